@@ -1,0 +1,78 @@
+#include "wire/dmr/codes.h"
+
+/* Generator polynomials. */
+enum { HAMMING = 0x13, GOLAY = 0xc75, QR = 0x139, CCITT = 0x11021, GF256 = 0x11d };
+
+/* Division over GF(2). */
+WIRE_INLINE uint32_t remainder_of(uint32_t value, unsigned bits, uint32_t generator)
+{
+    unsigned degree = 31 - (unsigned)__builtin_clz(generator);
+    for (unsigned bit = bits; bit-- > degree;)
+        value ^= (value >> bit & 1) * (generator << (bit - degree));
+    return value;
+}
+
+static uint32_t with_parity(uint32_t word)
+{
+    return word << 1 | (uint32_t)__builtin_parity(word);
+}
+
+uint32_t hamming_encode(uint32_t data)
+{
+    return data << 4 | remainder_of(data << 4, 15, HAMMING);
+}
+
+uint32_t hamming_correct(uint32_t word, unsigned bits)
+{
+    uint32_t syndrome = remainder_of(word, 15, HAMMING);
+    for (unsigned bit = 0; syndrome && bit < bits; bit++) {
+        if (remainder_of(1U << bit, 15, HAMMING) == syndrome)
+            return word ^ 1U << bit;
+    }
+    return word;
+}
+
+uint32_t hamming16_encode(uint32_t data)
+{
+    return with_parity(hamming_encode(data));
+}
+
+uint32_t golay_encode(uint8_t data)
+{
+    uint32_t shifted = (uint32_t)data << 11;
+    return with_parity(shifted | remainder_of(shifted, 19, GOLAY));
+}
+
+uint32_t qr_encode(uint8_t data)
+{
+    uint32_t shifted = (data & 0x7fU) << 8;
+    return with_parity(shifted | remainder_of(shifted, 15, QR));
+}
+
+WIRE_INLINE uint32_t gf_multiply(uint32_t a, uint32_t b)
+{
+    uint32_t product = 0;
+    for (unsigned bit = 0; bit < 8; bit++)
+        product ^= (b >> bit & 1) * (a << bit);
+    return remainder_of(product, 15, GF256);
+}
+
+uint32_t rs_parity(const uint8_t data[9])
+{
+    /* Division by (x + a)(x + a^2)(x + a^3) = x^3 + 0e x^2 + 38 x + 40. */
+    uint32_t parity = 0;
+    for (size_t i = 0; i < 9; i++) {
+        uint32_t top = data[i] ^ parity >> 16;
+        parity = (parity << 8 & 0xffffff) ^ gf_multiply(top, 0x0e) << 16 ^ gf_multiply(top, 0x38) << 8 ^
+                 gf_multiply(top, 0x40);
+    }
+    return parity;
+}
+
+uint16_t dmr_crc16(const uint8_t *data, size_t length)
+{
+    uint32_t crc = 0;
+    for (size_t i = 0; i < length; i++)
+        crc = remainder_of((crc ^ (uint32_t)data[i] << 8) << 8, 24, CCITT);
+    return (uint16_t)~crc;
+}

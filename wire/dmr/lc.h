@@ -1,0 +1,62 @@
+/* Link control (LC): the nine bytes that say who calls whom, in a header or terminator and spread over voice bursts. */
+#pragma once
+
+#include "wire/dmr/burst.h"
+
+enum {
+    LC_OPCODE = 0,
+    LC_VENDOR = 1,
+    LC_OPTIONS = 2,
+    LC_DESTINATION = 3,
+    LC_SOURCE = 6,
+    LC_LENGTH = 9,
+
+    LC_OPCODE_MASK = 0x3f,
+    LC_GROUP_VOICE = 0x00,
+    LC_PRIVATE_VOICE = 0x03,
+    LC_EMERGENCY = 0x80,
+    LC_PRIVACY = 0x40,
+
+    LC_FRAGMENTS = 4, /* in bursts B to E */
+
+    DMR_ID_MAX = 0xffffff,
+    DMR_ALL_CALL = 0xfffff0, /* and every ID above it */
+};
+
+struct lc {
+    uint8_t bytes[LC_LENGTH];
+};
+
+WIRE_INLINE bool lc_is_group(const struct lc *lc)
+{
+    return (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_GROUP_VOICE;
+}
+
+/* False for the other things that travel as LC, such as talker alias and position. */
+WIRE_INLINE bool lc_is_voice(const struct lc *lc)
+{
+    return lc_is_group(lc) || (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_PRIVATE_VOICE;
+}
+
+WIRE_INLINE uint32_t lc_destination(const struct lc *lc) { return get_be24(lc->bytes + LC_DESTINATION); }
+WIRE_INLINE uint32_t lc_source(const struct lc *lc) { return get_be24(lc->bytes + LC_SOURCE); }
+
+WIRE_INLINE void lc_set_ids(struct lc *lc, uint32_t source, uint32_t destination)
+{
+    put_be24(lc->bytes + LC_SOURCE, source);
+    put_be24(lc->bytes + LC_DESTINATION, destination);
+}
+
+struct lc lc_make(bool group, uint32_t source, uint32_t destination, uint8_t options);
+
+/* `type` is DATA_VOICE_HEADER or DATA_TERMINATOR. Reading fails if the Reed-Solomon check does. */
+bool lc_read_burst(const uint8_t burst[BURST_LENGTH], enum data_type type, struct lc *lc);
+void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const struct lc *lc);
+
+void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS]);
+
+/* Corrects one bit a row, and fails if the checksum is wrong. */
+bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
+
+/* The data bits as they stand, with no correction or check. */
+struct lc lc_from_fragments_unchecked(const uint32_t fragments[LC_FRAGMENTS]);

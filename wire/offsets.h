@@ -1,0 +1,135 @@
+/* SPDX-License-Identifier: BSD-3-Clause OR GPL-2.0-only */
+/* Every offset and length on the wire, named once. docs/protocol.md explains them. Compiles for BPF too. */
+#pragma once
+
+/* The three UDP sockets of an MSC device. */
+enum msc_port { PORT_NETWORKING, PORT_SERVICE, PORT_RDAC, PORT_COUNT };
+
+enum {
+    MAC_LENGTH = 6,
+    ETH_DESTINATION = 0,
+    ETH_SOURCE = 6,
+    ETH_TYPE = 12,
+    ETH_LENGTH = 14,
+    VLAN_LENGTH = 4,
+    VLAN_ID_MASK = 0x0fff,
+    ETH_TYPE_IPV4 = 0x0800,
+    ETH_TYPE_ARP = 0x0806,
+    ETH_TYPE_VLAN = 0x8100,
+
+    IP4_VERSION = 0,
+    IP4_TOS = 1,
+    IP4_TOTAL = 2,
+    IP4_FRAGMENT = 6,
+    IP4_TTL = 8,
+    IP4_PROTOCOL = 9,
+    IP4_CHECKSUM = 10,
+    IP4_SOURCE = 12,
+    IP4_DESTINATION = 16,
+    IP4_LENGTH = 20,
+    IP4_DONT_FRAGMENT = 0x4000,
+    IP4_MORE_FRAGMENTS = 0x2000,
+    IP4_OFFSET_MASK = 0x1fff,
+    IP4_PROTOCOL_ICMP = 1,
+    IP4_PROTOCOL_UDP = 17,
+
+    UDP_SOURCE = 0,
+    UDP_DESTINATION = 2,
+    UDP_TOTAL = 4,
+    UDP_CHECKSUM = 6,
+    UDP_LENGTH = 8,
+
+    /* A frame with no VLAN tag and no IP options. */
+    FRAME_IP = ETH_LENGTH,
+    FRAME_UDP = FRAME_IP + IP4_LENGTH,
+    FRAME_PAYLOAD = FRAME_UDP + UDP_LENGTH,
+    PAYLOAD_MAX = 1472,
+    FRAME_MAX = FRAME_PAYLOAD + VLAN_LENGTH + PAYLOAD_MAX,
+};
+
+enum {
+    KEEPALIVE_LENGTH = 1,
+    KEEPALIVE_REQUEST = 0x00,
+    KEEPALIVE_ANSWER = 0x41,
+};
+
+enum {
+    NET_MAGIC = 0,
+    NET_TYPE = 4,
+    NET_SIGNATURE = 5,
+    NET_COUNTER = 12,
+    NET_STATE = 13,
+    NET_HEADER_LENGTH = 20,
+    NET_SERVICE = 20,
+    NET_REQUEST_LENGTH = 24,
+    NET_ACCEPT_DEVICE = 24,
+    NET_ACCEPT_LENGTH = 25,
+    NET_REDIRECT_MARK = 24,
+    NET_REDIRECT_PORT = 26,
+    NET_REDIRECT_LENGTH = 28,
+    NET_TABLE_COUNT = 20,
+    NET_TABLE_SERVICE = 22,
+    NET_TABLE_ENTRIES = 26,
+    NET_ENTRY_NUMBER = 0,
+    NET_ENTRY_KIND = 1,
+    NET_ENTRY_PORT = 2,
+    NET_ENTRY_ADDRESS = 4,
+    NET_ENTRY_LENGTH = 8,
+    NET_TABLE_ACK_LENGTH = 24,
+    NET_REFUSAL_LENGTH = 40,
+};
+
+enum net_type {
+    NET_REQUEST = 0x01,
+    NET_ACCEPT = 0x02,
+    NET_CHANGE = 0x06,
+    NET_CHANGE_ACK = 0x07,
+    NET_HEARTBEAT = 0x0a,
+    NET_REDIRECT = 0x0b,
+    NET_REDIRECT_ACK = 0x0c,
+    NET_TABLE = 0x0d,
+    NET_TABLE_ACK = 0x0e,
+    NET_REFUSAL = 0x20,
+};
+
+enum {
+    SVC_SEQUENCE = 4,
+    SVC_KIND = 8,
+    SVC_VERSION = 9,
+    SVC_SLOT_NUMBER = 12,
+    SVC_SLOT = 16,
+    SVC_TYPE = 18,
+    SVC_COLOUR = 20,
+    SVC_SYNC_UNIT = 22,
+    SVC_FLAGS = 24,
+    SVC_BURST = 26,
+    SVC_GROUP = 62,
+    SVC_DESTINATION = 64,
+    SVC_SOURCE = 68,
+    SVC_LENGTH = 72,
+
+    /* An HR1065 puts "HMTP" in front, or "HMTP", "P2P1", an address and a port. */
+    HMTP_MAGIC = 0x484d5450,
+    HMTP_PREFIX = 4,
+    HMTP_LENGTH = HMTP_PREFIX + SVC_LENGTH,
+    HMTP_LONG_PREFIX = 14,
+    HMTP_LONG_LENGTH = HMTP_LONG_PREFIX + SVC_LENGTH,
+};
+
+enum {
+    RDAC_START = 0,
+    RDAC_VERSION = 1,
+    RDAC_KIND = 3,
+    RDAC_SENDER = 4,
+    RDAC_RECEIVER = 5,
+    RDAC_NUMBER = 6,
+    RDAC_TOTAL = 8,
+    RDAC_CHECKSUM = 10,
+    RDAC_HEADER_LENGTH = 12,
+    RDAC_MESSAGE_START = 12,
+    RDAC_OPCODE = 13,
+    RDAC_DATA_LENGTH = 15,
+    RDAC_DATA = 17,
+    RDAC_TRAILER_LENGTH = 2,
+    RDAC_START_BYTE = 0x7e,
+};

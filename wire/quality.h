@@ -1,0 +1,43 @@
+/* Loss, reordering and jitter of one call, from its sequence numbers and arrival times. */
+#pragma once
+
+#include "wire/service.h"
+
+struct quality {
+    uint16_t lost, reordered;
+    uint32_t jitter; /* microseconds, smoothed as RFC 3550 does it, against the 60 ms beat of voice bursts */
+};
+
+/* The latest burst so far. Zeros before the first. */
+struct beat {
+    uint32_t sequence; /* other threads read it */
+    uint32_t time;     /* if it was voice */
+};
+
+/* A jump of more than this is a counter that started again, and not loss. */
+enum { SEQUENCE_GAP_MAX = 100 };
+
+WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const struct packet *p, uint64_t now)
+{
+    uint32_t sequence = packet_sequence(p);
+    if (packet_type(p) == PACKET_SYNC)
+        return;
+    /* Some bursts have zero for a number, and still take their place in the count. */
+    sequence = sequence || !beat->sequence ? sequence : beat->sequence + 1;
+    int32_t step = (int32_t)(sequence - beat->sequence);
+    bool known = beat->sequence && step >= -SEQUENCE_GAP_MAX && step <= SEQUENCE_GAP_MAX;
+    if (known && step <= 0) {
+        quality->reordered += step < 0 && quality->reordered < UINT16_MAX;
+        quality->lost -= step < 0 && quality->lost;
+        return;
+    }
+    if (known && quality->lost < UINT16_MAX - SEQUENCE_GAP_MAX)
+        quality->lost += step - 1;
+    bool voice = packet_is_voice_burst(p);
+    if (known && voice && beat->time) {
+        int64_t late = (int64_t)(uint32_t)((uint32_t)now - beat->time) - (int64_t)step * BURST_INTERVAL_US;
+        quality->jitter += ((late < 0 ? -late : late) - quality->jitter) / 16;
+    }
+    __atomic_store_n(&beat->sequence, sequence, __ATOMIC_RELAXED);
+    beat->time = voice ? (uint32_t)now : 0;
+}

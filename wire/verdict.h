@@ -1,0 +1,203 @@
+/* SPDX-License-Identifier: BSD-3-Clause OR GPL-2.0-only */
+/*
+ * The one definition of a well-formed frame. The XDP prefilter and the dataplane both compile it, so
+ * every driver gives the same verdicts. Each read is preceded by a comparison with the end pointer,
+ * even where a length implies it, because that is the only proof the BPF verifier takes.
+ */
+#pragma once
+
+#include "wire/bytes.h"
+#include "wire/offsets.h"
+
+/* Identifier, name in statistics, meaning. */
+#define MALFORMED_REASONS(X) \
+    X(BAD_IP_LENGTH, "bad_ip_length", "the IP length does not fit the frame") \
+    X(BAD_UDP_LENGTH, "bad_udp_length", "the UDP length does not match the IP length") \
+    X(FRAGMENT, "fragment", "an IP fragment") \
+    X(BAD_SERVICE, "bad_service", "not a well-formed service packet") \
+    X(BAD_SIGNATURE, "bad_signature", "a networking packet without the signature") \
+    X(BAD_NETWORKING_LENGTH, "bad_networking_length", "a networking packet of the wrong length for its type") \
+    X(BAD_RDAC, "bad_rdac", "not an RDAC frame")
+
+enum verdict {
+#define X(id, name, help) VERDICT_##id,
+    MALFORMED_REASONS(X)
+#undef X
+    VERDICT_MALFORMED_COUNT,
+    VERDICT_NOT_OURS = VERDICT_MALFORMED_COUNT,
+    VERDICT_SERVICE,
+    VERDICT_NETWORKING,
+    VERDICT_KEYED_LOGIN,
+    VERDICT_KEEPALIVE,
+    VERDICT_RDAC,
+};
+
+/* Where the hub listens, in host byte order. */
+struct hub_address {
+    uint32_t address;
+    uint16_t ports[PORT_COUNT];
+    uint16_t unused;
+};
+
+/* In host byte order. */
+struct endpoint {
+    uint32_t address;
+    uint16_t port;
+};
+
+/* The parts of a frame. Of a malformed one only `sender` and `port` are valid. */
+struct frame_view {
+    struct endpoint sender;
+    enum msc_port port;
+    uint32_t length; /* of the payload */
+    const uint8_t *payload;
+};
+
+WIRE_INLINE bool is_repeated_nibble(const uint8_t *p)
+{
+    return get_le16(p) == (p[0] & 0x0f) * 0x1111;
+}
+
+WIRE_INLINE enum verdict check_service_body(const uint8_t *p, const uint8_t *end)
+{
+    if (p + SVC_LENGTH > end)
+        return VERDICT_BAD_SERVICE;
+    uint16_t slot = get_le16(p + SVC_SLOT);
+    uint8_t kind = p[SVC_KIND] & 0x0f;
+    bool good = (slot == 0x1111 || slot == 0x2222) && is_repeated_nibble(p + SVC_TYPE) &&
+                is_repeated_nibble(p + SVC_COLOUR) && kind >= 1 && kind <= 3;
+    return good ? VERDICT_SERVICE : VERDICT_BAD_SERVICE;
+}
+
+WIRE_INLINE bool is_hmtp(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    return (length == HMTP_LENGTH || length == HMTP_LONG_LENGTH) && p + HMTP_PREFIX <= end &&
+           get_be32(p) == HMTP_MAGIC;
+}
+
+WIRE_INLINE enum verdict check_hmtp(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    return check_service_body(p + (length == HMTP_LENGTH ? HMTP_PREFIX : HMTP_LONG_PREFIX), end);
+}
+
+WIRE_INLINE enum verdict check_service(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (length == SVC_LENGTH)
+        return check_service_body(p, end);
+    if (length == KEEPALIVE_LENGTH)
+        return VERDICT_KEEPALIVE;
+    return is_hmtp(p, end, length) ? check_hmtp(p, end, length) : VERDICT_BAD_SERVICE;
+}
+
+WIRE_INLINE bool networking_length_fits(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    switch (p[NET_TYPE]) {
+    case NET_REQUEST:
+    case NET_TABLE_ACK:
+        return length == NET_REQUEST_LENGTH;
+    case NET_ACCEPT:
+        return length == NET_ACCEPT_LENGTH;
+    case NET_REDIRECT:
+        return length == NET_REDIRECT_LENGTH;
+    case NET_REDIRECT_ACK:
+    case NET_HEARTBEAT:
+        return length == NET_HEADER_LENGTH;
+    case NET_REFUSAL:
+        return length == NET_REFUSAL_LENGTH;
+    case NET_TABLE:
+    case NET_CHANGE:
+        return p + NET_TABLE_ENTRIES <= end &&
+               length == NET_TABLE_ENTRIES + NET_ENTRY_LENGTH * (uint32_t)get_le16(p + NET_TABLE_COUNT);
+    default: /* Control tells the operator about types that we do not know. */
+        return length <= PAYLOAD_MAX;
+    }
+}
+
+WIRE_INLINE enum verdict check_networking(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (length < NET_HEADER_LENGTH || length > PAYLOAD_MAX || p + NET_HEADER_LENGTH > end)
+        return VERDICT_BAD_NETWORKING_LENGTH;
+    if (is_hmtp(p, end, length))
+        return check_hmtp(p, end, length);
+    if (get_be32(p) == 0xab340000 && get_be16(p + 4) == 0x0502)
+        return VERDICT_KEYED_LOGIN;
+    if (get_be32(p + NET_SIGNATURE) != 0x14 || get_be24(p + NET_SIGNATURE + 4) != 0)
+        return VERDICT_BAD_SIGNATURE;
+    return networking_length_fits(p, end, length) ? VERDICT_NETWORKING : VERDICT_BAD_NETWORKING_LENGTH;
+}
+
+WIRE_INLINE enum verdict check_rdac(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (length == KEEPALIVE_LENGTH)
+        return VERDICT_KEEPALIVE;
+    if (length < RDAC_HEADER_LENGTH || length > PAYLOAD_MAX || p + RDAC_HEADER_LENGTH > end)
+        return VERDICT_BAD_RDAC;
+    return p[RDAC_START] == RDAC_START_BYTE && get_be16(p + RDAC_TOTAL) == length ? VERDICT_RDAC
+                                                                                  : VERDICT_BAD_RDAC;
+}
+
+/* Judges a UDP payload of `length` bytes that arrived at one of the hub's ports. */
+WIRE_INLINE enum verdict check_payload(enum msc_port port, const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (port == PORT_SERVICE)
+        return check_service(p, end, length);
+    return port == PORT_NETWORKING ? check_networking(p, end, length) : check_rdac(p, end, length);
+}
+
+/* The IPv4 header of a frame, behind one VLAN tag at most; NULL if there is none. */
+WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *end)
+{
+    const uint8_t *ip = frame + ETH_LENGTH;
+    if (ip + IP4_LENGTH > end)
+        return NULL;
+    if (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN) {
+        ip += VLAN_LENGTH;
+        if (ip + IP4_LENGTH > end)
+            return NULL;
+    }
+    return get_be16(ip - 2) == ETH_TYPE_IPV4 && ip[IP4_VERSION] >> 4 == 4 ? ip : NULL;
+}
+
+/*
+ * Judges an Ethernet frame. Whatever cannot be shown to be for the hub's address and ports is not ours:
+ * that includes later fragments, which carry no port. Checksums are not tested, since frames from a
+ * virtual interface arrive with theirs unfinished.
+ */
+WIRE_INLINE enum verdict check_frame(const struct hub_address *hub, const uint8_t *frame, const uint8_t *end,
+                                     struct frame_view *view)
+{
+    const uint8_t *ip = frame_ip_header(frame, end);
+    if (!ip || ip + IP4_LENGTH > end || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP ||
+        get_be32(ip + IP4_DESTINATION) != hub->address)
+        return VERDICT_NOT_OURS;
+
+    uint32_t header = (ip[IP4_VERSION] & 0x0fU) * 4;
+    uint16_t fragment = get_be16(ip + IP4_FRAGMENT);
+    const uint8_t *udp = ip + header;
+    if (header < IP4_LENGTH || (fragment & IP4_OFFSET_MASK) || udp + UDP_TOTAL > end)
+        return VERDICT_NOT_OURS;
+
+    uint16_t port = get_be16(udp + UDP_DESTINATION);
+    if (port == hub->ports[PORT_SERVICE])
+        view->port = PORT_SERVICE;
+    else if (port == hub->ports[PORT_NETWORKING])
+        view->port = PORT_NETWORKING;
+    else if (port == hub->ports[PORT_RDAC])
+        view->port = PORT_RDAC;
+    else
+        return VERDICT_NOT_OURS;
+
+    view->sender.address = get_be32(ip + IP4_SOURCE);
+    view->sender.port = get_be16(udp + UDP_SOURCE);
+    uint32_t total = get_be16(ip + IP4_TOTAL);
+    if (fragment & IP4_MORE_FRAGMENTS)
+        return VERDICT_FRAGMENT;
+    if (udp + UDP_LENGTH > end || total < header + UDP_LENGTH || total > (size_t)(end - ip))
+        return VERDICT_BAD_IP_LENGTH;
+    if (get_be16(udp + UDP_TOTAL) != total - header)
+        return VERDICT_BAD_UDP_LENGTH;
+
+    view->payload = udp + UDP_LENGTH;
+    view->length = total - header - UDP_LENGTH;
+    return check_payload(view->port, view->payload, end, view->length);
+}
