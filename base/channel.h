@@ -1,0 +1,12 @@
+/* Messages between the supervisor and its children, over a socket pair. One can carry a file descriptor. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/util.h"
+
+/* Never blocks. `descriptor` may be -1. */
+bool channel_send(int channel, const void *message, size_t size, int descriptor);
+
+/* Waits for a message of exactly `size` bytes. False at the end of the channel. `descriptor` may be NULL. */
+bool channel_receive(int channel, void *message, size_t size, int *descriptor);

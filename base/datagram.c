@@ -1,0 +1,76 @@
+#include "base/datagram.h"
+
+#include <errno.h>
+#include <netinet/ip.h>
+#include <string.h>
+#include <unistd.h>
+
+static void set_buffer(int socket, int forced, int plain, int bytes)
+{
+    if (setsockopt(socket, SOL_SOCKET, forced, &bytes, sizeof(bytes)) != 0)
+        setsockopt(socket, SOL_SOCKET, plain, &bytes, sizeof(bytes));
+}
+
+int datagram_open(uint32_t address, uint16_t port, int buffer_bytes)
+{
+    int descriptor = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (descriptor < 0)
+        return -1;
+    set_buffer(descriptor, SO_RCVBUFFORCE, SO_RCVBUF, buffer_bytes);
+    set_buffer(descriptor, SO_SNDBUFFORCE, SO_SNDBUF, buffer_bytes);
+    setsockopt(descriptor, IPPROTO_IP, IP_PKTINFO, &(int){1}, sizeof(int));
+    setsockopt(descriptor, IPPROTO_IP, IP_TOS, &(int){IPTOS_DSCP_EF}, sizeof(int));
+    struct sockaddr_in local = socket_address(address, port);
+    if (bind(descriptor, (struct sockaddr *)&local, sizeof(local)) == 0)
+        return descriptor;
+    int cause = errno;
+    close(descriptor);
+    errno = cause;
+    return -1;
+}
+
+uint16_t socket_port(int socket)
+{
+    struct sockaddr_in local = {0};
+    getsockname(socket, (struct sockaddr *)&local, &(socklen_t){sizeof(local)});
+    return ntohs(local.sin_port);
+}
+
+struct msghdr envelope_to_receive(struct envelope *envelope, void *payload, size_t room)
+{
+    envelope->part = (struct iovec){payload, room};
+    return (struct msghdr){
+        .msg_name = &envelope->peer,
+        .msg_namelen = sizeof(envelope->peer),
+        .msg_iov = &envelope->part,
+        .msg_iovlen = 1,
+        .msg_control = envelope->control,
+        .msg_controllen = sizeof(envelope->control),
+    };
+}
+
+uint32_t envelope_local_address(const struct msghdr *message)
+{
+    struct in_pktinfo info = {0};
+    const struct cmsghdr *header = CMSG_FIRSTHDR(message);
+    if (header && header->cmsg_level == IPPROTO_IP && header->cmsg_type == IP_PKTINFO)
+        memcpy(&info, CMSG_DATA(header), sizeof(info));
+    return ntohl(info.ipi_addr.s_addr);
+}
+
+struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,
+                               uint32_t to, uint16_t port)
+{
+    struct msghdr message = envelope_to_receive(envelope, (void *)payload, length);
+    envelope->peer = socket_address(to, port);
+    if (from) {
+        struct in_pktinfo info = {.ipi_spec_dst.s_addr = htonl(from)};
+        struct cmsghdr *header = (struct cmsghdr *)envelope->control;
+        *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(info)), .cmsg_level = IPPROTO_IP, .cmsg_type = IP_PKTINFO};
+        memcpy(CMSG_DATA(header), &info, sizeof(info));
+    } else {
+        message.msg_control = NULL;
+        message.msg_controllen = 0;
+    }
+    return message;
+}

@@ -1,0 +1,30 @@
+/* UDP sockets that serve many local addresses. Addresses and ports are in host byte order. */
+#pragma once
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include "base/util.h"
+
+/* What a struct msghdr points to. */
+struct envelope {
+    struct iovec part;
+    struct sockaddr_in peer;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct in_pktinfo))];
+};
+
+static inline struct sockaddr_in socket_address(uint32_t address, uint16_t port)
+{
+    return (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(address)};
+}
+
+/* Non-blocking, with buffers as near to `buffer_bytes` as is allowed. Returns -1 with the cause in errno. */
+int datagram_open(uint32_t address, uint16_t port, int buffer_bytes);
+uint16_t socket_port(int socket);
+
+struct msghdr envelope_to_receive(struct envelope *envelope, void *payload, size_t room);
+uint32_t envelope_local_address(const struct msghdr *message);
+
+/* With `from` 0, the kernel chooses. */
+struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,
+                               uint32_t to, uint16_t port);

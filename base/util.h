@@ -1,0 +1,29 @@
+/* The few macros that every part uses. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define UNUSED __attribute__((unused))
+#define PRINTF_LIKE(format_at) __attribute__((format(printf, format_at, (format_at) + 1)))
+#define HOT_INLINE static inline __attribute__((always_inline))
+#define CACHE_ALIGNED __attribute__((aligned(64)))
+
+/* For words that another thread or process uses too. PEEK and POKE promise no order. */
+#define PEEK(word) __atomic_load_n(&(word), __ATOMIC_RELAXED)
+#define POKE(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELAXED)
+#define ACQUIRE(word) __atomic_load_n(&(word), __ATOMIC_ACQUIRE)
+#define PUBLISH(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELEASE)
+#define SWAP_IF(word, expected, value) \
+    __atomic_compare_exchange_n(&(word), expected, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
+
+/* Counts up a word that has one writer, without the cost of a locked instruction. */
+#define TALLY(word, amount) POKE(word, PEEK(word) + (amount))
+
+enum exit_status { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2 };

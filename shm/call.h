@@ -1,0 +1,113 @@
+/* A call: who calls whom, where it goes or why it does not, and how it ended. */
+#pragma once
+
+#include "shm/owner.h"
+#include "wire/service.h"
+
+/* Identifier, name in statistics, meaning. */
+#define REFUSALS(X) \
+    X(NOT_ADMITTED, "not_admitted", "the repeater matches no site, or has yet to report its ID") \
+    X(RADIO_DENIED, "radio_denied", "the radio is denied, or not on an allow list") \
+    X(ECHO, "echo", "the site returned what the hub had sent it") \
+    X(NOT_SUBSCRIBED, "not_subscribed", "the talkgroup is not in the site's list for that slot") \
+    X(LISTEN_ONLY, "listen_only", "the site may only listen to that talkgroup") \
+    X(PRIVATE_FORBIDDEN, "private_forbidden", "the caller's or the called radio's site forbids private calls") \
+    X(ALL_CALL_FORBIDDEN, "all_call_forbidden", "the site may not send all-calls") \
+    X(TOO_LONG, "too_long", "the call went on past max_call") \
+    X(DROPPED, "dropped", "the operator dropped the call")
+
+enum refusal {
+    REFUSAL_NONE,
+#define X(id, name, help) REFUSAL_##id,
+    REFUSALS(X)
+#undef X
+    REFUSAL_COUNT
+};
+
+#define ENDINGS(X) \
+    X(TERMINATOR, "terminator") \
+    X(TIMEOUT, "timeout") \
+    X(SUPERSEDED, "superseded") \
+    X(REROUTED, "rerouted") \
+    X(REPEATER_GONE, "repeater_gone") \
+    X(TOO_LONG, "too_long") \
+    X(DROPPED, "dropped")
+
+enum ending {
+#define X(id, name) ENDING_##id,
+    ENDINGS(X)
+#undef X
+    ENDING_COUNT
+};
+
+enum route_kind {
+    ROUTE_NOWHERE,   /* refused */
+    ROUTE_TALKGROUP, /* target: the network's talkgroup */
+    ROUTE_DYNAMIC,   /* the same, and the call subscribes its sender */
+    ROUTE_ALL_CALL,
+    ROUTE_DIRECT, /* target: the repeater where the radio was last heard */
+    ROUTE_PINNED, /* target: the number of the site that the radio is pinned to */
+    ROUTE_SEARCH, /* a private call to the slots that take all calls */
+    ROUTE_PARROT,
+    ROUTE_UNLINK,
+    ROUTE_MESH, /* the repeaters deliver it to each other */
+    ROUTE_KIND_COUNT
+};
+
+struct route {
+    uint32_t target;
+    uint8_t kind;
+    uint8_t slot; /* on which it arrives, unless a map says otherwise */
+    uint8_t refusal;
+    uint8_t rank;
+};
+
+/* What other workers and control read of a call, a word at a time. */
+union call {
+    uint64_t words[4];
+    struct {
+        uint64_t token; /* zero for no call */
+        struct route route;
+        uint32_t conversation;
+        struct lc lc; /* as the sender has it; made from the packet's fields until one is read */
+        uint8_t colour;
+        bool lc_read;
+        bool lone; /* only a terminator, which is relayed and is not a call */
+    };
+};
+
+static inline void call_store(union call *shared, const union call *call)
+{
+    for (size_t i = COUNT_OF(call->words); i-- > 0;)
+        PUBLISH(shared->words[i], call->words[i]);
+}
+
+/* False if there is no call, or it changed while it was read. */
+static inline bool call_load(const union call *shared, union call *call)
+{
+    for (size_t i = 0; i < COUNT_OF(call->words); i++)
+        call->words[i] = ACQUIRE(shared->words[i]);
+    return call->token && token_same_call(PEEK(shared->token), call->token);
+}
+
+HOT_INLINE bool call_is_data(const union call *call)
+{
+    return call->token & OWNER_DATA;
+}
+
+HOT_INLINE bool route_is_talkgroup(struct route route)
+{
+    return route.kind == ROUTE_TALKGROUP || route.kind == ROUTE_DYNAMIC;
+}
+
+/* The destination on the network's side of any map. */
+HOT_INLINE uint32_t call_destination(const union call *call)
+{
+    return route_is_talkgroup(call->route) ? call->route.target & DMR_ID_MAX : lc_destination(&call->lc);
+}
+
+/* These take any value, since it may come from another process. */
+const char *refusal_name(unsigned refusal);
+const char *refusal_help(unsigned refusal);
+const char *ending_name(unsigned ending);
+const char *route_name(unsigned kind);

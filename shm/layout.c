@@ -1,0 +1,71 @@
+#include "shm/layout.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static struct shm *map(int descriptor)
+{
+    void *memory = mmap(NULL, sizeof(struct shm), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_NORESERVE, descriptor, 0);
+    if (memory == MAP_FAILED)
+        return NULL;
+    madvise(memory, sizeof(struct shm), MADV_DONTDUMP);
+    return memory;
+}
+
+static bool draw_key(struct hash_key *key)
+{
+    return getrandom(key, sizeof(*key), 0) == sizeof(*key);
+}
+
+int shm_create(struct error *error)
+{
+    struct shm *shm = NULL;
+    int descriptor = memfd_create("mschub", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    /* The seals keep a child from shrinking the memory under the supervisor. */
+    if (descriptor < 0 || fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 || ftruncate(descriptor, sizeof(*shm)) != 0 ||
+        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0 || !(shm = map(descriptor)) ||
+        !draw_key(&shm->endpoints.key) || !draw_key(&shm->radios.key)) {
+        error_set(error, "cannot make the shared memory: %s", strerror(errno));
+        if (descriptor >= 0)
+            close(descriptor);
+        descriptor = -1;
+    } else {
+        shm->version = SHM_VERSION;
+        shm->size = sizeof(*shm);
+        shm->started = clock_date();
+        shm->epoch = 1;
+    }
+    shm_unmap(shm);
+    return descriptor;
+}
+
+struct shm *shm_map(int descriptor, struct error *error)
+{
+    struct shm *shm = map(descriptor);
+    if (!shm) {
+        error_set(error, "cannot map the shared memory: %s", strerror(errno));
+    } else if (shm->version != SHM_VERSION || shm->size != sizeof(*shm)) {
+        error_set(error, "this program is from another version of mschub than the running hub; restart the hub");
+        shm_unmap(shm);
+        shm = NULL;
+    }
+    return shm;
+}
+
+void shm_unmap(struct shm *shm)
+{
+    if (shm)
+        munmap(shm, sizeof(*shm));
+}
+
+void shm_wake(uint32_t *asleep, int descriptor)
+{
+    if (__atomic_exchange_n(asleep, 0, __ATOMIC_SEQ_CST) && descriptor >= 0)
+        eventfd_write(descriptor, 1);
+}

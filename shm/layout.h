@@ -1,0 +1,88 @@
+/*
+ * All that the processes share. The supervisor owns the memory, so either of the others can die and come
+ * back to the same state. It is sparse: only pages that are used take room.
+ */
+#pragma once
+
+#include "base/error.h"
+#include "shm/counters.h"
+#include "shm/endpoints.h"
+#include "shm/messages.h"
+#include "shm/radios.h"
+#include "shm/session.h"
+#include "shm/tables.h"
+
+#define SHM_VERSION 1
+
+/* In the order in which control reads them, so that strangers cannot delay heartbeats. */
+enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_RING_COUNT };
+
+struct worker_area {
+    uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */
+    uint64_t rounds;
+    uint32_t asleep;
+    struct counters counters CACHE_ALIGNED;
+    struct ring up[UP_RING_COUNT];
+    struct ring down;
+};
+
+struct process_status {
+    int32_t pid; /* 0 until it is at work */
+    uint32_t restarts;
+};
+
+struct shm {
+    uint32_t version;
+    uint64_t size;
+    uint64_t started; /* the date */
+    struct process_status control, dataplane, spare;
+
+    uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
+    uint32_t live_half;
+    uint32_t repeaters_used; /* no index this high has been given out */
+    uint32_t control_asleep CACHE_ALIGNED;
+    uint64_t control_beats;
+    uint64_t control_counts[CONTROL_COUNT];
+    uint8_t restored; /* the state file has been read */
+
+    struct worker_area workers[WORKERS_MAX];
+    struct endpoint_table endpoints;
+    struct radio_table radios;
+    struct repeater repeaters[REPEATER_INDEXES] CACHE_ALIGNED;
+    struct slot_in in[SLOT_IDS];
+    struct slot_out out[SLOT_IDS];
+    struct slot_totals totals[SLOT_IDS];
+    struct session sessions[REPEATER_INDEXES];
+    struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
+
+    /* A new config is built in the half that is not live, and takes over with one store. */
+    union {
+        struct tables tables;
+        uint8_t bytes[TABLES_BYTES];
+    } halves[2] __attribute__((aligned(1 << 16)));
+};
+
+/* Returns the descriptor, which has no name in any file system, or -1. */
+int shm_create(struct error *error);
+struct shm *shm_map(int descriptor, struct error *error);
+void shm_unmap(struct shm *shm);
+
+HOT_INLINE const struct tables *shm_tables(const struct shm *shm)
+{
+    return &shm->halves[ACQUIRE(shm->live_half) & 1].tables;
+}
+
+static inline uint32_t shm_repeaters_used(const struct shm *shm)
+{
+    uint32_t used = ACQUIRE(shm->repeaters_used);
+    return LESSER(used, REPEATER_INDEXES);
+}
+
+/* Wakes the other side through its eventfd, but only if it has said that it sleeps. */
+void shm_wake(uint32_t *asleep, int descriptor);
+
+/* Says so. The caller must look at its rings once more before it really sleeps. */
+static inline void shm_announce_sleep(uint32_t *asleep)
+{
+    __atomic_exchange_n(asleep, 1, __ATOMIC_SEQ_CST);
+}

@@ -1,0 +1,45 @@
+/* The sizes of the shared tables, and how a repeater's slot is numbered. */
+#pragma once
+
+#include "base/util.h"
+
+enum {
+    REPEATER_BITS = 17,
+    REPEATER_INDEXES = 1 << REPEATER_BITS, /* index 0 means none */
+    SLOT_IDS = 2 * REPEATER_INDEXES,
+    REPEATERS_MAX = 100000, /* the other indexes are for endpoints inside control, such as the parrot */
+    WORKERS_MAX = 16,
+    DYNAMIC_MAX = 16, /* talkgroups on one slot */
+};
+
+/* The slot is the high bit, so that the listeners of one call lie side by side. */
+HOT_INLINE uint32_t slot_id(uint32_t repeater, unsigned slot)
+{
+    return slot << REPEATER_BITS | repeater;
+}
+
+HOT_INLINE uint32_t slot_repeater(uint32_t id)
+{
+    return id & (REPEATER_INDEXES - 1);
+}
+
+HOT_INLINE unsigned slot_number(uint32_t id)
+{
+    return id >> REPEATER_BITS & 1;
+}
+
+/* A slot and a talkgroup as one number. */
+HOT_INLINE uint32_t channel_of(unsigned slot, uint32_t talkgroup)
+{
+    return slot << 24 | talkgroup;
+}
+
+HOT_INLINE unsigned channel_slot(uint32_t channel)
+{
+    return channel >> 24 & 1;
+}
+
+HOT_INLINE uint32_t channel_talkgroup(uint32_t channel)
+{
+    return channel & 0xffffff;
+}

@@ -1,0 +1,40 @@
+#include "shm/messages.h"
+
+/* A byte that is neither 0 nor 1 must not be read as a bool. */
+static void settle(bool *flag)
+{
+    *flag = *(const uint8_t *)flag != 0;
+}
+
+static bool is_sound(union message *message, size_t size)
+{
+    switch (message->type) {
+    case MESSAGE_DATAGRAM:
+        return size >= sizeof(struct datagram) && message->datagram.port < PORT_COUNT &&
+               message->datagram.repeater < REPEATER_INDEXES;
+    case MESSAGE_CALL_START:
+    case MESSAGE_CALL_END:
+        if (size != sizeof(struct call_report))
+            return false;
+        settle(&message->report.radio_moved);
+        settle(&message->report.call.lc_read);
+        settle(&message->report.call.lone);
+        return message->report.slot < SLOT_IDS && message->report.ending < ENDING_COUNT &&
+               message->report.call.route.kind < ROUTE_KIND_COUNT && message->report.call.route.slot < 2 &&
+               message->report.call.route.refusal < REFUSAL_COUNT;
+    default:
+        return message->type < MESSAGE_TYPE_COUNT && size == sizeof(struct slot_message) &&
+               message->about.slot < SLOT_IDS && message->about.target < SLOT_IDS;
+    }
+}
+
+bool message_pop(struct ring *ring, union message *message, size_t *length)
+{
+    for (size_t size; (size = ring_pop(ring, message, sizeof(*message)));) {
+        if (is_sound(message, size)) {
+            *length = message->type == MESSAGE_DATAGRAM ? size - sizeof(struct datagram) : 0;
+            return true;
+        }
+    }
+    return false;
+}

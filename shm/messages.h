@@ -1,0 +1,60 @@
+/* What travels on the rings between the workers and control. */
+#pragma once
+
+#include "shm/ring.h"
+#include "shm/slots.h"
+
+enum message_type {
+    MESSAGE_DATAGRAM,   /* up: control traffic. Down: its answer */
+    MESSAGE_CALL_START, /* up */
+    MESSAGE_CALL_END,   /* up */
+    MESSAGE_PARROT,     /* up: a packet of a call to the parrot */
+    MESSAGE_LOCAL,      /* up: a copy for a local endpoint. Down: a packet that one sends */
+    MESSAGE_CUT,        /* down: end the call that this slot is sending */
+    MESSAGE_RELEASE,    /* down: stop sending this slot the call that holds it */
+    MESSAGE_TYPE_COUNT
+};
+
+/* The payload follows. A service packet comes up only to show that its sender uses HMTP, and has none. */
+struct datagram {
+    uint8_t type;
+    uint8_t port; /* the hub's */
+    uint8_t verdict;
+    uint32_t repeater; /* that the endpoint belongs to, or 0 */
+    struct endpoint peer;
+    union link link;
+};
+
+struct call_report {
+    uint8_t type;
+    uint8_t ending;
+    bool radio_moved;
+    uint32_t slot;
+    union call call;
+    struct call_tally tally;
+    uint64_t last_packet;
+};
+
+struct slot_message {
+    uint8_t type;
+    uint32_t slot;
+    uint32_t target; /* down: the only slot that hears the call, or 0 to route it */
+    uint64_t token;  /* of the call that is meant */
+    struct packet packet;
+};
+
+union message {
+    uint8_t type;
+    struct {
+        struct datagram datagram;
+        uint8_t payload[PAYLOAD_MAX];
+    };
+    struct call_report report;
+    struct slot_message about;
+};
+
+/*
+ * Takes the next message that is whole and whose indexes are in range, and skips any other. False if there
+ * is none. `length` is that of a datagram's payload.
+ */
+bool message_pop(struct ring *ring, union message *message, size_t *length);

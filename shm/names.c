@@ -1,0 +1,37 @@
+#include "shm/counters.h"
+
+#define X(id, name, help) {name, help},
+const struct counter_name drop_names[DROP_COUNT] = {DROP_REASONS(X)};
+const struct counter_name counter_names[COUNTER_COUNT] = {WORKER_COUNTERS(X)};
+const struct counter_name block_names[BLOCK_COUNT] = {BLOCKS(X)};
+const struct counter_name control_names[CONTROL_COUNT] = {CONTROL_COUNTERS(X)};
+#undef X
+
+const char *refusal_name(unsigned refusal)
+{
+    return refusal && refusal < REFUSAL_COUNT ? drop_names[DROP_REFUSED + refusal].name : NULL;
+}
+
+const char *refusal_help(unsigned refusal)
+{
+    return refusal && refusal < REFUSAL_COUNT ? drop_names[DROP_REFUSED + refusal].help : NULL;
+}
+
+const char *ending_name(unsigned ending)
+{
+#define X(id, name) name,
+    static const char *const names[] = {ENDINGS(X)};
+#undef X
+    return ending < ENDING_COUNT ? names[ending] : NULL;
+}
+
+const char *route_name(unsigned kind)
+{
+    static const char *const names[ROUTE_KIND_COUNT] = {
+        [ROUTE_NOWHERE] = "nowhere",   [ROUTE_TALKGROUP] = "talkgroup", [ROUTE_DYNAMIC] = "dynamic",
+        [ROUTE_ALL_CALL] = "all_call", [ROUTE_DIRECT] = "last_heard",   [ROUTE_PINNED] = "pinned",
+        [ROUTE_SEARCH] = "all_slots",  [ROUTE_PARROT] = "parrot",       [ROUTE_UNLINK] = "unlink",
+        [ROUTE_MESH] = "mesh",
+    };
+    return kind < ROUTE_KIND_COUNT ? names[kind] : NULL;
+}

@@ -1,0 +1,32 @@
+/* Where each radio was last heard. Workers write it as calls begin. When it is full, the oldest give way. */
+#pragma once
+
+#include "base/hash.h"
+#include "shm/limits.h"
+
+enum { RADIO_BUCKETS = 1 << 16, RADIO_WAYS = 8, RADIO_ENTRIES = RADIO_BUCKETS * RADIO_WAYS };
+
+struct radio_table {
+    struct hash_key key;
+    struct radio_entry {
+        uint64_t place; /* radio, slot and generation */
+        uint64_t heard;
+    } entries[RADIO_ENTRIES] CACHE_ALIGNED;
+    uint8_t pages_used[RADIO_ENTRIES / 256]; /* spares a scan from making the empty pages resident */
+};
+
+struct whereabouts {
+    uint32_t radio;
+    uint32_t slot;
+    uint32_t generation; /* of the repeater; the low GENERATION_BITS are kept */
+    uint64_t heard;
+};
+
+enum { GENERATION_BITS = 22 };
+
+/* True if the radio is new or has moved. */
+bool radio_note(struct radio_table *table, const struct whereabouts *where);
+bool radio_find(const struct radio_table *table, uint32_t radio, struct whereabouts *where);
+
+/* Gives every entry in turn. `cursor` starts at 0. */
+bool radio_next(const struct radio_table *table, uint32_t *cursor, struct whereabouts *where);

@@ -1,0 +1,23 @@
+/* A queue of messages from one writer to one reader. Either may die at any instruction and carry on later. */
+#pragma once
+
+#include "base/util.h"
+
+enum { RING_BYTES = 1 << 20 };
+
+struct ring {
+    uint32_t written CACHE_ALIGNED;
+    uint32_t read CACHE_ALIGNED;
+    uint8_t bytes[RING_BYTES] CACHE_ALIGNED;
+};
+
+/* False if there is no room. A message is a head and a tail, which may be empty. */
+bool ring_push(struct ring *ring, const void *head, size_t head_size, const void *tail, size_t tail_size);
+
+/* Copies the next message out and returns its size, or 0. A ring that makes no sense is emptied. */
+size_t ring_pop(struct ring *ring, void *message, size_t room);
+
+HOT_INLINE uint32_t ring_depth(const struct ring *ring)
+{
+    return ACQUIRE(ring->written) - PEEK(ring->read);
+}

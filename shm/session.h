@@ -1,0 +1,41 @@
+/* What control knows of a repeater. It is in shared memory only so that it outlives a crash of control. */
+#pragma once
+
+#include "shm/limits.h"
+#include "wire/frame.h"
+#include "wire/rdac.h"
+
+enum session_kind { SESSION_FREE, SESSION_REPEATER, SESSION_LOCAL };
+
+/* What is known of one of a repeater's sockets. */
+enum reach {
+    REACH_NONE,
+    REACH_GUESSED, /* from its request, which NAT may have given another port */
+    REACH_SEEN,    /* from its keep-alives */
+};
+
+struct session {
+    uint8_t kind;
+    uint8_t reach[PORT_COUNT];
+    uint32_t address;
+    uint16_t ports[PORT_COUNT];
+    uint16_t asked_from[PORT_COUNT]; /* the source port of the request for each service */
+    uint16_t former[PORT_COUNT];     /* the port before the last rebind */
+    uint16_t framing;                /* the LINK_ bits that its packets showed */
+    union link link;
+    uint8_t counter;               /* of its last networking packet */
+    uint8_t challenge[PORT_COUNT]; /* the counter of the last redirect to each port */
+    uint8_t challenged;            /* a bit for each challenge that is open */
+    uint8_t proven;                /* it has shown that it receives at its address */
+    uint8_t device;                /* its number in a mesh */
+    uint8_t dynamic_count[2];
+    uint32_t heartbeats, heartbeats_missed;
+    uint64_t registered; /* the date */
+    uint64_t heard[PORT_COUNT];
+    struct rdac_facts facts;
+};
+
+struct dynamic_talkgroup {
+    uint32_t talkgroup;
+    uint32_t used; /* in tenths of a second on the monotonic clock, which wraps harmlessly */
+};

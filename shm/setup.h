@@ -1,0 +1,67 @@
+/* What the supervisor hands to each child: descriptors at fixed numbers, and messages on the channel. */
+#pragma once
+
+#include <net/if.h>
+
+#include "base/privileges.h"
+#include "shm/limits.h"
+#include "wire/verdict.h"
+
+enum child_descriptor {
+    FD_CHANNEL = 3,
+    FD_SHM,
+    FD_CONTROL_WAKE,
+    FD_WORKER_WAKE,
+
+    /* The dataplane's */
+    FD_SOCKETS = FD_WORKER_WAKE + WORKERS_MAX,
+    FD_XSK_MAP = FD_SOCKETS + PORT_COUNT,
+
+    /* Control's */
+    FD_LISTENER,
+    FD_STATE_DIR,
+    FD_DROPS_MAP,
+    FD_SITES_MAP,
+    FD_COUNT
+};
+
+enum driver { DRIVER_AF_XDP, DRIVER_DPDK, DRIVER_SOCKET };
+enum xdp_mode { XDP_AUTO, XDP_NATIVE, XDP_GENERIC, XDP_NONE };
+
+/* The first message. It does not pass through shared memory, which a spare with privileges must not trust. */
+struct setup {
+    enum driver driver;
+    enum xdp_mode prefilter;
+    struct hub_address hub;
+    char interface[IF_NAMESIZE];
+    char device[512];
+    unsigned queues;
+    unsigned workers;
+    int cpus[WORKERS_MAX]; /* -1 for any */
+    bool busy_poll;
+    bool hugepages;
+    bool checksum_offload;
+    struct account account;
+};
+
+enum signal_type {
+    SIGNAL_READY,  /* from a child: the dataplane is warm, or control has published its tables */
+    SIGNAL_GO,     /* to a warm dataplane: take the port */
+    SIGNAL_ACTIVE, /* from the dataplane: it forwards */
+    SIGNAL_FAILED, /* from a child that is about to exit: the text says why */
+    SIGNAL_RELOAD, /* from control: please read the config file */
+    SIGNAL_CONFIG, /* to control: the file's bytes as a descriptor; or none, and the text says why */
+    SIGNAL_APPLIED, /* from control: the config with this number is now in force */
+};
+
+struct signal_message {
+    enum signal_type type;
+    uint32_t number;
+    struct error error;
+};
+
+/* `error` may be NULL, and `descriptor` -1. */
+void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error, int descriptor);
+
+/* A child's first act. It says so if a person has started it. From then on only the supervisor stops it. */
+bool setup_receive(struct setup *setup);

@@ -1,0 +1,188 @@
+/*
+ * The rules and routing tables that control builds and workers read in place. Everything is reached by an
+ * offset from struct tables, and every offset is checked, so a damaged table misroutes and cannot crash.
+ *
+ * Each slot has a hash table from a route key to a sorted list of listeners. A list never changes: control
+ * writes a new one and stores its offset. A range of talkgroups is filed as aligned blocks of 1, 2, 4...
+ * talkgroups, so that a range costs a few lists however wide it is.
+ */
+#pragma once
+
+#include "base/hash.h"
+#include "shm/call.h"
+
+#define TABLES_BYTES (512U << 20)
+
+struct id_range {
+    uint32_t first, last;
+    uint32_t value;
+};
+
+/* Sorted ranges that do not overlap. */
+struct range_list {
+    uint32_t at, count;
+};
+
+struct site_rules {
+    struct range_list sends, dynamic, listens; /* channels */
+    struct range_list to_network, to_local;    /* maps, from a channel to a channel */
+    struct range_list allow, deny;             /* radios */
+    uint8_t all[2];
+    uint8_t private_calls, all_calls;
+};
+
+struct hub_rules {
+    uint64_t hang_time, call_timeout, max_call;
+    uint64_t packet_interval; /* 0 for no rate limit */
+    uint32_t unlink_id, parrot_id; /* 0 for none */
+    uint8_t mesh;
+    struct range_list addresses;
+    struct range_list allow, deny;
+    struct range_list priorities; /* from a channel to its priority */
+    struct range_list pins;       /* from a radio to its site's number << 1 | slot */
+};
+
+/* In the order in which a call's lists are walked: a map comes before a plain subscription. */
+enum list_kind {
+    LIST_MAPPED,
+    LIST_BLOCK, /* plus the number of low bits that the block leaves out, 0 to 24 */
+    LIST_ALL = LIST_BLOCK + 25,
+    LIST_ALL_PRIVATE, /* those of LIST_ALL that take private calls */
+    LIST_EVERY,
+    LIST_PINNED,
+    LIST_KIND_COUNT
+};
+
+struct route_table {
+    uint32_t mask;
+    uint32_t kinds;     /* a bit for each kind of list that there has been */
+    uint64_t entries[]; /* key << 32 | offset of the list; 0 if unused */
+};
+
+/* A member is a slot ID. In a mapped list the high half holds the local channel, which groups the members. */
+struct listeners {
+    uint64_t count;
+    uint64_t members[];
+};
+
+struct tables {
+    uint8_t version;
+    uint32_t routes[2];
+    struct hash_key key;
+    struct hub_rules rules;
+    uint32_t sites[REPEATER_INDEXES]; /* the offset of each repeater's rules, or 0 */
+};
+
+HOT_INLINE const void *tables_at(const struct tables *tables, uint32_t offset, uint64_t size)
+{
+    return offset && offset % 8 == 0 && offset + size <= TABLES_BYTES ? (const uint8_t *)tables + offset : NULL;
+}
+
+static inline const struct site_rules *tables_site(const struct tables *tables, uint32_t repeater)
+{
+    return tables_at(tables, ACQUIRE(tables->sites[repeater]), sizeof(struct site_rules));
+}
+
+static inline const struct id_range *range_search(const struct id_range *ranges, size_t count, uint32_t id)
+{
+    while (count) {
+        size_t half = count / 2;
+        if (id < ranges[half].first) {
+            count = half;
+        } else if (id > ranges[half].last) {
+            ranges += half + 1;
+            count -= half + 1;
+        } else {
+            return &ranges[half];
+        }
+    }
+    return NULL;
+}
+
+static inline const struct id_range *range_find(const struct tables *tables, struct range_list list, uint32_t id)
+{
+    const struct id_range *ranges = tables_at(tables, list.at, (uint64_t)list.count * sizeof(*ranges));
+    return ranges ? range_search(ranges, list.count, id) : NULL;
+}
+
+/* `target` is a talkgroup for blocks and maps, a site's number for pins, and otherwise ignored. */
+HOT_INLINE uint32_t list_key(enum list_kind kind, uint32_t target)
+{
+    uint32_t block = kind == LIST_MAPPED || kind == LIST_PINNED ? target
+                     : kind < LIST_ALL                          ? target >> (kind - LIST_BLOCK)
+                                                                : 0;
+    return (kind + 1) << 24 | (block & DMR_ID_MAX);
+}
+
+HOT_INLINE enum list_kind list_key_kind(uint32_t key)
+{
+    return (key >> 24) - 1;
+}
+
+/* A route table, with a size that has been checked. */
+struct route_view {
+    const uint64_t *entries;
+    uint32_t mask;
+    uint32_t kinds;
+};
+
+HOT_INLINE struct route_view routes_of(const struct tables *tables, unsigned slot)
+{
+    uint32_t at = ACQUIRE(tables->routes[slot & 1]);
+    const struct route_table *table = tables_at(tables, at, sizeof(*table));
+    if (UNLIKELY(!table))
+        return (struct route_view){0};
+    struct route_view view = {table->entries, PEEK(table->mask), ACQUIRE(table->kinds)};
+    return tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t)) ? view : (struct route_view){0};
+}
+
+/* The kinds of list that a route uses. */
+HOT_INLINE uint32_t route_kinds(enum route_kind kind)
+{
+    static const uint32_t kinds[16] = {
+        [ROUTE_TALKGROUP] = (2U << LIST_ALL) - 1, [ROUTE_DYNAMIC] = (2U << LIST_ALL) - 1,
+        [ROUTE_ALL_CALL] = 1U << LIST_EVERY,      [ROUTE_PINNED] = 1U << LIST_PINNED,
+        [ROUTE_SEARCH] = 1U << LIST_ALL_PRIVATE,
+    };
+    return kinds[kind % COUNT_OF(kinds)];
+}
+
+struct members {
+    const uint64_t *first;
+    size_t count;
+};
+
+HOT_INLINE struct members listeners_at(const struct tables *tables, uint32_t at)
+{
+    const struct listeners *list = tables_at(tables, at, sizeof(*list));
+    uint32_t count = list ? (uint32_t)PEEK(list->count) : 0;
+    return count && tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t)) ? (struct members){list->members, count}
+                                                                             : (struct members){0};
+}
+
+HOT_INLINE struct members listeners_find(const struct tables *tables, const struct route_view *routes, uint32_t key)
+{
+    uint32_t home = (uint32_t)hash_word(&tables->key, key);
+    for (uint32_t i = 0; routes->entries && i <= routes->mask; i++) {
+        uint64_t entry = ACQUIRE(routes->entries[(home + i) & routes->mask]);
+        if (entry >> 32 == key)
+            return listeners_at(tables, (uint32_t)entry);
+        if (!entry)
+            break;
+    }
+    return (struct members){0};
+}
+
+/* The index of the first member that is not below `member`. */
+static inline size_t members_search(const uint64_t *members, size_t count, uint64_t member)
+{
+    size_t low = 0;
+    while (low < count) {
+        size_t middle = low + (count - low) / 2;
+        if (members[middle] < member)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    return low;
+}
