@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: BSD-3-Clause OR GPL-2.0-only */
+/* Drops what is malformed, steers the rest of the hub's traffic to AF_XDP, and leaves all else to the kernel. */
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "bpf/maps.h"
+
+char licence[] SEC("license") = "Dual BSD/GPL";
+
+/* Set by the loader, so that the verifier folds it into the code. */
+const volatile struct hub_address hub;
+
+struct {
+    __uint(type, BPF_MAP_TYPE_XSKMAP);
+    __uint(max_entries, PREFILTER_QUEUES_MAX);
+    __type(key, uint32_t);
+    __type(value, uint32_t);
+} queues SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, PREFILTER_REASONS);
+    __type(key, uint32_t);
+    __type(value, struct prefilter_drops);
+} drops SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(max_entries, PREFILTER_RANGES_MAX);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __type(key, struct prefilter_range);
+    __type(value, uint8_t);
+} sites SEC(".maps");
+
+WIRE_INLINE int drop(uint32_t reason, const struct frame_view *view)
+{
+    struct prefilter_drops *entry = bpf_map_lookup_elem(&drops, &reason);
+    if (entry) {
+        entry->count++;
+        entry->culprit = (uint64_t)view->sender.address << 16 | view->sender.port;
+    }
+    return XDP_DROP;
+}
+
+SEC("xdp")
+int mschub_filter(struct xdp_md *context)
+{
+    const struct hub_address own = {hub.address, {hub.ports[0], hub.ports[1], hub.ports[2]}, 0};
+    struct frame_view view = {0};
+    enum verdict verdict = check_frame(&own, (const uint8_t *)(long)context->data,
+                                       (const uint8_t *)(long)context->data_end, &view);
+    if (verdict == VERDICT_NOT_OURS)
+        return XDP_PASS;
+    if (verdict < VERDICT_MALFORMED_COUNT)
+        return drop(verdict, &view);
+
+    /* A stranger's attempt to register goes on, so that the operator is told of it. */
+    if (verdict != VERDICT_NETWORKING && verdict != VERDICT_KEYED_LOGIN) {
+        struct prefilter_range sender = {.prefix = 32};
+        put_be32(sender.address, view.sender.address);
+        if (!bpf_map_lookup_elem(&sites, &sender))
+            return drop(PREFILTER_NO_SITE, &view);
+    }
+    /* While no dataplane is there, packets wait for the next one in the supervisor's sockets. */
+    return (int)bpf_redirect_map(&queues, context->rx_queue_index, XDP_PASS);
+}

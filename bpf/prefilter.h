@@ -1,0 +1,29 @@
+/* Loading and attaching the XDP prefilter, and using its maps. */
+#pragma once
+
+#include "base/error.h"
+#include "bpf/maps.h"
+
+struct prefilter {
+    struct bpf_object *object;
+    int program;
+    int link; /* the kernel detaches the program when this closes, even after kill -9 */
+    int queues_map, drops_map, sites_map;
+};
+
+bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, struct error *error);
+
+/* Never replaces a program that is already there. Leaves the cause in errno too. */
+bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool native, struct error *error);
+void prefilter_close(struct prefilter *prefilter);
+
+/* Sums over the CPUs. */
+bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS]);
+
+struct address_block {
+    uint32_t address;
+    uint32_t prefix;
+};
+
+/* `blocks` are sorted by address and do not overlap. An address in both the old set and the new is never dropped. */
+bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count, struct error *error);

@@ -1,0 +1,110 @@
+/* Step 3: walk the lists of a call's listeners, translating the packet once for each way in which it is heard. */
+#include "dataplane/engine/state.h"
+
+/* Makes the stamp hold the packet as it is heard on `channel`. */
+HOT_INLINE const struct packet *show_on(struct engine *engine, const struct delivery *delivery, uint32_t channel)
+{
+    const struct lc *lc = &delivery->call->lc;
+    if (LIKELY(channel == channel_of(packet_slot(delivery->packet), lc_destination(lc))))
+        return stamp_load(&engine->stamp, delivery->packet);
+    struct packet packet = *delivery->packet;
+    packet_translate(&packet, &(struct translation){lc, delivery->superframe, channel_slot(channel), lc_source(lc),
+                                                    channel_talkgroup(channel)});
+    return stamp_load(&engine->stamp, &packet);
+}
+
+/* Members that all hear the packet on one channel. */
+HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, struct members members, uint32_t channel,
+                      bool mapped)
+{
+    const union call *call = delivery->call;
+    const uint64_t *member = members.first;
+    const uint64_t *end = member + members.count;
+    if (UNLIKELY(delivery->errand == ERRAND_RELEASE)) {
+        for (; member < end; member++)
+            claim_release(engine, call, *member & (SLOT_IDS - 1));
+        return;
+    }
+
+    uint64_t token = call->token | (mapped ? OWNER_MAPPED : 0);
+    /* Only a private call may come back to its own repeater, on the other slot. */
+    uint32_t sender = call->route.kind == ROUTE_DIRECT ? 0 : slot_repeater(token_source(token));
+    const struct packet *shown = show_on(engine, delivery, channel);
+    struct outbox *outbox = &engine->outbox;
+    while (member < end) {
+        uint32_t slot = *member & (SLOT_IDS - 1);
+        const struct slot_out *out = &engine->shm->out[slot];
+        if (slot_repeater(slot) == sender ||
+            (UNLIKELY(PEEK(out->owner) != token) && !claim_slot(engine, delivery, token, slot, shown))) {
+            member++;
+            continue;
+        }
+        size_t room = outbox_room(engine);
+        size_t done = engine->stamp_run(&engine->stamp, engine->shm->out, member, LESSER(room, (size_t)(end - member)),
+                                        token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
+        outbox->filled += (unsigned)done;
+        if (UNLIKELY(!done))
+            outbox_packet(engine, slot, token, shown);
+        member += done ? done : 1;
+    }
+}
+
+static void serve_mapped(struct engine *engine, const struct delivery *delivery, struct members members)
+{
+    while (members.count) {
+        uint64_t channel = members.first[0] >> 32;
+        size_t same = members_search(members.first, members.count, (channel + 1) << 32);
+        same = GREATER(same, 1);
+        serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true);
+        members = (struct members){members.first + same, members.count - same};
+    }
+}
+
+HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, uint32_t channel)
+{
+    struct route route = delivery->call->route;
+    struct route_view routes = routes_of(engine->tables, route.slot);
+    struct cursor from = delivery->cursor;
+    size_t budget = SLICE;
+    for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds; kinds &= kinds - 1) {
+        enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
+        struct members members = listeners_find(engine->tables, &routes, list_key(kind, route.target));
+        if (UNLIKELY(from.member && kind == from.kind)) {
+            size_t served = members_search(members.first, members.count, from.member);
+            members = (struct members){members.first + served, members.count - served};
+        }
+        struct members slice = {members.first, LESSER(members.count, budget)};
+        if (kind == LIST_MAPPED)
+            serve_mapped(engine, delivery, slice);
+        else if (slice.count)
+            serve(engine, delivery, slice, channel, false);
+        if (UNLIKELY(slice.count < members.count)) {
+            delivery->cursor = (struct cursor){members.first[slice.count], kind};
+            return false;
+        }
+        budget -= slice.count;
+    }
+    return true;
+}
+
+bool fanout_slice(struct engine *engine, struct delivery *delivery)
+{
+    const union call *call = delivery->call;
+    uint32_t channel = channel_of(call->route.slot & 1, call_destination(call));
+    /* Another worker may take a slot the moment it is free, so the call's last packet must be out by then. */
+    if (UNLIKELY(delivery->errand == ERRAND_RELEASE) && !engine->alone)
+        outbox_flush(engine);
+
+    if (call->route.kind == ROUTE_DIRECT) {
+        uint64_t member = slot_id(slot_repeater(call->route.target), call->route.slot & 1);
+        serve(engine, delivery, (struct members){&member, 1}, channel, false);
+    } else if (UNLIKELY(call->route.kind == ROUTE_PARROT) && delivery->packet) {
+        struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token, *delivery->packet};
+        engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+    } else if (!serve_lists(engine, delivery, channel)) {
+        return false;
+    }
+    if (UNLIKELY(delivery->errand == ERRAND_RELEASE))
+        claim_finish(engine, call);
+    return true;
+}

@@ -1,0 +1,143 @@
+/* Step 1: classify each frame, find its sender, and pass it to the gate or up to control. */
+#include <string.h>
+
+#include "base/pace.h"
+#include "dataplane/engine/state.h"
+
+/* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
+#define REPEATER_INTERVAL (SECOND / 200)
+#define ADDRESS_INTERVAL (SECOND / 1000)    /* from the unknown endpoints of one address */
+#define STRANGERS_INTERVAL (SECOND / 200000) /* from all of those */
+#define OUTSIDERS_INTERVAL (SECOND / 100)    /* from addresses in no site, which only get a line in the log */
+#define CONTROL_BURST (2 * SECOND)
+
+struct arrival {
+    struct frame_view view;
+    enum verdict verdict;
+    uint32_t home;
+    uint32_t repeater;
+};
+
+static bool is_in_site(const struct engine *engine, uint32_t address)
+{
+    return range_find(engine->tables, engine->tables->rules.addresses, address) != NULL;
+}
+
+static enum drop admit_stranger(struct engine *engine, const struct arrival *arrival)
+{
+    uint32_t address = arrival->view.sender.address;
+    if (!is_in_site(engine, address)) {
+        bool registering = arrival->verdict == VERDICT_NETWORKING || arrival->verdict == VERDICT_KEYED_LOGIN;
+        return registering && pace_allows(&engine->outsiders_due, engine->now, OUTSIDERS_INTERVAL, CONTROL_BURST)
+                   ? DROP_NONE
+                   : DROP_NO_SITE;
+    }
+    if (arrival->verdict == VERDICT_SERVICE)
+        return DROP_UNREGISTERED;
+    uint64_t *due = &engine->source_due[hash_word(&engine->shm->endpoints.key, address) % SOURCE_LIMITS];
+    return pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST) &&
+                   pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST)
+               ? DROP_NONE
+               : DROP_CONTROL_LIMIT;
+}
+
+static enum drop pass_up(struct engine *engine, const uint8_t *frame, const struct arrival *arrival)
+{
+    const struct frame_view *view = &arrival->view;
+    if (arrival->repeater) {
+        uint64_t *due = &engine->shm->repeaters[arrival->repeater].control_due;
+        if (!pace_allows(due, engine->now, REPEATER_INTERVAL, CONTROL_BURST))
+            return DROP_CONTROL_LIMIT;
+    } else {
+        enum drop reason = admit_stranger(engine, arrival);
+        if (reason != DROP_NONE)
+            return reason;
+    }
+    struct datagram datagram = {
+        MESSAGE_DATAGRAM, (uint8_t)view->port, (uint8_t)arrival->verdict, arrival->repeater, view->sender, frame_link(frame),
+    };
+    engine_report(engine, arrival->repeater ? UP_KNOWN : UP_STRANGERS, &datagram, sizeof(datagram), view->payload,
+                  arrival->verdict == VERDICT_SERVICE ? 0 : view->length);
+    return DROP_NONE;
+}
+
+/* Control is told, so that the repeater is answered in its own framing. */
+static void notice_hmtp(struct engine *engine, const uint8_t *frame, const struct arrival *arrival)
+{
+    union link link = {PEEK(engine->shm->out[arrival->repeater].link.word)};
+    unsigned seen = LINK_HMTP | (arrival->view.port == PORT_NETWORKING ? LINK_VIA_NETWORKING : 0);
+    if ((link.flags & (LINK_HMTP | LINK_VIA_NETWORKING)) != seen)
+        pass_up(engine, frame, arrival);
+}
+
+static enum drop answer_as_host(struct engine *engine, const struct received *received)
+{
+    uint8_t answer[FRAME_MAX];
+    size_t length = engine->io->is_host ? frame_answer_host(answer, received->frame, received->length, engine->io->mac,
+                                                            engine->hub.address)
+                                        : 0;
+    if (!length)
+        return DROP_NOT_OURS;
+    outbox_frame(engine, answer, length);
+    return DROP_NONE;
+}
+
+HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
+{
+    return (const struct packet *)(view->payload + view->length - SVC_LENGTH);
+}
+
+HOT_INLINE enum drop handle(struct engine *engine, const struct received *received, const struct arrival *arrival)
+{
+    if (LIKELY(arrival->verdict == VERDICT_SERVICE && arrival->repeater)) {
+        struct packet packet = *packet_in(&arrival->view);
+        if (UNLIKELY(arrival->view.length != SVC_LENGTH))
+            notice_hmtp(engine, received->frame, arrival);
+        outbox_reuse(&engine->outbox, received->buffer);
+        return gate_packet(engine, slot_id(arrival->repeater, packet_slot(&packet)), &packet, 0);
+    }
+    enum drop reason = arrival->verdict < VERDICT_MALFORMED_COUNT ? (enum drop)arrival->verdict
+                       : arrival->verdict == VERDICT_NOT_OURS     ? answer_as_host(engine, received)
+                                                                  : pass_up(engine, received->frame, arrival);
+    outbox_reuse(&engine->outbox, received->buffer);
+    return reason;
+}
+
+/* Three passes, so that each one's cache misses overlap. */
+bool receive_burst(struct engine *engine)
+{
+    struct received frames[BURST];
+    struct arrival arrivals[BURST];
+    const struct endpoint_table *endpoints = &engine->shm->endpoints;
+    unsigned count = engine->io->receive(engine->io, frames);
+    if (!count)
+        return false;
+    COUNT(engine, RX, count);
+
+    for (unsigned i = 0; i < count; i++) {
+        struct arrival *arrival = &arrivals[i];
+        arrival->view = (struct frame_view){0};
+        arrival->verdict = check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
+        arrival->home = endpoint_home(endpoints, endpoint_key(arrival->view.sender, arrival->view.port));
+        __builtin_prefetch(&endpoints->entries[arrival->home]);
+    }
+    for (unsigned i = 0; i < count; i++) {
+        struct arrival *arrival = &arrivals[i];
+        uint64_t key = endpoint_key(arrival->view.sender, arrival->view.port);
+        arrival->repeater = arrival->verdict > VERDICT_NOT_OURS ? endpoint_find_from(endpoints, key, arrival->home) : 0;
+        if (LIKELY(arrival->verdict == VERDICT_SERVICE)) {
+            const struct slot_in *in = &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];
+            __builtin_prefetch(in, 1);
+            __builtin_prefetch(&in->tally, 1);
+        }
+    }
+    for (unsigned i = 0; i < count; i++) {
+        enum drop reason = handle(engine, &frames[i], &arrivals[i]);
+        if (UNLIKELY(reason != DROP_NONE)) {
+            struct endpoint sender = arrivals[i].view.sender;
+            count_drop(engine, reason, 1);
+            POKE(engine->area->counters.culprits[reason], (uint64_t)sender.address << 16 | sender.port);
+        }
+    }
+    return true;
+}

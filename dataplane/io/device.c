@@ -1,0 +1,59 @@
+/* The dpdk driver: any DPDK port, with a pair of queues for each worker. */
+#include <poll.h>
+
+#include "base/clock.h"
+#include "dataplane/io/dpdk.h"
+#include "dataplane/io/port.h"
+
+/* Few ports can interrupt, so an idle worker naps. This is the most that it adds to a call's first packet. */
+#define NAP (600ULL)
+
+static unsigned receive(struct io *io, struct received frames[BURST])
+{
+    const struct port_io *self = (struct port_io *)io;
+    unsigned count = 0;
+    port_receive(self->port, self->queue, frames, &count);
+    return count;
+}
+
+static bool nap(UNUSED struct io *io, int wake, uint64_t limit)
+{
+    struct timespec timeout = to_timespec(LESSER(limit, NAP));
+    return ppoll(&(struct pollfd){wake, POLLIN, 0}, 1, &timeout, NULL) > 0;
+}
+
+bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *error)
+{
+    uint16_t port;
+    struct rte_eth_dev_info info;
+    if (!port_probe(setup->device, &port, error) || rte_eth_dev_info_get(port, &info) != 0)
+        return FAIL(error, "DPDK cannot open device \"%s\": %s; a NIC must be bound to vfio-pci, and its librte-net "
+                           "package installed", setup->device, error->text);
+    if (LESSER(info.max_rx_queues, info.max_tx_queues) < setup->workers)
+        return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`", setup->device,
+                    LESSER(info.max_rx_queues, info.max_tx_queues), setup->workers);
+
+    uint64_t wanted = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE | (setup->checksum_offload ? RTE_ETH_TX_OFFLOAD_UDP_CKSUM : 0);
+    struct rte_eth_conf config = {.txmode.offloads = info.tx_offload_capa & wanted};
+    /* A repeater's packets keep to one queue, and so to one worker, because their addresses and ports do. */
+    uint64_t fields = info.flow_type_rss_offloads & (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_UDP);
+    if (setup->workers > 1 && fields) {
+        config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+        config.rx_adv_conf.rss_conf.rss_hf = fields;
+    }
+    if (!port_start(port, (uint16_t)setup->workers, &config, error))
+        return FAIL(error, "DPDK cannot start device \"%s\": %s", setup->device, error->text);
+
+    for (unsigned worker = 0; worker < setup->workers; worker++) {
+        struct port_io *self = malloc(sizeof(*self));
+        if (!self)
+            return FAIL(error, "out of memory");
+        port_io_init(self, port, (uint16_t)worker);
+        self->offload_checksums = config.txmode.offloads & RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
+        self->io.receive = receive;
+        self->io.wait = nap;
+        self->io.is_host = true;
+        ios[worker] = &self->io;
+    }
+    return true;
+}

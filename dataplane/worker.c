@@ -1,0 +1,57 @@
+#include "dataplane/worker.h"
+
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/eventfd.h>
+
+static void rest(const struct worker *worker)
+{
+    uint64_t limit = engine_rest(worker->engine);
+    eventfd_t ignored;
+    if (limit && worker->options.io->wait(worker->options.io, worker->wake, limit))
+        eventfd_read(worker->wake, &ignored);
+}
+
+static void *run(void *argument)
+{
+    struct worker *worker = argument;
+    uint64_t *counts = worker->options.shm->workers[worker->options.index].counters.counts;
+    if (worker->enter_thread)
+        worker->enter_thread();
+    for (uint64_t now = clock_now();;) {
+        bool busy = engine_step(worker->engine, now);
+        if (!busy && !worker->busy_poll)
+            rest(worker);
+        uint64_t before = now;
+        now = clock_now();
+        TALLY(counts[busy ? COUNTER_BUSY_US : COUNTER_IDLE_US], now - before);
+    }
+    return NULL;
+}
+
+bool worker_start(struct worker *worker, struct error *error)
+{
+    worker->engine = engine_new(&worker->options);
+    if (!worker->engine)
+        return FAIL(error, "out of memory");
+
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    if (worker->cpu >= 0) {
+        cpu_set_t cpus;
+        CPU_ZERO(&cpus);
+        CPU_SET(worker->cpu, &cpus);
+        pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
+    }
+    pthread_t thread;
+    int result = pthread_create(&thread, &attributes, run, worker);
+    pthread_attr_destroy(&attributes);
+    if (result != 0)
+        return FAIL(error, "cannot start a worker on CPU %d: %s; check `cpus`", worker->cpu, strerror(result));
+
+    char name[16];
+    snprintf(name, sizeof(name), "mschub-work%u", worker->options.index % WORKERS_MAX);
+    pthread_setname_np(thread, name);
+    return true;
+}
