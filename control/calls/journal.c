@@ -1,0 +1,73 @@
+#include "control/calls/journal.h"
+
+#include "control/notices.h"
+
+struct journal *journal_new(void)
+{
+    struct journal *journal = g_new0(struct journal, 1);
+    journal->talkgroups = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    return journal;
+}
+
+void journal_free(struct journal *journal)
+{
+    g_hash_table_unref(journal->talkgroups);
+    g_free(journal);
+}
+
+static void add_to_slot(struct slot_totals *totals, const struct call_record *record)
+{
+    totals->calls += !record->refusal;
+    totals->refused += record->refusal != 0;
+    totals->packets += record->packets;
+    totals->airtime += (uint32_t)((record->duration + SECOND / 20) / (SECOND / 10));
+    totals->lost += record->quality.lost;
+    totals->reordered += record->quality.reordered;
+    totals->jitter = record->data ? totals->jitter : record->quality.jitter;
+}
+
+static void add_to_talkgroup(struct hub *hub, const struct call_record *record)
+{
+    GHashTable *talkgroups = hub->journal->talkgroups;
+    uint32_t channel = channel_of(record->network_slot, record->talkgroup);
+    struct talkgroup_totals *totals = g_hash_table_lookup(talkgroups, hub_key(hub, channel));
+    if (!totals && g_hash_table_size(talkgroups) >= TALKGROUPS_COUNTED)
+        return;
+    if (!totals) {
+        totals = g_new(struct talkgroup_totals, 1);
+        *totals = (struct talkgroup_totals){channel};
+        g_hash_table_insert(talkgroups, hub_key(hub, channel), totals);
+    }
+    totals->calls++;
+    totals->packets += record->packets;
+    totals->airtime += record->duration;
+    totals->lost += record->quality.lost;
+    totals->reordered += record->quality.reordered;
+    totals->blocked += record->blocked;
+    totals->jitter = record->data ? totals->jitter : record->quality.jitter;
+    totals->last_source = record->source;
+    totals->last_call = record->started;
+}
+
+void journal_on_call(struct hub *hub, const struct call_report *report)
+{
+    struct journal *journal = hub->journal;
+    struct call_record record = record_make(hub, report);
+    hub->unsaved |= report->radio_moved;
+    if (hub->events.listen)
+        event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(&record));
+    if (record.active) {
+        if (record.emergency && !record.refusal)
+            notice(hub, LEVEL_WARNING, "emergency call from radio %u to %u on slot %u of site %s", record.source,
+                   record.destination, record.slot + 1, *record.site ? record.site : "-");
+        return;
+    }
+
+    journal->recent[journal->ended++ % RECENT_CALLS] = record;
+    if (report->tally.generation == hub->shm->repeaters[slot_repeater(report->slot)].generation)
+        add_to_slot(&hub->shm->totals[report->slot], &record);
+    if (record.talkgroup)
+        add_to_talkgroup(hub, &record);
+    if (journal->keep)
+        journal->keep(journal->context, &record);
+}

@@ -1,0 +1,132 @@
+#include "control/calls/parrot.h"
+
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+
+#define PAUSE SECOND               /* after the caller's last packet */
+#define SHORTEST_PAUSE (300 * MS) /* after a time-out, which has already been a pause */
+#define ABANDONED (5 * MINUTE)    /* the end of the call was lost in a full ring */
+
+enum { RECORDINGS_MAX = 256, PACKETS_MAX = 4000 /* a little over three minutes */ };
+
+struct recording {
+    struct call_report report; /* of the start, then of the end */
+    GArray *packets;
+    guint played;
+    uint32_t player; /* the local endpoint */
+    struct superframe superframe;
+    uint64_t due;
+};
+
+struct parrot {
+    GPtrArray *recordings;
+};
+
+static void free_recording(gpointer pointer)
+{
+    struct recording *recording = pointer;
+    g_array_unref(recording->packets);
+    g_free(recording);
+}
+
+struct parrot *parrot_new(void)
+{
+    struct parrot *parrot = g_new(struct parrot, 1);
+    parrot->recordings = g_ptr_array_new_with_free_func(free_recording);
+    return parrot;
+}
+
+void parrot_free(struct parrot *parrot)
+{
+    g_ptr_array_unref(parrot->recordings);
+    g_free(parrot);
+}
+
+static struct recording *recording_of(const struct hub *hub, uint32_t slot)
+{
+    for (guint i = 0; i < hub->parrot->recordings->len; i++) {
+        struct recording *recording = g_ptr_array_index(hub->parrot->recordings, i);
+        if (recording->report.slot == slot)
+            return recording;
+    }
+    return NULL;
+}
+
+static void discard(struct hub *hub, struct recording *recording)
+{
+    if (recording->player)
+        session_remove(hub, recording->player, NULL);
+    g_ptr_array_remove_fast(hub->parrot->recordings, recording);
+}
+
+void parrot_on_call(struct hub *hub, const struct call_report *report)
+{
+    if (report->call.route.kind != ROUTE_PARROT || call_is_data(&report->call))
+        return;
+    struct recording *recording = recording_of(hub, report->slot);
+    if (report->type == MESSAGE_CALL_END) {
+        if (recording && token_same_call(recording->report.call.token, report->call.token)) {
+            recording->report = *report;
+            recording->due = GREATER(report->last_packet + PAUSE, hub->now + SHORTEST_PAUSE);
+        }
+        return;
+    }
+    if (recording) /* the caller wants to hear this call, and not the one before it too */
+        discard(hub, recording);
+    if (hub->parrot->recordings->len == RECORDINGS_MAX) {
+        notice(hub, LEVEL_WARNING, "the parrot has %d calls already, and ignores radio %u", RECORDINGS_MAX, lc_source(&report->call.lc));
+        return;
+    }
+    recording = g_new(struct recording, 1);
+    *recording = (struct recording){*report, g_array_new(false, false, sizeof(struct packet)), .due = hub->now + ABANDONED};
+    g_ptr_array_add(hub->parrot->recordings, recording);
+}
+
+void parrot_on_packet(struct hub *hub, const struct slot_message *message)
+{
+    struct recording *recording = recording_of(hub, message->slot);
+    if (recording && token_same_call(recording->report.call.token, message->token) &&
+        recording->packets->len < PACKETS_MAX + (packet_type(&message->packet) == PACKET_TERMINATOR))
+        g_array_append_val(recording->packets, message->packet);
+}
+
+/* A private call comes back from the parrot to the caller. A group call comes back as it was. */
+static void play_packet(struct hub *hub, struct recording *recording, struct packet packet)
+{
+    const struct lc *lc = &recording->report.call.lc;
+    unsigned slot = slot_number(recording->report.slot);
+    if (packet_is_voice_burst(&packet))
+        superframe_add(&recording->superframe, &packet);
+    if (!lc_is_group(lc))
+        packet_translate(&packet, &(struct translation){lc, &recording->superframe, slot, lc_destination(lc), lc_source(lc)});
+    hub_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(recording->player, slot), recording->report.slot, .packet = packet});
+}
+
+/* False when it is over. A sync packet takes no time on the air, and goes with the burst after it. */
+static bool play_burst(struct hub *hub, struct recording *recording)
+{
+    const struct call_report *report = &recording->report;
+    if (report->type != MESSAGE_CALL_END || recording->played == recording->packets->len ||
+        report->tally.generation != hub->shm->repeaters[slot_repeater(report->slot)].generation)
+        return false;
+    if (!recording->player)
+        recording->player = session_add(hub, &(struct session){.kind = SESSION_LOCAL});
+    for (bool sync = true; sync && recording->player && recording->played < recording->packets->len;) {
+        struct packet packet = g_array_index(recording->packets, struct packet, recording->played++);
+        sync = packet_type(&packet) == PACKET_SYNC;
+        play_packet(hub, recording, packet);
+    }
+    recording->due = GREATER(recording->due + BURST_INTERVAL_US, hub->now + BURST_INTERVAL_US / 2);
+    return recording->player != 0;
+}
+
+void parrot_tick(struct hub *hub)
+{
+    for (guint i = hub->parrot->recordings->len; i-- > 0;) {
+        struct recording *recording = g_ptr_array_index(hub->parrot->recordings, i);
+        if (hub->now >= recording->due && !play_burst(hub, recording))
+            discard(hub, recording);
+        else
+            hub_wake_at(hub, recording->due);
+    }
+}

@@ -1,0 +1,26 @@
+/* One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's going. */
+#pragma once
+
+#include "control/hub.h"
+
+enum call_type { CALL_GROUP, CALL_PRIVATE, CALL_ALL };
+
+struct call_record {
+    uint64_t started; /* the date */
+    uint64_t duration;
+    uint32_t source, destination; /* as the sender had them */
+    uint32_t talkgroup;           /* on the network's side of any map; 0 if it went to none */
+    uint8_t slot, network_slot;
+    uint8_t type, route, refusal, ending;
+    bool data, emergency, active;
+    uint32_t address, repeater_id;
+    uint32_t packets, listeners, blocked;
+    struct quality quality;
+    char site[CONFIG_NAME_MAX + 1]; /* empty if there is none, as for the parrot */
+};
+
+struct call_record record_make(const struct hub *hub, const struct call_report *report);
+
+/* The call that a slot is sending now. False if there is none. */
+bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record);
+json_t *record_to_json(const struct call_record *record);

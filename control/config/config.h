@@ -1,0 +1,109 @@
+/* The config file, read and checked. docs/configuration.md is its manual, and keys.c its table of keys. */
+#pragma once
+
+#include <glib.h>
+#include <jansson.h>
+
+#include "control/config/ranges.h"
+#include "shm/setup.h"
+
+#define CONFIG_DEFAULT_PATH "/etc/mschub/mschub.conf"
+
+enum {
+    CONFIG_BYTES_MAX = 64 << 20,
+    CONFIG_SECTIONS_MAX = 250000,
+    CONFIG_NAME_MAX = 64,
+    TALKGROUP_MAX = DMR_ALL_CALL - 1,
+};
+
+enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SECTION_COUNT };
+enum { POLL_ADAPTIVE, POLL_BUSY };
+enum { TOPOLOGY_STAR, TOPOLOGY_MESH };
+enum { FRAMING_AUTO, FRAMING_STANDARD, FRAMING_HR1065 };
+enum { HUGEPAGES_AUTO, HUGEPAGES_YES, HUGEPAGES_NO };
+
+struct talkgroups {
+    struct ranges ranges;
+    bool all;
+};
+
+/* A [site], [dispatcher] or [trunk]. They are routed alike. */
+struct site {
+    enum section section;
+    char *name;
+    unsigned line;
+    uint32_t number; /* its place in the config */
+
+    struct ranges addresses; /* each a CIDR block */
+    uint32_t id;
+    struct talkgroups slots[2];
+    struct talkgroups dynamic[2], listen[2];
+    struct ranges maps; /* from a local channel to the network's */
+    struct ranges allow, deny, pins[2];
+    bool private_calls, all_calls, verify;
+    unsigned framing;
+    char *key;
+    struct endpoint listen_at;
+    char *remote;
+    uint32_t network_id;
+
+    struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
+};
+
+/* Which site a block of addresses, and perhaps an ID, belongs to. */
+struct site_claim {
+    uint32_t prefix, address, id;
+    const struct site *site;
+};
+
+struct config {
+    unsigned driver, prefilter, poll, topology, hugepages;
+    char *interface, *device, *run_dir, *state_dir, *user;
+    uint32_t address;
+    uint32_t ports[PORT_COUNT];
+    uint32_t workers;
+    struct ranges cpus;
+    bool checksum_offload;
+    uint64_t hang_time, call_timeout, max_call, repeater_timeout, dynamic_timeout, rdac_interval;
+    uint32_t rate_limit, unlink_id, parrot_id, max_repeaters, max_repeaters_per_address;
+    struct ranges allow, deny, priorities;
+    struct endpoint http, dispatcher_listen;
+
+    GPtrArray *sites;
+    GHashTable *site_names; /* in folded case */
+    GArray *claims;         /* sorted */
+    uint64_t prefixes;      /* a bit for each length that some claim has */
+    struct ranges addresses; /* of all sites */
+    struct ranges pins;      /* from a radio to its site's number << 1 | slot */
+    GPtrArray *warnings;
+};
+
+/* `path` is only for messages, which read "path:line: key: what is wrong; what to do". */
+struct config *config_parse(const char *path, const char *bytes, size_t size, struct error *error);
+struct config *config_load(const char *path, struct error *error);
+void config_free(struct config *config);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(json_t, json_decref)
+
+/* Finds run_dir even in a file that has errors elsewhere, so that the CLI can still reach the hub. */
+char *config_find_run_dir(const char *path, struct error *error);
+
+/* The effective config, with no secrets or file names. */
+json_t *config_to_json(const struct config *config);
+
+/* Fails if `next` changes a key that only a restart can apply. */
+bool config_can_replace(const struct config *current, const struct config *next, struct error *error);
+
+static inline const struct site *config_site(const struct config *config, uint32_t number)
+{
+    return g_ptr_array_index(config->sites, number);
+}
+
+const struct site *config_site_named(const struct config *config, const char *name);
+
+/*
+ * The site for a repeater: the longest prefix wins, then a matching ID. `id` is 0 if not known. `id_matters`
+ * tells whether some site for this address names an ID.
+ */
+const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters);
+
+extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];

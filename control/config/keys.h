@@ -1,0 +1,57 @@
+/* The one table of config keys, which drives reading, showing and reloading; and the types of their values. */
+#pragma once
+
+#include "control/config/config.h"
+
+struct key;
+
+struct value_type {
+    /* `text` may be changed. The message is without file, line or key. A warning goes into `error` too. */
+    bool (*parse)(const struct key *key, char *text, void *field, struct error *error);
+    json_t *(*show)(const struct key *key, const void *field);
+    void (*clear)(void *field);
+};
+
+extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_address,
+    type_endpoint, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities;
+
+enum key_flag {
+    KEY_RESTART = 1, /* a reload cannot change it */
+    KEY_HIDDEN = 2,  /* a secret or a file name */
+    KEY_OFF = 4,     /* "off" is allowed, and stored as zero */
+    KEY_ALL = 8,     /* "all" is allowed */
+    KEY_NEEDED = 16,
+};
+
+struct key {
+    const char *name;
+    unsigned sections; /* a bit for each */
+    const struct value_type *type;
+    size_t offset; /* in struct config for [hub], else in struct site */
+    const char *fallback;
+    unsigned flags;
+    uint64_t least, most;
+    const char *const *choices;
+};
+
+enum { KEYS_MAX = 128 };
+
+extern const struct key config_keys[];
+extern const size_t config_key_count;
+
+static inline void *key_field(const struct key *key, const void *owner)
+{
+    return (char *)owner + key->offset;
+}
+
+/* Checks what spans keys and sections, and derives the rest of struct config. `line` gets the place, or 0. */
+bool config_finish(struct config *config, unsigned *line, struct error *error);
+void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);
+
+/* "1.5s", "200 ms", "15min", "1h", "90d"; 0 needs no unit. */
+bool duration_parse(const char *text, uint64_t *duration);
+
+struct duration_text {
+    char text[32];
+};
+struct duration_text duration_text(uint64_t duration);

@@ -1,0 +1,322 @@
+/* Reading the config's sections and keys. inih splits keys from values and strips comments. */
+#include <ini.h>
+
+#include "base/decode.h"
+#include "base/suggest.h"
+#include "base/text.h"
+#include "control/config/keys.h"
+
+struct parser {
+    struct config *config;
+    const char *path;
+    const char *next; /* the rest of the text */
+    unsigned line;
+    enum section section; /* SECTION_COUNT before the first */
+    void *owner;          /* the config, or the site */
+    unsigned hub_line;
+    unsigned key_lines[KEYS_MAX]; /* in this section */
+    bool only_run_dir;
+    bool failed;
+    struct error *error;
+};
+
+static bool key_is_in(const struct key *key, enum section section)
+{
+    return key->sections >> section & 1;
+}
+
+static bool set_key(const struct key *key, void *owner, const char *value, struct error *error)
+{
+    g_autofree char *text = g_strdup(*value ? value : key->fallback);
+    if (key->type->clear)
+        key->type->clear(key_field(key, owner));
+    return key->type->parse(key, text, key_field(key, owner), error);
+}
+
+static void set_defaults(enum section section, void *owner)
+{
+    struct error unused;
+    for (size_t i = 0; i < config_key_count; i++) {
+        if (key_is_in(&config_keys[i], section) && *config_keys[i].fallback)
+            set_key(&config_keys[i], owner, "", &unused);
+    }
+}
+
+static void clear_keys(enum section section, void *owner)
+{
+    for (size_t i = 0; i < config_key_count; i++) {
+        if (key_is_in(&config_keys[i], section) && config_keys[i].type->clear)
+            config_keys[i].type->clear(key_field(&config_keys[i], owner));
+    }
+}
+
+static void free_site(void *pointer)
+{
+    struct site *site = pointer;
+    clear_keys(site->section, site);
+    ranges_clear(&site->hears);
+    g_free(site->name);
+    g_free(site);
+}
+
+void config_free(struct config *config)
+{
+    if (!config)
+        return;
+    clear_keys(SECTION_HUB, config);
+    ranges_clear(&config->addresses);
+    ranges_clear(&config->pins);
+    g_ptr_array_unref(config->sites);
+    g_ptr_array_unref(config->warnings);
+    g_hash_table_unref(config->site_names);
+    g_array_unref(config->claims);
+    g_free(config);
+}
+
+static bool close_section(struct parser *parser)
+{
+    if (parser->section == SECTION_COUNT || parser->section == SECTION_HUB)
+        return true;
+    const struct site *site = parser->owner;
+    for (size_t i = 0; i < config_key_count; i++) {
+        const struct key *key = &config_keys[i];
+        if (key_is_in(key, parser->section) && key->flags & KEY_NEEDED && !parser->key_lines[i]) {
+            parser->line = site->line;
+            return FAIL(parser->error, "%s: [%s %s] has none; add a line \"%s = ...\"", key->name,
+                        section_names[site->section], site->name, key->name);
+        }
+    }
+    return true;
+}
+
+/* Names are unique within a kind of section, in any letter case. */
+static char *name_key(enum section section, const char *name)
+{
+    g_autofree char *folded = g_utf8_casefold(name, -1);
+    return g_strdup_printf("%d%s", section, folded);
+}
+
+const struct site *config_site_named(const struct config *config, const char *name)
+{
+    const struct site *site = NULL;
+    for (enum section section = SECTION_SITE; !site && section < SECTION_COUNT; section++) {
+        g_autofree char *key = name_key(section, name);
+        site = g_hash_table_lookup(config->site_names, key);
+    }
+    return site;
+}
+
+static bool open_site(struct parser *parser, enum section section, const char *name)
+{
+    struct config *config = parser->config;
+    g_autofree char *safe = g_strdup(name);
+    text_make_safe(safe);
+    if (!*name)
+        return FAIL(parser->error, "[%s] needs a name; write it as [%s north]", section_names[section], section_names[section]);
+    if (strlen(name) > CONFIG_NAME_MAX || strcmp(safe, name) != 0)
+        return FAIL(parser->error, "the name \"%.70s\" is too long or holds control characters; use up to %d bytes of text",
+                    name, CONFIG_NAME_MAX);
+    if (config->sites->len == CONFIG_SECTIONS_MAX)
+        return FAIL(parser->error, "more sections than the limit of %d; let one site cover a range of addresses",
+                    CONFIG_SECTIONS_MAX);
+    g_autofree char *key = name_key(section, name);
+    const struct site *twin = g_hash_table_lookup(config->site_names, key);
+    if (twin)
+        return FAIL(parser->error, "[%s %s] is already on line %u; join the two, or rename one", section_names[section],
+                    name, twin->line);
+
+    struct site *site = g_new(struct site, 1);
+    *site = (struct site){section, g_steal_pointer(&safe), parser->line, config->sites->len};
+    set_defaults(section, site);
+    g_ptr_array_add(config->sites, site);
+    g_hash_table_insert(config->site_names, g_steal_pointer(&key), site);
+    parser->owner = site;
+    return true;
+}
+
+/* inih cuts long section names and does not report empty sections, so headers are read here. */
+static bool open_section(struct parser *parser, char *header)
+{
+    char *end = strchr(header, ']');
+    const char *after = end ? end + 1 + strspn(end + 1, " \t") : "x";
+    if (!parser->only_run_dir && !close_section(parser))
+        return false;
+    parser->section = SECTION_COUNT;
+    if (*after && *after != ';' && *after != '#')
+        return FAIL(parser->error, "\"%.70s\" is not a section header; write it alone on its line, as in [site north]", header);
+    *end = 0;
+    char *name = g_strstrip(header + 1);
+    const char *kind = strsep(&name, " \t");
+    name = name ? g_strstrip(name) : NULL;
+
+    struct suggestion near = {0};
+    enum section section = 0;
+    for (; section < SECTION_COUNT && g_ascii_strcasecmp(kind, section_names[section]) != 0; section++)
+        suggest(&near, kind, section_names[section]);
+    if (section == SECTION_COUNT)
+        return near.best ? FAIL(parser->error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best)
+                         : FAIL(parser->error, "there is no section [%.60s]; for a site of that name, write [site %.60s]", kind, kind);
+    if (section != SECTION_HUB) {
+        if (!parser->only_run_dir && !open_site(parser, section, name ? name : ""))
+            return false;
+    } else if (name) {
+        return FAIL(parser->error, "[hub] takes no name; remove \"%.60s\"", name);
+    } else if (parser->hub_line) {
+        return FAIL(parser->error, "[hub] is already on line %u; join the two", parser->hub_line);
+    } else {
+        parser->hub_line = parser->line;
+        parser->owner = parser->config;
+    }
+    parser->section = section;
+    memset(parser->key_lines, 0, sizeof(parser->key_lines));
+    return true;
+}
+
+static bool complain_of_key(struct parser *parser, const char *name)
+{
+    struct suggestion near = {0};
+    for (const struct key *key = config_keys; key < config_keys + config_key_count; key++) {
+        if (key_is_in(key, parser->section))
+            suggest(&near, name, key->name);
+        else if (!g_ascii_strcasecmp(name, key->name))
+            return FAIL(parser->error, "%s: not a key of [%s]; move it to a [%s] section", key->name,
+                        section_names[parser->section], section_names[__builtin_ctz(key->sections)]);
+    }
+    return near.best ? FAIL(parser->error, "%.60s: no such key; did you mean %s?", name, near.best)
+                     : FAIL(parser->error, "%.60s: no such key in [%s]; mschub.conf(5) lists the keys", name,
+                            section_names[parser->section]);
+}
+
+static bool read_key(struct parser *parser, const char *name, const char *value)
+{
+    if (parser->section == SECTION_COUNT)
+        return FAIL(parser->error, "%.60s: this key is in no section; put [hub] or [site NAME] above it", name);
+    size_t i = 0;
+    while (i < config_key_count &&
+           (!key_is_in(&config_keys[i], parser->section) || g_ascii_strcasecmp(name, config_keys[i].name) != 0))
+        i++;
+    if (i == config_key_count)
+        return complain_of_key(parser, name);
+
+    const struct key *key = &config_keys[i];
+    if (parser->key_lines[i])
+        return FAIL(parser->error, "%s: already set on line %u; keep one%s", key->name, parser->key_lines[i],
+                    key->type->clear && key->type != &type_text ? ", and join the lists with a comma" : "");
+    if (key->flags & KEY_NEEDED && !value[strspn(value, ", \t")])
+        return FAIL(parser->error, "%s: it is empty; give it a value", key->name);
+    parser->key_lines[i] = parser->line;
+    struct error detail;
+    detail.text[0] = 0;
+    if (!set_key(key, parser->owner, value, &detail))
+        return FAIL(parser->error, "%s: %s", key->name, detail.text);
+    if (detail.text[0])
+        config_warn(parser->config, "%s:%u: %s: %s", parser->path, parser->line, key->name, detail.text);
+    return true;
+}
+
+static int on_key(void *context, UNUSED const char *section, const char *name, const char *value)
+{
+    struct parser *parser = context;
+    if (!parser->only_run_dir)
+        parser->failed = !read_key(parser, name, value);
+    else if (parser->section == SECTION_HUB && !g_ascii_strcasecmp(name, "run_dir"))
+        read_key(parser, name, value);
+    return !parser->failed;
+}
+
+/* Gives inih one line, without the indentation that it would take for a continued value. */
+static char *on_line(char *line, int size, void *context)
+{
+    struct parser *parser = context;
+    if (!*parser->next || parser->failed)
+        return NULL;
+    const char *start = parser->next + strspn(parser->next, " \t");
+    size_t length = strcspn(start, "\n");
+    parser->next = start + length + (start[length] != 0);
+    parser->line++;
+    length = LESSER(length, (size_t)size - 1);
+    memcpy(line, start, length);
+    line[length] = 0;
+    if (*line == '[') {
+        parser->failed = !open_section(parser, line) && !parser->only_run_dir;
+        *line = 0;
+    }
+    return line;
+}
+
+static size_t longest_line(const char *text)
+{
+    size_t longest = 0;
+    for (size_t length; *text; text += length + (text[length] != 0)) {
+        length = strcspn(text, "\n");
+        longest = GREATER(longest, length);
+    }
+    return longest;
+}
+
+static bool parse_text(struct parser *parser)
+{
+    static char comment_marks[] = ";#";
+    ini_use_stack = false;
+    ini_allow_realloc = false;
+    ini_allow_multiline = false;
+    ini_stop_on_first_error = !parser->only_run_dir;
+    ini_inline_comment_prefixes = comment_marks;
+    ini_max_line = ini_initial_alloc = (int)longest_line(parser->next) + 4;
+
+    int bad_line = ini_parse_stream(on_line, parser, on_key, parser);
+    if (parser->only_run_dir || parser->failed)
+        return !parser->failed;
+    if (bad_line)
+        return FAIL(parser->error, "not a key or a section; write \"key = value\" on one line, or start a comment with ; or #");
+    if (!close_section(parser))
+        return false;
+    parser->line = parser->hub_line;
+    return config_finish(parser->config, &parser->line, parser->error);
+}
+
+static struct config *parse(const char *path, const char *bytes, size_t size, bool only_run_dir, struct error *error)
+{
+    g_autofree char *text = text_decode(bytes, size, error);
+    struct config *config = g_new0(struct config, 1);
+    config->sites = g_ptr_array_new_with_free_func(free_site);
+    config->warnings = g_ptr_array_new_with_free_func(g_free);
+    config->site_names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    config->claims = g_array_new(false, false, sizeof(struct site_claim));
+    set_defaults(SECTION_HUB, config);
+
+    struct parser parser = {config, path, text, 0, SECTION_COUNT, .only_run_dir = only_run_dir, .error = error};
+    if (text && parse_text(&parser))
+        return config;
+    if (parser.line)
+        error_set(error, "%s:%u: %s", path, parser.line, error->text);
+    else
+        error_set(error, "%s: %s", path, error->text);
+    config_free(config);
+    return NULL;
+}
+
+struct config *config_parse(const char *path, const char *bytes, size_t size, struct error *error)
+{
+    return parse(path, bytes, size, false, error);
+}
+
+static struct config *load(const char *path, bool only_run_dir, struct error *error)
+{
+    size_t size;
+    g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
+    return bytes ? parse(path, bytes, size, only_run_dir, error) : NULL;
+}
+
+struct config *config_load(const char *path, struct error *error)
+{
+    return load(path, false, error);
+}
+
+char *config_find_run_dir(const char *path, struct error *error)
+{
+    struct config *config = load(path, true, error);
+    char *run_dir = config ? g_strdup(config->run_dir ? config->run_dir : "") : NULL;
+    config_free(config);
+    return run_dir;
+}

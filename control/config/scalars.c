@@ -1,0 +1,167 @@
+/* Config values that are one thing: a choice, a flag, a number, a duration, text, an address. */
+#include <inttypes.h>
+
+#include "base/text.h"
+#include "control/config/keys.h"
+
+static bool is_word(const char *text, const char *word)
+{
+    return g_ascii_strcasecmp(text, word) == 0;
+}
+
+static bool is_off(const struct key *key, const char *text)
+{
+    return key->flags & KEY_OFF && is_word(text, "off");
+}
+
+static bool parse_choice(const struct key *key, char *text, void *field, struct error *error)
+{
+    for (unsigned i = 0; key->choices[i]; i++) {
+        if (is_word(text, key->choices[i])) {
+            *(unsigned *)field = i;
+            return true;
+        }
+    }
+    g_autofree char *choices = g_strjoinv(", ", (char **)key->choices);
+    return FAIL(error, "\"%.60s\" is not a choice here; write one of %s", text, choices);
+}
+
+static json_t *show_choice(const struct key *key, const void *field)
+{
+    return json_string(key->choices[*(const unsigned *)field]);
+}
+
+static bool parse_flag(UNUSED const struct key *key, char *text, void *field, struct error *error)
+{
+    *(bool *)field = is_word(text, "yes") || is_word(text, "on") || is_word(text, "true");
+    return *(bool *)field || is_word(text, "no") || is_word(text, "off") || is_word(text, "false") ||
+           FAIL(error, "\"%.60s\" is not a choice here; write yes or no", text);
+}
+
+static json_t *show_flag(UNUSED const struct key *key, const void *field)
+{
+    return json_boolean(*(const bool *)field);
+}
+
+static bool parse_number(const struct key *key, char *text, void *field, struct error *error)
+{
+    uint64_t number = 0;
+    if (*text && !is_off(key, text) && !number_parse(text, key->least, key->most, &number))
+        return FAIL(error, "\"%.60s\" is out of range or not a number; write a whole number from %" PRIu64 " to %" PRIu64 "%s",
+                    text, key->least, key->most, key->flags & KEY_OFF ? ", or off" : "");
+    *(uint32_t *)field = (uint32_t)number;
+    return true;
+}
+
+static json_t *show_number(const struct key *key, const void *field)
+{
+    uint32_t number = *(const uint32_t *)field;
+    return number || !(key->flags & KEY_OFF) ? json_integer(number) : json_null();
+}
+
+static const struct {
+    const char *name;
+    uint64_t length;
+} units[] = {{"d", 24 * HOUR}, {"h", HOUR}, {"min", MINUTE}, {"s", SECOND}, {"ms", MS}};
+
+bool duration_parse(const char *text, uint64_t *duration)
+{
+    size_t digits = strspn(text, "0123456789.");
+    const char *unit = text + digits + strspn(text + digits, " \t");
+    char *end;
+    double number = g_ascii_strtod(text, &end);
+    if (!digits || end != text + digits || number > 1e8)
+        return false;
+    *duration = 0;
+    for (size_t i = 0; i < COUNT_OF(units); i++) {
+        if (is_word(unit, units[i].name)) {
+            *duration = (uint64_t)(number * (double)units[i].length / MS + 0.5) * MS;
+            return true;
+        }
+    }
+    return number == 0 && !*unit;
+}
+
+struct duration_text duration_text(uint64_t duration)
+{
+    size_t unit = duration ? 0 : 3;
+    while (unit + 1 < COUNT_OF(units) && duration % units[unit].length)
+        unit++;
+    struct duration_text result;
+    snprintf(result.text, sizeof(result.text), "%" PRIu64 "%s", duration / units[unit].length, units[unit].name);
+    return result;
+}
+
+static bool parse_duration(const struct key *key, char *text, void *field, struct error *error)
+{
+    uint64_t *duration = field;
+    *duration = 0;
+    if (is_off(key, text))
+        return true;
+    if (!duration_parse(text, duration))
+        return FAIL(error, "\"%.60s\" is not a duration; write a number and ms, s, min or h, such as %s", text, key->fallback);
+    return (*duration >= key->least && *duration <= key->most) ||
+           FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text, duration_text(key->least).text,
+                duration_text(key->most).text, key->flags & KEY_OFF ? ", or off" : "");
+}
+
+static json_t *show_duration(const struct key *key, const void *field)
+{
+    uint64_t duration = *(const uint64_t *)field;
+    return duration || !key->least ? json_string(duration_text(duration).text) : json_null();
+}
+
+static bool parse_text(const struct key *key, char *text, void *field, struct error *error)
+{
+    if (*text && (strlen(text) > key->most || strlen(text) < key->least))
+        return FAIL(error, "%zu bytes is too %s; write %" PRIu64 " to %" PRIu64, strlen(text),
+                    strlen(text) > key->most ? "long" : "short", key->least, key->most);
+    *(char **)field = *text ? g_strdup(text) : NULL;
+    return true;
+}
+
+static json_t *show_text(UNUSED const struct key *key, const void *field)
+{
+    const char *text = *(char *const *)field;
+    return text ? json_string(text) : json_null();
+}
+
+static void clear_text(void *field)
+{
+    g_clear_pointer((char **)field, g_free);
+}
+
+static bool parse_address(UNUSED const struct key *key, char *text, void *field, struct error *error)
+{
+    *(uint32_t *)field = 0;
+    return !*text || address_parse(text, field) ||
+           FAIL(error, "\"%.60s\" is not an IPv4 address; write one such as 198.51.100.1", text);
+}
+
+static json_t *show_address(UNUSED const struct key *key, const void *field)
+{
+    uint32_t address = *(const uint32_t *)field;
+    return address ? json_string(address_text(address).text) : json_null();
+}
+
+static bool parse_endpoint(UNUSED const struct key *key, char *text, void *field, struct error *error)
+{
+    struct endpoint *endpoint = field;
+    *endpoint = (struct endpoint){0};
+    return !*text || address_port_parse(text, &endpoint->address, &endpoint->port) ||
+           FAIL(error, "\"%.60s\" is not an IPv4 address and a port; write them as in 127.0.0.1:8080", text);
+}
+
+static json_t *show_endpoint(UNUSED const struct key *key, const void *field)
+{
+    const struct endpoint *endpoint = field;
+    return endpoint->port ? json_string(address_port_text(endpoint->address, endpoint->port).text) : json_null();
+}
+
+const struct value_type type_choice = {parse_choice, show_choice, NULL};
+const struct value_type type_flag = {parse_flag, show_flag, NULL};
+const struct value_type type_number = {parse_number, show_number, NULL};
+const struct value_type type_duration = {parse_duration, show_duration, NULL};
+const struct value_type type_text = {parse_text, show_text, clear_text};
+const struct value_type type_address = {parse_address, show_address, NULL};
+const struct value_type type_endpoint = {parse_endpoint, show_endpoint, NULL};

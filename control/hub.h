@@ -1,0 +1,90 @@
+/*
+ * The control process without its I/O: it reads the workers' rings, keeps the sessions and publishes the
+ * tables. The caller supplies the time, so tests can run it at any speed.
+ */
+#pragma once
+
+#include "control/routing/routing.h"
+
+/* What control keeps of a session outside shared memory. All of it can be worked out again. */
+struct peer {
+    const struct site *site;    /* NULL while it waits for its ID */
+    const struct site *hearing; /* the site whose lists it is in */
+    uint32_t next;              /* at the same address, or in the queue of free indexes */
+    uint8_t expecting;          /* a bit for each port from which a first keep-alive is due */
+    uint8_t rdac_step, rdac_tries;
+    uint8_t mesh_resends;
+    uint16_t rdac_number;
+    bool rdac_drawn; /* the number is random, and its acknowledgement would prove the address */
+    bool announced; /* it has been reported as up */
+    uint64_t due;   /* of RDAC's next step; for a free index, when it may be used again */
+};
+
+/* Told of each event, while `listen` is set. */
+struct event_sink {
+    void (*listen)(void *context, json_t *event);
+    void *context;
+};
+
+struct hub {
+    struct shm *shm;
+    struct setup setup;
+    struct config *config;
+    struct routing *routing;
+    uint64_t now;
+    uint64_t next_wake, next_scan;
+    int first_wake; /* the first worker's eventfd, which the others' follow; or -1 */
+    int drops_map;  /* the prefilter's, or -1 */
+    bool sent;      /* something has gone down a ring */
+    bool unsaved;   /* the state file is out of date */
+    struct event_sink events;
+
+    struct peer *peers;
+    uint32_t sessions; /* of repeaters */
+    uint32_t free_first, free_last;
+    GHashTable *addresses; /* to the first session at each */
+    GArray *recheck;       /* repeaters that may be held by a call which they no longer subscribe to */
+
+    struct startups *startups;
+    struct strays *strays;
+    struct admission *admission;
+    struct mesh *mesh;
+    struct notices *notices;
+    struct journal *journal;
+    struct parrot *parrot;
+};
+
+/* Carries on with whatever sessions shared memory holds. Call hub_apply() next. */
+struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now);
+void hub_free(struct hub *hub);
+
+/* Takes over `config` and switches to it in one step. On failure it frees it, and nothing changes. */
+bool hub_apply(struct hub *hub, struct config *config, struct error *error);
+
+/* Does what is waiting or due, and returns when it wants to run again at the latest. */
+uint64_t hub_step(struct hub *hub, uint64_t now);
+
+static inline void hub_wake_at(struct hub *hub, uint64_t time)
+{
+    hub->next_wake = LESSER(hub->next_wake, time);
+}
+
+/* The date of a time on the monotonic clock. */
+static inline uint64_t hub_date(const struct hub *hub, uint64_t time)
+{
+    return clock_date() - elapsed(hub->now, time);
+}
+
+/* A key for a GHashTable that nobody outside can make collide. */
+static inline gpointer hub_key(const struct hub *hub, uint64_t value)
+{
+    return GSIZE_TO_POINTER(hash_word(&hub->shm->endpoints.key, value));
+}
+
+#define HUB_COUNT(hub, counter) TALLY((hub)->shm->control_counts[CONTROL_##counter], 1)
+
+void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link, const uint8_t *payload,
+              size_t length);
+
+/* A MESSAGE_CUT goes to every worker, and anything else to the first. */
+void hub_order(struct hub *hub, const struct slot_message *message);

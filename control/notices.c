@@ -1,0 +1,158 @@
+#include "control/notices.h"
+
+#include <inttypes.h>
+
+#include "base/pace.h"
+#include "base/text.h"
+#include "bpf/prefilter.h"
+#include "control/api/values.h"
+
+enum { COMPLAINTS_MAX = 2048 };
+
+#define COMPLAINT_LIFE HOUR
+
+/* Complaints can be provoked from outside, so they have a small allowance of their own. */
+#define NOTICE_INTERVAL (100 * MS)
+#define NOTICE_BURST (500 * NOTICE_INTERVAL)
+#define COMPLAINT_INTERVAL (5 * SECOND)
+#define COMPLAINT_BURST (10 * COMPLAINT_INTERVAL)
+
+#define DROPS_INTERVAL MINUTE
+
+struct notices {
+    GHashTable *complaints;
+    uint64_t notice_due, complaint_due, next_summary;
+    unsigned held_back;
+    bool primed; /* `drops` holds what was counted before this process began */
+    uint64_t drops[DROP_COUNT];
+    uint64_t drops_quiet_until[DROP_COUNT];
+};
+
+struct notices *notices_new(void)
+{
+    struct notices *notices = g_new0(struct notices, 1);
+    notices->complaints = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    return notices;
+}
+
+void notices_free(struct notices *notices)
+{
+    g_hash_table_unref(notices->complaints);
+    g_free(notices);
+}
+
+void notice(struct hub *hub, enum log_level level, const char *format, ...)
+{
+    if (!pace_allows(&hub->notices->notice_due, hub->now, NOTICE_INTERVAL, NOTICE_BURST)) {
+        hub->notices->held_back++;
+        return;
+    }
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    log_line(level, "%s", text);
+}
+
+void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...)
+{
+    struct notices *notices = hub->notices;
+    gpointer key = hub_key(hub, (uint64_t)g_str_hash(topic) << 32 | peer.address);
+    struct complaint *complaint = g_hash_table_lookup(notices->complaints, key);
+    if (!complaint && g_hash_table_size(notices->complaints) >= COMPLAINTS_MAX) {
+        notices->held_back++;
+        return;
+    }
+    if (!complaint) {
+        complaint = g_new0(struct complaint, 1);
+        g_hash_table_insert(notices->complaints, key, complaint);
+    }
+    complaint->peer = peer;
+    complaint->topic = topic;
+    complaint->last = hub->now;
+    if (complaint->count++)
+        return;
+
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(complaint->text, sizeof(complaint->text), format, arguments);
+    va_end(arguments);
+    text_make_safe(complaint->text);
+    if (!pace_allows(&notices->complaint_due, hub->now, COMPLAINT_INTERVAL, COMPLAINT_BURST)) {
+        notices->held_back++;
+        return;
+    }
+    log_warning("%s: %s", address_port_text(peer.address, peer.port).text, complaint->text);
+    if (hub->events.listen)
+        event_emit(hub, "problem", json_pack("{so ss ss}", "address", json_address(peer.address), "topic", topic, "reason", complaint->text));
+}
+
+GPtrArray *complaints_list(const struct hub *hub)
+{
+    GPtrArray *list = g_ptr_array_new();
+    GHashTableIter iterator;
+    g_hash_table_iter_init(&iterator, hub->notices->complaints);
+    for (gpointer complaint; g_hash_table_iter_next(&iterator, NULL, &complaint);)
+        g_ptr_array_add(list, complaint);
+    return list;
+}
+
+static gboolean is_stale(UNUSED gpointer key, gpointer complaint, gpointer hub)
+{
+    return elapsed(((struct hub *)hub)->now, ((struct complaint *)complaint)->last) > COMPLAINT_LIFE;
+}
+
+static void report_drops(struct hub *hub, enum drop reason, uint64_t total, uint64_t culprit)
+{
+    struct notices *notices = hub->notices;
+    if (!notices->primed)
+        notices->drops[reason] = total;
+    if (total <= notices->drops[reason] || hub->now < notices->drops_quiet_until[reason])
+        return;
+    log_warning("dropped %" PRIu64 " packets (%s: %s)%s%s", total - notices->drops[reason], drop_names[reason].name,
+                drop_names[reason].help, culprit ? ", the last from " : "",
+                culprit ? address_port_text((uint32_t)(culprit >> 16), (uint16_t)culprit).text : "");
+    notices->drops[reason] = total;
+    notices->drops_quiet_until[reason] = hub->now + DROPS_INTERVAL;
+}
+
+/* Duplicates are normal, and refused calls are in `mschub calls --refused`. */
+static void report_all_drops(struct hub *hub)
+{
+    struct prefilter_drops early[PREFILTER_REASONS] = {0};
+    if (hub->drops_map >= 0)
+        prefilter_read_drops(hub->drops_map, early);
+    for (enum drop reason = 0; reason <= DROP_REFUSED; reason++) {
+        struct prefilter_drops sum = {0};
+        if (reason < (enum drop)VERDICT_MALFORMED_COUNT || reason == DROP_NO_SITE)
+            sum = early[reason == DROP_NO_SITE ? (size_t)PREFILTER_NO_SITE : (size_t)reason];
+        for (unsigned i = 0; i < hub->setup.workers; i++) {
+            const struct counters *counters = &hub->shm->workers[i].counters;
+            sum.count += PEEK(counters->drops[reason]);
+            sum.culprit = sum.culprit ? sum.culprit : PEEK(counters->culprits[reason]);
+        }
+        if (reason != DROP_DUPLICATE && reason != DROP_NOT_OURS)
+            report_drops(hub, reason, sum.count, sum.culprit);
+    }
+    hub->notices->primed = true;
+}
+
+void notices_tick(struct hub *hub)
+{
+    struct notices *notices = hub->notices;
+    report_all_drops(hub);
+    if (hub->now < notices->next_summary)
+        return;
+    g_hash_table_foreach_remove(notices->complaints, is_stale, hub);
+    if (notices->held_back)
+        log_warning("%u more lines were not logged; see `mschub repeaters` and `mschub problems`", notices->held_back);
+    notices->next_summary = hub->now + (notices->held_back ? MINUTE : 5 * SECOND);
+    notices->held_back = 0;
+}
+
+void event_emit(struct hub *hub, const char *name, json_t *event)
+{
+    g_autoptr(json_t) whole = json_pack("{ss so}", "event", name, "time", json_date(clock_date()));
+    json_object_update_missing_new(whole, event);
+    hub->events.listen(hub->events.context, whole);
+}

@@ -1,0 +1,67 @@
+/* Heartbeats and keep-alives from known endpoints, and the time-out when they stop. */
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+#include "wire/networking.h"
+
+/*
+ * By the counter where that makes sense: a slave counts up by one for each heartbeat, but in a mesh it also
+ * counts those to its peers. Else by the time that has passed.
+ */
+static unsigned heartbeats_missed(const struct hub *hub, const struct session *session, uint8_t counter)
+{
+    unsigned step = (uint8_t)(counter - session->counter);
+    unsigned beats = (unsigned)((elapsed(hub->now, session->heard[PORT_NETWORKING]) + KEEPALIVE_INTERVAL / 2) / KEEPALIVE_INTERVAL);
+    if (!session->heartbeats)
+        return 0;
+    if (hub->config->topology == TOPOLOGY_STAR && step >= 1 && step <= 8)
+        return step - 1;
+    return beats ? beats - 1 : 0;
+}
+
+/* The way back is the way that the last keep-alive came, so a new gateway is followed. */
+static void follow_link(struct hub *hub, uint32_t index, union link link)
+{
+    struct session *session = session_at(hub, index);
+    if (session->link.word == link.word)
+        return;
+    session->link = link;
+    session_refresh(hub, index);
+    hub->unsaved = true;
+}
+
+void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter)
+{
+    struct session *session = session_at(hub, index);
+    struct peer *peer = &hub->peers[index];
+    enum msc_port port = datagram->port;
+    follow_link(hub, index, datagram->link);
+    session_move(hub, index, port, datagram->peer.port, REACH_SEEN);
+
+    if (port == PORT_NETWORKING) {
+        uint8_t answer[NET_HEADER_LENGTH];
+        session->heartbeats_missed += heartbeats_missed(hub, session, counter);
+        session->heartbeats++;
+        session->counter = counter;
+        HUB_COUNT(hub, HEARTBEATS);
+        session_send(hub, index, port, answer, net_write_heartbeat_answer(answer));
+    } else if (port == PORT_SERVICE) {
+        session_send(hub, index, port, &(uint8_t){KEEPALIVE_ANSWER}, KEEPALIVE_LENGTH);
+    } else {
+        rdac_keepalive(hub, index);
+    }
+    session->heard[port] = hub->now;
+    if (peer->expecting >> port & 1) {
+        peer->expecting &= ~(1U << port);
+        startup_progress(hub, index);
+    }
+}
+
+bool keepalive_expire(struct hub *hub, uint32_t index)
+{
+    const uint64_t *heard = session_at(hub, index)->heard;
+    uint64_t last = GREATER(heard[PORT_NETWORKING], GREATER(heard[PORT_SERVICE], heard[PORT_RDAC]));
+    if (elapsed(hub->now, last) < hub->config->repeater_timeout)
+        return false;
+    session_remove(hub, index, "its keep-alives stopped");
+    return true;
+}

@@ -1,0 +1,70 @@
+/* From a session and the config to its entries in the shared tables: its site, its headers and its lists. */
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+
+static uint16_t framing_of(const struct session *session, const struct site *site)
+{
+    if (site->framing == FRAMING_STANDARD)
+        return 0;
+    return site->framing == FRAMING_HR1065 && !session->framing ? LINK_HMTP | LINK_VIA_NETWORKING : session->framing;
+}
+
+/* Returns whether the repeater can be sent calls. */
+static bool write_headers(struct hub *hub, uint32_t index, const struct site *site)
+{
+    const struct session *session = session_at(hub, index);
+    union link link = session->link;
+    link.flags |= site ? framing_of(session, site) : 0;
+    enum msc_port port = link.flags & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
+    bool ready = site && session->reach[port] && (session->proven || !site->verify);
+
+    uint8_t frame[FRAME_PAYLOAD];
+    struct frame_ends ends = {link.mac, .from.address = hub->setup.hub.address, .to = session_endpoint(session, port)};
+    frame_write_headers(frame, &ends, SVC_LENGTH);
+    union path path = {.address = htonl(ends.to.address), .port = htons(ends.to.port)};
+    memcpy(&path.ip_checksum, frame + FRAME_IP + IP4_CHECKSUM, sizeof(path.ip_checksum));
+    link.flags |= ready ? LINK_READY : 0;
+    if (session->kind == SESSION_LOCAL)
+        link.flags = LINK_LOCAL;
+
+    for (unsigned slot = 0; slot < 2; slot++) {
+        PUBLISH(hub->shm->out[slot_id(index, slot)].path.word, path.word);
+        PUBLISH(hub->shm->out[slot_id(index, slot)].link.word, link.word);
+    }
+    return ready;
+}
+
+static void hear_as(struct hub *hub, uint32_t index, const struct site *site)
+{
+    struct peer *peer = &hub->peers[index];
+    if (site && !peer->hearing && hub->routing->subscriptions > SUBSCRIPTIONS_MAX) {
+        complain(hub, session_endpoint(session_at(hub, index), PORT_NETWORKING), "tables_full",
+                 "site %s hears nothing, because the routing tables are full; write runs of talkgroups as ranges", site->name);
+        return;
+    }
+    if (peer->hearing) {
+        routing_change_site(hub->routing, index, peer->hearing, false);
+        dynamic_change_lists(hub, index, peer->hearing, false);
+    }
+    peer->hearing = site;
+    if (site) {
+        routing_change_site(hub->routing, index, site, true);
+        dynamic_change_lists(hub, index, site, true);
+    }
+}
+
+void session_refresh(struct hub *hub, uint32_t index)
+{
+    const struct session *session = session_at(hub, index);
+    struct peer *peer = &hub->peers[index];
+    bool id_matters;
+    if (session->kind == SESSION_REPEATER)
+        peer->site = config_match(hub->config, session->address, session->facts.id, &id_matters);
+    routing_set_site(hub->routing, index, peer->site);
+
+    bool ready = write_headers(hub, index, peer->site);
+    const struct site *hearing = ready && hub->config->topology == TOPOLOGY_STAR ? peer->site : NULL;
+    if (hearing != peer->hearing)
+        hear_as(hub, index, hearing);
+    g_array_append_val(hub->recheck, index);
+}

@@ -1,0 +1,280 @@
+/*
+ * Registration, and the requests for the service and RDAC ports. Those requests come from other sockets, and
+ * only their address ties them to a registration. So repeaters at one address take turns: while one starts
+ * up, the next one's registration is kept, and answered when its turn comes.
+ */
+#include <sys/random.h>
+
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+#include "wire/networking.h"
+
+/* How long a turn lasts after the accept, and after each later step. A request for RDAC may never come. */
+#define TURN_START SECOND
+#define TURN_STEP (300 * MS)
+
+/* A registration this soon after the redirects is the same start-up, and needs no turn. */
+#define SAME_STARTUP (10 * SECOND)
+
+#define TICK (25 * MS)
+
+struct waiting {
+    struct datagram datagram;
+    uint8_t request[NET_REQUEST_LENGTH];
+};
+
+struct turn {
+    uint32_t holder;
+    uint32_t generation;
+    uint8_t asked; /* a bit for each service that the holder has asked for in this turn */
+    uint64_t ends;
+    GArray *queue; /* NULL until somebody waits */
+};
+
+struct startups {
+    GHashTable *turns; /* by address */
+    uint64_t next_tick;
+};
+
+static void free_turn(gpointer pointer)
+{
+    struct turn *turn = pointer;
+    if (turn->queue)
+        g_array_unref(turn->queue);
+    g_free(turn);
+}
+
+struct startups *startups_new(void)
+{
+    struct startups *startups = g_new0(struct startups, 1);
+    startups->turns = g_hash_table_new_full(NULL, NULL, NULL, free_turn);
+    return startups;
+}
+
+void startups_free(struct startups *startups)
+{
+    g_hash_table_unref(startups->turns);
+    g_free(startups);
+}
+
+static struct turn *turn_at(const struct hub *hub, uint32_t address)
+{
+    return g_hash_table_lookup(hub->startups->turns, hub_key(hub, address));
+}
+
+static uint32_t holder_of(const struct hub *hub, const struct turn *turn)
+{
+    return turn && turn->generation == hub->shm->repeaters[turn->holder].generation ? turn->holder : 0;
+}
+
+uint32_t startup_turn_holder(const struct hub *hub, uint32_t address)
+{
+    return holder_of(hub, turn_at(hub, address));
+}
+
+static void send_accept(struct hub *hub, uint32_t index, const uint8_t *request)
+{
+    uint8_t accept[NET_ACCEPT_LENGTH];
+    uint8_t device = session_at(hub, index)->device;
+    session_send(hub, index, PORT_NETWORKING, accept, net_write_accept(accept, request, device ? device : 1));
+}
+
+static uint32_t open_session(struct hub *hub, const struct datagram *datagram)
+{
+    if (!admission_allows(hub, datagram->peer))
+        return 0;
+    return session_add(hub, &(struct session){
+                                .kind = SESSION_REPEATER,
+                                .reach[PORT_NETWORKING] = REACH_SEEN,
+                                .address = datagram->peer.address,
+                                .ports[PORT_NETWORKING] = datagram->peer.port,
+                                .device = mesh_free_number(hub),
+                                .registered = clock_date(),
+                            });
+}
+
+/* Returns the session, or 0 if it is refused. */
+static uint32_t accept_registration(struct hub *hub, const struct datagram *datagram, const uint8_t *request)
+{
+    uint32_t index = session_find(hub, datagram->peer, PORT_NETWORKING);
+    index = index ? index : open_session(hub, datagram);
+    if (!index)
+        return 0;
+    struct session *session = session_at(hub, index);
+    session->link = datagram->link;
+    session->counter = request[NET_COUNTER];
+    session->heard[PORT_NETWORKING] = hub->now;
+    session_refresh(hub, index);
+    admission_review(hub, index);
+    HUB_COUNT(hub, REGISTRATIONS);
+    send_accept(hub, index, request);
+    return index;
+}
+
+static bool begin_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram, const uint8_t *request)
+{
+    turn->holder = accept_registration(hub, datagram, request);
+    turn->generation = hub->shm->repeaters[turn->holder].generation;
+    turn->asked = 0;
+    turn->ends = hub->now + TURN_START;
+    return turn->holder != 0;
+}
+
+/* False if nobody is left to have it. */
+static bool pass_turn(struct hub *hub, struct turn *turn)
+{
+    while (turn->queue && turn->queue->len) {
+        struct waiting next = g_array_index(turn->queue, struct waiting, 0);
+        g_array_remove_index(turn->queue, 0);
+        if (begin_turn(hub, turn, &next.datagram, next.request))
+            return true;
+    }
+    return false;
+}
+
+static void wait_for_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram, const uint8_t *request)
+{
+    if (!turn->queue)
+        turn->queue = g_array_new(false, false, sizeof(struct waiting));
+    guint place = 0;
+    while (place < turn->queue->len && g_array_index(turn->queue, struct waiting, place).datagram.peer.port != datagram->peer.port)
+        place++;
+    if (place >= hub->config->max_repeaters_per_address)
+        return;
+    g_array_set_size(turn->queue, GREATER(turn->queue->len, place + 1));
+    struct waiting *waiting = &g_array_index(turn->queue, struct waiting, place);
+    waiting->datagram = *datagram;
+    memcpy(waiting->request, request, NET_REQUEST_LENGTH);
+}
+
+static void on_registration(struct hub *hub, const struct datagram *datagram, const uint8_t *request)
+{
+    uint32_t index = session_find(hub, datagram->peer, PORT_NETWORKING);
+    struct turn *turn = turn_at(hub, datagram->peer.address);
+    struct turn fresh = {0};
+    if (index && index == holder_of(hub, turn)) {
+        accept_registration(hub, datagram, request); /* and its turn gets no longer, or it could keep it for ever */
+    } else if (turn) {
+        const struct session *session = session_at(hub, index);
+        if (index && session->reach[PORT_SERVICE] && elapsed(clock_date(), session->registered) < SAME_STARTUP)
+            accept_registration(hub, datagram, request);
+        else
+            wait_for_turn(hub, turn, datagram, request);
+    } else if (begin_turn(hub, &fresh, datagram, request)) {
+        g_hash_table_insert(hub->startups->turns, hub_key(hub, datagram->peer.address), g_memdup2(&fresh, sizeof(fresh)));
+    }
+}
+
+/* Whose request this is. The evidence: its counter runs on, it has used this port before, it is its turn. */
+static uint32_t requester(const struct hub *hub, struct endpoint peer, enum msc_port service, uint8_t counter)
+{
+    const struct turn *turn = turn_at(hub, peer.address);
+    uint32_t best = 0;
+    unsigned best_score = 0;
+    FOR_EACH_SESSION_AT(hub, peer.address, index) {
+        const struct session *session = session_at(hub, index);
+        bool its_turn = index == holder_of(hub, turn);
+        bool its_port = session->asked_from[service] == peer.port || session->ports[PORT_NETWORKING] == peer.port;
+        bool runs_on = (uint8_t)(session->counter + 1) == counter;
+        bool alone = !hub->peers[index].next && index == session_first_at(hub, peer.address);
+        unsigned score = 1 + 4 * runs_on + 4 * its_port + (its_turn ? (turn->asked >> service & 1 ? 1 : 2) : 0);
+        if ((its_turn || its_port || alone || !session->reach[service]) && score > best_score) {
+            best = index;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+static void on_service_request(struct hub *hub, const struct datagram *datagram, const uint8_t *request, enum msc_port service)
+{
+    uint32_t index = requester(hub, datagram->peer, service, request[NET_COUNTER]);
+    if (!index) {
+        HUB_COUNT(hub, UNKNOWN);
+        complain(hub, datagram->peer, "unregistered", "ignored a request for service %02X from a repeater that has not registered",
+                 NET_SERVICE_BASE + service);
+        return;
+    }
+    struct session *session = session_at(hub, index);
+    struct turn *turn = turn_at(hub, session->address);
+    session->counter = request[NET_COUNTER];
+    session->heard[service] = hub->now;
+    /* A repeat from the same port says nothing new of where its keep-alives come from. */
+    if (session->asked_from[service] != datagram->peer.port || !session->reach[service]) {
+        session->asked_from[service] = datagram->peer.port;
+        session_move(hub, index, service, datagram->peer.port, REACH_GUESSED);
+    }
+    hub->peers[index].expecting |= 1U << service;
+    if (service == PORT_RDAC)
+        rdac_restart(hub, index);
+    if (index == holder_of(hub, turn) && !(turn->asked >> service & 1)) {
+        turn->asked |= 1U << service;
+        turn->ends = hub->now + TURN_STEP;
+    }
+
+    uint8_t redirect[NET_REDIRECT_LENGTH];
+    if (!(session->challenged >> service & 1) && getrandom(&session->challenge[service], 1, 0) == 1)
+        session->challenged |= 1U << service;
+    send_accept(hub, index, request);
+    session_send(hub, index, PORT_NETWORKING, redirect,
+                 net_write_redirect(redirect, request, session->challenge[service], hub->setup.hub.ports[service]));
+}
+
+void startup_request(struct hub *hub, const struct datagram *datagram, const uint8_t *request)
+{
+    enum msc_port service = net_service(request);
+    if (service == PORT_NETWORKING) {
+        on_registration(hub, datagram, request);
+    } else if (service != PORT_COUNT) {
+        on_service_request(hub, datagram, request, service);
+    } else {
+        HUB_COUNT(hub, UNKNOWN);
+        complain(hub, datagram->peer, "unknown_service", "ignored a request for unknown service %02X", get_le32(request + NET_SERVICE));
+    }
+}
+
+/* One wrong guess closes the challenges, so a forger cannot just try all 256 counters. */
+void startup_redirect_ack(struct hub *hub, uint32_t index, uint8_t counter)
+{
+    struct session *session = session_at(hub, index);
+    bool right = false;
+    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+        right |= session->challenged >> port & 1 && session->challenge[port] == counter;
+    if (!right) {
+        session->challenged = 0;
+    } else if (!session->proven) {
+        session->proven = true;
+        session_refresh(hub, index);
+        mesh_changed(hub);
+        hub->unsaved = true;
+    }
+}
+
+void startup_progress(struct hub *hub, uint32_t index)
+{
+    uint32_t address = session_at(hub, index)->address;
+    struct turn *turn = turn_at(hub, address);
+    if (index != holder_of(hub, turn))
+        return;
+    turn->ends = hub->now + TURN_STEP;
+    bool done = turn->asked == (1U << PORT_SERVICE | 1U << PORT_RDAC) && !hub->peers[index].expecting;
+    if (done && !pass_turn(hub, turn))
+        g_hash_table_remove(hub->startups->turns, hub_key(hub, address));
+}
+
+static gboolean expire_turn(UNUSED gpointer key, gpointer turn, gpointer hub)
+{
+    return ((struct hub *)hub)->now >= ((struct turn *)turn)->ends && !pass_turn(hub, turn);
+}
+
+void startups_tick(struct hub *hub)
+{
+    struct startups *startups = hub->startups;
+    if (!g_hash_table_size(startups->turns))
+        return;
+    if (hub->now >= startups->next_tick) {
+        startups->next_tick = hub->now + TICK;
+        g_hash_table_foreach_remove(startups->turns, expire_turn, hub);
+    }
+    hub_wake_at(hub, startups->next_tick);
+}
