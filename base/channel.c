@@ -1,6 +1,7 @@
 #include "base/channel.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -40,4 +41,11 @@ bool channel_receive(int channel, void *message, size_t size, int *descriptor)
     if (descriptor && length > 0 && rights.header.cmsg_type == SCM_RIGHTS)
         memcpy(descriptor, CMSG_DATA(&rights.header), sizeof(int));
     return length == (ssize_t)size;
+}
+
+struct sockaddr_un socket_in_folder(int folder, const char *name)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof(address.sun_path), "/proc/self/fd/%d/%s", folder, name);
+    return address;
 }

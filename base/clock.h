@@ -1,4 +1,5 @@
-/* Time, in microseconds. Every process reads the same monotonic clock, so a step of the date moves no timer. */
+/* Time, in microseconds. Every process reads the same monotonic clock, so a step of the date moves no timer.
+ */
 #pragma once
 
 #include <stdint.h>
@@ -16,9 +17,10 @@ static inline uint64_t clock_ns(clockid_t clock)
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
+/* Starts years before the machine did, so that times from before a reboot fit too. */
 static inline uint64_t clock_now(void)
 {
-    return clock_ns(CLOCK_MONOTONIC) / 1000;
+    return clock_ns(CLOCK_MONOTONIC) / 1000 + 20000 * HOUR;
 }
 
 /* Since 1970. For showing and storing only. */

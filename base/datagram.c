@@ -11,7 +11,7 @@ static void set_buffer(int socket, int forced, int plain, int bytes)
         setsockopt(socket, SOL_SOCKET, plain, &bytes, sizeof(bytes));
 }
 
-int datagram_open(uint32_t address, uint16_t port, int buffer_bytes)
+int datagram_open(uint32_t address, uint16_t port, int buffer_bytes, bool floating)
 {
     int descriptor = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (descriptor < 0)
@@ -20,6 +20,7 @@ int datagram_open(uint32_t address, uint16_t port, int buffer_bytes)
     set_buffer(descriptor, SO_SNDBUFFORCE, SO_SNDBUF, buffer_bytes);
     setsockopt(descriptor, IPPROTO_IP, IP_PKTINFO, &(int){1}, sizeof(int));
     setsockopt(descriptor, IPPROTO_IP, IP_TOS, &(int){IPTOS_DSCP_EF}, sizeof(int));
+    setsockopt(descriptor, IPPROTO_IP, IP_FREEBIND, &(int){floating}, sizeof(int));
     struct sockaddr_in local = socket_address(address, port);
     if (bind(descriptor, (struct sockaddr *)&local, sizeof(local)) == 0)
         return descriptor;
@@ -66,7 +67,8 @@ struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, s
     if (from) {
         struct in_pktinfo info = {.ipi_spec_dst.s_addr = htonl(from)};
         struct cmsghdr *header = (struct cmsghdr *)envelope->control;
-        *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(info)), .cmsg_level = IPPROTO_IP, .cmsg_type = IP_PKTINFO};
+        *header = (struct cmsghdr){
+            .cmsg_len = CMSG_LEN(sizeof(info)), .cmsg_level = IPPROTO_IP, .cmsg_type = IP_PKTINFO};
         memcpy(CMSG_DATA(header), &info, sizeof(info));
     } else {
         message.msg_control = NULL;

@@ -15,11 +15,13 @@ struct envelope {
 
 static inline struct sockaddr_in socket_address(uint32_t address, uint16_t port)
 {
-    return (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(address)};
+    return (struct sockaddr_in){
+        .sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(address)};
 }
 
-/* Non-blocking, with buffers as near to `buffer_bytes` as is allowed. Returns -1 with the cause in errno. */
-int datagram_open(uint32_t address, uint16_t port, int buffer_bytes);
+/* Non-blocking, with buffers as near to `buffer_bytes` as is allowed. A `floating` address need not be this
+ * machine's yet. Returns -1 with the cause in errno. */
+int datagram_open(uint32_t address, uint16_t port, int buffer_bytes, bool floating);
 uint16_t socket_port(int socket);
 
 struct msghdr envelope_to_receive(struct envelope *envelope, void *payload, size_t room);

@@ -64,7 +64,8 @@ static gunichar from_windows(uint8_t byte)
 
 static void append_tidily(GString *text, gunichar character)
 {
-    if (character == 0xa0 || character == 0x202f || character == 0x3000 || (character >= 0x2000 && character <= 0x200a))
+    if (character == 0xa0 || character == 0x202f || character == 0x3000 ||
+        (character >= 0x2000 && character <= 0x200a))
         g_string_append_c(text, ' ');
     else if (character != 0xfeff && character != 0x200b && character != 0x2060)
         g_string_append_unichar(text, character);
@@ -108,6 +109,7 @@ char *text_decode(const char *bytes, size_t size, struct error *error)
     g_autofree char *narrow = g_convert(bytes, (gssize)size, "UTF-8", encoding, NULL, &length, NULL);
     if (narrow)
         return tidy(narrow, narrow + length, error);
-    error_set(error, "it looks like %s text, but is damaged or cut off; save it as plain text in UTF-8", encoding);
+    error_set(error, "it looks like %s text, but is damaged or cut off; save it as plain text in UTF-8",
+              encoding);
     return NULL;
 }

@@ -54,7 +54,8 @@ static bool write_line(enum log_level level, const char *message)
     const char *label = level == LEVEL_ERROR ? "error: " : level == LEVEL_WARNING ? "warning: " : "";
     int length = snprintf(line, sizeof(line), "%s%s: %s%s\n", prefix, output.process, label, message);
     struct pollfd ready = {STDERR_FILENO, POLLOUT, 0};
-    return poll(&ready, 1, PEEK(output.lost) ? 0 : 20) == 1 && write(STDERR_FILENO, line, (size_t)length) == length;
+    return poll(&ready, 1, PEEK(output.lost) ? 0 : 20) == 1 &&
+           write(STDERR_FILENO, line, (size_t)length) == length;
 }
 
 void log_line(enum log_level level, const char *format, ...)
@@ -71,7 +72,8 @@ void log_line(enum log_level level, const char *format, ...)
     } else if (!write_line(level, message)) {
         TALLY(output.lost, 1);
     } else if (PEEK(output.lost)) {
-        snprintf(message, sizeof(message), "%u log lines were lost because nothing read them", PEEK(output.lost));
+        snprintf(message, sizeof(message), "%u log lines were lost because nothing read them",
+                 PEEK(output.lost));
         if (write_line(LEVEL_WARNING, message))
             POKE(output.lost, 0);
     }

@@ -57,11 +57,12 @@ static bool clear_all_threads(void)
     if (!threads)
         return false;
     sem_init(&cleared, 0, 0);
-    sigaction(SIGRTMIN, &(struct sigaction){.sa_handler = clear_own_capabilities, .sa_flags = SA_RESTART}, NULL);
+    sigaction(SIGRTMIN, &(struct sigaction){.sa_handler = clear_own_capabilities, .sa_flags = SA_RESTART},
+              NULL);
     bool good = true;
     for (const struct dirent *entry; good && (entry = readdir(threads));) {
         pid_t thread = (pid_t)strtol(entry->d_name, NULL, 10);
-        struct timespec deadline = to_timespec(clock_now() + 5 * SECOND);
+        struct timespec deadline = to_timespec(clock_ns(CLOCK_MONOTONIC) / 1000 + 5 * SECOND);
         if (thread > 0 && tgkill(getpid(), thread, SIGRTMIN) == 0)
             good = TEMP_FAILURE_RETRY(sem_clockwait(&cleared, CLOCK_MONOTONIC, &deadline)) == 0;
     }

@@ -7,7 +7,8 @@
 static bool is_harmless(uint32_t character)
 {
     bool control = character < 0x20 || (character >= 0x7f && character < 0xa0);
-    bool direction = (character >= 0x2028 && character <= 0x202e) || (character >= 0x2066 && character <= 0x2069);
+    bool direction =
+        (character >= 0x2028 && character <= 0x202e) || (character >= 0x2066 && character <= 0x2069);
     bool surrogate = character >= 0xd800 && character <= 0xdfff;
     return !control && !direction && !surrogate && character <= 0x10ffff;
 }

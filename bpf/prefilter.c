@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/embed.h"
+#include "bpf/prefilter.built.h"
 
 EMBED_FILE(prefilter_object, "bpf/prefilter.bpf.o");
 
@@ -22,13 +23,18 @@ bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, 
         bpf_object__open_mem(prefilter_object, (size_t)(prefilter_object_end - prefilter_object), &options);
     *prefilter = (struct prefilter){.object = object, .link = -1};
     struct bpf_map *constants = object ? bpf_object__find_map_by_name(object, ".rodata") : NULL;
-    if (!constants || bpf_map__set_initial_value(constants, hub, sizeof(*hub)) != 0 || bpf_object__load(object) != 0) {
+    if (!constants || bpf_map__set_initial_value(constants, hub, sizeof(*hub)) != 0 ||
+        bpf_object__load(object) != 0) {
         int cause = errno;
         prefilter_close(prefilter);
         if (cause == EPERM || cause == EACCES)
-            return FAIL(error, "driver af_xdp needs root, to load its XDP program; run as root, or set driver = socket");
-        return FAIL(error, "the kernel refused the XDP program: %s; it needs Linux 5.19 or later with AF_XDP, "
-                           "and driver = socket needs neither", strerror(cause));
+            return FAIL(
+                error,
+                "driver af_xdp needs root, to load its XDP program; run as root, or set driver = socket");
+        return FAIL(error,
+                    "the kernel refused the XDP program: %s; it needs Linux 5.19 or later with AF_XDP, "
+                    "and driver = socket needs neither",
+                    strerror(cause));
     }
     prefilter->program = bpf_program__fd(bpf_object__next_program(object, NULL));
     prefilter->queues_map = bpf_object__find_map_fd_by_name(object, "queues");
@@ -45,8 +51,10 @@ bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool n
         return true;
     int cause = errno == EEXIST ? EBUSY : errno;
     if (cause == EBUSY)
-        error_set(error, "%s already has an XDP program, perhaps another hub's (see `ip link show %s`); "
-                         "stop its owner, or set driver = socket", interface, interface);
+        error_set(error,
+                  "%s already has an XDP program, perhaps another hub's (see `ip link show %s`); "
+                  "stop its owner, or set driver = socket",
+                  interface, interface);
     else
         error_set(error, "cannot attach the XDP program to %s in %s mode: %s", interface,
                   native ? "native" : "generic", strerror(cause));

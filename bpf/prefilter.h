@@ -25,5 +25,7 @@ struct address_block {
     uint32_t prefix;
 };
 
-/* `blocks` are sorted by address and do not overlap. An address in both the old set and the new is never dropped. */
-bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count, struct error *error);
+/* `blocks` are sorted by address and do not overlap. An address in both the old set and the new is never
+ * dropped. */
+bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count,
+                         struct error *error);

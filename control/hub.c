@@ -1,5 +1,6 @@
 #include "control/hub.h"
 
+#include "control/calls/emergencies.h"
 #include "control/calls/journal.h"
 #include "control/calls/parrot.h"
 #include "control/notices.h"
@@ -15,6 +16,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .shm = shm,
         .setup = *setup,
         .now = now,
+        .date_offset = clock_date() - now,
         .first_wake = -1,
         .drops_map = -1,
         .peers = g_new0(struct peer, REPEATER_INDEXES),
@@ -34,6 +36,10 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
 
 void hub_free(struct hub *hub)
 {
+    for (size_t i = 0; i < TROUBLE_COUNT; i++)
+        g_free(hub->troubles[i]);
+    for (size_t i = 0; i < NAMES_KIND_COUNT; i++)
+        names_free(hub->names[i]);
     parrot_free(hub->parrot);
     journal_free(hub->journal);
     notices_free(hub->notices);
@@ -72,7 +78,9 @@ bool hub_apply(struct hub *hub, struct config *config, struct error *error)
     /* At the start there is nothing to go back to, and the repeaters that did not fit are logged. */
     bool good = build(hub, config) || !old;
     if (!good) {
-        error_set(error, "the registered repeaters would have more than %d subscriptions; write runs of talkgroups as ranges",
+        error_set(error,
+                  "the registered repeaters would have more than %d subscriptions; write runs of talkgroups "
+                  "as ranges",
                   SUBSCRIPTIONS_MAX);
         build(hub, old);
     }
@@ -81,18 +89,21 @@ bool hub_apply(struct hub *hub, struct config *config, struct error *error)
     FOR_EACH_SESSION(hub, index)
         admission_review(hub, index);
     config_free(good ? old : config);
+    hub->configs++;
     hub->next_scan = 0;
     return good;
 }
 
-static void push(struct hub *hub, unsigned worker, const void *head, size_t head_size, const void *tail, size_t tail_size)
+static void push(struct hub *hub, unsigned worker, const void *head, size_t head_size, const void *tail,
+                 size_t tail_size)
 {
     if (!ring_push(&hub->shm->workers[worker].down, head, head_size, tail, tail_size))
         HUB_COUNT(hub, UNSENT);
     hub->sent = true;
 }
 
-void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link, const uint8_t *payload, size_t length)
+void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link,
+              const uint8_t *payload, size_t length)
 {
     struct datagram datagram = {MESSAGE_DATAGRAM, (uint8_t)port, .peer = to, .link = link};
     push(hub, to.address % hub->setup.workers, &datagram, sizeof(datagram), payload, length);
@@ -146,7 +157,9 @@ static void release_if_unsubscribed(struct hub *hub, uint32_t slot)
 static void publish(struct hub *hub)
 {
     if (!routing_publish(hub->routing))
-        notice(hub, LEVEL_ERROR, "the routing tables are full, so some repeaters miss calls; shorten the talkgroup lists and reload");
+        notice(hub, LEVEL_ERROR,
+               "the routing tables are full, so some repeaters miss calls; shorten the talkgroup lists and "
+               "reload");
     for (guint i = 0; i < 2 * hub->recheck->len; i++)
         release_if_unsubscribed(hub, slot_id(g_array_index(hub->recheck, uint32_t, i / 2), i % 2));
     g_array_set_size(hub->recheck, 0);
@@ -162,6 +175,7 @@ static void scan(struct hub *hub)
             dynamic_expire(hub, index);
         }
     }
+    emergencies_expire(hub);
     notices_tick(hub);
 }
 

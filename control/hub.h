@@ -16,14 +16,24 @@ struct peer {
     uint8_t mesh_resends;
     uint16_t rdac_number;
     bool rdac_drawn; /* the number is random, and its acknowledgement would prove the address */
-    bool announced; /* it has been reported as up */
-    uint64_t due;   /* of RDAC's next step; for a free index, when it may be used again */
+    bool announced;  /* it has been reported as up */
+    uint64_t due;    /* of RDAC's next step; for a free index, when it may be used again */
 };
 
 /* Told of each event, while `listen` is set. */
 struct event_sink {
     void (*listen)(void *context, json_t *event);
     void *context;
+};
+
+/* What can be wrong for a while, and shows in `mschub status` until it is mended. */
+enum trouble {
+    TROUBLE_LINK,
+    TROUBLE_STATE,
+    TROUBLE_RECORDS,
+    TROUBLE_REDIS,
+    TROUBLE_NAMES,
+    TROUBLE_COUNT = TROUBLE_NAMES + NAMES_KIND_COUNT
 };
 
 struct hub {
@@ -33,10 +43,15 @@ struct hub {
     struct routing *routing;
     uint64_t now;
     uint64_t next_wake, next_scan;
-    int first_wake; /* the first worker's eventfd, which the others' follow; or -1 */
-    int drops_map;  /* the prefilter's, or -1 */
-    bool sent;      /* something has gone down a ring */
-    bool unsaved;   /* the state file is out of date */
+    int first_wake;       /* the first worker's eventfd, which the others' follow; or -1 */
+    int drops_map;        /* the prefilter's, or -1 */
+    bool sent;            /* something has gone down a ring */
+    uint64_t changes;     /* to what outlives the hub */
+    uint32_t configs;     /* that have been applied */
+    uint64_t date_offset; /* from the monotonic clock */
+    char *troubles[TROUBLE_COUNT];
+    struct names *names[NAMES_KIND_COUNT];
+    void (*on_emergency)(struct hub *hub, const struct emergency *emergency); /* may be NULL */
     struct event_sink events;
 
     struct peer *peers;
@@ -52,6 +67,7 @@ struct hub {
     struct notices *notices;
     struct journal *journal;
     struct parrot *parrot;
+    struct history *history; /* NULL if no records are kept */
 };
 
 /* Carries on with whatever sessions shared memory holds. Call hub_apply() next. */
@@ -72,7 +88,18 @@ static inline void hub_wake_at(struct hub *hub, uint64_t time)
 /* The date of a time on the monotonic clock. */
 static inline uint64_t hub_date(const struct hub *hub, uint64_t time)
 {
-    return clock_date() - elapsed(hub->now, time);
+    return time + hub->date_offset;
+}
+
+static inline uint64_t hub_today(const struct hub *hub)
+{
+    return hub_date(hub, hub->now);
+}
+
+/* Whether it forwards, or would if it had the cluster's address. */
+static inline bool hub_is_healthy(const struct hub *hub)
+{
+    return PEEK(hub->shm->dataplane.pid) && !hub->troubles[TROUBLE_LINK];
 }
 
 /* A key for a GHashTable that nobody outside can make collide. */
@@ -83,8 +110,8 @@ static inline gpointer hub_key(const struct hub *hub, uint64_t value)
 
 #define HUB_COUNT(hub, counter) TALLY((hub)->shm->control_counts[CONTROL_##counter], 1)
 
-void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link, const uint8_t *payload,
-              size_t length);
+void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link,
+              const uint8_t *payload, size_t length);
 
 /* A MESSAGE_CUT goes to every worker, and anything else to the first. */
 void hub_order(struct hub *hub, const struct slot_message *message);

@@ -84,7 +84,28 @@ void complain(struct hub *hub, struct endpoint peer, const char *topic, const ch
     }
     log_warning("%s: %s", address_port_text(peer.address, peer.port).text, complaint->text);
     if (hub->events.listen)
-        event_emit(hub, "problem", json_pack("{so ss ss}", "address", json_address(peer.address), "topic", topic, "reason", complaint->text));
+        event_emit(hub, "problem",
+                   json_pack("{so ss ss}", "address", json_address(peer.address), "topic", topic, "reason",
+                             complaint->text));
+}
+
+void trouble_set(struct hub *hub, enum trouble trouble, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    if (g_strcmp0(text, hub->troubles[trouble]) != 0)
+        notice(hub, LEVEL_WARNING, "%s", text);
+    g_free(hub->troubles[trouble]);
+    hub->troubles[trouble] = text;
+}
+
+void trouble_clear(struct hub *hub, enum trouble trouble, const char *mended)
+{
+    if (hub->troubles[trouble] && mended)
+        notice(hub, LEVEL_INFO, "%s", mended);
+    g_clear_pointer(&hub->troubles[trouble], g_free);
 }
 
 GPtrArray *complaints_list(const struct hub *hub)
@@ -109,8 +130,8 @@ static void report_drops(struct hub *hub, enum drop reason, uint64_t total, uint
         notices->drops[reason] = total;
     if (total <= notices->drops[reason] || hub->now < notices->drops_quiet_until[reason])
         return;
-    log_warning("dropped %" PRIu64 " packets (%s: %s)%s%s", total - notices->drops[reason], drop_names[reason].name,
-                drop_names[reason].help, culprit ? ", the last from " : "",
+    log_warning("dropped %" PRIu64 " packets (%s: %s)%s%s", total - notices->drops[reason],
+                drop_names[reason].name, drop_names[reason].help, culprit ? ", the last from " : "",
                 culprit ? address_port_text((uint32_t)(culprit >> 16), (uint16_t)culprit).text : "");
     notices->drops[reason] = total;
     notices->drops_quiet_until[reason] = hub->now + DROPS_INTERVAL;
@@ -145,14 +166,15 @@ void notices_tick(struct hub *hub)
         return;
     g_hash_table_foreach_remove(notices->complaints, is_stale, hub);
     if (notices->held_back)
-        log_warning("%u more lines were not logged; see `mschub repeaters` and `mschub problems`", notices->held_back);
+        log_warning("%u more lines were not logged; see `mschub repeaters` and `mschub problems`",
+                    notices->held_back);
     notices->next_summary = hub->now + (notices->held_back ? MINUTE : 5 * SECOND);
     notices->held_back = 0;
 }
 
 void event_emit(struct hub *hub, const char *name, json_t *event)
 {
-    g_autoptr(json_t) whole = json_pack("{ss so}", "event", name, "time", json_date(clock_date()));
+    g_autoptr(json_t) whole = json_pack("{ss so}", "event", name, "time", json_date(hub_today(hub)));
     json_object_update_missing_new(whole, event);
     hub->events.listen(hub->events.context, whole);
 }

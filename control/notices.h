@@ -20,7 +20,12 @@ void notices_free(struct notices *notices);
 void notice(struct hub *hub, enum log_level level, const char *format, ...) PRINTF_LIKE(3);
 
 /* `topic` is a literal: one word for the kind of trouble. */
-void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...) PRINTF_LIKE(4);
+void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...)
+    PRINTF_LIKE(4);
+
+/* Each logs only a change. `mended` may be NULL. */
+void trouble_set(struct hub *hub, enum trouble trouble, const char *format, ...) PRINTF_LIKE(3);
+void trouble_clear(struct hub *hub, enum trouble trouble, const char *mended);
 
 /* The complaints of the last hour. Release the array, and not its items. */
 GPtrArray *complaints_list(const struct hub *hub);

@@ -1,4 +1,5 @@
-/* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does. */
+/* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
+ */
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -63,7 +64,7 @@ int main(void)
 {
     struct setup setup;
     struct error error = {""};
-    if (!setup_receive(&setup))
+    if (!setup_receive(&setup, "mschub-dataplane"))
         return EXIT_USAGE;
     bool good = run(&setup, &error);
     if (!good)

@@ -48,7 +48,8 @@ bool worker_start(struct worker *worker, struct error *error)
     int result = pthread_create(&thread, &attributes, run, worker);
     pthread_attr_destroy(&attributes);
     if (result != 0)
-        return FAIL(error, "cannot start a worker on CPU %d: %s; check `cpus`", worker->cpu, strerror(result));
+        return FAIL(error, "cannot start a worker on CPU %d: %s; check `cpus`", worker->cpu,
+                    strerror(result));
 
     char name[16];
     snprintf(name, sizeof(name), "mschub-work%u", worker->options.index % WORKERS_MAX);

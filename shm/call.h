@@ -5,15 +5,16 @@
 #include "wire/service.h"
 
 /* Identifier, name in statistics, meaning. */
-#define REFUSALS(X) \
+#define REFUSALS(X)                                                                              \
     X(NOT_ADMITTED, "not_admitted", "the repeater matches no site, or has yet to report its ID") \
-    X(RADIO_DENIED, "radio_denied", "the radio is denied, or not on an allow list") \
-    X(ECHO, "echo", "the site returned what the hub had sent it") \
+    X(RADIO_DENIED, "radio_denied", "the radio is denied, or not on an allow list")              \
+    X(ECHO, "echo", "the site returned what the hub had sent it")                                \
     X(NOT_SUBSCRIBED, "not_subscribed", "the talkgroup is not in the site's list for that slot") \
-    X(LISTEN_ONLY, "listen_only", "the site may only listen to that talkgroup") \
-    X(PRIVATE_FORBIDDEN, "private_forbidden", "the caller's or the called radio's site forbids private calls") \
-    X(ALL_CALL_FORBIDDEN, "all_call_forbidden", "the site may not send all-calls") \
-    X(TOO_LONG, "too_long", "the call went on past max_call") \
+    X(LISTEN_ONLY, "listen_only", "the site may only listen to that talkgroup")                  \
+    X(PRIVATE_FORBIDDEN, "private_forbidden",                                                    \
+      "the caller's or the called radio's site forbids private calls")                           \
+    X(ALL_CALL_FORBIDDEN, "all_call_forbidden", "the site may not send all-calls")               \
+    X(TOO_LONG, "too_long", "the call went on past max_call")                                    \
     X(DROPPED, "dropped", "the operator dropped the call")
 
 enum refusal {
@@ -21,23 +22,24 @@ enum refusal {
 #define X(id, name, help) REFUSAL_##id,
     REFUSALS(X)
 #undef X
-    REFUSAL_COUNT
+        REFUSAL_COUNT
 };
 
-#define ENDINGS(X) \
-    X(TERMINATOR, "terminator") \
-    X(TIMEOUT, "timeout") \
-    X(SUPERSEDED, "superseded") \
-    X(REROUTED, "rerouted") \
+#define ENDINGS(X)                    \
+    X(TERMINATOR, "terminator")       \
+    X(TIMEOUT, "timeout")             \
+    X(SUPERSEDED, "superseded")       \
+    X(REROUTED, "rerouted")           \
     X(REPEATER_GONE, "repeater_gone") \
-    X(TOO_LONG, "too_long") \
-    X(DROPPED, "dropped")
+    X(TOO_LONG, "too_long")           \
+    X(DROPPED, "dropped")             \
+    X(HUB_STOPPED, "hub_stopped")
 
 enum ending {
 #define X(id, name) ENDING_##id,
     ENDINGS(X)
 #undef X
-    ENDING_COUNT
+        ENDING_COUNT
 };
 
 enum route_kind {

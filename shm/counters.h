@@ -4,17 +4,17 @@
 #include "shm/call.h"
 #include "wire/verdict.h"
 
-#define ENGINE_DROPS(X) \
-    X(NOT_OURS, "not_ours", "not for the hub's address and ports") \
-    X(NO_SITE, "no_site", "from an address that is in no site") \
-    X(UNREGISTERED, "unregistered", "a service packet from an endpoint that has not registered") \
-    X(DUPLICATE, "duplicate", "identical to the packet before it") \
-    X(RATE_LIMIT, "rate_limit", "the repeater slot sent more than rate_limit") \
+#define ENGINE_DROPS(X)                                                                                     \
+    X(NOT_OURS, "not_ours", "not for the hub's address and ports")                                          \
+    X(NO_SITE, "no_site", "from an address that is in no site")                                             \
+    X(UNREGISTERED, "unregistered", "a service packet from an endpoint that has not registered")            \
+    X(DUPLICATE, "duplicate", "identical to the packet before it")                                          \
+    X(RATE_LIMIT, "rate_limit", "the repeater slot sent more than rate_limit")                              \
     X(CONTROL_LIMIT, "control_limit", "too much control traffic from one source, or from strangers in all") \
-    X(RING_FULL, "ring_full", "the control process is not keeping up") \
-    X(OTHER_WORKER, "other_worker", "the call's earlier packets arrived on another queue") \
-    X(BACKLOG_FULL, "backlog_full", "more copies are waiting than the worker can send") \
-    X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer") \
+    X(RING_FULL, "ring_full", "the control process is not keeping up")                                      \
+    X(OTHER_WORKER, "other_worker", "the call's earlier packets arrived on another queue")                  \
+    X(BACKLOG_FULL, "backlog_full", "more copies are waiting than the worker can send")                     \
+    X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer")                                           \
     X(TX_FULL, "tx_full", "copies that the interface did not take")
 
 /* The malformed come first, so that a verdict is its own drop reason. A refusal adds to DROP_REFUSED. */
@@ -24,32 +24,32 @@ enum drop {
 #define X(id, name, help) DROP_##id,
     DROP_REASONS(X)
 #undef X
-    DROP_COUNT,
+        DROP_COUNT,
     DROP_NONE = DROP_COUNT,
     DROP_REFUSED = DROP_NOT_ADMITTED - REFUSAL_NOT_ADMITTED,
 };
 
-#define WORKER_COUNTERS(X) \
-    X(RX, "rx", "frames received") \
-    X(TX, "tx", "frames sent") \
-    X(CALLS, "calls", "calls routed") \
-    X(IGNORED, "ignored", "wake-up and status packets, which are not relayed") \
-    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots") \
+#define WORKER_COUNTERS(X)                                                                       \
+    X(RX, "rx", "frames received")                                                               \
+    X(TX, "tx", "frames sent")                                                                   \
+    X(CALLS, "calls", "calls routed")                                                            \
+    X(IGNORED, "ignored", "wake-up and status packets, which are not relayed")                   \
+    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                         \
     X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off") \
-    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority") \
-    X(BUSY_US, "busy_us", "microseconds with work to do") \
+    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")       \
+    X(BUSY_US, "busy_us", "microseconds with work to do")                                        \
     X(IDLE_US, "idle_us", "microseconds with none")
 
 enum counter {
 #define X(id, name, help) COUNTER_##id,
     WORKER_COUNTERS(X)
 #undef X
-    COUNTER_COUNT
+        COUNTER_COUNT
 };
 
 /* Why a slot that subscribes to a call does not get a copy. */
-#define BLOCKS(X) \
-    X(BUSY, "busy", "the slot carries another call") \
+#define BLOCKS(X)                                                 \
+    X(BUSY, "busy", "the slot carries another call")              \
     X(SENDING, "sending", "the repeater is sending on that slot") \
     X(HANG_TIME, "hang_time", "the slot is in hang time for another conversation")
 
@@ -57,25 +57,25 @@ enum block {
 #define X(id, name, help) BLOCK_##id,
     BLOCKS(X)
 #undef X
-    BLOCK_COUNT
+        BLOCK_COUNT
 };
 
-#define CONTROL_COUNTERS(X) \
-    X(REGISTRATIONS, "registrations", "registration requests accepted") \
-    X(UPS, "ups", "repeaters that came up") \
-    X(DOWNS, "downs", "repeaters that went down") \
-    X(REFUSED, "refused", "registrations refused") \
-    X(HEARTBEATS, "heartbeats", "heartbeats from registered repeaters") \
-    X(REBINDS, "rebinds", "endpoints followed to a new port") \
+#define CONTROL_COUNTERS(X)                                                         \
+    X(REGISTRATIONS, "registrations", "registration requests accepted")             \
+    X(UPS, "ups", "repeaters that came up")                                         \
+    X(DOWNS, "downs", "repeaters that went down")                                   \
+    X(REFUSED, "refused", "registrations refused")                                  \
+    X(HEARTBEATS, "heartbeats", "heartbeats from registered repeaters")             \
+    X(REBINDS, "rebinds", "endpoints followed to a new port")                       \
     X(UNKNOWN, "unknown", "packets of an unknown type or from an unknown endpoint") \
-    X(UNSENT, "unsent", "messages lost because the dataplane was not reading") \
+    X(UNSENT, "unsent", "messages lost because the dataplane was not reading")      \
     X(RELOADS, "reloads", "configs applied without a restart")
 
 enum control_counter {
 #define X(id, name, help) CONTROL_##id,
     CONTROL_COUNTERS(X)
 #undef X
-    CONTROL_COUNT
+        CONTROL_COUNT
 };
 
 struct counters {

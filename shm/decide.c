@@ -5,13 +5,17 @@
 
 bool decide_whereabouts(const struct shm *shm, uint32_t radio, struct whereabouts *where)
 {
-    if (!radio_find(&shm->radios, radio, where))
-        return false;
+    return radio_find(&shm->radios, radio, where) && decide_is_current(shm, where);
+}
+
+bool decide_is_current(const struct shm *shm, const struct whereabouts *where)
+{
     uint32_t generation = PEEK(shm->repeaters[slot_repeater(where->slot)].generation);
     return where->generation == (generation & ((1U << GENERATION_BITS) - 1));
 }
 
-static bool radio_passes(const struct tables *tables, struct range_list allow, struct range_list deny, uint32_t radio)
+static bool radio_passes(const struct tables *tables, struct range_list allow, struct range_list deny,
+                         uint32_t radio)
 {
     return (!allow.count || range_find(tables, allow, radio)) && !range_find(tables, deny, radio);
 }
@@ -31,8 +35,8 @@ static bool is_echo(const struct shm *shm, uint32_t repeater, const struct lc *l
     return talking || elapsed(now, where.heard) <= ECHO_WINDOW;
 }
 
-static enum refusal route_group(const struct tables *tables, const struct site_rules *site, uint32_t talkgroup,
-                                struct route *route)
+static enum refusal route_group(const struct tables *tables, const struct site_rules *site,
+                                uint32_t talkgroup, struct route *route)
 {
     uint32_t channel = channel_of(route->slot, talkgroup);
     const struct id_range *map = range_find(tables, site->to_network, channel);
@@ -54,8 +58,9 @@ static enum refusal route_group(const struct tables *tables, const struct site_r
     return REFUSAL_NONE;
 }
 
-static enum refusal route_private(const struct shm *shm, const struct tables *tables, const struct site_rules *site,
-                                  uint32_t source, uint32_t radio, struct route *route)
+static enum refusal route_private(const struct shm *shm, const struct tables *tables,
+                                  const struct site_rules *site, uint32_t source, uint32_t radio,
+                                  struct route *route)
 {
     if (!site->private_calls)
         return REFUSAL_PRIVATE_FORBIDDEN;
@@ -67,7 +72,8 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
         return REFUSAL_NONE;
     }
 
-    /* A radio beside the caller hears the repeater itself. An `all` slot acts natively, and never crosses slots. */
+    /* A radio beside the caller hears the repeater itself. An `all` slot acts natively, and never crosses
+     * slots. */
     struct whereabouts where;
     if (!decide_whereabouts(shm, radio, &where) || where.slot == source ||
         (slot_repeater(where.slot) == slot_repeater(source) && site->all[route->slot])) {
@@ -114,11 +120,12 @@ static enum refusal find_route(const struct shm *shm, const struct tables *table
     return REFUSAL_NONE;
 }
 
-struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source, const struct lc *lc,
-                          uint32_t target, uint64_t now)
+struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
+                          const struct lc *lc, uint32_t target, uint64_t now)
 {
     if (target)
-        return (struct route){slot_repeater(target), ROUTE_DIRECT, (uint8_t)slot_number(target), 0, RANK_ORDINARY};
+        return (struct route){slot_repeater(target), ROUTE_DIRECT, (uint8_t)slot_number(target), 0,
+                              RANK_ORDINARY};
     struct route route = {.slot = (uint8_t)slot_number(source), .rank = RANK_ORDINARY};
     route.refusal = (uint8_t)find_route(shm, tables, source, lc, now, &route);
     if (lc->bytes[LC_OPTIONS] & LC_EMERGENCY)
@@ -142,12 +149,13 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc)
 static bool answers_data(const struct shm *shm, uint64_t owner, const union call *call)
 {
     union call held;
-    return owner & OWNER_DATA && !lc_is_group(&call->lc) && owner_call(shm, owner, &held) && !lc_is_group(&held.lc) &&
-           lc_source(&held.lc) == lc_destination(&call->lc) && held.conversation == call->conversation;
+    return owner & OWNER_DATA && !lc_is_group(&call->lc) && owner_call(shm, owner, &held) &&
+           !lc_is_group(&held.lc) && lc_source(&held.lc) == lc_destination(&call->lc) &&
+           held.conversation == call->conversation;
 }
 
-enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner, const union call *call,
-                        uint64_t now)
+enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner,
+                        const union call *call, uint64_t now)
 {
     unsigned rank = token_rank(call->token);
     if (owner & OWNER_HELD) {
@@ -185,7 +193,8 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
         return slot == slot_id(route.target, route.slot);
 
     const struct site_rules *site = tables_site(tables, slot_repeater(slot));
-    const struct id_range *map = site ? range_find(tables, site->to_local, channel_of(route.slot, route.target)) : NULL;
+    const struct id_range *map =
+        site ? range_find(tables, site->to_local, channel_of(route.slot, route.target)) : NULL;
     struct route_view routes = routes_of(tables, route.slot);
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind); kinds; kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);

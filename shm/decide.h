@@ -10,14 +10,16 @@
 #define ECHO_WINDOW (5 * SECOND)
 
 /* Where a call from this slot goes. A `target` other than 0 is the only slot that is to hear it. */
-struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source, const struct lc *lc,
-                          uint32_t target, uint64_t now);
+struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
+                          const struct lc *lc, uint32_t target, uint64_t now);
 
 /* The same number for a call and for the reply to it. */
 uint32_t decide_conversation(const struct route *route, const struct lc *lc);
 
 /* Where a radio was last heard, if that repeater is still there. */
 bool decide_whereabouts(const struct shm *shm, uint32_t radio, struct whereabouts *where);
+
+bool decide_is_current(const struct shm *shm, const struct whereabouts *where);
 
 /* The first three say why the call does not get the slot. */
 enum claim {
@@ -30,12 +32,13 @@ enum claim {
 };
 
 /* Whether a call may take a slot from its `owner`, which is not that call. */
-enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner, const union call *call,
-                        uint64_t now);
+enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner,
+                        const union call *call, uint64_t now);
 
 static inline bool owner_is_live(const struct shm *shm, uint64_t owner)
 {
-    return owner & OWNER_HELD && (int32_t)(token_serial(owner) - ACQUIRE(shm->in[token_source(owner)].released)) > 0;
+    return owner & OWNER_HELD &&
+           (int32_t)(token_serial(owner) - ACQUIRE(shm->in[token_source(owner)].released)) > 0;
 }
 
 /* The call that a token stands for. False if it is over. */
@@ -47,7 +50,7 @@ static inline bool owner_call(const struct shm *shm, uint64_t owner, union call 
 
 /* How a slot subscribes to a call. */
 struct subscription {
-    enum list_kind kind; /* LIST_KIND_COUNT for a direct route */
+    enum list_kind kind;  /* LIST_KIND_COUNT for a direct route */
     uint32_t destination; /* that it hears */
 };
 

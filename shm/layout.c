@@ -11,7 +11,8 @@
 
 static struct shm *map(int descriptor)
 {
-    void *memory = mmap(NULL, sizeof(struct shm), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_NORESERVE, descriptor, 0);
+    void *memory =
+        mmap(NULL, sizeof(struct shm), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_NORESERVE, descriptor, 0);
     if (memory == MAP_FAILED)
         return NULL;
     madvise(memory, sizeof(struct shm), MADV_DONTDUMP);
@@ -28,9 +29,10 @@ int shm_create(struct error *error)
     struct shm *shm = NULL;
     int descriptor = memfd_create("mschub", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     /* The seals keep a child from shrinking the memory under the supervisor. */
-    if (descriptor < 0 || fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 || ftruncate(descriptor, sizeof(*shm)) != 0 ||
-        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0 || !(shm = map(descriptor)) ||
-        !draw_key(&shm->endpoints.key) || !draw_key(&shm->radios.key)) {
+    if (descriptor < 0 || fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 ||
+        ftruncate(descriptor, sizeof(*shm)) != 0 ||
+        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0 ||
+        !(shm = map(descriptor)) || !draw_key(&shm->endpoints.key) || !draw_key(&shm->radios.key)) {
         error_set(error, "cannot make the shared memory: %s", strerror(errno));
         if (descriptor >= 0)
             close(descriptor);
@@ -38,7 +40,7 @@ int shm_create(struct error *error)
     } else {
         shm->version = SHM_VERSION;
         shm->size = sizeof(*shm);
-        shm->started = clock_date();
+        shm->started = clock_now();
         shm->epoch = 1;
     }
     shm_unmap(shm);
@@ -51,7 +53,8 @@ struct shm *shm_map(int descriptor, struct error *error)
     if (!shm) {
         error_set(error, "cannot map the shared memory: %s", strerror(errno));
     } else if (shm->version != SHM_VERSION || shm->size != sizeof(*shm)) {
-        error_set(error, "this program is from another version of mschub than the running hub; restart the hub");
+        error_set(error,
+                  "this program is from another version of mschub than the running hub; restart the hub");
         shm_unmap(shm);
         shm = NULL;
     }

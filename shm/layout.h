@@ -34,11 +34,12 @@ struct process_status {
 struct shm {
     uint32_t version;
     uint64_t size;
-    uint64_t started; /* the date */
+    uint64_t started;
     struct process_status control, dataplane, spare;
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;
+    uint32_t standby;        /* another hub of the cluster has the address, so this one must send nothing */
     uint32_t repeaters_used; /* no index this high has been given out */
     uint32_t control_asleep CACHE_ALIGNED;
     uint64_t control_beats;
@@ -54,6 +55,7 @@ struct shm {
     struct slot_totals totals[SLOT_IDS];
     struct session sessions[REPEATER_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
+    struct emergency emergencies[EMERGENCIES_MAX];
 
     /* A new config is built in the half that is not live, and takes over with one store. */
     union {

@@ -39,3 +39,15 @@ struct dynamic_talkgroup {
     uint32_t talkgroup;
     uint32_t used; /* in tenths of a second on the monotonic clock, which wraps harmlessly */
 };
+
+enum { EMERGENCIES_MAX = 1024, NAME_BYTES = 65 };
+
+struct emergency {
+    uint32_t radio; /* 0 for a free entry */
+    uint32_t destination;
+    uint8_t slot;
+    bool alarm;
+    uint64_t declared, acknowledged; /* dates */
+    uint64_t renewed;                /* when the radio last repeated it */
+    char site[NAME_BYTES], by[NAME_BYTES];
+};

@@ -1,21 +1,23 @@
 #include "shm/setup.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/prctl.h>
 
 #include "base/channel.h"
 
-void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error, int descriptor)
+void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error,
+                 int descriptor)
 {
     struct signal_message message = {type, number, error ? *error : (struct error){""}};
     channel_send(channel, &message, sizeof(message), descriptor);
 }
 
-bool setup_receive(struct setup *setup)
+bool setup_receive(struct setup *setup, const char *name)
 {
+    prctl(PR_SET_NAME, name);
     if (!channel_receive(FD_CHANNEL, setup, sizeof(*setup), NULL)) {
-        fprintf(stderr, "%s is started by `mschub run` of the same version, and not by hand\n", program_invocation_short_name);
+        fprintf(stderr, "%s is started by `mschub run` of the same version, and not by hand\n", name);
         return false;
     }
     /* A terminal or a service manager signals the whole group. */

@@ -41,18 +41,23 @@ struct setup {
     bool busy_poll;
     bool hugepages;
     bool checksum_offload;
+    bool floating; /* the address moves between the hubs of a cluster */
     struct account account;
 };
 
 enum signal_type {
-    SIGNAL_READY,  /* from a child: the dataplane is warm, or control has published its tables */
-    SIGNAL_GO,     /* to a warm dataplane: take the port */
-    SIGNAL_ACTIVE, /* from the dataplane: it forwards */
-    SIGNAL_FAILED, /* from a child that is about to exit: the text says why */
-    SIGNAL_RELOAD, /* from control: please read the config file */
-    SIGNAL_CONFIG, /* to control: the file's bytes as a descriptor; or none, and the text says why */
-    SIGNAL_APPLIED, /* from control: the config with this number is now in force */
+    SIGNAL_READY,   /* from a child: the dataplane is warm, or control has published its tables */
+    SIGNAL_GO,      /* to a warm dataplane: take the port */
+    SIGNAL_ACTIVE,  /* from the dataplane: it forwards */
+    SIGNAL_FAILED,  /* from a child that is about to exit: the text says why */
+    SIGNAL_RELOAD,  /* from control: please read the config file */
+    SIGNAL_CONFIG,  /* to control: the file's bytes as a descriptor; or none, and the text says why */
+    SIGNAL_APPLIED, /* from control: that config, handed back, is now in force */
+
 };
+
+/* The number of a reload that a client waits for. That of SIGHUP is 0. */
+enum { RELOAD_ASKED = 1 };
 
 struct signal_message {
     enum signal_type type;
@@ -61,7 +66,8 @@ struct signal_message {
 };
 
 /* `error` may be NULL, and `descriptor` -1. */
-void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error, int descriptor);
+void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error,
+                 int descriptor);
 
 /* A child's first act. It says so if a person has started it. From then on only the supervisor stops it. */
-bool setup_receive(struct setup *setup);
+bool setup_receive(struct setup *setup, const char *name);

@@ -70,8 +70,8 @@ struct slot_in {
 /* Since the repeater registered. Control adds up its calls; workers count those that it missed. */
 struct slot_totals {
     uint32_t calls, refused, packets, lost, reordered;
-    uint32_t airtime; /* in tenths of a second */
-    uint32_t jitter;  /* of the last voice call */
+    uint32_t airtime;   /* in tenths of a second */
+    uint32_t jitter;    /* of the last voice call */
     uint32_t missed[3]; /* by enum block */
 };
 

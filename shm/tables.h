@@ -33,7 +33,7 @@ struct site_rules {
 
 struct hub_rules {
     uint64_t hang_time, call_timeout, max_call;
-    uint64_t packet_interval; /* 0 for no rate limit */
+    uint64_t packet_interval;      /* 0 for no rate limit */
     uint32_t unlink_id, parrot_id; /* 0 for none */
     uint8_t mesh;
     struct range_list addresses;
@@ -75,7 +75,8 @@ struct tables {
 
 HOT_INLINE const void *tables_at(const struct tables *tables, uint32_t offset, uint64_t size)
 {
-    return offset && offset % 8 == 0 && offset + size <= TABLES_BYTES ? (const uint8_t *)tables + offset : NULL;
+    return offset && offset % 8 == 0 && offset + size <= TABLES_BYTES ? (const uint8_t *)tables + offset
+                                                                      : NULL;
 }
 
 static inline const struct site_rules *tables_site(const struct tables *tables, uint32_t repeater)
@@ -99,7 +100,8 @@ static inline const struct id_range *range_search(const struct id_range *ranges,
     return NULL;
 }
 
-static inline const struct id_range *range_find(const struct tables *tables, struct range_list list, uint32_t id)
+static inline const struct id_range *range_find(const struct tables *tables, struct range_list list,
+                                                uint32_t id)
 {
     const struct id_range *ranges = tables_at(tables, list.at, (uint64_t)list.count * sizeof(*ranges));
     return ranges ? range_search(ranges, list.count, id) : NULL;
@@ -133,7 +135,9 @@ HOT_INLINE struct route_view routes_of(const struct tables *tables, unsigned slo
     if (UNLIKELY(!table))
         return (struct route_view){0};
     struct route_view view = {table->entries, PEEK(table->mask), ACQUIRE(table->kinds)};
-    return tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t)) ? view : (struct route_view){0};
+    return tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t))
+               ? view
+               : (struct route_view){0};
 }
 
 /* The kinds of list that a route uses. */
@@ -156,11 +160,13 @@ HOT_INLINE struct members listeners_at(const struct tables *tables, uint32_t at)
 {
     const struct listeners *list = tables_at(tables, at, sizeof(*list));
     uint32_t count = list ? (uint32_t)PEEK(list->count) : 0;
-    return count && tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t)) ? (struct members){list->members, count}
-                                                                             : (struct members){0};
+    return count && tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t))
+               ? (struct members){list->members, count}
+               : (struct members){0};
 }
 
-HOT_INLINE struct members listeners_find(const struct tables *tables, const struct route_view *routes, uint32_t key)
+HOT_INLINE struct members listeners_find(const struct tables *tables, const struct route_view *routes,
+                                         uint32_t key)
 {
     uint32_t home = (uint32_t)hash_word(&tables->key, key);
     for (uint32_t i = 0; routes->entries && i <= routes->mask; i++) {

@@ -8,12 +8,30 @@
 
 #define WIRE_INLINE static inline __attribute__((always_inline))
 
-WIRE_INLINE uint16_t get_be16(const uint8_t *p) { return (uint16_t)(p[0] << 8 | p[1]); }
-WIRE_INLINE uint32_t get_be24(const uint8_t *p) { return (uint32_t)get_be16(p) << 8 | p[2]; }
-WIRE_INLINE uint32_t get_be32(const uint8_t *p) { return (uint32_t)get_be16(p) << 16 | get_be16(p + 2); }
-WIRE_INLINE uint16_t get_le16(const uint8_t *p) { return (uint16_t)(p[1] << 8 | p[0]); }
-WIRE_INLINE uint32_t get_le24(const uint8_t *p) { return (uint32_t)p[2] << 16 | get_le16(p); }
-WIRE_INLINE uint32_t get_le32(const uint8_t *p) { return (uint32_t)get_le16(p + 2) << 16 | get_le16(p); }
+WIRE_INLINE uint16_t get_be16(const uint8_t *p)
+{
+    return (uint16_t)(p[0] << 8 | p[1]);
+}
+WIRE_INLINE uint32_t get_be24(const uint8_t *p)
+{
+    return (uint32_t)get_be16(p) << 8 | p[2];
+}
+WIRE_INLINE uint32_t get_be32(const uint8_t *p)
+{
+    return (uint32_t)get_be16(p) << 16 | get_be16(p + 2);
+}
+WIRE_INLINE uint16_t get_le16(const uint8_t *p)
+{
+    return (uint16_t)(p[1] << 8 | p[0]);
+}
+WIRE_INLINE uint32_t get_le24(const uint8_t *p)
+{
+    return (uint32_t)p[2] << 16 | get_le16(p);
+}
+WIRE_INLINE uint32_t get_le32(const uint8_t *p)
+{
+    return (uint32_t)get_le16(p + 2) << 16 | get_le16(p);
+}
 
 /* In the machine's own order: for checksums and hashes, where order does not matter. */
 WIRE_INLINE uint64_t get_word(const uint8_t *p)
@@ -23,9 +41,33 @@ WIRE_INLINE uint64_t get_word(const uint8_t *p)
     return word;
 }
 
-WIRE_INLINE void put_be16(uint8_t *p, uint32_t value) { p[0] = (uint8_t)(value >> 8); p[1] = (uint8_t)value; }
-WIRE_INLINE void put_be24(uint8_t *p, uint32_t value) { put_be16(p, value >> 8); p[2] = (uint8_t)value; }
-WIRE_INLINE void put_be32(uint8_t *p, uint32_t value) { put_be16(p, value >> 16); put_be16(p + 2, value); }
-WIRE_INLINE void put_le16(uint8_t *p, uint32_t value) { p[0] = (uint8_t)value; p[1] = (uint8_t)(value >> 8); }
-WIRE_INLINE void put_le24(uint8_t *p, uint32_t value) { put_le16(p, value); p[2] = (uint8_t)(value >> 16); }
-WIRE_INLINE void put_le32(uint8_t *p, uint32_t value) { put_le16(p, value); put_le16(p + 2, value >> 16); }
+WIRE_INLINE void put_be16(uint8_t *p, uint32_t value)
+{
+    p[0] = (uint8_t)(value >> 8);
+    p[1] = (uint8_t)value;
+}
+WIRE_INLINE void put_be24(uint8_t *p, uint32_t value)
+{
+    put_be16(p, value >> 8);
+    p[2] = (uint8_t)value;
+}
+WIRE_INLINE void put_be32(uint8_t *p, uint32_t value)
+{
+    put_be16(p, value >> 16);
+    put_be16(p + 2, value);
+}
+WIRE_INLINE void put_le16(uint8_t *p, uint32_t value)
+{
+    p[0] = (uint8_t)value;
+    p[1] = (uint8_t)(value >> 8);
+}
+WIRE_INLINE void put_le24(uint8_t *p, uint32_t value)
+{
+    put_le16(p, value);
+    p[2] = (uint8_t)(value >> 16);
+}
+WIRE_INLINE void put_le32(uint8_t *p, uint32_t value)
+{
+    put_le16(p, value);
+    put_le16(p + 2, value >> 16);
+}

@@ -26,7 +26,8 @@ void packet_set_slot(struct packet *p, unsigned slot)
 
 enum data_type packet_data_type(enum packet_type type)
 {
-    return type < PACKET_DATA_HEADER ? (enum data_type)type : (enum data_type)(type - PACKET_DATA_HEADER + DATA_HEADER);
+    return type < PACKET_DATA_HEADER ? (enum data_type)type
+                                     : (enum data_type)(type - PACKET_DATA_HEADER + DATA_HEADER);
 }
 
 static void start(struct packet *p, enum packet_type type, unsigned slot, uint8_t colour)
@@ -82,15 +83,16 @@ void compose_terminator(struct packet *p, struct stream *stream)
     compose_lc(p, stream, PACKET_TERMINATOR);
 }
 
-void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit what, const uint8_t *unit, size_t length)
+void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit what, const uint8_t *unit,
+                  size_t length)
 {
     start_traffic(p, PACKET_SYNC, stream);
     put_le16(p->bytes + SVC_SYNC_UNIT, what);
     packet_write_unit(p, unit, length);
 }
 
-void compose_voice(struct packet *p, struct stream *stream, unsigned position, const uint8_t voice[BURST_LENGTH],
-                   const struct lc *embedded)
+void compose_voice(struct packet *p, struct stream *stream, unsigned position,
+                   const uint8_t voice[BURST_LENGTH], const struct lc *embedded)
 {
     static const enum lcss places[] = {LCSS_FIRST, LCSS_MIDDLE, LCSS_MIDDLE, LCSS_LAST, LCSS_SINGLE};
     uint8_t burst[BURST_LENGTH];
@@ -106,7 +108,8 @@ void compose_voice(struct packet *p, struct stream *stream, unsigned position, c
     wrap_burst(p, stream, PACKET_VOICE_A + position, burst);
 }
 
-void compose_block(struct packet *p, struct stream *stream, enum packet_type type, uint8_t block[BLOCK_LENGTH])
+void compose_block(struct packet *p, struct stream *stream, enum packet_type type,
+                   uint8_t block[BLOCK_LENGTH])
 {
     uint8_t burst[BURST_LENGTH] = {0};
     if (type == PACKET_RATE_12)

@@ -18,14 +18,16 @@ void packet_set_slot(struct packet *p, unsigned slot);
 void compose_wakeup(struct packet *p, unsigned slot, uint8_t colour);
 void compose_header(struct packet *p, struct stream *stream);
 void compose_terminator(struct packet *p, struct stream *stream);
-void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit what, const uint8_t *unit, size_t length);
+void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit what, const uint8_t *unit,
+                  size_t length);
 
 /* Burst `position` (0 to 5 for A to F). Only the 216 voice bits of `voice` count. B to E carry `embedded`. */
-void compose_voice(struct packet *p, struct stream *stream, unsigned position, const uint8_t voice[BURST_LENGTH],
-                   const struct lc *embedded);
+void compose_voice(struct packet *p, struct stream *stream, unsigned position,
+                   const uint8_t voice[BURST_LENGTH], const struct lc *embedded);
 
 /* A privacy header, CSBK or data header, whose CRC is filled in; or a rate 1/2 block. */
-void compose_block(struct packet *p, struct stream *stream, enum packet_type type, uint8_t block[BLOCK_LENGTH]);
+void compose_block(struct packet *p, struct stream *stream, enum packet_type type,
+                   uint8_t block[BLOCK_LENGTH]);
 
 /* The air interface's name for a packet type that carries a block. */
 enum data_type packet_data_type(enum packet_type type);

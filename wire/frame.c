@@ -113,8 +113,8 @@ static bool answer_ping(uint8_t *ip, size_t length, uint32_t address)
     return true;
 }
 
-size_t frame_answer_host(uint8_t answer[FRAME_MAX], const uint8_t *frame, size_t length, const uint8_t *own_mac,
-                         uint32_t address)
+size_t frame_answer_host(uint8_t answer[FRAME_MAX], const uint8_t *frame, size_t length,
+                         const uint8_t *own_mac, uint32_t address)
 {
     if (length < ETH_LENGTH + VLAN_LENGTH || length > FRAME_MAX)
         return 0;

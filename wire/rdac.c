@@ -13,7 +13,8 @@ enum {
     OPCODE_READ = 0x02d4,
     OPCODE_CALL_STATE = 0x02d6,
 
-    /* Offsets in the frame. A query's fields stand one byte earlier than a reply's, which opens with a result. */
+    /* Offsets in the frame. A query's fields stand one byte earlier than a reply's, which opens with a
+       result. */
     QUERY_ID = RDAC_DATA,
     QUERY_SELECTOR = 21,
     REPLY_RESULT = RDAC_DATA,
@@ -80,8 +81,8 @@ bool rdac_parse(const uint8_t *frame, size_t length, struct rdac_frame *parsed)
         return true;
 
     size_t data_end = length - RDAC_TRAILER_LENGTH;
-    if (get_le16(frame + RDAC_DATA_LENGTH) != data_end - RDAC_DATA || frame[data_end] != check_byte(frame, data_end) ||
-        frame[data_end + 1] != MESSAGE_END)
+    if (get_le16(frame + RDAC_DATA_LENGTH) != data_end - RDAC_DATA ||
+        frame[data_end] != check_byte(frame, data_end) || frame[data_end + 1] != MESSAGE_END)
         return false;
     parsed->reply = get_le16(frame + RDAC_OPCODE) & REPLY_BIT;
     parsed->topic = find_topic(frame, data_end, parsed->reply);
@@ -136,7 +137,8 @@ bool rdac_read_reply(const uint8_t *frame, size_t length, enum rdac_topic topic,
     return true;
 }
 
-static size_t finish_frame(uint8_t *out, enum rdac_side from, enum rdac_kind kind, uint16_t number, size_t length)
+static size_t finish_frame(uint8_t *out, enum rdac_side from, enum rdac_kind kind, uint16_t number,
+                           size_t length)
 {
     memset(out, 0, RDAC_HEADER_LENGTH);
     out[RDAC_START] = RDAC_START_BYTE;
@@ -150,7 +152,8 @@ static size_t finish_frame(uint8_t *out, enum rdac_side from, enum rdac_kind kin
     return length;
 }
 
-static size_t finish_message(uint8_t *out, enum rdac_side from, uint16_t number, uint16_t opcode, size_t data_end)
+static size_t finish_message(uint8_t *out, enum rdac_side from, uint16_t number, uint16_t opcode,
+                             size_t data_end)
 {
     out[RDAC_MESSAGE_START] = MESSAGE_START;
     put_le16(out + RDAC_OPCODE, opcode);
@@ -165,7 +168,8 @@ size_t rdac_write_bare(uint8_t *out, enum rdac_side from, enum rdac_kind kind, u
     return finish_frame(out, from, kind, number, RDAC_HEADER_LENGTH);
 }
 
-size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number, uint32_t own_id)
+size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,
+                        uint32_t own_id)
 {
     put_le32(out + QUERY_ID, own_id);
     memcpy(out + QUERY_SELECTOR, topics[topic].selector, 2);

@@ -57,7 +57,8 @@ bool rdac_parse(const uint8_t *frame, size_t length, struct rdac_frame *parsed);
 bool rdac_read_reply(const uint8_t *frame, size_t length, enum rdac_topic topic, struct rdac_facts *facts);
 
 size_t rdac_write_bare(uint8_t *out, enum rdac_side from, enum rdac_kind kind, uint16_t number);
-size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number, uint32_t own_id);
+size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,
+                        uint32_t own_id);
 
 /* Text in `facts` must be ASCII here. */
 size_t rdac_write_reply(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,

@@ -41,7 +41,8 @@ bool packet_read_lc(const struct packet *p, struct lc *lc)
         return false;
     uint8_t burst[BURST_LENGTH];
     packet_read_burst(p, burst);
-    return lc_read_burst(burst, type == PACKET_TERMINATOR ? DATA_TERMINATOR : DATA_VOICE_HEADER, lc) && lc_is_voice(lc);
+    return lc_read_burst(burst, type == PACKET_TERMINATOR ? DATA_TERMINATOR : DATA_VOICE_HEADER, lc) &&
+           lc_is_voice(lc);
 }
 
 bool packet_is_group(const struct packet *p)
@@ -50,7 +51,8 @@ bool packet_is_group(const struct packet *p)
         uint8_t burst[BURST_LENGTH];
         uint8_t block[BLOCK_LENGTH];
         packet_read_burst(p, burst);
-        if (block_read(burst, DATA_HEADER, block) && (block[0] & DATA_HEADER_FORMAT_MASK) != DATA_HEADER_PROPRIETARY)
+        if (block_read(burst, DATA_HEADER, block) &&
+            (block[0] & DATA_HEADER_FORMAT_MASK) != DATA_HEADER_PROPRIETARY)
             return block[0] & DATA_HEADER_GROUP;
     }
     return p->bytes[SVC_GROUP] != 0;

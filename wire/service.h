@@ -1,4 +1,5 @@
-/* Reading the 72-byte service packet, which carries voice and data. Slots are 0 and 1 everywhere in the code. */
+/* Reading the 72-byte service packet, which carries voice and data. Slots are 0 and 1 everywhere in the code.
+ */
 #pragma once
 
 #include "wire/dmr/lc.h"
@@ -22,7 +23,12 @@ enum packet_type {
 };
 
 /* What a sync packet describes. */
-enum sync_unit { UNIT_VOICE_LC = 0x1111, UNIT_CSBK = 0x3333, UNIT_DATA_HEADER = 0x6666, UNIT_OTHER_LC = 0xeeee };
+enum sync_unit {
+    UNIT_VOICE_LC = 0x1111,
+    UNIT_CSBK = 0x3333,
+    UNIT_DATA_HEADER = 0x6666,
+    UNIT_OTHER_LC = 0xeeee
+};
 
 enum { BURST_INTERVAL_US = 60000, SUPERFRAME_BURSTS = 6 };
 
@@ -30,15 +36,36 @@ struct packet {
     uint8_t bytes[SVC_LENGTH];
 };
 
-WIRE_INLINE enum packet_type packet_type(const struct packet *p) { return p->bytes[SVC_TYPE] & 0x0f; }
-WIRE_INLINE unsigned packet_slot(const struct packet *p) { return p->bytes[SVC_SLOT] >> 1 & 1; }
-WIRE_INLINE uint8_t packet_colour(const struct packet *p) { return p->bytes[SVC_COLOUR] & 0x0f; }
-WIRE_INLINE uint32_t packet_sequence(const struct packet *p) { return get_le32(p->bytes + SVC_SEQUENCE); }
-WIRE_INLINE uint32_t packet_destination(const struct packet *p) { return get_le32(p->bytes + SVC_DESTINATION) & DMR_ID_MAX; }
+WIRE_INLINE enum packet_type packet_type(const struct packet *p)
+{
+    return p->bytes[SVC_TYPE] & 0x0f;
+}
+WIRE_INLINE unsigned packet_slot(const struct packet *p)
+{
+    return p->bytes[SVC_SLOT] >> 1 & 1;
+}
+WIRE_INLINE uint8_t packet_colour(const struct packet *p)
+{
+    return p->bytes[SVC_COLOUR] & 0x0f;
+}
+WIRE_INLINE uint32_t packet_sequence(const struct packet *p)
+{
+    return get_le32(p->bytes + SVC_SEQUENCE);
+}
+WIRE_INLINE uint32_t packet_destination(const struct packet *p)
+{
+    return get_le32(p->bytes + SVC_DESTINATION) & DMR_ID_MAX;
+}
 
 /* Firmware from 2012 leaves the top byte zero. The LC has the whole ID. */
-WIRE_INLINE uint32_t packet_source(const struct packet *p) { return get_le32(p->bytes + SVC_SOURCE) & DMR_ID_MAX; }
-WIRE_INLINE enum sync_unit packet_sync_unit(const struct packet *p) { return get_le16(p->bytes + SVC_SYNC_UNIT); }
+WIRE_INLINE uint32_t packet_source(const struct packet *p)
+{
+    return get_le32(p->bytes + SVC_SOURCE) & DMR_ID_MAX;
+}
+WIRE_INLINE enum sync_unit packet_sync_unit(const struct packet *p)
+{
+    return get_le16(p->bytes + SVC_SYNC_UNIT);
+}
 
 WIRE_INLINE bool packet_is_voice_burst(const struct packet *p)
 {
@@ -68,5 +95,6 @@ WIRE_INLINE uint32_t packet_fragment(const struct packet *p)
 /* The voice LC of a header, terminator or sync packet. False if there is none, or it fails its check. */
 bool packet_read_lc(const struct packet *p, struct lc *lc);
 
-/* Whether the call is to a group: by the data header if this is a valid one, else by the packet's own flag. */
+/* Whether the call is to a group: by the data header if this is a valid one, else by the packet's own flag.
+ */
 bool packet_is_group(const struct packet *p);

@@ -39,7 +39,9 @@ static bool translate_lc(uint8_t *burst, enum data_type type, const struct trans
 static bool translate_block(uint8_t *burst, enum data_type type, const struct translation *to)
 {
     uint8_t block[BLOCK_LENGTH];
-    size_t at = type == DATA_HEADER ? DATA_HEADER_DESTINATION : type == DATA_CSBK ? CSBK_DESTINATION : PRIVACY_DESTINATION;
+    size_t at = type == DATA_HEADER ? DATA_HEADER_DESTINATION
+                : type == DATA_CSBK ? CSBK_DESTINATION
+                                    : PRIVACY_DESTINATION;
     if (!block_read(burst, type, block) || !replace_ids(block + at, type != DATA_PRIVACY_HEADER, to))
         return false;
     block_write(burst, type, block);
@@ -59,7 +61,8 @@ static bool translate_fragment(uint8_t *burst, unsigned index, const struct tran
     lc_to_fragments(to->call, fragments);
     for (unsigned i = 0; i <= index; i++) {
         /* Two valid fragments differ in two bits or more, so one wrong bit is damage from the air. */
-        if ((to->superframe->seen >> i & 1) && __builtin_popcount(fragments[i] ^ to->superframe->fragments[i]) > 1)
+        if ((to->superframe->seen >> i & 1) &&
+            __builtin_popcount(fragments[i] ^ to->superframe->fragments[i]) > 1)
             fragments[i] = to->superframe->fragments[i];
     }
     struct lc lc = lc_from_fragments_unchecked(fragments);
@@ -77,7 +80,9 @@ static void translate_sync(struct packet *p, const struct translation *to)
     enum sync_unit what = packet_sync_unit(p);
     if (what != UNIT_VOICE_LC && what != UNIT_CSBK && what != UNIT_DATA_HEADER)
         return;
-    size_t at = what == UNIT_VOICE_LC ? LC_DESTINATION : what == UNIT_CSBK ? CSBK_DESTINATION : DATA_HEADER_DESTINATION;
+    size_t at = what == UNIT_VOICE_LC ? LC_DESTINATION
+                : what == UNIT_CSBK   ? CSBK_DESTINATION
+                                      : DATA_HEADER_DESTINATION;
     packet_read_unit(p, unit, sizeof(unit));
     if (replace_ids(unit + at, true, to))
         packet_write_unit(p, unit, sizeof(unit));
@@ -89,7 +94,8 @@ static bool translate_burst(uint8_t *burst, enum packet_type type, const struct 
         return translate_lc(burst, packet_data_type(type), to);
     if (type <= PACKET_DATA_HEADER)
         return translate_block(burst, packet_data_type(type), to);
-    return type >= PACKET_VOICE_B && type <= PACKET_VOICE_E && translate_fragment(burst, type - PACKET_VOICE_B, to);
+    return type >= PACKET_VOICE_B && type <= PACKET_VOICE_E &&
+           translate_fragment(burst, type - PACKET_VOICE_B, to);
 }
 
 void packet_translate(struct packet *p, const struct translation *to)

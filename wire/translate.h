@@ -6,7 +6,7 @@
 /* The embedded LC of the superframe under way. */
 struct superframe {
     uint32_t fragments[LC_FRAGMENTS];
-    uint8_t seen; /* a bit for each fragment */
+    uint8_t seen;    /* a bit for each fragment */
     uint8_t changed; /* since the last complete one, which spares decoding the same LC again */
 };
 
@@ -29,7 +29,7 @@ WIRE_INLINE bool superframe_add(struct superframe *frame, const struct packet *p
 }
 
 struct translation {
-    const struct lc *call;              /* as the sender has it; for a data call, just its two IDs */
+    const struct lc *call;               /* as the sender has it; for a data call, just its two IDs */
     const struct superframe *superframe; /* with this packet added */
     unsigned slot;
     uint32_t source;

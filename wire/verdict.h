@@ -10,20 +10,21 @@
 #include "wire/offsets.h"
 
 /* Identifier, name in statistics, meaning. */
-#define MALFORMED_REASONS(X) \
-    X(BAD_IP_LENGTH, "bad_ip_length", "the IP length does not fit the frame") \
+#define MALFORMED_REASONS(X)                                                           \
+    X(BAD_IP_LENGTH, "bad_ip_length", "the IP length does not fit the frame")          \
     X(BAD_UDP_LENGTH, "bad_udp_length", "the UDP length does not match the IP length") \
-    X(FRAGMENT, "fragment", "an IP fragment") \
-    X(BAD_SERVICE, "bad_service", "not a well-formed service packet") \
-    X(BAD_SIGNATURE, "bad_signature", "a networking packet without the signature") \
-    X(BAD_NETWORKING_LENGTH, "bad_networking_length", "a networking packet of the wrong length for its type") \
+    X(FRAGMENT, "fragment", "an IP fragment")                                          \
+    X(BAD_SERVICE, "bad_service", "not a well-formed service packet")                  \
+    X(BAD_SIGNATURE, "bad_signature", "a networking packet without the signature")     \
+    X(BAD_NETWORKING_LENGTH, "bad_networking_length",                                  \
+      "a networking packet of the wrong length for its type")                          \
     X(BAD_RDAC, "bad_rdac", "not an RDAC frame")
 
 enum verdict {
 #define X(id, name, help) VERDICT_##id,
     MALFORMED_REASONS(X)
 #undef X
-    VERDICT_MALFORMED_COUNT,
+        VERDICT_MALFORMED_COUNT,
     VERDICT_NOT_OURS = VERDICT_MALFORMED_COUNT,
     VERDICT_SERVICE,
     VERDICT_NETWORKING,
@@ -137,7 +138,8 @@ WIRE_INLINE enum verdict check_rdac(const uint8_t *p, const uint8_t *end, uint32
 }
 
 /* Judges a UDP payload of `length` bytes that arrived at one of the hub's ports. */
-WIRE_INLINE enum verdict check_payload(enum msc_port port, const uint8_t *p, const uint8_t *end, uint32_t length)
+WIRE_INLINE enum verdict check_payload(enum msc_port port, const uint8_t *p, const uint8_t *end,
+                                       uint32_t length)
 {
     if (port == PORT_SERVICE)
         return check_service(p, end, length);

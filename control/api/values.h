@@ -17,3 +17,15 @@ json_t *json_rounded(double value, double steps_per_unit);
 /* Both take microseconds. */
 json_t *json_seconds(uint64_t duration);
 json_t *json_milliseconds(uint64_t duration);
+
+struct json_member {
+    const char *name;
+    json_t *value;
+};
+
+/* Takes the values. */
+json_t *json_of_members(const struct json_member *members, size_t count);
+
+/* Appends the value, which it takes, on one line between two pieces of text. */
+struct evbuffer;
+void json_write_new(struct evbuffer *output, const char *before, json_t *value, const char *after);

@@ -1,6 +1,9 @@
 #include "control/calls/journal.h"
 
+#include "control/calls/emergencies.h"
+#include "control/calls/history.h"
 #include "control/notices.h"
+#include "control/sessions/sessions.h"
 
 struct journal *journal_new(void)
 {
@@ -53,21 +56,38 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
 {
     struct journal *journal = hub->journal;
     struct call_record record = record_make(hub, report);
-    hub->unsaved |= report->radio_moved;
+    hub->changes += report->radio_moved;
     if (hub->events.listen)
-        event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(&record));
-    if (record.active) {
-        if (record.emergency && !record.refusal)
-            notice(hub, LEVEL_WARNING, "emergency call from radio %u to %u on slot %u of site %s", record.source,
-                   record.destination, record.slot + 1, *record.site ? record.site : "-");
-        return;
+        event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(hub, &record));
+    /* At its end too, since a call that was joined late shows its LC only later. */
+    if (record.emergency && record.refusal != REFUSAL_ECHO && record.refusal != REFUSAL_NOT_ADMITTED &&
+        record.refusal != REFUSAL_RADIO_DENIED && record.source &&
+        (record.active || !emergency_find(hub, record.source))) {
+        struct emergency emergency = {record.source, call_destination(&report->call), record.network_slot};
+        g_strlcpy(emergency.site, record.site, sizeof(emergency.site));
+        emergency_declare(hub, &emergency);
     }
+    if (record.active)
+        return;
 
     journal->recent[journal->ended++ % RECENT_CALLS] = record;
     if (report->tally.generation == hub->shm->repeaters[slot_repeater(report->slot)].generation)
         add_to_slot(&hub->shm->totals[report->slot], &record);
     if (record.talkgroup)
         add_to_talkgroup(hub, &record);
-    if (journal->keep)
-        journal->keep(journal->context, &record);
+    if (hub->history)
+        history_add(hub->history, &record);
+}
+
+void journal_close_calls(struct hub *hub)
+{
+    struct call_record record;
+    FOR_EACH_SESSION(hub, index) {
+        for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
+            if (record_of_slot(hub, slot, &record)) {
+                record.ending = ENDING_HUB_STOPPED;
+                history_add(hub->history, &record);
+            }
+        }
+    }
 }

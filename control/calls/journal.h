@@ -16,10 +16,11 @@ struct journal {
     struct call_record recent[RECENT_CALLS]; /* a ring */
     uint64_t ended;
     GHashTable *talkgroups;
-    void (*keep)(void *context, const struct call_record *record); /* may be NULL */
-    void *context;
 };
 
 struct journal *journal_new(void);
 void journal_free(struct journal *journal);
 void journal_on_call(struct hub *hub, const struct call_report *report);
+
+/* Records the calls that are under way when the hub stops. */
+void journal_close_calls(struct hub *hub);

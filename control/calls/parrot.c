@@ -3,7 +3,7 @@
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
 
-#define PAUSE SECOND               /* after the caller's last packet */
+#define PAUSE SECOND              /* after the caller's last packet */
 #define SHORTEST_PAUSE (300 * MS) /* after a time-out, which has already been a pause */
 #define ABANDONED (5 * MINUTE)    /* the end of the call was lost in a full ring */
 
@@ -74,11 +74,13 @@ void parrot_on_call(struct hub *hub, const struct call_report *report)
     if (recording) /* the caller wants to hear this call, and not the one before it too */
         discard(hub, recording);
     if (hub->parrot->recordings->len == RECORDINGS_MAX) {
-        notice(hub, LEVEL_WARNING, "the parrot has %d calls already, and ignores radio %u", RECORDINGS_MAX, lc_source(&report->call.lc));
+        notice(hub, LEVEL_WARNING, "the parrot has %d calls already, and ignores radio %u", RECORDINGS_MAX,
+               lc_source(&report->call.lc));
         return;
     }
     recording = g_new(struct recording, 1);
-    *recording = (struct recording){*report, g_array_new(false, false, sizeof(struct packet)), .due = hub->now + ABANDONED};
+    *recording = (struct recording){*report, g_array_new(false, false, sizeof(struct packet)),
+                                    .due = hub->now + ABANDONED};
     g_ptr_array_add(hub->parrot->recordings, recording);
 }
 
@@ -98,8 +100,10 @@ static void play_packet(struct hub *hub, struct recording *recording, struct pac
     if (packet_is_voice_burst(&packet))
         superframe_add(&recording->superframe, &packet);
     if (!lc_is_group(lc))
-        packet_translate(&packet, &(struct translation){lc, &recording->superframe, slot, lc_destination(lc), lc_source(lc)});
-    hub_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(recording->player, slot), recording->report.slot, .packet = packet});
+        packet_translate(&packet, &(struct translation){lc, &recording->superframe, slot, lc_destination(lc),
+                                                        lc_source(lc)});
+    hub_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(recording->player, slot),
+                                          recording->report.slot, .packet = packet});
 }
 
 /* False when it is over. A sync packet takes no time on the air, and goes with the burst after it. */

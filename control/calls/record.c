@@ -14,7 +14,9 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
         .talkgroup = route_is_talkgroup(call->route) ? call_destination(call) : 0,
         .slot = (uint8_t)slot_number(report->slot),
         .network_slot = call->route.slot & 1,
-        .type = destination >= DMR_ALL_CALL ? CALL_ALL : lc_is_group(&call->lc) ? CALL_GROUP : CALL_PRIVATE,
+        .type = destination >= DMR_ALL_CALL ? CALL_ALL
+                : lc_is_group(&call->lc)    ? CALL_GROUP
+                                            : CALL_PRIVATE,
         .route = call->route.kind,
         .refusal = call->route.refusal,
         .ending = report->ending,
@@ -51,31 +53,53 @@ bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *re
     return true;
 }
 
-json_t *record_to_json(const struct call_record *record)
+const char *call_type_name(unsigned type)
 {
-    static const char *const types[] = {"group", "private", "all"};
-    return json_pack("{so sI sI si ss ss sb sb so ss? so so so so ss? ss? ss? sI sI sI si si so}",
-                     "started", json_date(record->started),
-                     "source", (json_int_t)record->source,
-                     "destination", (json_int_t)record->destination,
-                     "slot", record->slot + 1,
-                     "type", types[record->type % COUNT_OF(types)],
-                     "kind", record->data ? "data" : "voice",
-                     "emergency", record->emergency,
-                     "active", record->active,
-                     "duration_s", json_seconds(record->duration),
-                     "site", *record->site ? record->site : NULL,
-                     "address", json_address(record->address),
-                     "repeater_id", json_id(record->repeater_id),
-                     "network_slot", record->talkgroup ? json_integer(record->network_slot + 1) : json_null(),
-                     "network_talkgroup", json_id(record->talkgroup),
-                     "route", route_name(record->route),
-                     "refused", refusal_name(record->refusal),
-                     "ended_by", record->active ? NULL : ending_name(record->ending),
-                     "packets", (json_int_t)record->packets,
-                     "listeners", (json_int_t)record->listeners,
-                     "blocked", (json_int_t)record->blocked,
-                     "lost", record->quality.lost,
-                     "reordered", record->quality.reordered,
-                     "jitter_ms", json_milliseconds(record->quality.jitter));
+    return type == CALL_GROUP ? "group" : type == CALL_PRIVATE ? "private" : "all";
+}
+
+bool record_matches(const struct call_record *record, const struct call_filter *filter)
+{
+    bool private = record->type == CALL_PRIVATE;
+    return (record->refusal != 0) == filter->refused && record->started >= filter->since &&
+           (!filter->until || record->started < filter->until) &&
+           (!filter->radio || record->source == filter->radio ||
+            (private && record->destination == filter->radio)) &&
+           (!filter->talkgroup || (!private && (record->destination == filter->talkgroup ||
+                                                record->talkgroup == filter->talkgroup))) &&
+           (!*filter->site || !g_ascii_strcasecmp(record->site, filter->site));
+}
+
+json_t *record_to_json(const struct hub *hub, const struct call_record *record)
+{
+    const struct names *called = hub->names[record->type == CALL_PRIVATE ? NAMES_RADIOS : NAMES_TALKGROUPS];
+    const struct json_member members[] = {
+        {"started", json_date(record->started)},
+        {"source", json_integer(record->source)},
+        {"source_name", json_text(names_find(hub->names[NAMES_RADIOS], record->source))},
+        {"destination", json_integer(record->destination)},
+        {"destination_name",
+         json_text(names_find(called, record->talkgroup ? record->talkgroup : record->destination))},
+        {"slot", json_integer(record->slot + 1)},
+        {"type", json_text(call_type_name(record->type))},
+        {"kind", json_text(record->data ? "data" : "voice")},
+        {"emergency", json_boolean(record->emergency)},
+        {"active", json_boolean(record->active)},
+        {"duration_s", json_seconds(record->duration)},
+        {"site", json_text(record->site)},
+        {"address", json_address(record->address)},
+        {"repeater_id", json_id(record->repeater_id)},
+        {"network_slot", json_id(record->talkgroup ? record->network_slot + 1U : 0)},
+        {"network_talkgroup", json_id(record->talkgroup)},
+        {"route", json_text(route_name(record->route))},
+        {"refused", json_text(refusal_name(record->refusal))},
+        {"ended_by", json_text(record->active ? NULL : ending_name(record->ending))},
+        {"packets", json_integer(record->packets)},
+        {"listeners", json_integer(record->listeners)},
+        {"blocked", json_integer(record->blocked)},
+        {"lost", json_integer(record->quality.lost)},
+        {"reordered", json_integer(record->quality.reordered)},
+        {"jitter_ms", json_milliseconds(record->quality.jitter)},
+    };
+    return json_of_members(members, COUNT_OF(members));
 }

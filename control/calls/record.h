@@ -1,4 +1,5 @@
-/* One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's going. */
+/* One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's
+ * going. */
 #pragma once
 
 #include "control/hub.h"
@@ -23,4 +24,16 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
 
 /* The call that a slot is sending now. False if there is none. */
 bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record);
-json_t *record_to_json(const struct call_record *record);
+json_t *record_to_json(const struct hub *hub, const struct call_record *record);
+const char *call_type_name(unsigned type);
+
+/* Zero, or empty, means any. */
+struct call_filter {
+    uint64_t since, until; /* dates of the start; `until` is left out */
+    uint32_t radio;        /* the caller, or the called of a private call */
+    uint32_t talkgroup;    /* on either side of a map */
+    char site[CONFIG_NAME_MAX + 1];
+    bool refused; /* only those, instead of none of them */
+};
+
+bool record_matches(const struct call_record *record, const struct call_filter *filter);

@@ -5,14 +5,22 @@
 #include <jansson.h>
 
 #include "control/config/ranges.h"
+#include "control/names/names.h"
+#include "shm/session.h"
 #include "shm/setup.h"
 
 #define CONFIG_DEFAULT_PATH "/etc/mschub/mschub.conf"
+#define CONFIG_DEFAULT_RUN_DIR "/run/mschub"
+
+/* Only a warning until the hub is run, so that a config can be checked on another machine. */
+#define NO_INTERFACE                                                                                    \
+    "interface: driver af_xdp needs one to run; add \"interface = NAME\" under [hub], or set driver = " \
+    "socket"
 
 enum {
     CONFIG_BYTES_MAX = 64 << 20,
     CONFIG_SECTIONS_MAX = 250000,
-    CONFIG_NAME_MAX = 64,
+    CONFIG_NAME_MAX = NAME_BYTES - 1,
     TALKGROUP_MAX = DMR_ALL_CALL - 1,
 };
 
@@ -68,11 +76,14 @@ struct config {
     uint32_t rate_limit, unlink_id, parrot_id, max_repeaters, max_repeaters_per_address;
     struct ranges allow, deny, priorities;
     struct endpoint http, dispatcher_listen;
+    bool call_records;
+    uint64_t call_retention;
+    char *name_files[NAMES_KIND_COUNT];
 
     GPtrArray *sites;
-    GHashTable *site_names; /* in folded case */
-    GArray *claims;         /* sorted */
-    uint64_t prefixes;      /* a bit for each length that some claim has */
+    GHashTable *site_names;  /* in folded case */
+    GArray *claims;          /* sorted */
+    uint64_t prefixes;       /* a bit for each length that some claim has */
     struct ranges addresses; /* of all sites */
     struct ranges pins;      /* from a radio to its site's number << 1 | slot */
     GPtrArray *warnings;
@@ -105,5 +116,8 @@ const struct site *config_site_named(const struct config *config, const char *na
  * tells whether some site for this address names an ID.
  */
 const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters);
+
+/* The most specific site for an address, whatever its ID. */
+const struct site *config_site_at(const struct config *config, uint32_t address);
 
 extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];

@@ -10,8 +10,9 @@ void config_warn(struct config *config, const char *format, ...)
         return;
     va_list arguments;
     va_start(arguments, format);
-    char *text = config->warnings->len < WARNINGS_MAX ? g_strdup_vprintf(format, arguments)
-                                                      : g_strdup("there are more warnings; mend these to see them");
+    char *text = config->warnings->len < WARNINGS_MAX
+                     ? g_strdup_vprintf(format, arguments)
+                     : g_strdup("there are more warnings; mend these to see them");
     va_end(arguments);
     text_make_safe(text);
     g_ptr_array_add(config->warnings, text);
@@ -29,16 +30,19 @@ static bool check_hub(const struct config *config, struct error *error)
 {
     const uint32_t *ports = config->ports;
     if (ports[0] == ports[1] || ports[0] == ports[2] || ports[1] == ports[2])
-        return FAIL(error, "networking_port, service_port and rdac_port are %u, %u and %u; make them differ", ports[0],
-                    ports[1], ports[2]);
+        return FAIL(error, "networking_port, service_port and rdac_port are %u, %u and %u; make them differ",
+                    ports[0], ports[1], ports[2]);
     if (config->driver == DRIVER_DPDK && !config->device)
-        return FAIL(error, "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
+        return FAIL(error,
+                    "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
     if (config->driver == DRIVER_DPDK && !config->address)
         return FAIL(error, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
     if (config->driver == DRIVER_SOCKET && config->workers > 1)
         return FAIL(error, "workers: driver socket has one worker; remove the key, or use af_xdp or dpdk");
     if (config->cpus.count && ranges_size(&config->cpus) != config->workers)
-        return FAIL(error, "cpus: the list does not name one CPU for each of %u workers; change it or `workers`", config->workers);
+        return FAIL(error,
+                    "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
+                    config->workers);
     if (config->parrot_id && config->parrot_id == config->unlink_id)
         return FAIL(error, "parrot_id: %u is also unlink_id; change one", config->parrot_id);
     return true;
@@ -54,7 +58,8 @@ static void derive_hearing(struct site *site)
         }
     }
     /* A map takes over its local talkgroup, and a slot hears a call only once. */
-    for (const struct id_range *map = site->maps.items; site->maps.count && map < site->maps.items + site->maps.count; map++) {
+    for (const struct id_range *map = site->maps.items;
+         site->maps.count && map < site->maps.items + site->maps.count; map++) {
         ranges_add(&mapped, map->first, map->first, 0);
         if (channel_slot(map->first) == channel_slot(map->value))
             ranges_add(&mapped, map->value, map->value, 0);
@@ -70,15 +75,24 @@ static void warn_of_site(struct config *config, const struct site *site)
     if (site->section != SECTION_SITE)
         return;
     if (!site->verify && ranges_size(&site->addresses) > WIDE_ADDRESSES)
-        config_warn(config, "[site %s] admits a wide range with no proof of address, so a forged registration can aim "
-                            "calls at any address in it; add \"verify = yes\", or narrow the range", site->name);
+        config_warn(
+            config,
+            "[site %s] admits a wide range with no proof of address, so a forged registration can aim "
+            "calls at any address in it; add \"verify = yes\", or narrow the range",
+            site->name);
     bool all = site->slots[0].all && site->slots[1].all;
-    bool dynamic = site->dynamic[0].all || site->dynamic[1].all || site->dynamic[0].ranges.count || site->dynamic[1].ranges.count;
+    bool dynamic = site->dynamic[0].all || site->dynamic[1].all || site->dynamic[0].ranges.count ||
+                   site->dynamic[1].ranges.count;
     bool some = site->hears.count || site->maps.count || dynamic;
     if (config->topology == TOPOLOGY_MESH && some && !all)
-        config_warn(config, "[site %s]: in a mesh every repeater hears every call, so its talkgroups have no effect", site->name);
+        config_warn(config,
+                    "[site %s]: in a mesh every repeater hears every call, so its talkgroups have no effect",
+                    site->name);
     if (config->topology == TOPOLOGY_STAR && !some && !site->slots[0].all && !site->slots[1].all)
-        config_warn(config, "[site %s] has no talkgroups, so it gets only private calls and all-calls; add slot1 or slot2", site->name);
+        config_warn(
+            config,
+            "[site %s] has no talkgroups, so it gets only private calls and all-calls; add slot1 or slot2",
+            site->name);
 }
 
 static int compare_claims(const void *left, const void *right)
@@ -108,9 +122,11 @@ static bool check_claims(struct config *config, unsigned *line, struct error *er
         const struct site_claim *claim = &g_array_index(config->claims, struct site_claim, i);
         if (compare_claims(claim - 1, claim) == 0 && claim[-1].site != claim->site) {
             *line = claim->site->line;
-            return FAIL(error, "address: [site %s] and [site %s] on line %u both match %s/%u; give each its own `id`, or join them",
-                        claim->site->name, claim[-1].site->name, claim[-1].site->line, address_text(claim->address).text,
-                        claim->prefix);
+            return FAIL(error,
+                        "address: [site %s] and [site %s] on line %u both match %s/%u; give each its own "
+                        "`id`, or join them",
+                        claim->site->name, claim[-1].site->name, claim[-1].site->line,
+                        address_text(claim->address).text, claim->prefix);
         }
     }
     return true;
@@ -123,8 +139,9 @@ static bool check_pins(struct config *config, unsigned *line, struct error *erro
         return true;
     const struct site *site = config_site(config, twice->value >> 1);
     *line = site->line;
-    return FAIL(error, "pin%u: radio %u is pinned to both %s and slot %u of %s; keep one", (twice->value & 1) + 1, twice->first,
-                site->name, (twice[-1].value & 1) + 1, config_site(config, twice[-1].value >> 1)->name);
+    return FAIL(error, "pin%u: radio %u is pinned to both %s and slot %u of %s; keep one",
+                (twice->value & 1) + 1, twice->first, site->name, (twice[-1].value & 1) + 1,
+                config_site(config, twice[-1].value >> 1)->name);
 }
 
 bool config_finish(struct config *config, unsigned *line, struct error *error)
@@ -132,7 +149,7 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
     if (!check_hub(config, error))
         return false;
     if (config->driver == DRIVER_AF_XDP && !config->interface)
-        config_warn(config, "interface: driver af_xdp needs one to run; add \"interface = NAME\" under [hub], or set driver = socket");
+        config_warn(config, NO_INTERFACE);
     for (guint i = 0; i < config->sites->len; i++) {
         struct site *site = g_ptr_array_index(config->sites, i);
         derive_hearing(site);
@@ -159,8 +176,22 @@ static const struct site_claim *find_claim(const struct config *config, struct s
         else
             high = middle;
     }
-    bool found = low < config->claims->len && claims[low].prefix == wanted.prefix && claims[low].address == wanted.address;
+    bool found = low < config->claims->len && claims[low].prefix == wanted.prefix &&
+                 claims[low].address == wanted.address;
     return found ? &claims[low] : NULL;
+}
+
+static uint32_t block_of(uint32_t address, uint32_t prefix)
+{
+    return prefix ? address & ~0U << (32 - prefix) : 0;
+}
+
+const struct site *config_site_at(const struct config *config, uint32_t address)
+{
+    const struct site_claim *claim = NULL;
+    for (uint32_t prefix = 33; !claim && prefix-- > 0;)
+        claim = find_claim(config, (struct site_claim){prefix, block_of(address, prefix), 0});
+    return claim ? claim->site : NULL;
 }
 
 const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters)
@@ -169,8 +200,9 @@ const struct site *config_match(const struct config *config, uint32_t address, u
     for (uint32_t prefix = 33; prefix-- > 0;) {
         if (!(config->prefixes >> prefix & 1))
             continue;
-        uint32_t block = prefix ? address & ~0U << (32 - prefix) : 0;
-        const struct site_claim *exact = id <= DMR_ID_MAX ? find_claim(config, (struct site_claim){prefix, block, id}) : NULL;
+        uint32_t block = block_of(address, prefix);
+        const struct site_claim *exact =
+            id <= DMR_ID_MAX ? find_claim(config, (struct site_claim){prefix, block, id}) : NULL;
         const struct site_claim *any = find_claim(config, (struct site_claim){prefix, block, 0});
         *id_matters |= find_claim(config, (struct site_claim){prefix, block, 1}) != NULL;
         if (exact && exact->id == id)

@@ -11,9 +11,19 @@ enum {
     IN_ANY = IN_SITE | IN_DISPATCHER | IN_TRUNK,
 };
 
-#define HUB(name, type, field, ...) {name, 1 << SECTION_HUB, &type_##type, offsetof(struct config, field), __VA_ARGS__}
-#define KEY(sections, name, type, field, ...) {name, sections, &type_##type, offsetof(struct site, field), __VA_ARGS__}
-#define ONE_OF(...) .choices = (const char *const[]){__VA_ARGS__, NULL}
+#define HUB(name, type, field, ...)                                                       \
+    {                                                                                     \
+        name, 1 << SECTION_HUB, &type_##type, offsetof(struct config, field), __VA_ARGS__ \
+    }
+#define KEY(sections, name, type, field, ...)                                   \
+    {                                                                           \
+        name, sections, &type_##type, offsetof(struct site, field), __VA_ARGS__ \
+    }
+#define ONE_OF(...)                  \
+    .choices = (const char *const[]) \
+    {                                \
+        __VA_ARGS__, NULL            \
+    }
 
 /* After the field: the default, flags, and the least and most that a value may be. */
 const struct key config_keys[] = {
@@ -24,8 +34,8 @@ const struct key config_keys[] = {
     HUB("networking_port", number, ports[PORT_NETWORKING], "50000", KEY_RESTART, 1, UINT16_MAX),
     HUB("service_port", number, ports[PORT_SERVICE], "50001", KEY_RESTART, 1, UINT16_MAX),
     HUB("rdac_port", number, ports[PORT_RDAC], "50002", KEY_RESTART, 1, UINT16_MAX),
-    HUB("run_dir", text, run_dir, "/run/mschub", KEY_RESTART | KEY_HIDDEN, 1, PATH_MAX - 64),
-    HUB("state_dir", text, state_dir, "/var/lib/mschub", KEY_RESTART | KEY_HIDDEN, 1, PATH_MAX - 64),
+    HUB("run_dir", text, run_dir, CONFIG_DEFAULT_RUN_DIR, KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
+    HUB("state_dir", text, state_dir, "/var/lib/mschub", KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
     HUB("user", text, user, "", KEY_RESTART, 0, 255),
     HUB("poll", choice, poll, "adaptive", KEY_RESTART, ONE_OF("adaptive", "busy")),
     HUB("prefilter", choice, prefilter, "auto", KEY_RESTART, ONE_OF("auto", "native", "generic")),
@@ -48,6 +58,10 @@ const struct key config_keys[] = {
     HUB("deny_radios", ids, deny, "", 0, 0, DMR_ID_MAX),
     HUB("max_repeaters", number, max_repeaters, "100000", 0, 1, REPEATERS_MAX),
     HUB("max_repeaters_per_address", number, max_repeaters_per_address, "256", 0, 1, 4096),
+    HUB("call_records", flag, call_records, "yes", KEY_RESTART),
+    HUB("call_retention", duration, call_retention, "90d", KEY_OFF, SECOND, 876000 * HOUR),
+    HUB("radio_names", text, name_files[NAMES_RADIOS], "", KEY_PATH, 1, PATH_MAX - 64),
+    HUB("talkgroup_names", text, name_files[NAMES_TALKGROUPS], "", KEY_PATH, 1, PATH_MAX - 64),
     HUB("http", endpoint, http, "", KEY_RESTART),
     HUB("dispatcher_listen", endpoint, dispatcher_listen, "127.0.0.1:50000", KEY_RESTART),
 

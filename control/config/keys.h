@@ -1,4 +1,5 @@
-/* The one table of config keys, which drives reading, showing and reloading; and the types of their values. */
+/* The one table of config keys, which drives reading, showing and reloading; and the types of their values.
+ */
 #pragma once
 
 #include "control/config/config.h"
@@ -21,6 +22,7 @@ enum key_flag {
     KEY_OFF = 4,     /* "off" is allowed, and stored as zero */
     KEY_ALL = 8,     /* "all" is allowed */
     KEY_NEEDED = 16,
+    KEY_PATH = 32 | KEY_HIDDEN, /* from the folder of the config file */
 };
 
 struct key {
@@ -47,11 +49,3 @@ static inline void *key_field(const struct key *key, const void *owner)
 /* Checks what spans keys and sections, and derives the rest of struct config. `line` gets the place, or 0. */
 bool config_finish(struct config *config, unsigned *line, struct error *error);
 void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);
-
-/* "1.5s", "200 ms", "15min", "1h", "90d"; 0 needs no unit. */
-bool duration_parse(const char *text, uint64_t *duration);
-
-struct duration_text {
-    char text[32];
-};
-struct duration_text duration_text(uint64_t duration);

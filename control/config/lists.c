@@ -22,7 +22,8 @@ static void undo_typography(char *text)
     }
 }
 
-static bool parse_items(const struct key *key, char *text, item_parser *parse, struct ranges *ranges, struct error *error)
+static bool parse_items(const struct key *key, char *text, item_parser *parse, struct ranges *ranges,
+                        struct error *error)
 {
     undo_typography(text);
     for (char *item; (item = strsep(&text, ","));) {
@@ -53,9 +54,11 @@ static bool parse_range(char *item, const char *what, uint64_t least, uint64_t m
     ends[1] = ends[1] ? ends[1] : item;
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
         if (!*ends[i] || ends[i][strspn(ends[i], "0123456789")])
-            return FAIL(error, "\"%s\" is not a %s list; separate with commas, and write a range as 10-19", whole, what);
+            return FAIL(error, "\"%s\" is not a %s list; separate with commas, and write a range as 10-19",
+                        whole, what);
         if (!number_parse(ends[i], least, most, &numbers[i]))
-            return FAIL(error, "%s %.30s is out of range; write from %" PRIu64 " to %" PRIu64, what, ends[i], least, most);
+            return FAIL(error, "%s %.30s is out of range; write from %" PRIu64 " to %" PRIu64, what, ends[i],
+                        least, most);
     }
     *range = (struct id_range){(uint32_t)numbers[0], (uint32_t)numbers[1], 0};
     return range->first <= range->last ||
@@ -99,8 +102,11 @@ static bool parse_block(UNUSED const struct key *key, char *item, struct ranges 
     uint64_t prefix = 32;
     if (!address_parse(item, &first) || !address_parse(end ? end : item, &last) ||
         (prefix_text && !number_parse(prefix_text, 0, 32, &prefix)))
-        return FAIL(error, "\"%s\" is not an IPv4 address or range; write 198.51.100.7 or 198.51.100.0/24, and separate "
-                           "with commas", whole);
+        return FAIL(
+            error,
+            "\"%s\" is not an IPv4 address or range; write 198.51.100.7 or 198.51.100.0/24, and separate "
+            "with commas",
+            whole);
     if (first > last)
         return FAIL(error, "the range \"%s\" is backwards; write %s-%s", whole, end, item);
 
@@ -140,11 +146,14 @@ static bool parse_map(UNUSED const struct key *key, char *item, struct ranges *r
     struct id_range local;
     struct id_range network;
     if (!right)
-        return FAIL(error, "\"%.60s\" is not a map; write the local slot/talkgroup, then the network's: 2/9 -> 1/3100", item);
+        return FAIL(
+            error,
+            "\"%.60s\" is not a map; write the local slot/talkgroup, then the network's: 2/9 -> 1/3100",
+            item);
     if (!parse_channels(item, &local, error) || !parse_channels(right, &network, error))
         return false;
-    if (local.first != local.last || network.first != network.last || channel_talkgroup(local.first) > TALKGROUP_MAX ||
-        channel_talkgroup(network.first) > TALKGROUP_MAX)
+    if (local.first != local.last || network.first != network.last ||
+        channel_talkgroup(local.first) > TALKGROUP_MAX || channel_talkgroup(network.first) > TALKGROUP_MAX)
         return FAIL(error, "a map joins one talkgroup to one, and no all-call; write a map for each");
     ranges_add(ranges, local.first, local.first, network.first);
     return true;
@@ -163,19 +172,22 @@ static bool parse_maps(const struct key *key, char *text, void *field, struct er
     const struct id_range *twice = onto ? onto : ranges_settle(maps);
     if (twice)
         error_set(error, "two maps lead %s %u/%u: %u/%u and %u/%u; keep one", onto ? "onto" : "from",
-                  channel_slot(twice->first) + 1, channel_talkgroup(twice->first), channel_slot(twice[-1].value) + 1,
-                  channel_talkgroup(twice[-1].value), channel_slot(twice->value) + 1, channel_talkgroup(twice->value));
+                  channel_slot(twice->first) + 1, channel_talkgroup(twice->first),
+                  channel_slot(twice[-1].value) + 1, channel_talkgroup(twice[-1].value),
+                  channel_slot(twice->value) + 1, channel_talkgroup(twice->value));
     ranges_clear(&back);
     return !twice;
 }
 
-static bool parse_priority(UNUSED const struct key *key, char *item, struct ranges *ranges, struct error *error)
+static bool parse_priority(UNUSED const struct key *key, char *item, struct ranges *ranges,
+                           struct error *error)
 {
     const char *level_text = cut(item, ":");
     uint64_t level = 1;
     struct id_range range;
     if (level_text && !number_parse(level_text, 1, PRIORITY_MAX, &level))
-        return FAIL(error, "\"%.30s\" is not a priority; write 1 to %d, as in 1/911:5", level_text, PRIORITY_MAX);
+        return FAIL(error, "\"%.30s\" is not a priority; write 1 to %d, as in 1/911:5", level_text,
+                    PRIORITY_MAX);
     if (!parse_channels(item, &range, error))
         return false;
     ranges_add(ranges, range.first, range.last, (uint32_t)level);
@@ -201,10 +213,11 @@ static json_t *show_item(const struct key *key, struct id_range range)
     snprintf(ids, sizeof(ids), range.first == range.last ? "%u" : "%u-%u", channel_talkgroup(range.first),
              channel_talkgroup(range.last));
     if (key->type == &type_maps)
-        return json_sprintf("%u/%s -> %u/%u", channel_slot(range.first) + 1, ids, channel_slot(range.value) + 1,
-                            channel_talkgroup(range.value));
-    return key->type == &type_priorities ? json_sprintf("%u/%s:%u", channel_slot(range.first) + 1, ids, range.value)
-                                         : json_string(ids);
+        return json_sprintf("%u/%s -> %u/%u", channel_slot(range.first) + 1, ids,
+                            channel_slot(range.value) + 1, channel_talkgroup(range.value));
+    return key->type == &type_priorities
+               ? json_sprintf("%u/%s:%u", channel_slot(range.first) + 1, ids, range.value)
+               : json_string(ids);
 }
 
 static json_t *show_list(const struct key *key, const void *field)

@@ -112,18 +112,21 @@ static bool open_site(struct parser *parser, enum section section, const char *n
     g_autofree char *safe = g_strdup(name);
     text_make_safe(safe);
     if (!*name)
-        return FAIL(parser->error, "[%s] needs a name; write it as [%s north]", section_names[section], section_names[section]);
+        return FAIL(parser->error, "[%s] needs a name; write it as [%s north]", section_names[section],
+                    section_names[section]);
     if (strlen(name) > CONFIG_NAME_MAX || strcmp(safe, name) != 0)
-        return FAIL(parser->error, "the name \"%.70s\" is too long or holds control characters; use up to %d bytes of text",
+        return FAIL(parser->error,
+                    "the name \"%.70s\" is too long or holds control characters; use up to %d bytes of text",
                     name, CONFIG_NAME_MAX);
     if (config->sites->len == CONFIG_SECTIONS_MAX)
-        return FAIL(parser->error, "more sections than the limit of %d; let one site cover a range of addresses",
+        return FAIL(parser->error,
+                    "more sections than the limit of %d; let one site cover a range of addresses",
                     CONFIG_SECTIONS_MAX);
     g_autofree char *key = name_key(section, name);
     const struct site *twin = g_hash_table_lookup(config->site_names, key);
     if (twin)
-        return FAIL(parser->error, "[%s %s] is already on line %u; join the two, or rename one", section_names[section],
-                    name, twin->line);
+        return FAIL(parser->error, "[%s %s] is already on line %u; join the two, or rename one",
+                    section_names[section], name, twin->line);
 
     struct site *site = g_new(struct site, 1);
     *site = (struct site){section, g_steal_pointer(&safe), parser->line, config->sites->len};
@@ -143,7 +146,9 @@ static bool open_section(struct parser *parser, char *header)
         return false;
     parser->section = SECTION_COUNT;
     if (*after && *after != ';' && *after != '#')
-        return FAIL(parser->error, "\"%.70s\" is not a section header; write it alone on its line, as in [site north]", header);
+        return FAIL(parser->error,
+                    "\"%.70s\" is not a section header; write it alone on its line, as in [site north]",
+                    header);
     *end = 0;
     char *name = g_strstrip(header + 1);
     const char *kind = strsep(&name, " \t");
@@ -154,8 +159,11 @@ static bool open_section(struct parser *parser, char *header)
     for (; section < SECTION_COUNT && g_ascii_strcasecmp(kind, section_names[section]) != 0; section++)
         suggest(&near, kind, section_names[section]);
     if (section == SECTION_COUNT)
-        return near.best ? FAIL(parser->error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best)
-                         : FAIL(parser->error, "there is no section [%.60s]; for a site of that name, write [site %.60s]", kind, kind);
+        return near.best
+                   ? FAIL(parser->error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best)
+                   : FAIL(parser->error,
+                          "there is no section [%.60s]; for a site of that name, write [site %.60s]", kind,
+                          kind);
     if (section != SECTION_HUB) {
         if (!parser->only_run_dir && !open_site(parser, section, name ? name : ""))
             return false;
@@ -187,13 +195,23 @@ static bool complain_of_key(struct parser *parser, const char *name)
                             section_names[parser->section]);
 }
 
+/* So that the hub and the CLI agree, wherever each was started. */
+static void anchor_path(const struct parser *parser, char **path)
+{
+    g_autofree char *file = g_canonicalize_filename(parser->path, NULL);
+    g_autofree char *folder = g_path_get_dirname(file);
+    g_autofree char *relative = *path;
+    *path = g_canonicalize_filename(relative, folder);
+}
+
 static bool read_key(struct parser *parser, const char *name, const char *value)
 {
     if (parser->section == SECTION_COUNT)
-        return FAIL(parser->error, "%.60s: this key is in no section; put [hub] or [site NAME] above it", name);
+        return FAIL(parser->error, "%.60s: this key is in no section; put [hub] or [site NAME] above it",
+                    name);
     size_t i = 0;
-    while (i < config_key_count &&
-           (!key_is_in(&config_keys[i], parser->section) || g_ascii_strcasecmp(name, config_keys[i].name) != 0))
+    while (i < config_key_count && (!key_is_in(&config_keys[i], parser->section) ||
+                                    g_ascii_strcasecmp(name, config_keys[i].name) != 0))
         i++;
     if (i == config_key_count)
         return complain_of_key(parser, name);
@@ -209,6 +227,8 @@ static bool read_key(struct parser *parser, const char *name, const char *value)
     detail.text[0] = 0;
     if (!set_key(key, parser->owner, value, &detail))
         return FAIL(parser->error, "%s: %s", key->name, detail.text);
+    if ((key->flags & KEY_PATH) == KEY_PATH && *value)
+        anchor_path(parser, key_field(key, parser->owner));
     if (detail.text[0])
         config_warn(parser->config, "%s:%u: %s: %s", parser->path, parser->line, key->name, detail.text);
     return true;
@@ -268,14 +288,17 @@ static bool parse_text(struct parser *parser)
     if (parser->only_run_dir || parser->failed)
         return !parser->failed;
     if (bad_line)
-        return FAIL(parser->error, "not a key or a section; write \"key = value\" on one line, or start a comment with ; or #");
+        return FAIL(
+            parser->error,
+            "not a key or a section; write \"key = value\" on one line, or start a comment with ; or #");
     if (!close_section(parser))
         return false;
     parser->line = parser->hub_line;
     return config_finish(parser->config, &parser->line, parser->error);
 }
 
-static struct config *parse(const char *path, const char *bytes, size_t size, bool only_run_dir, struct error *error)
+static struct config *parse(const char *path, const char *bytes, size_t size, bool only_run_dir,
+                            struct error *error)
 {
     g_autofree char *text = text_decode(bytes, size, error);
     struct config *config = g_new0(struct config, 1);
@@ -285,7 +308,8 @@ static struct config *parse(const char *path, const char *bytes, size_t size, bo
     config->claims = g_array_new(false, false, sizeof(struct site_claim));
     set_defaults(SECTION_HUB, config);
 
-    struct parser parser = {config, path, text, 0, SECTION_COUNT, .only_run_dir = only_run_dir, .error = error};
+    struct parser parser = {config,        path, text, 0, SECTION_COUNT, .only_run_dir = only_run_dir,
+                            .error = error};
     if (text && parse_text(&parser))
         return config;
     if (parser.line)

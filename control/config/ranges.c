@@ -20,7 +20,8 @@ static int compare_ranges(const void *left, const void *right)
 {
     const struct id_range *a = left;
     const struct id_range *b = right;
-    return a->first != b->first ? (a->first > b->first) - (a->first < b->first) : (a->value > b->value) - (a->value < b->value);
+    return a->first != b->first ? (a->first > b->first) - (a->first < b->first)
+                                : (a->value > b->value) - (a->value < b->value);
 }
 
 const struct id_range *ranges_settle(struct ranges *ranges)

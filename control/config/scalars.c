@@ -1,6 +1,7 @@
 /* Config values that are one thing: a choice, a flag, a number, a duration, text, an address. */
 #include <inttypes.h>
 
+#include "base/duration.h"
 #include "base/text.h"
 #include "control/config/keys.h"
 
@@ -47,7 +48,9 @@ static bool parse_number(const struct key *key, char *text, void *field, struct 
 {
     uint64_t number = 0;
     if (*text && !is_off(key, text) && !number_parse(text, key->least, key->most, &number))
-        return FAIL(error, "\"%.60s\" is out of range or not a number; write a whole number from %" PRIu64 " to %" PRIu64 "%s",
+        return FAIL(error,
+                    "\"%.60s\" is out of range or not a number; write a whole number from %" PRIu64
+                    " to %" PRIu64 "%s",
                     text, key->least, key->most, key->flags & KEY_OFF ? ", or off" : "");
     *(uint32_t *)field = (uint32_t)number;
     return true;
@@ -59,39 +62,6 @@ static json_t *show_number(const struct key *key, const void *field)
     return number || !(key->flags & KEY_OFF) ? json_integer(number) : json_null();
 }
 
-static const struct {
-    const char *name;
-    uint64_t length;
-} units[] = {{"d", 24 * HOUR}, {"h", HOUR}, {"min", MINUTE}, {"s", SECOND}, {"ms", MS}};
-
-bool duration_parse(const char *text, uint64_t *duration)
-{
-    size_t digits = strspn(text, "0123456789.");
-    const char *unit = text + digits + strspn(text + digits, " \t");
-    char *end;
-    double number = g_ascii_strtod(text, &end);
-    if (!digits || end != text + digits || number > 1e8)
-        return false;
-    *duration = 0;
-    for (size_t i = 0; i < COUNT_OF(units); i++) {
-        if (is_word(unit, units[i].name)) {
-            *duration = (uint64_t)(number * (double)units[i].length / MS + 0.5) * MS;
-            return true;
-        }
-    }
-    return number == 0 && !*unit;
-}
-
-struct duration_text duration_text(uint64_t duration)
-{
-    size_t unit = duration ? 0 : 3;
-    while (unit + 1 < COUNT_OF(units) && duration % units[unit].length)
-        unit++;
-    struct duration_text result;
-    snprintf(result.text, sizeof(result.text), "%" PRIu64 "%s", duration / units[unit].length, units[unit].name);
-    return result;
-}
-
 static bool parse_duration(const struct key *key, char *text, void *field, struct error *error)
 {
     uint64_t *duration = field;
@@ -99,10 +69,12 @@ static bool parse_duration(const struct key *key, char *text, void *field, struc
     if (is_off(key, text))
         return true;
     if (!duration_parse(text, duration))
-        return FAIL(error, "\"%.60s\" is not a duration; write a number and ms, s, min or h, such as %s", text, key->fallback);
+        return FAIL(error, "\"%.60s\" is not a duration; write a number and ms, s, min or h, such as %s",
+                    text, key->fallback);
     return (*duration >= key->least && *duration <= key->most) ||
-           FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text, duration_text(key->least).text,
-                duration_text(key->most).text, key->flags & KEY_OFF ? ", or off" : "");
+           FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text,
+                duration_text(key->least).text, duration_text(key->most).text,
+                key->flags & KEY_OFF ? ", or off" : "");
 }
 
 static json_t *show_duration(const struct key *key, const void *field)
@@ -155,7 +127,8 @@ static bool parse_endpoint(UNUSED const struct key *key, char *text, void *field
 static json_t *show_endpoint(UNUSED const struct key *key, const void *field)
 {
     const struct endpoint *endpoint = field;
-    return endpoint->port ? json_string(address_port_text(endpoint->address, endpoint->port).text) : json_null();
+    return endpoint->port ? json_string(address_port_text(endpoint->address, endpoint->port).text)
+                          : json_null();
 }
 
 const struct value_type type_choice = {parse_choice, show_choice, NULL};

@@ -31,7 +31,9 @@ bool config_can_replace(const struct config *current, const struct config *next,
         g_autoptr(json_t) before = key->type->show(key, key_field(key, current));
         g_autoptr(json_t) after = key->type->show(key, key_field(key, next));
         if (!json_equal(before, after))
-            return FAIL(error, "%s: a reload cannot change it; restart the hub, which keeps registrations, or put the old value back",
+            return FAIL(error,
+                        "%s: a reload cannot change it; restart the hub, which keeps registrations, or put "
+                        "the old value back",
                         key->name);
     }
     return true;

@@ -22,7 +22,8 @@ void tables_wipe(struct tables *tables)
 void arena_init(struct arena *arena, struct tables *tables)
 {
     tables_wipe(tables);
-    *arena = (struct arena){tables, sizeof(*tables), .retired = g_array_new(false, false, sizeof(struct retired))};
+    *arena =
+        (struct arena){tables, sizeof(*tables), .retired = g_array_new(false, false, sizeof(struct retired))};
     for (size_t i = 0; i < ARENA_CLASSES; i++)
         arena->free[i] = g_array_new(false, false, sizeof(uint32_t));
 }

@@ -93,7 +93,8 @@ static void retire(struct routing *routing, uint32_t at, size_t size)
         arena_retire(&routing->arena, at, size, PEEK(routing->shm->epoch) + 1);
 }
 
-/* Keys are never taken out, since a reader could miss one behind them. A new table leaves the empty ones behind. */
+/* Keys are never taken out, since a reader could miss one behind them. A new table leaves the empty ones
+ * behind. */
 static struct route_table *renew_table(struct routing *routing, unsigned slot)
 {
     const struct route_table *old = table_of(routing, slot);
@@ -199,7 +200,8 @@ bool routing_publish(struct routing *routing)
         g_array_sort(routing->changes, compare_changes); /* which is stable */
         struct change *changes = g_array_steal(routing->changes, NULL);
         for (size_t first = 0, end = 0; first < count; first = end) {
-            while (end < count && changes[end].slot == changes[first].slot && changes[end].key == changes[first].key)
+            while (end < count && changes[end].slot == changes[first].slot &&
+                   changes[end].key == changes[first].key)
                 end++;
             routing->overflowed |= !rewrite_list(routing, changes + first, end - first);
         }

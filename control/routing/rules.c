@@ -54,7 +54,8 @@ static uint32_t write_site_rules(struct routing *routing, const struct site *sit
 {
     struct ranges to_local = {0};
     for (uint32_t i = 0; i < site->maps.count; i++)
-        ranges_add(&to_local, site->maps.items[i].value, site->maps.items[i].value, site->maps.items[i].first);
+        ranges_add(&to_local, site->maps.items[i].value, site->maps.items[i].value,
+                   site->maps.items[i].first);
     struct site_rules rules = {
         .sends = write_channels(routing, site->slots),
         .dynamic = write_channels(routing, site->dynamic),

@@ -16,7 +16,8 @@ struct admission {
 struct admission *admission_new(void)
 {
     struct admission *admission = g_new(struct admission, 1);
-    *admission = (struct admission){g_hash_table_new(NULL, NULL), g_hash_table_new(NULL, NULL), g_hash_table_new(NULL, NULL),
+    *admission = (struct admission){g_hash_table_new(NULL, NULL), g_hash_table_new(NULL, NULL),
+                                    g_hash_table_new(NULL, NULL),
                                     g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free)};
     return admission;
 }
@@ -36,12 +37,15 @@ bool admission_allows(struct hub *hub, struct endpoint peer)
     if (!ranges_find(&config->addresses, peer.address))
         complain(hub, peer, "no_site", "refused: its address is in no site; add it to a [site] and reload");
     else if (hub->sessions >= config->max_repeaters)
-        complain(hub, peer, "hub_full", "refused: the hub has max_repeaters (%u) already", config->max_repeaters);
+        complain(hub, peer, "hub_full", "refused: the hub has max_repeaters (%u) already",
+                 config->max_repeaters);
     else if (sessions_at(hub, peer.address) >= config->max_repeaters_per_address)
         complain(hub, peer, "address_full", "refused: its address has max_repeaters_per_address (%u) already",
                  config->max_repeaters_per_address);
     else if (config->topology == TOPOLOGY_MESH && !mesh_free_number(hub))
-        complain(hub, peer, "mesh_full", "refused: the mesh is full, with %d devices; use topology = star for more", MESH_DEVICES_MAX);
+        complain(hub, peer, "mesh_full",
+                 "refused: the mesh is full, with %d devices; use topology = star for more",
+                 MESH_DEVICES_MAX);
     else
         return true;
     HUB_COUNT(hub, REFUSED);
@@ -54,14 +58,17 @@ static void report(struct hub *hub, uint32_t index, const char *event, const cha
     const struct site *site = hub->peers[index].site;
     char id[64] = "";
     if (session->facts.id)
-        snprintf(id, sizeof(id), ", ID %u%s%s", session->facts.id, *session->facts.callsign ? " " : "", session->facts.callsign);
+        snprintf(id, sizeof(id), ", ID %u%s%s", session->facts.id, *session->facts.callsign ? " " : "",
+                 session->facts.callsign);
     notice(hub, reason ? LEVEL_WARNING : LEVEL_INFO, "repeater %s: %s%s%s%s%s%s", event,
-           address_port_text(session->address, session->ports[PORT_NETWORKING]).text, site ? ", site " : "", site ? site->name : "", id,
-           reason ? ": " : "", reason ? reason : "");
+           address_port_text(session->address, session->ports[PORT_NETWORKING]).text, site ? ", site " : "",
+           site ? site->name : "", id, reason ? ": " : "", reason ? reason : "");
     if (hub->events.listen) {
         g_autofree char *name = g_strconcat("repeater_", event, NULL);
-        event_emit(hub, name, json_pack("{ss? so so ss?}", "site", site ? site->name : NULL, "address", json_address(session->address),
-                                        "id", json_id(session->facts.id), "reason", reason));
+        event_emit(hub, name,
+                   json_pack("{ss? so so ss?}", "site", site ? site->name : NULL, "address",
+                             json_address(session->address), "id", json_id(session->facts.id), "reason",
+                             reason));
     }
 }
 
@@ -76,7 +83,8 @@ bool admission_review(struct hub *hub, uint32_t index)
     if (!peer->site && (session->facts.id || !id_matters)) {
         if (id_matters)
             complain(hub, session_endpoint(session, PORT_NETWORKING), "wrong_id",
-                     "refused: it reports ID %u, which no site for its address has; check `id`", session->facts.id);
+                     "refused: it reports ID %u, which no site for its address has; check `id`",
+                     session->facts.id);
         HUB_COUNT(hub, REFUSED);
         session_remove(hub, index, "it matches no site");
         return false;
@@ -102,9 +110,10 @@ void admission_report_down(struct hub *hub, uint32_t index, const char *reason)
         return;
     HUB_COUNT(hub, DOWNS);
     report(hub, index, "down", reason);
-    struct departure departure = {clock_date(), reason};
+    struct departure departure = {hub_today(hub), reason};
     if (site)
-        g_hash_table_replace(hub->admission->departures, g_strdup(site->name), g_memdup2(&departure, sizeof(departure)));
+        g_hash_table_replace(hub->admission->departures, g_strdup(site->name),
+                             g_memdup2(&departure, sizeof(departure)));
 }
 
 const struct departure *admission_last_down(const struct hub *hub, const struct site *site)
@@ -128,14 +137,15 @@ void admission_identified(struct hub *hub, uint32_t index)
     struct admission *admission = hub->admission;
     uint32_t id = session_at(hub, index)->facts.id;
     session_refresh(hub, index);
-    hub->unsaved = true;
+    hub->changes++;
     if (!admission_review(hub, index) || !id)
         return;
 
     gpointer key = hub_key(hub, id);
     uint32_t old = GPOINTER_TO_UINT(g_hash_table_lookup(admission->ids, key));
     const struct site *old_site = hub->peers[old].site;
-    if (old == index || g_hash_table_contains(admission->shared_ids, key) || (old_site && old_site->id && !hub->peers[index].site->id))
+    if (old == index || g_hash_table_contains(admission->shared_ids, key) ||
+        (old_site && old_site->id && !hub->peers[index].site->id))
         return;
     if (session_at(hub, old)->kind == SESSION_REPEATER && session_at(hub, old)->facts.id == id) {
         struct endpoint endpoint = session_endpoint(session_at(hub, old), PORT_NETWORKING);
@@ -153,5 +163,6 @@ void admission_unknown_heartbeat(struct hub *hub, struct endpoint peer)
     if (!g_hash_table_remove(hub->admission->replaced, key))
         return;
     remember(hub->admission->shared_ids, hub_key(hub, id), id);
-    complain(hub, peer, "shared_id", "another repeater reports its ID, %u; both are admitted, but give each its own", id);
+    complain(hub, peer, "shared_id",
+             "another repeater reports its ID, %u; both are admitted, but give each its own", id);
 }

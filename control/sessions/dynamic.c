@@ -22,8 +22,9 @@ static uint8_t *count_of(const struct hub *hub, uint32_t slot)
 static bool site_allows(const struct site *site, unsigned slot, uint32_t talkgroup)
 {
     uint32_t channel = channel_of(slot, talkgroup);
-    return (site->dynamic[slot].all || ranges_find(&site->dynamic[slot].ranges, talkgroup)) && !site->slots[slot].all &&
-           !ranges_find(&site->hears, channel) && !ranges_find(&site->maps, channel);
+    return (site->dynamic[slot].all || ranges_find(&site->dynamic[slot].ranges, talkgroup)) &&
+           !site->slots[slot].all && !ranges_find(&site->hears, channel) &&
+           !ranges_find(&site->maps, channel);
 }
 
 static void change_list(struct hub *hub, uint32_t slot, const struct site *site, uint32_t talkgroup, bool add)
@@ -48,7 +49,7 @@ static void remove_entry(struct hub *hub, uint32_t slot, unsigned place)
     entries[place] = entries[*count_of(hub, slot) - 1];
     --*count_of(hub, slot);
     g_array_append_val(hub->recheck, index);
-    hub->unsaved = true;
+    hub->changes++;
 }
 
 unsigned dynamic_drop(struct hub *hub, uint32_t slot)
@@ -64,7 +65,7 @@ static void use(struct hub *hub, uint32_t slot, uint32_t talkgroup, bool subscri
 {
     struct dynamic_talkgroup *entries = hub->shm->dynamic[slot];
     unsigned oldest = 0;
-    hub->unsaved = true;
+    hub->changes++;
     for (unsigned i = 0; i < *count_of(hub, slot); i++) {
         if (entries[i].talkgroup == talkgroup) {
             entries[i] = dynamic_entry(hub, talkgroup, 0);
@@ -84,7 +85,8 @@ static void use(struct hub *hub, uint32_t slot, uint32_t talkgroup, bool subscri
 void dynamic_on_call(struct hub *hub, const struct call_report *report)
 {
     uint32_t index = slot_repeater(report->slot);
-    if (session_at(hub, index)->kind != SESSION_REPEATER || report->tally.generation != hub->shm->repeaters[index].generation)
+    if (session_at(hub, index)->kind != SESSION_REPEATER ||
+        report->tally.generation != hub->shm->repeaters[index].generation)
         return;
     if (report->call.route.kind == ROUTE_DYNAMIC)
         use(hub, report->slot, call_destination(&report->call), report->type == MESSAGE_CALL_START);
@@ -95,7 +97,8 @@ void dynamic_on_call(struct hub *hub, const struct call_report *report)
 static bool is_in_use(const struct hub *hub, uint32_t slot, uint32_t talkgroup)
 {
     union call call;
-    return call_load(&hub->shm->in[slot].call, &call) && call.route.kind == ROUTE_DYNAMIC && call.route.target == talkgroup;
+    return call_load(&hub->shm->in[slot].call, &call) && call.route.kind == ROUTE_DYNAMIC &&
+           call.route.target == talkgroup;
 }
 
 void dynamic_expire(struct hub *hub, uint32_t index)

@@ -10,7 +10,9 @@
 static unsigned heartbeats_missed(const struct hub *hub, const struct session *session, uint8_t counter)
 {
     unsigned step = (uint8_t)(counter - session->counter);
-    unsigned beats = (unsigned)((elapsed(hub->now, session->heard[PORT_NETWORKING]) + KEEPALIVE_INTERVAL / 2) / KEEPALIVE_INTERVAL);
+    unsigned beats =
+        (unsigned)((elapsed(hub->now, session->heard[PORT_NETWORKING]) + KEEPALIVE_INTERVAL / 2) /
+                   KEEPALIVE_INTERVAL);
     if (!session->heartbeats)
         return 0;
     if (hub->config->topology == TOPOLOGY_STAR && step >= 1 && step <= 8)
@@ -26,7 +28,7 @@ static void follow_link(struct hub *hub, uint32_t index, union link link)
         return;
     session->link = link;
     session_refresh(hub, index);
-    hub->unsaved = true;
+    hub->changes++;
 }
 
 void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter)
@@ -58,9 +60,7 @@ void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *d
 
 bool keepalive_expire(struct hub *hub, uint32_t index)
 {
-    const uint64_t *heard = session_at(hub, index)->heard;
-    uint64_t last = GREATER(heard[PORT_NETWORKING], GREATER(heard[PORT_SERVICE], heard[PORT_RDAC]));
-    if (elapsed(hub->now, last) < hub->config->repeater_timeout)
+    if (elapsed(hub->now, session_last_heard(session_at(hub, index))) < hub->config->repeater_timeout)
         return false;
     session_remove(hub, index, "its keep-alives stopped");
     return true;

@@ -1,4 +1,5 @@
-/* topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly. */
+/* topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly.
+ */
 #include "control/sessions/sessions.h"
 #include "wire/networking.h"
 
@@ -52,9 +53,9 @@ static void send_table(struct hub *hub, enum net_type type, enum msc_port servic
     FOR_EACH_SESSION(hub, index) {
         const struct session *session = session_at(hub, index);
         if (is_member(hub, index) && session->reach[service] && count < MESH_DEVICES_MAX)
-            devices[count++] = (struct net_device){session->device,
-                                                   session_is_rdac_client(hub, session) ? DEVICE_RDAC_CLIENT : DEVICE_REPEATER,
-                                                   session_endpoint(session, service)};
+            devices[count++] = (struct net_device){
+                session->device, session_is_rdac_client(hub, session) ? DEVICE_RDAC_CLIENT : DEVICE_REPEATER,
+                session_endpoint(session, service)};
     }
     uint8_t table[NET_TABLE_ENTRIES + MESH_DEVICES_MAX * NET_ENTRY_LENGTH];
     size_t length = net_write_table(table, type, hub->mesh->counter++, service, devices, count);

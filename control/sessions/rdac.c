@@ -29,8 +29,9 @@ static void send_step(struct hub *hub, uint32_t index)
     if (peer->rdac_step == STEP_CONNECTING)
         send_bare(hub, index, RDAC_KIND_CONNECT, 0);
     else
-        session_send(hub, index, PORT_RDAC, frame,
-                     rdac_write_query(frame, RDAC_ASKER, peer->rdac_step - STEP_ASKING, ++peer->rdac_number, OWN_ID));
+        session_send(
+            hub, index, PORT_RDAC, frame,
+            rdac_write_query(frame, RDAC_ASKER, peer->rdac_step - STEP_ASKING, ++peer->rdac_number, OWN_ID));
 }
 
 static void go_to(struct hub *hub, uint32_t index, unsigned step)
@@ -78,11 +79,12 @@ static void on_ack(struct hub *hub, uint32_t index, uint16_t number)
         session_at(hub, index)->proven = true;
         session_refresh(hub, index);
         mesh_changed(hub);
-        hub->unsaved = true;
+        hub->changes++;
     }
 }
 
-static void on_data(struct hub *hub, uint32_t index, const struct rdac_frame *parsed, const uint8_t *frame, size_t length)
+static void on_data(struct hub *hub, uint32_t index, const struct rdac_frame *parsed, const uint8_t *frame,
+                    size_t length)
 {
     struct peer *peer = &hub->peers[index];
     struct rdac_facts *facts = &session_at(hub, index)->facts;
@@ -90,12 +92,13 @@ static void on_data(struct hub *hub, uint32_t index, const struct rdac_frame *pa
     if (parsed->topic == RDAC_CALL_STATE && !parsed->reply) {
         uint8_t answer[RDAC_FRAME_MAX];
         session_send(hub, index, PORT_RDAC, answer,
-                     rdac_write_reply(answer, RDAC_ASKER, RDAC_CALL_STATE, ++peer->rdac_number, &(struct rdac_facts){.id = OWN_ID}));
+                     rdac_write_reply(answer, RDAC_ASKER, RDAC_CALL_STATE, ++peer->rdac_number,
+                                      &(struct rdac_facts){.id = OWN_ID}));
     }
     if (!parsed->reply || peer->rdac_step != STEP_ASKING + parsed->topic)
         return;
     bool good = rdac_read_reply(frame, length, parsed->topic, facts);
-    hub->unsaved |= parsed->topic < RDAC_SIGNAL;
+    hub->changes += parsed->topic < RDAC_SIGNAL;
     go_to(hub, index, good || parsed->topic != RDAC_LOGIN ? peer->rdac_step + 1U : STEP_IDLE);
     if (good && parsed->topic == RDAC_LOGIN)
         admission_identified(hub, index); /* which may end the session */
@@ -106,7 +109,8 @@ void rdac_receive(struct hub *hub, uint32_t index, const uint8_t *frame, size_t 
     struct rdac_frame parsed;
     if (!rdac_parse(frame, length, &parsed)) {
         HUB_COUNT(hub, UNKNOWN);
-        complain(hub, session_endpoint(session_at(hub, index), PORT_RDAC), "bad_rdac", "ignored an RDAC frame with a wrong checksum");
+        complain(hub, session_endpoint(session_at(hub, index), PORT_RDAC), "bad_rdac",
+                 "ignored an RDAC frame with a wrong checksum");
     } else if (parsed.kind == RDAC_KIND_DATA) {
         on_data(hub, index, &parsed, frame, length);
     } else if (parsed.kind == RDAC_KIND_ACK) {
@@ -115,7 +119,8 @@ void rdac_receive(struct hub *hub, uint32_t index, const uint8_t *frame, size_t 
         on_accept(hub, index);
     } else if (parsed.kind == RDAC_KIND_CONNECT) { /* an RDAC PC, and the hub has no radio to show it */
         uint8_t reject[RDAC_FRAME_MAX];
-        session_send(hub, index, PORT_RDAC, reject, rdac_write_bare(reject, RDAC_REPEATER, RDAC_KIND_REJECT, 0));
+        session_send(hub, index, PORT_RDAC, reject,
+                     rdac_write_bare(reject, RDAC_REPEATER, RDAC_KIND_REJECT, 0));
     } else if (parsed.kind == RDAC_KIND_CLOSE || parsed.kind == RDAC_KIND_REJECT) {
         if (parsed.kind == RDAC_KIND_CLOSE)
             send_bare(hub, index, RDAC_KIND_CLOSE_ACK, parsed.number);
@@ -129,12 +134,16 @@ static void explain_silence(struct hub *hub, uint32_t index)
     const struct session *session = session_at(hub, index);
     const struct site *site = hub->peers[index].site;
     struct endpoint peer = session_endpoint(session, PORT_NETWORKING);
-    if ((site && (session->proven || !site->verify)) || elapsed(clock_date(), session->registered) < 2 * KEEPALIVE_INTERVAL)
+    if ((site && (session->proven || !site->verify)) ||
+        elapsed(hub_today(hub), session->registered) < 2 * KEEPALIVE_INTERVAL)
         return;
     if (site)
-        complain(hub, peer, "unproven", "site %s has verify = yes, and it has neither echoed a redirect nor answered RDAC", site->name);
+        complain(hub, peer, "unproven",
+                 "site %s has verify = yes, and it has neither echoed a redirect nor answered RDAC",
+                 site->name);
     else
-        complain(hub, peer, "no_id", "its site asks for an ID, and it has reported none; enable RDAC on it, or remove `id`");
+        complain(hub, peer, "no_id",
+                 "its site asks for an ID, and it has reported none; enable RDAC on it, or remove `id`");
 }
 
 void rdac_tick(struct hub *hub, uint32_t index)

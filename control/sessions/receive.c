@@ -3,7 +3,8 @@
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
 
-static void on_networking(struct hub *hub, uint32_t index, const struct datagram *datagram, const uint8_t *packet)
+static void on_networking(struct hub *hub, uint32_t index, const struct datagram *datagram,
+                          const uint8_t *packet)
 {
     uint8_t counter = packet[NET_COUNTER];
     switch (packet[NET_TYPE]) {
@@ -30,11 +31,13 @@ static void on_networking(struct hub *hub, uint32_t index, const struct datagram
     case NET_CHANGE:
     case NET_REFUSAL:
         HUB_COUNT(hub, UNKNOWN);
-        complain(hub, datagram->peer, "master", "it sent type %02X, as a master does; set its repeater type to Slave", packet[NET_TYPE]);
+        complain(hub, datagram->peer, "master",
+                 "it sent type %02X, as a master does; set its repeater type to Slave", packet[NET_TYPE]);
         break;
     default:
         HUB_COUNT(hub, UNKNOWN);
-        complain(hub, datagram->peer, "unknown_type", "ignored a networking packet of unknown type %02X", packet[NET_TYPE]);
+        complain(hub, datagram->peer, "unknown_type", "ignored a networking packet of unknown type %02X",
+                 packet[NET_TYPE]);
     }
 }
 
@@ -46,7 +49,7 @@ static void on_hmtp(struct hub *hub, uint32_t index, enum msc_port port)
         return;
     session->framing = framing;
     session_refresh(hub, index);
-    hub->unsaved = true;
+    hub->changes++;
 }
 
 void sessions_receive(struct hub *hub, const struct datagram *datagram, const uint8_t *payload, size_t length)
@@ -70,8 +73,9 @@ void sessions_receive(struct hub *hub, const struct datagram *datagram, const ui
         rdac_receive(hub, index, payload, length);
     } else if (verdict == VERDICT_KEYED_LOGIN) {
         HUB_COUNT(hub, REFUSED);
-        complain(hub, datagram->peer, "keyed", "refused: it logs in with an authentication key, whose scheme is not public; "
-                                               "leave the key blank in the repeater's settings");
+        complain(hub, datagram->peer, "keyed",
+                 "refused: it logs in with an authentication key, whose scheme is not public; "
+                 "leave the key blank in the repeater's settings");
     } else {
         HUB_COUNT(hub, UNKNOWN);
     }

@@ -6,7 +6,8 @@ static uint16_t framing_of(const struct session *session, const struct site *sit
 {
     if (site->framing == FRAMING_STANDARD)
         return 0;
-    return site->framing == FRAMING_HR1065 && !session->framing ? LINK_HMTP | LINK_VIA_NETWORKING : session->framing;
+    return site->framing == FRAMING_HR1065 && !session->framing ? LINK_HMTP | LINK_VIA_NETWORKING
+                                                                : session->framing;
 }
 
 /* Returns whether the repeater can be sent calls. */
@@ -19,7 +20,8 @@ static bool write_headers(struct hub *hub, uint32_t index, const struct site *si
     bool ready = site && session->reach[port] && (session->proven || !site->verify);
 
     uint8_t frame[FRAME_PAYLOAD];
-    struct frame_ends ends = {link.mac, .from.address = hub->setup.hub.address, .to = session_endpoint(session, port)};
+    struct frame_ends ends = {link.mac, .from.address = hub->setup.hub.address,
+                              .to = session_endpoint(session, port)};
     frame_write_headers(frame, &ends, SVC_LENGTH);
     union path path = {.address = htonl(ends.to.address), .port = htons(ends.to.port)};
     memcpy(&path.ip_checksum, frame + FRAME_IP + IP4_CHECKSUM, sizeof(path.ip_checksum));
@@ -38,8 +40,10 @@ static void hear_as(struct hub *hub, uint32_t index, const struct site *site)
 {
     struct peer *peer = &hub->peers[index];
     if (site && !peer->hearing && hub->routing->subscriptions > SUBSCRIPTIONS_MAX) {
-        complain(hub, session_endpoint(session_at(hub, index), PORT_NETWORKING), "tables_full",
-                 "site %s hears nothing, because the routing tables are full; write runs of talkgroups as ranges", site->name);
+        complain(
+            hub, session_endpoint(session_at(hub, index), PORT_NETWORKING), "tables_full",
+            "site %s hears nothing, because the routing tables are full; write runs of talkgroups as ranges",
+            site->name);
         return;
     }
     if (peer->hearing) {

@@ -19,7 +19,7 @@ unsigned sessions_at(const struct hub *hub, uint32_t address);
 uint32_t session_find(const struct hub *hub, struct endpoint endpoint, enum msc_port port);
 void sessions_adopt(struct hub *hub);
 
-/* Each returns 0 if there is no free index. `model` has the kind, address and whatever else is known. */
+/* Returns 0 if there is no free index. `model` has the kind, address and whatever else is known. */
 uint32_t session_add(struct hub *hub, const struct session *model);
 void session_remove(struct hub *hub, uint32_t index, const char *reason);
 
@@ -40,14 +40,30 @@ static inline struct endpoint session_endpoint(const struct session *session, en
 /* In a mesh, a device that asked only for RDAC is a PC that watches the repeaters. */
 static inline bool session_is_rdac_client(const struct hub *hub, const struct session *session)
 {
-    return hub->config->topology == TOPOLOGY_MESH && session->reach[PORT_RDAC] && !session->reach[PORT_SERVICE];
+    return hub->config->topology == TOPOLOGY_MESH && session->reach[PORT_RDAC] &&
+           !session->reach[PORT_SERVICE];
+}
+
+/* Whether it counts as one of the hub's repeaters. */
+static inline bool session_is_admitted(const struct hub *hub, uint32_t index)
+{
+    const struct session *session = session_at(hub, index);
+    return session->kind == SESSION_REPEATER && hub->peers[index].site &&
+           !session_is_rdac_client(hub, session);
+}
+
+static inline uint64_t session_last_heard(const struct session *session)
+{
+    return GREATER(session->heard[PORT_NETWORKING],
+                   GREATER(session->heard[PORT_SERVICE], session->heard[PORT_RDAC]));
 }
 
 /* refresh.c: brings the shared tables into line with the session and the config. Call it after any change. */
 void session_refresh(struct hub *hub, uint32_t index);
 
 /* receive.c */
-void sessions_receive(struct hub *hub, const struct datagram *datagram, const uint8_t *payload, size_t length);
+void sessions_receive(struct hub *hub, const struct datagram *datagram, const uint8_t *payload,
+                      size_t length);
 
 /* startup.c: registration, and the requests for the other two services. */
 struct startups *startups_new(void);
@@ -107,6 +123,7 @@ unsigned dynamic_drop(struct hub *hub, uint32_t slot);
 uint64_t dynamic_age(const struct hub *hub, const struct dynamic_talkgroup *entry);
 struct dynamic_talkgroup dynamic_entry(const struct hub *hub, uint32_t talkgroup, uint64_t age);
 
-/* Puts a repeater in the lists of those of its dynamic talkgroups that `site` allows, or takes it out of them. */
+/* Puts a repeater in the lists of those of its dynamic talkgroups that `site` allows, or takes it out of
+ * them. */
 void dynamic_change_lists(struct hub *hub, uint32_t index, const struct site *site, bool add);
 void dynamic_prune(struct hub *hub, uint32_t index);

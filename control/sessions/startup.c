@@ -89,7 +89,7 @@ static uint32_t open_session(struct hub *hub, const struct datagram *datagram)
                                 .address = datagram->peer.address,
                                 .ports[PORT_NETWORKING] = datagram->peer.port,
                                 .device = mesh_free_number(hub),
-                                .registered = clock_date(),
+                                .registered = hub_today(hub),
                             });
 }
 
@@ -111,7 +111,8 @@ static uint32_t accept_registration(struct hub *hub, const struct datagram *data
     return index;
 }
 
-static bool begin_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram, const uint8_t *request)
+static bool begin_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram,
+                       const uint8_t *request)
 {
     turn->holder = accept_registration(hub, datagram, request);
     turn->generation = hub->shm->repeaters[turn->holder].generation;
@@ -132,12 +133,14 @@ static bool pass_turn(struct hub *hub, struct turn *turn)
     return false;
 }
 
-static void wait_for_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram, const uint8_t *request)
+static void wait_for_turn(struct hub *hub, struct turn *turn, const struct datagram *datagram,
+                          const uint8_t *request)
 {
     if (!turn->queue)
         turn->queue = g_array_new(false, false, sizeof(struct waiting));
     guint place = 0;
-    while (place < turn->queue->len && g_array_index(turn->queue, struct waiting, place).datagram.peer.port != datagram->peer.port)
+    while (place < turn->queue->len &&
+           g_array_index(turn->queue, struct waiting, place).datagram.peer.port != datagram->peer.port)
         place++;
     if (place >= hub->config->max_repeaters_per_address)
         return;
@@ -153,15 +156,18 @@ static void on_registration(struct hub *hub, const struct datagram *datagram, co
     struct turn *turn = turn_at(hub, datagram->peer.address);
     struct turn fresh = {0};
     if (index && index == holder_of(hub, turn)) {
-        accept_registration(hub, datagram, request); /* and its turn gets no longer, or it could keep it for ever */
+        accept_registration(hub, datagram,
+                            request); /* and its turn gets no longer, or it could keep it for ever */
     } else if (turn) {
         const struct session *session = session_at(hub, index);
-        if (index && session->reach[PORT_SERVICE] && elapsed(clock_date(), session->registered) < SAME_STARTUP)
+        if (index && session->reach[PORT_SERVICE] &&
+            elapsed(hub_today(hub), session->registered) < SAME_STARTUP)
             accept_registration(hub, datagram, request);
         else
             wait_for_turn(hub, turn, datagram, request);
     } else if (begin_turn(hub, &fresh, datagram, request)) {
-        g_hash_table_insert(hub->startups->turns, hub_key(hub, datagram->peer.address), g_memdup2(&fresh, sizeof(fresh)));
+        g_hash_table_insert(hub->startups->turns, hub_key(hub, datagram->peer.address),
+                            g_memdup2(&fresh, sizeof(fresh)));
     }
 }
 
@@ -174,10 +180,12 @@ static uint32_t requester(const struct hub *hub, struct endpoint peer, enum msc_
     FOR_EACH_SESSION_AT(hub, peer.address, index) {
         const struct session *session = session_at(hub, index);
         bool its_turn = index == holder_of(hub, turn);
-        bool its_port = session->asked_from[service] == peer.port || session->ports[PORT_NETWORKING] == peer.port;
+        bool its_port =
+            session->asked_from[service] == peer.port || session->ports[PORT_NETWORKING] == peer.port;
         bool runs_on = (uint8_t)(session->counter + 1) == counter;
         bool alone = !hub->peers[index].next && index == session_first_at(hub, peer.address);
-        unsigned score = 1 + 4 * runs_on + 4 * its_port + (its_turn ? (turn->asked >> service & 1 ? 1 : 2) : 0);
+        unsigned score =
+            1 + 4 * runs_on + 4 * its_port + (its_turn ? (turn->asked >> service & 1 ? 1 : 2) : 0);
         if ((its_turn || its_port || alone || !session->reach[service]) && score > best_score) {
             best = index;
             best_score = score;
@@ -186,12 +194,14 @@ static uint32_t requester(const struct hub *hub, struct endpoint peer, enum msc_
     return best;
 }
 
-static void on_service_request(struct hub *hub, const struct datagram *datagram, const uint8_t *request, enum msc_port service)
+static void on_service_request(struct hub *hub, const struct datagram *datagram, const uint8_t *request,
+                               enum msc_port service)
 {
     uint32_t index = requester(hub, datagram->peer, service, request[NET_COUNTER]);
     if (!index) {
         HUB_COUNT(hub, UNKNOWN);
-        complain(hub, datagram->peer, "unregistered", "ignored a request for service %02X from a repeater that has not registered",
+        complain(hub, datagram->peer, "unregistered",
+                 "ignored a request for service %02X from a repeater that has not registered",
                  NET_SERVICE_BASE + service);
         return;
     }
@@ -216,8 +226,9 @@ static void on_service_request(struct hub *hub, const struct datagram *datagram,
     if (!(session->challenged >> service & 1) && getrandom(&session->challenge[service], 1, 0) == 1)
         session->challenged |= 1U << service;
     send_accept(hub, index, request);
-    session_send(hub, index, PORT_NETWORKING, redirect,
-                 net_write_redirect(redirect, request, session->challenge[service], hub->setup.hub.ports[service]));
+    session_send(
+        hub, index, PORT_NETWORKING, redirect,
+        net_write_redirect(redirect, request, session->challenge[service], hub->setup.hub.ports[service]));
 }
 
 void startup_request(struct hub *hub, const struct datagram *datagram, const uint8_t *request)
@@ -229,7 +240,8 @@ void startup_request(struct hub *hub, const struct datagram *datagram, const uin
         on_service_request(hub, datagram, request, service);
     } else {
         HUB_COUNT(hub, UNKNOWN);
-        complain(hub, datagram->peer, "unknown_service", "ignored a request for unknown service %02X", get_le32(request + NET_SERVICE));
+        complain(hub, datagram->peer, "unknown_service", "ignored a request for unknown service %02X",
+                 get_le32(request + NET_SERVICE));
     }
 }
 
@@ -246,7 +258,7 @@ void startup_redirect_ack(struct hub *hub, uint32_t index, uint8_t counter)
         session->proven = true;
         session_refresh(hub, index);
         mesh_changed(hub);
-        hub->unsaved = true;
+        hub->changes++;
     }
 }
 

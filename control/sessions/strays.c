@@ -62,7 +62,8 @@ static void adopt(struct hub *hub, uint32_t index, const struct datagram *datagr
     keepalive_receive(hub, index, datagram, counter);
 }
 
-/* The session that is waiting for a first keep-alive at this port: the one whose turn it is, or the longest waiting. */
+/* The session that is waiting for a first keep-alive at this port: the one whose turn it is, or the longest
+ * waiting. */
 static uint32_t expecting_session(const struct hub *hub, uint32_t address, enum msc_port port)
 {
     uint32_t holder = startup_turn_holder(hub, address);
@@ -134,13 +135,15 @@ static uint32_t likely_owner(const struct hub *hub, const struct stray *stray)
     unsigned fitting_count = 0;
     FOR_EACH_SESSION_AT(hub, stray->datagram.peer.address, index) {
         const struct session *session = session_at(hub, index);
-        bool quiet = stray->foreign ? elapsed(hub->now, session->heard[port]) > 2 * KEEPALIVE_INTERVAL : session->heard[port] < stray->first;
+        bool quiet = stray->foreign ? elapsed(hub->now, session->heard[port]) > 2 * KEEPALIVE_INTERVAL
+                                    : session->heard[port] < stray->first;
         if (!quiet || (port == PORT_RDAC && !session->reach[port]))
             continue;
         silent = index;
         silent_count++;
         /* One that was heard here just before the stray has had its keep-alive for this beat. */
-        if (fits(stray, session) && (port == PORT_NETWORKING || session->heard[port] + SAME_BEAT < stray->last)) {
+        if (fits(stray, session) &&
+            (port == PORT_NETWORKING || session->heard[port] + SAME_BEAT < stray->last)) {
             fitting = index;
             fitting_count++;
         }
@@ -153,7 +156,8 @@ static gboolean settle(UNUSED gpointer key, gpointer value, gpointer context)
 {
     struct hub *hub = context;
     struct stray *stray = value;
-    if (session_find(hub, stray->datagram.peer, stray->datagram.port) || elapsed(hub->now, stray->last) > STRAY_LIFE)
+    if (session_find(hub, stray->datagram.peer, stray->datagram.port) ||
+        elapsed(hub->now, stray->last) > STRAY_LIFE)
         return true;
     uint32_t owner = elapsed(hub->now, stray->first) >= SAME_BEAT ? likely_owner(hub, stray) : 0;
     if (owner)

@@ -102,7 +102,7 @@ uint32_t session_add(struct hub *hub, const struct session *model)
     *session_at(hub, index) = fresh;
     PUBLISH(session_at(hub, index)->kind, model->kind);
     enter(hub, index);
-    hub->unsaved |= model->kind == SESSION_REPEATER;
+    hub->changes += model->kind == SESSION_REPEATER;
     return index;
 }
 
@@ -128,7 +128,7 @@ void session_remove(struct hub *hub, uint32_t index, const char *reason)
             forget_endpoint(hub, session, port);
         leave_address(hub, index);
         mesh_changed(hub);
-        hub->unsaved = true;
+        hub->changes++;
     }
     free_index(hub, index);
 }
@@ -153,7 +153,7 @@ void session_move(struct hub *hub, uint32_t index, enum msc_port port, uint16_t 
     endpoint_set(&hub->shm->endpoints, endpoint_key(endpoint, port), index);
     session_refresh(hub, index);
     mesh_changed(hub);
-    hub->unsaved = true;
+    hub->changes++;
 }
 
 void session_send(struct hub *hub, uint32_t index, enum msc_port port, const uint8_t *payload, size_t length)
@@ -167,11 +167,13 @@ void session_send(struct hub *hub, uint32_t index, enum msc_port port, const uin
 static void drop_stale_endpoints(struct hub *hub)
 {
     struct endpoint_table *table = &hub->shm->endpoints;
-    for (const struct endpoint_entry *entry = table->entries; entry < table->entries + ENDPOINT_ENTRIES; entry++) {
+    for (const struct endpoint_entry *entry = table->entries; entry < table->entries + ENDPOINT_ENTRIES;
+         entry++) {
         const struct session *session = session_at(hub, slot_repeater(entry->repeater));
         enum msc_port port = ((entry->key >> 48) - 1) % PORT_COUNT;
-        if (entry->key > ENDPOINT_REMOVED && (session->kind != SESSION_REPEATER || !session->reach[port] ||
-                                              entry->key != endpoint_key(session_endpoint(session, port), port)))
+        if (entry->key > ENDPOINT_REMOVED &&
+            (session->kind != SESSION_REPEATER || !session->reach[port] ||
+             entry->key != endpoint_key(session_endpoint(session, port), port)))
             endpoint_remove(table, entry->key);
     }
 }

@@ -1,4 +1,5 @@
-/* Fan-outs too large for one slice. Calls take turns, so that a huge one starves neither reception nor the rest. */
+/* Fan-outs too large for one slice. Calls take turns, so that a huge one starves neither reception nor the
+ * rest. */
 #include "dataplane/engine/state.h"
 
 void backlog_add(struct engine *engine, const struct delivery *delivery)

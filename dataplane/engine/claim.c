@@ -47,7 +47,8 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
-    /* Either the call's rank has changed, or the slot is in two of its lists and hears it through the other. */
+    /* Either the call's rank has changed, or the slot is in two of its lists and hears it through the other.
+     */
     if (token_same_call(owner, token))
         return !((owner ^ token) & (OWNER_MAPPED | OWNER_SENDING)) && SWAP_IF(out->owner, &owner, token);
     union link link = {PEEK(out->link.word)};
@@ -69,7 +70,8 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     }
 
     POKE(out->kept_hang, hang);
-    remember_sent(&engine->shm->repeaters[slot_repeater(slot)], sent_mark(packet_source(shown), packet_destination(shown)));
+    remember_sent(&engine->shm->repeaters[slot_repeater(slot)],
+                  sent_mark(packet_source(shown), packet_destination(shown)));
     if (tally)
         tally->listeners++;
     if (claim == CLAIM_PREEMPT) {

@@ -10,7 +10,8 @@
 struct engine *engine_new(const struct engine_options *options)
 {
     /* Mapped, so that the large arrays take no room until they are used. */
-    struct engine *engine = mmap(NULL, sizeof(*engine), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    struct engine *engine =
+        mmap(NULL, sizeof(*engine), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (engine == MAP_FAILED)
         return NULL;
     engine->shm = options->shm;
@@ -34,8 +35,8 @@ void engine_free(struct engine *engine)
     munmap(engine, sizeof(*engine));
 }
 
-void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size, const void *tail,
-                   size_t tail_size)
+void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
+                   const void *tail, size_t tail_size)
 {
     if (!ring_push(&engine->area->up[ring], head, head_size, tail, tail_size))
         count_drop(engine, DROP_RING_FULL, 1);

@@ -1,21 +1,23 @@
-/* Step 3: walk the lists of a call's listeners, translating the packet once for each way in which it is heard. */
+/* Step 3: walk the lists of a call's listeners, translating the packet once for each way in which it is
+ * heard. */
 #include "dataplane/engine/state.h"
 
 /* Makes the stamp hold the packet as it is heard on `channel`. */
-HOT_INLINE const struct packet *show_on(struct engine *engine, const struct delivery *delivery, uint32_t channel)
+HOT_INLINE const struct packet *show_on(struct engine *engine, const struct delivery *delivery,
+                                        uint32_t channel)
 {
     const struct lc *lc = &delivery->call->lc;
     if (LIKELY(channel == channel_of(packet_slot(delivery->packet), lc_destination(lc))))
         return stamp_load(&engine->stamp, delivery->packet);
     struct packet packet = *delivery->packet;
-    packet_translate(&packet, &(struct translation){lc, delivery->superframe, channel_slot(channel), lc_source(lc),
-                                                    channel_talkgroup(channel)});
+    packet_translate(&packet, &(struct translation){lc, delivery->superframe, channel_slot(channel),
+                                                    lc_source(lc), channel_talkgroup(channel)});
     return stamp_load(&engine->stamp, &packet);
 }
 
 /* Members that all hear the packet on one channel. */
-HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, struct members members, uint32_t channel,
-                      bool mapped)
+HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, struct members members,
+                      uint32_t channel, bool mapped)
 {
     const union call *call = delivery->call;
     const uint64_t *member = members.first;
@@ -40,8 +42,9 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
             continue;
         }
         size_t room = outbox_room(engine);
-        size_t done = engine->stamp_run(&engine->stamp, engine->shm->out, member, LESSER(room, (size_t)(end - member)),
-                                        token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
+        size_t done =
+            engine->stamp_run(&engine->stamp, engine->shm->out, member, LESSER(room, (size_t)(end - member)),
+                              token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
         outbox->filled += (unsigned)done;
         if (UNLIKELY(!done))
             outbox_packet(engine, slot, token, shown);
@@ -66,7 +69,8 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     struct route_view routes = routes_of(engine->tables, route.slot);
     struct cursor from = delivery->cursor;
     size_t budget = SLICE;
-    for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds; kinds &= kinds - 1) {
+    for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
+         kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
         struct members members = listeners_find(engine->tables, &routes, list_key(kind, route.target));
         if (UNLIKELY(from.member && kind == from.kind)) {
@@ -99,7 +103,8 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
         uint64_t member = slot_id(slot_repeater(call->route.target), call->route.slot & 1);
         serve(engine, delivery, (struct members){&member, 1}, channel, false);
     } else if (UNLIKELY(call->route.kind == ROUTE_PARROT) && delivery->packet) {
-        struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token, *delivery->packet};
+        struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token,
+                                       *delivery->packet};
         engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
     } else if (!serve_lists(engine, delivery, channel)) {
         return false;

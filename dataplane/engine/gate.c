@@ -10,11 +10,12 @@
 /* An echo that began within the window may trail a little past it. */
 #define ECHO_SLACK (500 * MS)
 
-static void report(struct engine *engine, enum message_type type, const struct slot_in *in, enum ending ending,
-                   bool radio_moved)
+static void report(struct engine *engine, enum message_type type, const struct slot_in *in,
+                   enum ending ending, bool radio_moved)
 {
     struct call_report message = {
-        (uint8_t)type, (uint8_t)ending, radio_moved, token_source(in->call.token), in->call, in->tally, in->last_packet,
+        (uint8_t)type, (uint8_t)ending, radio_moved,     token_source(in->call.token),
+        in->call,      in->tally,       in->last_packet,
     };
     if (!in->call.lone)
         engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
@@ -24,9 +25,10 @@ static void report(struct engine *engine, enum message_type type, const struct s
 static bool note_radio(struct engine *engine, const struct slot_in *in)
 {
     enum refusal refusal = in->call.route.refusal;
-    struct whereabouts where = {lc_source(&in->call.lc), token_source(in->call.token), in->tally.generation, in->last_packet};
-    if (in->directed || in->call.lone || !where.radio || refusal == REFUSAL_NOT_ADMITTED || refusal == REFUSAL_ECHO ||
-        refusal == REFUSAL_RADIO_DENIED)
+    struct whereabouts where = {lc_source(&in->call.lc), token_source(in->call.token), in->tally.generation,
+                                in->last_packet};
+    if (in->directed || in->call.lone || !where.radio || refusal == REFUSAL_NOT_ADMITTED ||
+        refusal == REFUSAL_ECHO || refusal == REFUSAL_RADIO_DENIED)
         return false;
     return radio_note(&engine->shm->radios, &where);
 }
@@ -37,7 +39,8 @@ static void open_call(struct engine *engine, uint32_t slot, union call *call, bo
     struct slot_in *in = &engine->shm->in[slot];
     call->conversation = decide_conversation(&call->route, &call->lc);
     call->token = token_make(slot, ++in->serial, call->route.rank, data);
-    in->tally = (struct call_tally){engine->now, .generation = PEEK(engine->shm->repeaters[slot_repeater(slot)].generation)};
+    in->tally = (struct call_tally){
+        engine->now, .generation = PEEK(engine->shm->repeaters[slot_repeater(slot)].generation)};
     in->version = engine->tables->version;
     call_store(&in->call, call);
     if (call->route.refusal != REFUSAL_ECHO)
@@ -52,7 +55,8 @@ static void finish_call(struct engine *engine, const struct slot_in *was, enum e
     uint32_t slot = token_source(call->token);
     if (ending != ENDING_TERMINATOR && !call_is_data(call) && !call->route.refusal) {
         struct packet terminator;
-        compose_terminator(&terminator, &(struct stream){call->lc, (uint8_t)slot_number(slot), call->colour, was->beat.sequence + 1});
+        compose_terminator(&terminator, &(struct stream){call->lc, (uint8_t)slot_number(slot), call->colour,
+                                                         was->beat.sequence + 1});
         COUNT(engine, TERMINATORS, 1);
         deliver(engine, &(struct delivery){call, &terminator, &was->superframe, .errand = ERRAND_CLOSE});
     }
@@ -80,7 +84,8 @@ static void reopen_call(struct engine *engine, struct slot_in *in, enum ending e
 static void refuse_rest(struct engine *engine, struct slot_in *in, enum ending ending, enum refusal refusal)
 {
     union call next = in->call;
-    next.route = (struct route){.slot = (uint8_t)slot_number(token_source(next.token)), .refusal = (uint8_t)refusal,
+    next.route = (struct route){.slot = (uint8_t)slot_number(token_source(next.token)),
+                                .refusal = (uint8_t)refusal,
                                 .rank = RANK_ORDINARY};
     reopen_call(engine, in, ending, next);
 }
@@ -125,12 +130,15 @@ static void review_call(struct engine *engine, struct slot_in *in, union call ca
 /* Sources are compared by their low half, which is all that old firmware gives outside the LC. */
 HOT_INLINE bool names(const struct lc *lc, const struct packet *packet)
 {
-    return lc_destination(lc) == packet_destination(packet) && (uint16_t)lc_source(lc) == (uint16_t)packet_source(packet);
+    return lc_destination(lc) == packet_destination(packet) &&
+           (uint16_t)lc_source(lc) == (uint16_t)packet_source(packet);
 }
 
-static void learn_lc(struct engine *engine, struct slot_in *in, const struct packet *packet, const struct lc *lc)
+static void learn_lc(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                     const struct lc *lc)
 {
-    if (!lc_is_voice(lc) || !names(lc, packet) || (in->call.lc_read && !memcmp(lc, &in->call.lc, sizeof(*lc))))
+    if (!lc_is_voice(lc) || !names(lc, packet) ||
+        (in->call.lc_read && !memcmp(lc, &in->call.lc, sizeof(*lc))))
         return;
     union call call = in->call;
     call.lc = *lc;
@@ -163,7 +171,8 @@ HOT_INLINE void relay(struct engine *engine, struct slot_in *in, const struct pa
     struct lc lc;
     if (LIKELY(packet_is_voice_burst(packet))) {
         in->spoke = true;
-        if (UNLIKELY(superframe_add(&in->superframe, packet)) && lc_from_fragments(in->superframe.fragments, &lc))
+        if (UNLIKELY(superframe_add(&in->superframe, packet)) &&
+            lc_from_fragments(in->superframe.fragments, &lc))
             learn_lc(engine, in, packet, &lc);
     } else if (in->tally.packets && packet_type(packet) != PACKET_TERMINATOR && read_lc(packet, &lc)) {
         learn_lc(engine, in, packet, &lc);
@@ -175,7 +184,8 @@ HOT_INLINE void relay(struct engine *engine, struct slot_in *in, const struct pa
 
     bool closing = packet_type(packet) == PACKET_TERMINATOR && !in->call.lone;
     bool opening = in->tally.packets++ == 0;
-    deliver(engine, &(struct delivery){&in->call, packet, &in->superframe, closing ? ERRAND_CLOSE : ERRAND_OFFER, .opening = opening});
+    deliver(engine, &(struct delivery){&in->call, packet, &in->superframe,
+                                       closing ? ERRAND_CLOSE : ERRAND_OFFER, .opening = opening});
 }
 
 /* The new call goes out before the old one is closed, so that it takes their common listeners directly. */
@@ -265,7 +275,8 @@ static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
         end_call(engine, in, ENDING_REPEATER_GONE);
     else if (elapsed(engine->now, in->last_packet) >= rules->call_timeout)
         end_call(engine, in, ENDING_TIMEOUT);
-    else if (rules->max_call && !in->call.route.refusal && elapsed(in->last_packet, in->tally.started) >= rules->max_call)
+    else if (rules->max_call && !in->call.route.refusal &&
+             elapsed(in->last_packet, in->tally.started) >= rules->max_call)
         refuse_rest(engine, in, ENDING_TOO_LONG, REFUSAL_TOO_LONG);
     else if (in->version != engine->tables->version || in->call.route.refusal == REFUSAL_ECHO ||
              in->call.route.refusal == REFUSAL_NOT_ADMITTED)

@@ -23,7 +23,8 @@ unsigned outbox_refill(struct engine *engine)
     struct outbox *outbox = &engine->outbox;
     if (outbox->filled == BURST)
         outbox_flush(engine);
-    if (outbox->held < BURST && engine->io->take(engine->io, outbox->buffers + outbox->held, BURST - outbox->held))
+    if (outbox->held < BURST &&
+        engine->io->take(engine->io, outbox->buffers + outbox->held, BURST - outbox->held))
         outbox->held = BURST;
     return LESSER(outbox->held, BURST) - outbox->filled;
 }
@@ -61,7 +62,8 @@ void outbox_datagram(struct engine *engine, enum msc_port port, struct endpoint 
     uint8_t *buffer = next_buffer(engine);
     struct frame_ends ends = {engine->io->mac, link, {engine->hub.address, engine->hub.ports[port]}, to};
     if (buffer)
-        engine->outbox.lengths[engine->outbox.filled++] = (uint16_t)frame_build(buffer, &ends, payload, length);
+        engine->outbox.lengths[engine->outbox.filled++] =
+            (uint16_t)frame_build(buffer, &ends, payload, length);
 }
 
 void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet)

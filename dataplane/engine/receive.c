@@ -6,7 +6,7 @@
 
 /* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
 #define REPEATER_INTERVAL (SECOND / 200)
-#define ADDRESS_INTERVAL (SECOND / 1000)    /* from the unknown endpoints of one address */
+#define ADDRESS_INTERVAL (SECOND / 1000)     /* from the unknown endpoints of one address */
 #define STRANGERS_INTERVAL (SECOND / 200000) /* from all of those */
 #define OUTSIDERS_INTERVAL (SECOND / 100)    /* from addresses in no site, which only get a line in the log */
 #define CONTROL_BURST (2 * SECOND)
@@ -28,7 +28,8 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
     uint32_t address = arrival->view.sender.address;
     if (!is_in_site(engine, address)) {
         bool registering = arrival->verdict == VERDICT_NETWORKING || arrival->verdict == VERDICT_KEYED_LOGIN;
-        return registering && pace_allows(&engine->outsiders_due, engine->now, OUTSIDERS_INTERVAL, CONTROL_BURST)
+        return registering &&
+                       pace_allows(&engine->outsiders_due, engine->now, OUTSIDERS_INTERVAL, CONTROL_BURST)
                    ? DROP_NONE
                    : DROP_NO_SITE;
     }
@@ -54,10 +55,11 @@ static enum drop pass_up(struct engine *engine, const uint8_t *frame, const stru
             return reason;
     }
     struct datagram datagram = {
-        MESSAGE_DATAGRAM, (uint8_t)view->port, (uint8_t)arrival->verdict, arrival->repeater, view->sender, frame_link(frame),
+        MESSAGE_DATAGRAM,  (uint8_t)view->port, (uint8_t)arrival->verdict,
+        arrival->repeater, view->sender,        frame_link(frame),
     };
-    engine_report(engine, arrival->repeater ? UP_KNOWN : UP_STRANGERS, &datagram, sizeof(datagram), view->payload,
-                  arrival->verdict == VERDICT_SERVICE ? 0 : view->length);
+    engine_report(engine, arrival->repeater ? UP_KNOWN : UP_STRANGERS, &datagram, sizeof(datagram),
+                  view->payload, arrival->verdict == VERDICT_SERVICE ? 0 : view->length);
     return DROP_NONE;
 }
 
@@ -73,8 +75,8 @@ static void notice_hmtp(struct engine *engine, const uint8_t *frame, const struc
 static enum drop answer_as_host(struct engine *engine, const struct received *received)
 {
     uint8_t answer[FRAME_MAX];
-    size_t length = engine->io->is_host ? frame_answer_host(answer, received->frame, received->length, engine->io->mac,
-                                                            engine->hub.address)
+    size_t length = engine->io->is_host ? frame_answer_host(answer, received->frame, received->length,
+                                                            engine->io->mac, engine->hub.address)
                                         : 0;
     if (!length)
         return DROP_NOT_OURS;
@@ -87,7 +89,8 @@ HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
     return (const struct packet *)(view->payload + view->length - SVC_LENGTH);
 }
 
-HOT_INLINE enum drop handle(struct engine *engine, const struct received *received, const struct arrival *arrival)
+HOT_INLINE enum drop handle(struct engine *engine, const struct received *received,
+                            const struct arrival *arrival)
 {
     if (LIKELY(arrival->verdict == VERDICT_SERVICE && arrival->repeater)) {
         struct packet packet = *packet_in(&arrival->view);
@@ -117,16 +120,19 @@ bool receive_burst(struct engine *engine)
     for (unsigned i = 0; i < count; i++) {
         struct arrival *arrival = &arrivals[i];
         arrival->view = (struct frame_view){0};
-        arrival->verdict = check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
+        arrival->verdict =
+            check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
         arrival->home = endpoint_home(endpoints, endpoint_key(arrival->view.sender, arrival->view.port));
         __builtin_prefetch(&endpoints->entries[arrival->home]);
     }
     for (unsigned i = 0; i < count; i++) {
         struct arrival *arrival = &arrivals[i];
         uint64_t key = endpoint_key(arrival->view.sender, arrival->view.port);
-        arrival->repeater = arrival->verdict > VERDICT_NOT_OURS ? endpoint_find_from(endpoints, key, arrival->home) : 0;
+        arrival->repeater =
+            arrival->verdict > VERDICT_NOT_OURS ? endpoint_find_from(endpoints, key, arrival->home) : 0;
         if (LIKELY(arrival->verdict == VERDICT_SERVICE)) {
-            const struct slot_in *in = &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];
+            const struct slot_in *in =
+                &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];
             __builtin_prefetch(in, 1);
             __builtin_prefetch(&in->tally, 1);
         }

@@ -16,8 +16,9 @@ struct stamp {
  * Writes a frame for each member in turn, until one is not held by `token` or needs more than a plain frame.
  * Returns how many it wrote.
  */
-typedef size_t stamp_function(const struct stamp *stamp, const struct slot_out *slots, const uint64_t *members,
-                              size_t count, uint64_t token, uint8_t *const *buffers, uint16_t *lengths);
+typedef size_t stamp_function(const struct stamp *stamp, const struct slot_out *slots,
+                              const uint64_t *members, size_t count, uint64_t token, uint8_t *const *buffers,
+                              uint16_t *lengths);
 
 struct stamper {
     const char *name;

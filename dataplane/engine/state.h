@@ -89,8 +89,8 @@ HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amo
 }
 
 /* Sends a message up to control. */
-void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size, const void *tail,
-                   size_t tail_size);
+void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
+                   const void *tail, size_t tail_size);
 
 bool receive_burst(struct engine *engine);
 
@@ -114,11 +114,13 @@ HOT_INLINE bool backlog_holds(const struct engine *engine, uint32_t source)
 
 HOT_INLINE void deliver(struct engine *engine, struct delivery *delivery)
 {
-    if (UNLIKELY(backlog_holds(engine, token_source(delivery->call->token)) || !fanout_slice(engine, delivery)))
+    if (UNLIKELY(backlog_holds(engine, token_source(delivery->call->token)) ||
+                 !fanout_slice(engine, delivery)))
         backlog_add(engine, delivery);
 }
 
-/* Whether the slot is to get the delivery's packet, which it would hear as `shown`. Takes the slot if it can. */
+/* Whether the slot is to get the delivery's packet, which it would hear as `shown`. Takes the slot if it can.
+ */
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
                 const struct packet *shown);
 void claim_own(struct engine *engine, const union call *call);

@@ -19,6 +19,7 @@
 #include "base/clock.h"
 #include "base/embed.h"
 #include "bpf/maps.h"
+#include "bpf/placeholder.built.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/port.h"
 #include "dataplane/io/socket.h"
@@ -49,7 +50,8 @@ static struct {
     int socket, cause;
 } last_bind;
 
-int bpf_xdp_attach(UNUSED int ifindex, UNUSED int prog_fd, UNUSED __u32 flags, UNUSED const struct bpf_xdp_attach_opts *opts)
+int bpf_xdp_attach(UNUSED int ifindex, UNUSED int prog_fd, UNUSED __u32 flags,
+                   UNUSED const struct bpf_xdp_attach_opts *opts)
 {
     return 0;
 }
@@ -102,12 +104,14 @@ static bool wait_for_frames(struct io *io, int wake, uint64_t limit)
     return ppoll(ready, self->count + 1, &timeout, NULL) > 0 && ready[0].revents;
 }
 
-static bool open_queue(const struct setup *setup, unsigned number, int program, struct queue *queue, struct error *error)
+static bool open_queue(const struct setup *setup, unsigned number, int program, struct queue *queue,
+                       struct error *error)
 {
     char arguments[160];
     snprintf(arguments, sizeof(arguments),
-             "net_af_xdp%u,iface=%s,start_queue=%u,queue_count=1,busy_budget=0,xdp_prog=/proc/self/fd/%d%s", number,
-             setup->interface, number, program, setup->prefilter == XDP_GENERIC ? ",force_copy=1" : "");
+             "net_af_xdp%u,iface=%s,start_queue=%u,queue_count=1,busy_budget=0,xdp_prog=/proc/self/fd/%d%s",
+             number, setup->interface, number, program,
+             setup->prefilter == XDP_GENERIC ? ",force_copy=1" : "");
     if (!port_probe(arguments, &queue->port, error))
         return FAIL(error, "DPDK cannot use %s for AF_XDP: %s; is the package librte-net-af-xdp installed?",
                     setup->interface, error->text);
@@ -126,7 +130,8 @@ static bool open_queue(const struct setup *setup, unsigned number, int program, 
     return true;
 }
 
-static bool open_queues(const struct setup *setup, int program, struct af_xdp_io *workers, struct error *error)
+static bool open_queues(const struct setup *setup, int program, struct af_xdp_io *workers,
+                        struct error *error)
 {
     for (unsigned number = 0; number < setup->queues; number++) {
         struct af_xdp_io *self = &workers[number % setup->workers];
@@ -136,7 +141,8 @@ static bool open_queues(const struct setup *setup, int program, struct af_xdp_io
     return true;
 }
 
-bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, struct io **ios, struct error *error)
+bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, struct io **ios,
+                 struct error *error)
 {
     static struct af_xdp_io workers[WORKERS_MAX];
     ssize_t size = placeholder_object_end - placeholder_object;

@@ -27,13 +27,16 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
     uint16_t port;
     struct rte_eth_dev_info info;
     if (!port_probe(setup->device, &port, error) || rte_eth_dev_info_get(port, &info) != 0)
-        return FAIL(error, "DPDK cannot open device \"%s\": %s; a NIC must be bound to vfio-pci, and its librte-net "
-                           "package installed", setup->device, error->text);
+        return FAIL(error,
+                    "DPDK cannot open device \"%s\": %s; a NIC must be bound to vfio-pci, and its librte-net "
+                    "package installed",
+                    setup->device, error->text);
     if (LESSER(info.max_rx_queues, info.max_tx_queues) < setup->workers)
-        return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`", setup->device,
-                    LESSER(info.max_rx_queues, info.max_tx_queues), setup->workers);
+        return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`",
+                    setup->device, LESSER(info.max_rx_queues, info.max_tx_queues), setup->workers);
 
-    uint64_t wanted = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE | (setup->checksum_offload ? RTE_ETH_TX_OFFLOAD_UDP_CKSUM : 0);
+    uint64_t wanted =
+        RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE | (setup->checksum_offload ? RTE_ETH_TX_OFFLOAD_UDP_CKSUM : 0);
     struct rte_eth_conf config = {.txmode.offloads = info.tx_offload_capa & wanted};
     /* A repeater's packets keep to one queue, and so to one worker, because their addresses and ports do. */
     uint64_t fields = info.flow_type_rss_offloads & (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_UDP);

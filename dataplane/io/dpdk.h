@@ -1,4 +1,5 @@
-/* The two drivers that run on DPDK. This header shows none of DPDK, so that its compiler flags stay inside. */
+/* The two drivers that run on DPDK. This header shows none of DPDK, so that its compiler flags stay inside.
+ */
 #pragma once
 
 #include "dataplane/io/io.h"
@@ -11,5 +12,6 @@ bool dpdk_prepare(const struct setup *setup, struct error *error);
 void dpdk_enter_thread(void);
 
 /* Each fills in one io for each worker. `service_socket` may be -1. */
-bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, struct io **ios, struct error *error);
+bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, struct io **ios,
+                 struct error *error);
 bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *error);

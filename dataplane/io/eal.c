@@ -51,7 +51,10 @@ static bool start_eal(const struct setup *setup, struct error *error)
     if (!debug)
         rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = keep_complaint}));
     const char *arguments[] = {
-        "mschub", lcores, "--no-telemetry", "--iova-mode=va",
+        "mschub",
+        lcores,
+        "--no-telemetry",
+        "--iova-mode=va",
         debug ? "--log-level=info" : "--log-level=error",
         /* Allowing a device that cannot exist keeps the others alone until the config's is asked for. */
         setup->driver == DRIVER_DPDK ? "--allow=ffff:ff:1f.7" : "--no-pci",
@@ -66,7 +69,8 @@ static bool start_eal(const struct setup *setup, struct error *error)
 
 static void count_stray(struct rte_mempool *owner, void *strays, void *object, UNUSED unsigned index)
 {
-    uintptr_t offset = (uintptr_t)object - owner->header_size - (uintptr_t)STAILQ_FIRST(&owner->mem_list)->addr;
+    uintptr_t offset =
+        (uintptr_t)object - owner->header_size - (uintptr_t)STAILQ_FIRST(&owner->mem_list)->addr;
     *(unsigned *)strays += offset % PAGE || offset / PAGE >= owner->populated_size;
 }
 
@@ -79,9 +83,10 @@ static bool make_af_xdp_pool(unsigned count, struct error *error)
 {
     const unsigned flags = RTE_MEMPOOL_F_NO_IOVA_CONTIG | RTE_MEMPOOL_F_NO_SPREAD;
     unsigned size = PAGE - (rte_mempool_calc_obj_size(PAGE, flags, NULL) - PAGE);
-    const struct rte_memzone *zone = rte_memzone_reserve_aligned("frames", (size_t)count * PAGE, SOCKET_ID_ANY, 0, PAGE);
-    pool = rte_mempool_create_empty("frames", count, size, POOL_CACHE, sizeof(struct rte_pktmbuf_pool_private),
-                                    SOCKET_ID_ANY, flags);
+    const struct rte_memzone *zone =
+        rte_memzone_reserve_aligned("frames", (size_t)count * PAGE, SOCKET_ID_ANY, 0, PAGE);
+    pool = rte_mempool_create_empty("frames", count, size, POOL_CACHE,
+                                    sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY, flags);
     if (!zone || !pool || rte_mempool_set_ops_byname(pool, "ring_mp_mc", NULL) != 0 ||
         rte_mempool_populate_iova(pool, zone->addr, RTE_BAD_IOVA, zone->len, NULL, NULL) != (int)count)
         return FAIL(error, "cannot make %u packet buffers: %s", count, eal_complaint());
@@ -90,7 +95,8 @@ static bool make_af_xdp_pool(unsigned count, struct error *error)
 
     unsigned strays = 0;
     rte_mempool_obj_iter(pool, count_stray, &strays);
-    return !strays || FAIL(error, "%u of %u packet buffers lie outside the memory that AF_XDP would use", strays, count);
+    return !strays ||
+           FAIL(error, "%u of %u packet buffers lie outside the memory that AF_XDP would use", strays, count);
 }
 
 bool dpdk_prepare(const struct setup *setup, struct error *error)
@@ -100,7 +106,8 @@ bool dpdk_prepare(const struct setup *setup, struct error *error)
     complaint[0] = 0;
     if (setup->driver == DRIVER_AF_XDP)
         return make_af_xdp_pool(pool_size(setup), error);
-    pool = rte_pktmbuf_pool_create("frames", pool_size(setup), POOL_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+    pool = rte_pktmbuf_pool_create("frames", pool_size(setup), POOL_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
+                                   SOCKET_ID_ANY);
     return pool || FAIL(error, "cannot make %u packet buffers: %s", pool_size(setup), eal_complaint());
 }
 

@@ -21,7 +21,8 @@ struct io {
     /* Takes all the buffers. If there is no room it waits briefly; it returns how many frames went out. */
     unsigned (*send)(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count);
 
-    /* Sleeps until a frame may have come, `limit` microseconds have passed or, if true, `wake` is readable. */
+    /* Sleeps until a frame may have come, `limit` microseconds have passed or, if true, `wake` is readable.
+     */
     bool (*wait)(struct io *io, int wake, uint64_t limit);
 
     uint8_t mac[MAC_LENGTH];

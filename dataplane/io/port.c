@@ -108,14 +108,16 @@ void port_io_init(struct port_io *self, uint16_t port, uint16_t queue)
 {
     struct rte_ether_addr mac;
     rte_eth_macaddr_get(port, &mac);
-    *self = (struct port_io){{.take = take, .give = give, .send = send_frames}, .pool = eal_pool(), .port = port, .queue = queue};
+    *self = (struct port_io){
+        {.take = take, .give = give, .send = send_frames}, .pool = eal_pool(), .port = port, .queue = queue};
     memcpy(self->io.mac, mac.addr_bytes, MAC_LENGTH);
 }
 
 bool port_probe(const char *arguments, uint16_t *port, struct error *error)
 {
     *port = rte_eth_dev_count_total(); /* ports are numbered as they come, and we remove none */
-    return (rte_dev_probe(arguments) == 0 && rte_eth_dev_is_valid_port(*port)) || FAIL(error, "%s", eal_complaint());
+    return (rte_dev_probe(arguments) == 0 && rte_eth_dev_is_valid_port(*port)) ||
+           FAIL(error, "%s", eal_complaint());
 }
 
 bool port_start(uint16_t port, uint16_t queues, const struct rte_eth_conf *config, struct error *error)

@@ -5,8 +5,8 @@
 #include <poll.h>
 #include <string.h>
 
-#include "base/datagram.h"
 #include "base/clock.h"
+#include "base/datagram.h"
 #include "dataplane/io/stack.h"
 #include "wire/frame.h"
 
@@ -50,9 +50,11 @@ unsigned socket_receive(struct io *io, int socket, const struct hub_address *hub
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
     struct socket_io *self = (struct socket_io *)io;
-    unsigned count = socket_receive(io, self->sockets[PORT_NETWORKING], &self->hub, PORT_NETWORKING, frames, BURST / 4);
+    unsigned count =
+        socket_receive(io, self->sockets[PORT_NETWORKING], &self->hub, PORT_NETWORKING, frames, BURST / 4);
     count += socket_receive(io, self->sockets[PORT_RDAC], &self->hub, PORT_RDAC, frames + count, BURST / 4);
-    return count + socket_receive(io, self->sockets[PORT_SERVICE], &self->hub, PORT_SERVICE, frames + count, BURST - count);
+    return count + socket_receive(io, self->sockets[PORT_SERVICE], &self->hub, PORT_SERVICE, frames + count,
+                                  BURST - count);
 }
 
 static unsigned send_run(struct socket_io *self, int socket, struct mmsghdr *messages, unsigned count)
@@ -91,10 +93,10 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
     unsigned first = 0;
     for (unsigned i = 0; i < count; i++) {
         uint8_t *frame = buffers[i];
-        messages[i].msg_hdr = envelope_to_send(&envelopes[i], frame + FRAME_PAYLOAD, lengths[i] - FRAME_PAYLOAD,
-                                               self->hub.address ? 0 : get_be32(frame + ETH_DESTINATION),
-                                               get_be32(frame + FRAME_IP + IP4_DESTINATION),
-                                               get_be16(frame + FRAME_UDP + UDP_DESTINATION));
+        messages[i].msg_hdr = envelope_to_send(
+            &envelopes[i], frame + FRAME_PAYLOAD, lengths[i] - FRAME_PAYLOAD,
+            self->hub.address ? 0 : get_be32(frame + ETH_DESTINATION),
+            get_be32(frame + FRAME_IP + IP4_DESTINATION), get_be16(frame + FRAME_UDP + UDP_DESTINATION));
         if (i + 1 == count || socket_of(self, buffers[i + 1]) != socket_of(self, frame)) {
             sent += send_run(self, socket_of(self, frame), messages + first, i + 1 - first);
             first = i + 1;
@@ -107,7 +109,8 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
 static bool wait_for_frames(struct io *io, int wake, uint64_t limit)
 {
     const int *sockets = ((struct socket_io *)io)->sockets;
-    struct pollfd ready[] = {{sockets[0], POLLIN, 0}, {sockets[1], POLLIN, 0}, {sockets[2], POLLIN, 0}, {wake, POLLIN, 0}};
+    struct pollfd ready[] = {
+        {sockets[0], POLLIN, 0}, {sockets[1], POLLIN, 0}, {sockets[2], POLLIN, 0}, {wake, POLLIN, 0}};
     struct timespec timeout = to_timespec(limit);
     return ppoll(ready, COUNT_OF(ready), &timeout, NULL) > 0 && ready[PORT_COUNT].revents;
 }

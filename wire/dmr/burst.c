@@ -15,7 +15,15 @@ enum {
 };
 
 /* The BPTC matrix: 13 rows of 15 bits after one spare bit. Row 0 opens with three more spare bits. */
-enum { ROWS = 13, DATA_ROWS = 9, COLUMNS = 15, DATA_COLUMNS = 11, SPARE_BITS = 3, CODED_BITS = 196, STRIDE = 181 };
+enum {
+    ROWS = 13,
+    DATA_ROWS = 9,
+    COLUMNS = 15,
+    DATA_COLUMNS = 11,
+    SPARE_BITS = 3,
+    CODED_BITS = 196,
+    STRIDE = 181
+};
 
 /* Steps through the matrix in order and gives each bit's place in the burst. */
 static unsigned next_position(unsigned *cursor)

@@ -93,7 +93,8 @@ bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc)
 {
     if (read_matrix(fragments, true, lc) != checksum_of(lc))
         return false;
-    /* Five bits of checksum let one garbled message in 31 through, so the whole code word must be close too. */
+    /* Five bits of checksum let one garbled message in 31 through, so the whole code word must be close too.
+     */
     uint32_t clean[LC_FRAGMENTS];
     int errors = 0;
     lc_to_fragments(lc, clean);

@@ -1,4 +1,5 @@
-/* Link control (LC): the nine bytes that say who calls whom, in a header or terminator and spread over voice bursts. */
+/* Link control (LC): the nine bytes that say who calls whom, in a header or terminator and spread over voice
+ * bursts. */
 #pragma once
 
 #include "wire/dmr/burst.h"
@@ -38,8 +39,14 @@ WIRE_INLINE bool lc_is_voice(const struct lc *lc)
     return lc_is_group(lc) || (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_PRIVATE_VOICE;
 }
 
-WIRE_INLINE uint32_t lc_destination(const struct lc *lc) { return get_be24(lc->bytes + LC_DESTINATION); }
-WIRE_INLINE uint32_t lc_source(const struct lc *lc) { return get_be24(lc->bytes + LC_SOURCE); }
+WIRE_INLINE uint32_t lc_destination(const struct lc *lc)
+{
+    return get_be24(lc->bytes + LC_DESTINATION);
+}
+WIRE_INLINE uint32_t lc_source(const struct lc *lc)
+{
+    return get_be24(lc->bytes + LC_SOURCE);
+}
 
 WIRE_INLINE void lc_set_ids(struct lc *lc, uint32_t source, uint32_t destination)
 {

@@ -1,0 +1,10 @@
+/* Files that must never be half written or thrown away. */
+#pragma once
+
+#include "base/error.h"
+
+/* After a crash or a power cut the file is either the old one or the new. Fails with the cause in errno. */
+bool file_replace(const char *path, const void *bytes, size_t size);
+
+/* Renames it, with the date in its name. Returns the new name, to be released with g_free(), or NULL. */
+char *file_set_aside(const char *path);

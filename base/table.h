@@ -1,0 +1,55 @@
+/* Aligned tables for a terminal, from JSON rows. */
+#pragma once
+
+#include <glib.h>
+#include <jansson.h>
+#include <stdio.h>
+
+#include "base/util.h"
+
+struct column {
+    const char *title;
+    const char *fields;               /* that it shows, with commas between; the first is the default */
+    char *(*show)(const json_t *row); /* may be NULL; returns text to be released with g_free() */
+    bool right;
+    bool optional; /* left out when no row has anything in it */
+};
+
+#define COLUMNS(...)        \
+    (const struct column[]) \
+    {                       \
+        __VA_ARGS__,        \
+        {                   \
+            0               \
+        }                   \
+    }
+
+struct table *table_new(const struct column *columns);
+void table_add(struct table *table, const json_t *row);
+size_t table_rows(const struct table *table);
+
+/* Each gives up the table. The first line holds the titles. */
+GPtrArray *table_lines(struct table *table);
+void table_print(struct table *table, FILE *out);
+
+/* Safe for a terminal. What is not known is "-". */
+char *value_text(const json_t *value);
+
+/* In columns of a terminal. */
+size_t text_width(const char *text);
+
+static inline const char *text_at(const json_t *object, const char *name)
+{
+    const char *text = json_string_value(json_object_get(object, name));
+    return text ? text : "";
+}
+
+static inline double number_at(const json_t *object, const char *name)
+{
+    return json_number_value(json_object_get(object, name));
+}
+
+static inline bool flag_at(const json_t *object, const char *name)
+{
+    return json_is_true(json_object_get(object, name));
+}

@@ -1,0 +1,109 @@
+#include <csv.h>
+
+#include "cli/cli.h"
+
+static char *show_started(const json_t *row)
+{
+    return date_text(text_at(row, "started"));
+}
+
+static char *show_source(const json_t *row)
+{
+    return named_text(row, "source", "source_name");
+}
+
+static char *show_destination(const json_t *row)
+{
+    g_autofree char *named = named_text(row, "destination", "destination_name");
+    const char *type = text_at(row, "type");
+    return !strcmp(type, "all") ? g_strdup("all-call")
+                                : g_strconcat(!strcmp(type, "group") ? "TG " : "", named, NULL);
+}
+
+static char *show_state(const json_t *row)
+{
+    const char *ending = text_at(row, "ended_by");
+    bool plain = !strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data");
+    return g_strconcat(flag_at(row, "emergency") ? "EMERGENCY " : "",
+                       flag_at(row, "active") ? "active"
+                       : plain                ? "ended"
+                                              : ending,
+                       NULL);
+}
+
+const struct column *const call_columns =
+    COLUMNS({"STARTED (UTC)", "started", show_started}, {"SITE", "site"}, {"SLOT", "slot", .right = true},
+            {"FROM", "source", show_source}, {"TO", "destination", show_destination}, {"KIND", "kind"},
+            {"SECS", "duration_s", .right = true}, {"HEARD", "listeners", .right = true},
+            {"BLOCKED", "blocked", .right = true}, {"LOST", "lost", .right = true},
+            {"STATE", "active", show_state}, {"REFUSED", "refused", .optional = true});
+
+/* A spreadsheet would run a cell that starts like a formula. */
+static void print_cell(const json_t *value)
+{
+    g_autofree char *text = json_is_null(value)   ? g_strdup("")
+                            : json_is_real(value) ? g_strdup_printf("%.3f", json_real_value(value))
+                                                  : value_text(value);
+    bool formula =
+        json_is_string(value) && text[strspn(text, " ")] && strchr("=+-@", text[strspn(text, " ")]);
+    g_autofree char *inert = g_strconcat(formula ? "'" : "", text, NULL);
+    if (json_is_string(value))
+        csv_fwrite(stdout, inert, strlen(inert));
+    else
+        fputs(inert, stdout);
+}
+
+static void print_row(json_t *row, bool titles)
+{
+    const char *name;
+    json_t *value;
+    const char *separator = "";
+    json_object_foreach(row, name, value) {
+        fputs(separator, stdout);
+        separator = ",";
+        if (titles)
+            fputs(name, stdout);
+        else
+            print_cell(value);
+    }
+    fputs("\r\n", stdout);
+}
+
+static enum exit_status export_csv(const struct invocation *invocation)
+{
+    struct client client;
+    if (!option_text(invocation->options, "limit"))
+        json_object_set_new(invocation->options, "limit", json_string("0"));
+    json_object_set_new(invocation->options, "sample", json_string("yes"));
+    client_ask(&client, invocation->run_dir, "calls", invocation->options, PATIENCE);
+    size_t rows = 0;
+    for (json_t *row; (row = client_next(&client)); json_decref(row))
+        print_row(row, rows++ == 0);
+    return finish(&client);
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    bool csv = json_object_del(invocation->options, "csv") == 0;
+    if (csv && invocation->json)
+        return give_up(EXIT_USAGE, "choose one of --csv and --json");
+    return csv ? export_csv(invocation)
+               : show_list(invocation,
+                           &(struct list_view){
+                               call_columns,
+                               "No such calls. Those that the hub refused are in `mschub calls --refused`."});
+}
+
+const struct command calls_command = {
+    "calls",
+    "List current and past calls, newest first.\nA TIME is how long ago, as in 2h, or a date in UTC, as in "
+    "2026-12-21T08:30.",
+    "",
+    OPTIONS(
+        COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
+        {"limit", "N", "at most N calls (100); 0 for all"}, {"since", "TIME", "that started then or later"},
+        {"until", "TIME", "that started before then"}, {"radio", "ID", "from this radio, or private to it"},
+        {"talkgroup", "ID", "to this talkgroup, on either side of a map"}, {"site", "NAME", "from this site"},
+        {"active", NULL, "only those under way"}, {"refused", NULL, "those that the hub refused, and why"}),
+    run,
+    true};

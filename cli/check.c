@@ -1,0 +1,45 @@
+#include "base/text.h"
+#include "cli/cli.h"
+
+static void check_names(const struct config *config)
+{
+    struct error error;
+    for (enum names_kind kind = 0; kind < NAMES_KIND_COUNT; kind++) {
+        struct names *names =
+            config->name_files[kind] ? names_load(kind, config->name_files[kind], &error) : NULL;
+        if (config->name_files[kind] && !names)
+            give_up(EXIT_DONE, "warning: %s", error.text);
+        names_free(names);
+    }
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    struct error error;
+    struct config *config = config_load(invocation->config_path, &error);
+    if (!config)
+        return give_up(EXIT_USAGE, "%s", error.text);
+    for (guint i = 0; i < config->warnings->len; i++)
+        give_up(EXIT_DONE, "warning: %s", (const char *)g_ptr_array_index(config->warnings, i));
+    check_names(config);
+    if (invocation->json) {
+        g_autoptr(json_t) effective = config_to_json(config);
+        print_json(effective);
+    } else {
+        unsigned counts[SECTION_COUNT] = {0};
+        for (guint i = 0; i < config->sites->len; i++)
+            counts[config_site(config, i)->section]++;
+        printf("The config is good: driver %s", driver_names[config->driver]);
+        for (enum section section = SECTION_SITE; section < SECTION_COUNT; section++) {
+            if (counts[section] || section == SECTION_SITE)
+                printf(", %u %s%s", counts[section], section_names[section], counts[section] == 1 ? "" : "s");
+        }
+        puts(".");
+    }
+    config_free(config);
+    return EXIT_DONE;
+}
+
+const struct command check_command = {
+    "check", "Check the config.\nWith --json it prints the effective config, without secrets or file names.",
+    "", OPTIONS(COMMON_OPTIONS), run};

@@ -1,0 +1,79 @@
+/* What the commands of `mschub` share. Each has a file, and main.c has the table of them. */
+#pragma once
+
+#include "base/options.h"
+#include "base/table.h"
+#include "control/api/client.h"
+
+struct invocation {
+    const char *command;
+    const char *config_path;
+    const char *run_dir; /* for a command that talks to the hub */
+    bool json;
+    json_t *options; /* the rest */
+};
+
+struct command {
+    const char *name;
+    const char *summary;
+    const char *arguments;
+    const struct option_spec *options;
+    enum exit_status (*run)(const struct invocation *invocation);
+    bool needs_hub;
+};
+
+struct list_view {
+    const struct column *columns;
+    const char *when_empty;
+    bool is_listing; /* the hub can leave out fields */
+};
+
+#define CONFIG_OPTION                                                       \
+    {                                                                       \
+        "config", "FILE", "the hub's config (" CONFIG_DEFAULT_PATH ")", 'c' \
+    }
+#define COMMON_OPTIONS             \
+    CONFIG_OPTION,                 \
+    {                              \
+        "json", NULL, "print JSON" \
+    }
+#define LISTING_OPTIONS                                                                                 \
+    COMMON_OPTIONS,                                                                                     \
+        {"where", "CONDITION", "only rows such as 'lost>0'; with = != < <= > >= or ~ for \"contains\"", \
+         .repeats = true},                                                                              \
+        {"sort", "FIELD", "order by a field of the JSON; -FIELD for descending"},                       \
+        {"limit", "N", "at most N rows"},                                                               \
+    {                                                                                                   \
+        "fields", "A,B", "show these fields of the JSON"                                                \
+    }
+
+/* How long the hub may take over one item. A huge reload is the slowest. */
+#define PATIENCE (40 * SECOND)
+
+/* Sends the options as the request, and prints the rows as they were asked for. */
+enum exit_status show_list(const struct invocation *invocation, const struct list_view *view);
+
+/* Asks for one value, and prints it as JSON or with `print`. */
+enum exit_status show_value(const struct invocation *invocation, void (*print)(const json_t *value));
+
+/* Closes it, and reports its error if it has one. */
+enum exit_status finish(struct client *client);
+
+void print_json(const json_t *value);
+
+/* The `fields` parameter for these columns. */
+char *fields_of(const struct column *columns);
+
+/* "2026-12-21 08:30:00" from a date in JSON, and "3h05m" or "42s" from seconds. Release with g_free(). */
+char *date_text(const char *date);
+char *span_text(double seconds);
+
+/* An ID with the name that the row has for it. */
+char *named_text(const json_t *row, const char *id, const char *name);
+
+extern const struct column *const call_columns;
+char *slots_text(const json_t *repeater, size_t slot);
+void print_event(json_t *event);
+
+/* Of a worker, or of them all, between two readings. `before` may be NULL. */
+double busy_percent(const json_t *now, const json_t *before);

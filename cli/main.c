@@ -1,0 +1,82 @@
+/* mschub: the table of commands, and finding the one that was asked for. */
+#include <locale.h>
+#include <unistd.h>
+
+#include "base/suggest.h"
+#include "cli/cli.h"
+
+#define COMMANDS(X)                                                                                          \
+    X(check)                                                                                                 \
+    X(run) X(reload) X(status) X(repeaters) X(sites) X(problems) X(routes) X(explain) X(calls) X(talkgroups) \
+        X(emergencies) X(stats) X(events) X(drop)
+
+#define DECLARE(name) extern const struct command name##_command;
+#define LIST(name) &name##_command,
+COMMANDS(DECLARE)
+
+static const struct command *const commands[] = {COMMANDS(LIST)};
+
+static void print_commands(FILE *out)
+{
+    fputs("Usage: mschub COMMAND [-c FILE] [OPTION]...\nA hub for Hytera DMR repeater networks.\n\n", out);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        fprintf(out, "  %-12s %.*s\n", commands[i]->name, (int)strcspn(commands[i]->summary, "\n"),
+                commands[i]->summary);
+    fputs("\n`mschub COMMAND --help` shows a command's options, and `mschub --version` the version.\n"
+          "Exit status: 0 done, 1 failed or no hub running, 2 bad usage or config.\n",
+          out);
+}
+
+static enum exit_status invoke(const struct command *command, int argc, char **argv)
+{
+    enum exit_status status;
+    struct error error;
+    g_autofree char *name = g_strconcat("mschub ", command->name, NULL);
+    g_autoptr(json_t) options = options_parse(
+        &(struct usage){name, command->summary, command->arguments, command->options}, argc, argv, &status);
+    if (!options)
+        return status;
+    const char *given = option_text(options, "config");
+    g_autofree char *path = g_strdup(given ? given : CONFIG_DEFAULT_PATH);
+    g_autofree char *run_dir = command->needs_hub ? config_find_run_dir(path, &error) : NULL;
+    /* The default config may be missing, or closed to this user, while its hub runs. */
+    if (command->needs_hub && !run_dir && given)
+        return give_up(EXIT_USAGE, "%s", error.text);
+    struct invocation invocation = {command->name, path, run_dir ? run_dir : CONFIG_DEFAULT_RUN_DIR,
+                                    option_text(options, "json") != NULL, options};
+    json_object_del(options, "config");
+    json_object_del(options, "json");
+    status = command->run(&invocation);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && status == EXIT_DONE)
+        return give_up(EXIT_FAILED, "cannot write the output: %s", strerror(errno));
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    setlocale(LC_CTYPE, "");
+    const char *word = argc > 1 ? argv[1] : NULL;
+    bool help = word && (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help"));
+    if (!word || (help && argc == 2)) {
+        print_commands(word ? stdout : stderr);
+        return word ? EXIT_DONE : EXIT_USAGE;
+    }
+    if (!strcmp(word, "--version") || !strcmp(word, "-V")) {
+        puts("mschub " MSCHUB_VERSION);
+        return EXIT_DONE;
+    }
+    struct suggestion near = {0};
+    word = help ? argv[2] : word;
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (!strcmp(word, commands[i]->name))
+            return (int)(help ? invoke(commands[i], 2, (char *[]){argv[2], "--help", NULL})
+                              : invoke(commands[i], argc - 1, argv + 1));
+        suggest(&near, word, commands[i]->name);
+    }
+    if (*word == '-')
+        return (int)give_up(EXIT_USAGE,
+                            "the command comes first, as in `mschub status -c FILE`; see `mschub --help`");
+    return (int)(near.best
+                     ? give_up(EXIT_USAGE, "there is no command \"%.60s\"; did you mean %s?", word, near.best)
+                     : give_up(EXIT_USAGE, "there is no command \"%.60s\"; see `mschub --help`", word));
+}

@@ -1,0 +1,95 @@
+/* Printing the hub's answers. */
+#include "cli/cli.h"
+#include "control/api/values.h"
+
+enum exit_status finish(struct client *client)
+{
+    client_close(client);
+    return client->status == EXIT_DONE ? EXIT_DONE : give_up(client->status, "%s", client->error.text);
+}
+
+void print_json(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_STYLE);
+    putchar('\n');
+}
+
+char *fields_of(const struct column *columns)
+{
+    GString *fields = g_string_new(NULL);
+    for (; columns->title; columns++)
+        g_string_append_printf(fields, "%s%s", fields->len ? "," : "", columns->fields);
+    return g_string_free(fields, false);
+}
+
+/* A row to a line, as it came, so that a huge list needs no memory. */
+static enum exit_status pass_json(struct client *client)
+{
+    size_t rows = 0;
+    for (const char *row; (row = client_next_text(client));)
+        printf("%s%s", rows++ ? ",\n" : "[\n", row);
+    if (client->status == EXIT_DONE)
+        puts(rows ? "\n]" : "[]");
+    return finish(client);
+}
+
+static struct column *columns_named(char **names)
+{
+    struct column *columns = g_new0(struct column, g_strv_length(names) + 1);
+    for (size_t i = 0; names[i]; i++)
+        columns[i] = (struct column){g_strstrip(names[i]), names[i]};
+    return columns;
+}
+
+enum exit_status show_list(const struct invocation *invocation, const struct list_view *view)
+{
+    struct client client;
+    const char *chosen = option_text(invocation->options, "fields");
+    g_autofree char *lower = g_ascii_strdown(chosen ? chosen : "", -1);
+    g_auto(GStrv) names = g_strsplit(lower, ",", 0);
+    g_autofree struct column *custom = *names ? columns_named(names) : NULL;
+    g_autofree char *fields = fields_of(view->columns);
+    if (!invocation->json && !custom && view->is_listing)
+        json_object_set_new(invocation->options, "fields", json_string(fields));
+    client_ask(&client, invocation->run_dir, invocation->command, invocation->options, PATIENCE);
+    if (invocation->json)
+        return pass_json(&client);
+
+    struct table *table = table_new(custom ? custom : view->columns);
+    for (json_t *row; (row = client_next(&client)); json_decref(row))
+        table_add(table, row);
+    bool empty = !table_rows(table);
+    table_print(table, empty ? NULL : stdout);
+    if (empty && client.status == EXIT_DONE)
+        puts(json_object_get(invocation->options, "where") ? "No row matches." : view->when_empty);
+    return finish(&client);
+}
+
+enum exit_status show_value(const struct invocation *invocation, void (*print)(const json_t *value))
+{
+    struct client client;
+    client_ask(&client, invocation->run_dir, invocation->command, invocation->options, PATIENCE);
+    for (json_t *value; (value = client_next(&client)); json_decref(value))
+        (invocation->json ? print_json : print)(value);
+    return finish(&client);
+}
+
+char *date_text(const char *date)
+{
+    return *date ? g_strdelimit(g_strndup(date, strlen("2026-12-21T08:30:00")), "T", ' ') : g_strdup("-");
+}
+
+char *span_text(double seconds)
+{
+    unsigned whole = (unsigned)seconds;
+    if (whole >= 86400)
+        return g_strdup_printf("%ud%02uh", whole / 86400, whole % 86400 / 3600);
+    if (whole >= 3600)
+        return g_strdup_printf("%uh%02um", whole / 3600, whole % 3600 / 60);
+    return whole >= 60 ? g_strdup_printf("%um%02us", whole / 60, whole % 60) : g_strdup_printf("%us", whole);
+}
+
+char *named_text(const json_t *row, const char *id, const char *name)
+{
+    return g_strchomp(g_strdup_printf("%.0f %s", number_at(row, id), text_at(row, name)));
+}

@@ -1,0 +1,12 @@
+#include "cli/cli.h"
+#include "control/supervisor/supervisor.h"
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    return supervise(invocation->config_path);
+}
+
+const struct command run_command = {"run",
+                                    "Run the hub in the foreground.\nIt logs to standard error. SIGTERM "
+                                    "stops it, and SIGHUP reloads the config.",
+                                    "", OPTIONS(CONFIG_OPTION), run};

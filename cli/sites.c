@@ -1,0 +1,25 @@
+#include "cli/cli.h"
+
+static char *show_since(const json_t *row)
+{
+    return date_text(text_at(row, "down_since"));
+}
+
+static char *show_kind(const json_t *row)
+{
+    return g_strdup(strcmp(text_at(row, "kind"), "site") != 0 ? text_at(row, "kind") : "");
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    return show_list(invocation, &(struct list_view){
+                                     COLUMNS({"SITE", "site"}, {"KIND", "kind", show_kind, .optional = true},
+                                             {"STATE", "state"}, {"REPEATERS", "repeaters", .right = true},
+                                             {"DOWN SINCE (UTC)", "down_since", show_since, .optional = true},
+                                             {"WHY", "why", .optional = true}),
+                                     "The config has no sites.", true});
+}
+
+const struct command sites_command = {"sites", "List the config's sites, and say why any is down or lossy.",
+                                      "",      OPTIONS(LISTING_OPTIONS),
+                                      run,     true};

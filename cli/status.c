@@ -1,0 +1,77 @@
+#include "cli/cli.h"
+
+static void print_process(const json_t *status, const char *name)
+{
+    const json_t *process = json_object_get(status, name);
+    printf("%-11s", name);
+    if (number_at(process, "pid") > 0)
+        printf("pid %.0f", number_at(process, "pid"));
+    else
+        printf("starting");
+    if (number_at(process, "restarts") > 0)
+        printf(", restarts: %.0f", number_at(process, "restarts"));
+    putchar('\n');
+}
+
+static void print(const json_t *status)
+{
+    const json_t *ports = json_object_get(status, "ports");
+    const json_t *troubles = json_object_get(status, "troubles");
+    g_autofree char *uptime = span_text(number_at(status, "uptime_s"));
+    printf("mschub %s is %s, and has run for %s\n", text_at(status, "version"),
+           flag_at(status, "forwarding") ? "forwarding"
+           : flag_at(status, "standby")  ? "standing by"
+                                         : "NOT forwarding",
+           uptime);
+    printf("%-11s%s", "driver", text_at(status, "driver"));
+    if (*text_at(status, "interface"))
+        printf(" on %s, prefilter %s", text_at(status, "interface"), text_at(status, "prefilter"));
+    printf("\n%-11s%s, UDP", "address", *text_at(status, "address") ? text_at(status, "address") : "any");
+    for (size_t i = 0; i < json_array_size(ports); i++)
+        printf(" %.0f", json_number_value(json_array_get(ports, i)));
+    printf("\n%-11s%.0f\n%-11s%.0f\n", "repeaters", number_at(status, "repeaters"), "calls",
+           number_at(status, "calls"));
+    print_process(status, "control");
+    print_process(status, "dataplane");
+    print_process(status, "spare");
+    for (size_t i = 0; i < json_array_size(troubles); i++)
+        printf("%-11s%s\n", "trouble", json_string_value(json_array_get(troubles, i)));
+}
+
+static json_t *fetch(const struct invocation *invocation, struct error *error)
+{
+    struct client client;
+    client_ask(&client, invocation->run_dir, "status", NULL, 5 * SECOND);
+    json_t *status = client_next(&client);
+    client_close(&client);
+    *error = client.error;
+    return status;
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    struct error error;
+    uint64_t wait = 0;
+    if (!option_duration(invocation->options, "wait", &wait, &error))
+        return give_up(EXIT_USAGE, "%s", error.text);
+    bool health = option_text(invocation->options, "health") != NULL;
+    for (uint64_t deadline = clock_now() + wait;; clock_sleep(20 * MS)) {
+        g_autoptr(json_t) status = fetch(invocation, &error);
+        bool good = flag_at(status, health ? "healthy" : "forwarding");
+        if (!good && clock_now() < deadline)
+            continue;
+        if (!status)
+            return give_up(EXIT_FAILED, "%s", error.text);
+        (invocation->json ? print_json : print)(status);
+        return good ? EXIT_DONE : EXIT_FAILED;
+    }
+}
+
+const struct command status_command = {
+    "status",
+    "Show the hub's state. Exits 0 once the hub forwards.",
+    "",
+    OPTIONS(COMMON_OPTIONS, {"wait", "TIME", "wait up to this long for it"},
+            {"health", NULL, "exit 0 if the hub is fit to forward, even as a standby"}),
+    run,
+    true};

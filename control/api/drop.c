@@ -1,0 +1,45 @@
+/* drop: ending a call, a session, or a repeater's dynamic talkgroups. */
+#include "control/api/api.h"
+#include "control/sessions/sessions.h"
+
+static unsigned drop_call(struct hub *hub, uint32_t slot)
+{
+    union call call;
+    if (!call_load(&hub->shm->in[slot].call, &call) || call.route.refusal)
+        return 0;
+    hub_order(hub, &(struct slot_message){MESSAGE_CUT, slot, .token = call.token});
+    return 1;
+}
+
+void command_drop(const struct query *query)
+{
+    struct hub *hub = query->hub;
+    const char *what = query_text(query, "what");
+    uint64_t only = 0;
+    if (!what || !g_strv_contains((const char *[]){"call", "repeater", "dynamic", NULL}, what)) {
+        answer_fail(query->answer, EXIT_USAGE, "\"%.60s\" cannot be dropped; write call, repeater or dynamic",
+                    what ? what : "");
+        return;
+    }
+    g_autoptr(GArray) found = query_number(query, "slot", 1, 2, &only) ? query_repeaters(query) : NULL;
+    unsigned dropped = 0;
+    for (guint i = 0; found && i < found->len; i++) {
+        uint32_t index = g_array_index(found, uint32_t, i);
+        if (!strcmp(what, "repeater")) {
+            if (session_at(hub, index)->kind == SESSION_REPEATER) {
+                session_remove(hub, index, "the operator dropped it");
+                dropped++;
+            }
+            continue;
+        }
+        for (unsigned slot = 0; slot < 2; slot++) {
+            if (!only || only == slot + 1)
+                dropped += (!strcmp(what, "call") ? drop_call : dynamic_drop)(hub, slot_id(index, slot));
+        }
+    }
+    if (found && !dropped && !strcmp(what, "call"))
+        answer_fail(query->answer, EXIT_FAILED,
+                    "that repeater is sending no call; `mschub calls --active` shows who is");
+    else if (found)
+        answer_with(query->answer, json_pack("{si}", "dropped", dropped));
+}

@@ -1,0 +1,40 @@
+/* problems: what the hub has had to refuse or ignore in the last hour, by address. */
+#include "control/api/listing.h"
+#include "control/api/values.h"
+#include "control/notices.h"
+
+#define FIELDS(X)   \
+    X(LAST, "last") \
+    X(ADDRESS, "address") X(PORT, "port") X(TOPIC, "topic") X(COUNT, "count") X(REASON, "reason")
+
+enum { FIELDS(FIELD_ID) };
+
+static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
+{
+    const struct complaint *complaint = item;
+    switch (field) {
+    case FIELD_LAST:
+        return json_date(hub_date(hub, complaint->last));
+    case FIELD_ADDRESS:
+        return json_address(complaint->peer.address);
+    case FIELD_PORT:
+        return json_id(complaint->peer.port);
+    case FIELD_TOPIC:
+        return json_string(complaint->topic);
+    case FIELD_COUNT:
+        return json_integer((json_int_t)complaint->count);
+    default:
+        return json_text(complaint->text);
+    }
+}
+
+void command_problems(const struct query *query)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {names, field_of, NULL, "-last"};
+    g_autoptr(GPtrArray) complaints = complaints_list(query->hub);
+    GArray *items = g_array_new(false, false, sizeof(struct complaint));
+    for (guint i = 0; i < complaints->len; i++)
+        g_array_append_vals(items, g_ptr_array_index(complaints, i), 1);
+    listing_answer(query, &listing, items);
+}

@@ -1,0 +1,176 @@
+/* repeaters: who is registered, what each says of itself, and how its two slots are doing. */
+#include "control/api/listing.h"
+#include "control/api/values.h"
+#include "control/sessions/sessions.h"
+#include "shm/decide.h"
+
+#define FIELDS(X)                                                                                         \
+    X(SITE, "site")                                                                                       \
+    X(ADDRESS, "address") X(ID, "id") X(CALLSIGN, "callsign") X(MODEL, "model") X(FIRMWARE, "firmware")   \
+        X(SERIAL, "serial") X(STATE, "state") X(PORT, "port") X(SERVICE_PORT, "service_port")             \
+            X(RDAC_PORT, "rdac_port") X(FRAMING, "framing") X(REGISTERED, "registered")                   \
+                X(SILENT, "silent_s") X(HEARTBEATS, "heartbeats") X(KEEPALIVE_LOSS, "keepalive_loss_pct") \
+                    X(CHANNEL, "channel") X(TX, "tx_hz") X(RX, "rx_hz") X(VOLTS, "volts")                 \
+                        X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets")                     \
+                            X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct")                   \
+                                X(JITTER, "jitter_ms") X(BLOCKED, "blocked") X(SLOTS, "slots")
+
+enum { FIELDS(FIELD_ID) };
+
+static const char *session_state(const struct hub *hub, uint32_t index)
+{
+    const struct session *session = session_at(hub, index);
+    const struct site *site = hub->peers[index].site;
+    if (!site)
+        return "no_id";
+    if (session_is_rdac_client(hub, session))
+        return "rdac_client";
+    if (site->verify && !session->proven)
+        return "unproven";
+    return hub->shm->out[index].link.flags & LINK_READY ? "up" : "starting";
+}
+
+/* What the slot is doing now. */
+static json_t *json_activity(const struct hub *hub, uint32_t slot)
+{
+    const struct tables *tables = shm_tables(hub->shm);
+    uint64_t owner = PEEK(hub->shm->out[slot].owner);
+    union call call;
+    struct subscription heard = {0};
+    bool held = owner_call(hub->shm, owner, &call);
+    bool hanging =
+        !(owner & OWNER_HELD) && hang_rank(owner) && hang_age(owner, hub->now) < tables->rules.hang_time;
+    if (held && owner & OWNER_SENDING)
+        heard.destination = lc_destination(&call.lc);
+    else if (held)
+        decide_subscription(tables, &call, slot, &heard);
+    return json_pack("{si ss so so sb}", "slot", slot_number(slot) + 1, "state",
+                     held      ? owner & OWNER_SENDING ? "sending" : "hearing"
+                     : hanging ? "hang_time"
+                               : "idle",
+                     "source", json_id(held ? lc_source(&call.lc) : 0), "destination",
+                     json_id(heard.destination), "emergency",
+                     held && token_rank(call.token) == RANK_EMERGENCY);
+}
+
+static json_t *json_slot(const struct hub *hub, uint32_t slot)
+{
+    const struct slot_totals *totals = &hub->shm->totals[slot];
+    const struct session *session = session_at(hub, slot_repeater(slot));
+    float dbm = session->facts.dbm[slot_number(slot)];
+    json_t *blocked = json_object();
+    for (enum block block = 0; block < BLOCK_COUNT; block++)
+        json_object_set_new_nocheck(blocked, block_names[block].name,
+                                    json_integer(PEEK(totals->missed[block])));
+    json_t *object = json_activity(hub, slot);
+    json_object_update_new(
+        object,
+        json_pack("{so sI sI sI so sI sI so so}", "dbm",
+                  session->facts.known >> RDAC_SIGNAL & 1 && dbm > RDAC_IDLE_DBM ? json_rounded(dbm, 10)
+                                                                                 : json_null(),
+                  "calls", (json_int_t)totals->calls, "refused", (json_int_t)totals->refused, "packets",
+                  (json_int_t)totals->packets, "airtime_s", json_rounded(totals->airtime / 10.0, 10), "lost",
+                  (json_int_t)totals->lost, "reordered", (json_int_t)totals->reordered, "jitter_ms",
+                  json_milliseconds(totals->jitter), "blocked", blocked));
+    return object;
+}
+
+static json_t *json_share(uint64_t missing, uint64_t present)
+{
+    return missing + present ? json_rounded(100.0 * (double)missing / (double)(missing + present), 10)
+                             : json_null();
+}
+
+static json_t *traffic_field(const struct hub *hub, uint32_t index, unsigned field)
+{
+    const struct slot_totals *one = &hub->shm->totals[slot_id(index, 0)];
+    const struct slot_totals *two = &hub->shm->totals[slot_id(index, 1)];
+    json_int_t blocked = 0;
+    switch (field) {
+    case FIELD_CALLS:
+        return json_integer((json_int_t)one->calls + two->calls);
+    case FIELD_PACKETS:
+        return json_integer((json_int_t)one->packets + two->packets);
+    case FIELD_AIRTIME:
+        return json_rounded(((double)one->airtime + two->airtime) / 10, 10);
+    case FIELD_LOST:
+        return json_integer((json_int_t)one->lost + two->lost);
+    case FIELD_LOSS:
+        return json_share((uint64_t)one->lost + two->lost, (uint64_t)one->packets + two->packets);
+    case FIELD_JITTER:
+        return json_milliseconds(GREATER(one->jitter, two->jitter));
+    case FIELD_BLOCKED:
+        for (enum block block = 0; block < BLOCK_COUNT; block++)
+            blocked += (json_int_t)PEEK(one->missed[block]) + PEEK(two->missed[block]);
+        return json_integer(blocked);
+    default:
+        return json_pack("[oo]", json_slot(hub, slot_id(index, 0)), json_slot(hub, slot_id(index, 1)));
+    }
+}
+
+static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
+{
+    uint32_t index = ((const struct session_item *)item)->index;
+    const struct session *session = session_at(hub, index);
+    const struct rdac_facts *facts = &session->facts;
+    bool healthy = facts->known >> RDAC_HEALTH & 1;
+    switch (field) {
+    case FIELD_SITE:
+        return json_site(hub->peers[index].site);
+    case FIELD_ADDRESS:
+        return json_address(session->address);
+    case FIELD_ID:
+        return json_id(facts->id);
+    case FIELD_CALLSIGN:
+        return json_text(facts->callsign);
+    case FIELD_MODEL:
+        return json_text(facts->model);
+    case FIELD_FIRMWARE:
+        return json_text(facts->firmware);
+    case FIELD_SERIAL:
+        return json_text(facts->serial);
+    case FIELD_STATE:
+        return json_string_nocheck(session_state(hub, index));
+    case FIELD_PORT:
+    case FIELD_SERVICE_PORT:
+    case FIELD_RDAC_PORT:
+        return json_id(session->reach[field - FIELD_PORT] ? session->ports[field - FIELD_PORT] : 0);
+    case FIELD_FRAMING:
+        return json_string_nocheck(hub->shm->out[index].link.flags & LINK_HMTP ? "hr1065" : "standard");
+    case FIELD_REGISTERED:
+        return json_date(session->registered);
+    case FIELD_SILENT:
+        return json_seconds(elapsed(hub->now, session_last_heard(session)));
+    case FIELD_HEARTBEATS:
+        return json_integer(session->heartbeats);
+    case FIELD_KEEPALIVE_LOSS:
+        return json_share(session->heartbeats_missed, session->heartbeats);
+    case FIELD_CHANNEL:
+        return json_text(facts->channel);
+    case FIELD_TX:
+        return json_id(facts->tx_hz);
+    case FIELD_RX:
+        return json_id(facts->rx_hz);
+    case FIELD_VOLTS:
+        return healthy ? json_rounded(facts->volts, 10) : json_null();
+    case FIELD_CELSIUS:
+        return healthy ? json_rounded(facts->celsius, 10) : json_null();
+    default:
+        return traffic_field(hub, index, field);
+    }
+}
+
+void command_repeaters(const struct query *query)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {names, field_of, session_item_lives, "site,address"};
+    const struct hub *hub = query->hub;
+    bool all = query_flag(query, "all");
+    GArray *items = g_array_new(false, false, sizeof(struct session_item));
+    FOR_EACH_SESSION(hub, index) {
+        struct session_item item = session_item(hub, index);
+        if (all ? session_at(hub, index)->kind == SESSION_REPEATER : session_is_admitted(hub, index))
+            g_array_append_val(items, item);
+    }
+    listing_answer(query, &listing, items);
+}

@@ -1,0 +1,102 @@
+/* routes: who hears what. A row is one repeater's subscription to a run of the network's talkgroups. */
+#include "control/api/listing.h"
+#include "control/api/values.h"
+#include "control/sessions/sessions.h"
+
+#define FIELDS(X)                                                                                         \
+    X(SLOT, "slot")                                                                                       \
+    X(TALKGROUP, "talkgroup") X(LAST, "last_talkgroup") X(SITE, "site") X(ADDRESS, "address") X(ID, "id") \
+        X(HOW, "how") X(LOCAL_SLOT, "local_slot") X(LOCAL_TALKGROUP, "local_talkgroup")                   \
+            X(EXPIRES, "expires_s")
+
+enum { FIELDS(FIELD_ID) };
+
+struct item {
+    struct session_item session;
+    const char *how;
+    uint32_t first, last; /* channels */
+    uint32_t local;       /* the channel, of a map */
+    uint32_t expires;     /* in seconds, of a dynamic talkgroup */
+};
+
+struct search {
+    GArray *items;
+    uint64_t slot, talkgroup; /* 0 for any */
+};
+
+static json_t *field_of(const struct hub *hub, const void *pointer, unsigned field)
+{
+    const struct item *item = pointer;
+    const struct session *session = session_at(hub, item->session.index);
+    switch (field) {
+    case FIELD_SLOT:
+        return json_integer(channel_slot(item->first) + 1);
+    case FIELD_TALKGROUP:
+        return json_integer(channel_talkgroup(item->first));
+    case FIELD_LAST:
+        return json_integer(channel_talkgroup(item->last));
+    case FIELD_SITE:
+        return json_site(hub->peers[item->session.index].site);
+    case FIELD_ADDRESS:
+        return json_address(session->address);
+    case FIELD_ID:
+        return json_id(session->facts.id);
+    case FIELD_HOW:
+        return json_string_nocheck(item->how);
+    case FIELD_LOCAL_SLOT:
+        return json_id(item->local ? channel_slot(item->local) + 1 : 0);
+    case FIELD_LOCAL_TALKGROUP:
+        return json_id(channel_talkgroup(item->local));
+    default:
+        return json_id(item->expires);
+    }
+}
+
+static void offer(const struct search *search, struct item item)
+{
+    if ((!search->slot || search->slot == channel_slot(item.first) + 1) &&
+        (!search->talkgroup || (search->talkgroup >= channel_talkgroup(item.first) &&
+                                search->talkgroup <= channel_talkgroup(item.last))))
+        g_array_append_val(search->items, item);
+}
+
+static void offer_all(const struct hub *hub, const struct search *search, uint32_t index,
+                      const struct site *site)
+{
+    struct session_item session = session_item(hub, index);
+    for (uint32_t i = 0; i < site->hears.count; i++)
+        offer(search,
+              (struct item){session, "static", site->hears.items[i].first, site->hears.items[i].last});
+    for (uint32_t i = 0; i < site->maps.count; i++)
+        offer(search, (struct item){session, "map", site->maps.items[i].value, site->maps.items[i].value,
+                                    site->maps.items[i].first});
+    for (unsigned slot = 0; slot < 2; slot++) {
+        if (site->slots[slot].all)
+            offer(search,
+                  (struct item){session, "all", channel_of(slot, 1), channel_of(slot, TALKGROUP_MAX)});
+        for (unsigned i = 0; i < session_at(hub, index)->dynamic_count[slot]; i++) {
+            const struct dynamic_talkgroup *entry = &hub->shm->dynamic[slot_id(index, slot)][i];
+            uint32_t channel = channel_of(slot, entry->talkgroup);
+            uint64_t left = elapsed(hub->config->dynamic_timeout, dynamic_age(hub, entry));
+            offer(search, (struct item){session, "dynamic", channel, channel,
+                                        .expires = (uint32_t)(GREATER(left, SECOND) / SECOND)});
+        }
+    }
+}
+
+void command_routes(const struct query *query)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {names, field_of, session_item_lives, "slot,talkgroup"};
+    const struct hub *hub = query->hub;
+    struct search search = {0};
+    if (!query_number(query, "slot", 1, 2, &search.slot) ||
+        !query_number(query, "talkgroup", 1, DMR_ID_MAX, &search.talkgroup))
+        return;
+    search.items = g_array_new(false, false, sizeof(struct item));
+    FOR_EACH_SESSION(hub, index) {
+        if (hub->peers[index].hearing)
+            offer_all(hub, &search, index, hub->peers[index].hearing);
+    }
+    listing_answer(query, &listing, search.items);
+}

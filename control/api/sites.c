@@ -1,0 +1,115 @@
+/* sites: every section of the config, and why those that are silent are so. */
+#include "control/api/listing.h"
+#include "control/api/values.h"
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+
+#define FIELDS(X)   \
+    X(SITE, "site") \
+    X(KIND, "kind") X(STATE, "state") X(REPEATERS, "repeaters") X(DOWN_SINCE, "down_since") X(WHY, "why")
+
+enum { FIELDS(FIELD_ID) };
+
+struct item {
+    uint32_t number;
+    uint32_t configs; /* how many the hub had applied */
+    uint32_t repeaters, up;
+    uint32_t lossy; /* a session, or 0 */
+    uint32_t stuck; /* one that has registered and is not up */
+    const char *complaint;
+};
+
+static bool lives(const struct hub *hub, const void *item)
+{
+    return ((const struct item *)item)->configs == hub->configs;
+}
+
+static json_t *why_silent(const struct hub *hub, const struct item *item, const struct site *site)
+{
+    const struct departure *departure = admission_last_down(hub, site);
+    if (item->up)
+        return item->lossy
+                   ? json_string("it loses more than 2% of its voice packets or 10% of its keep-alives")
+                   : json_null();
+    if (item->complaint)
+        return json_text(item->complaint);
+    if (item->stuck)
+        return json_string("it has registered, but has yet to ask for voice or to prove its address");
+    if (departure)
+        return json_string(departure->reason);
+    return json_string(site->section == SECTION_SITE ? "nothing has registered from its address"
+                                                     : "it has not connected");
+}
+
+static json_t *field_of(const struct hub *hub, const void *pointer, unsigned field)
+{
+    const struct item *item = pointer;
+    const struct site *site = config_site(hub->config, item->number);
+    const struct departure *departure = NULL;
+    switch (field) {
+    case FIELD_SITE:
+        return json_site(site);
+    case FIELD_KIND:
+        return json_string_nocheck(section_names[site->section]);
+    case FIELD_STATE:
+        return json_string_nocheck(!item->up ? "down" : item->lossy ? "lossy" : "up");
+    case FIELD_REPEATERS:
+        return json_integer(site->section == SECTION_SITE ? item->repeaters : 0);
+    case FIELD_DOWN_SINCE:
+        departure = item->up ? NULL : admission_last_down(hub, site);
+        return json_date(departure ? departure->date : 0);
+    default:
+        return why_silent(hub, item, site);
+    }
+}
+
+static bool is_lossy(const struct hub *hub, uint32_t index)
+{
+    const struct session *session = session_at(hub, index);
+    const struct slot_totals *one = &hub->shm->totals[slot_id(index, 0)];
+    const struct slot_totals *two = &hub->shm->totals[slot_id(index, 1)];
+    return ((uint64_t)one->lost + two->lost) * 50 > (uint64_t)one->packets + two->packets ||
+           (uint64_t)session->heartbeats_missed * 10 > session->heartbeats + 10ULL;
+}
+
+static void clear_item(void *item)
+{
+    g_free((char *)((struct item *)item)->complaint);
+}
+
+static void add_complaints(const struct hub *hub, struct item *items)
+{
+    g_autoptr(GPtrArray) complaints = complaints_list(hub);
+    for (guint i = 0; i < complaints->len; i++) {
+        const struct complaint *complaint = g_ptr_array_index(complaints, i);
+        const struct site *site = config_site_at(hub->config, complaint->peer.address);
+        if (site && !items[site->number].complaint &&
+            elapsed(hub->now, complaint->last) < hub->config->repeater_timeout)
+            items[site->number].complaint = g_strdup(complaint->text);
+    }
+}
+
+void command_sites(const struct query *query)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {names, field_of, lives, "state"};
+    const struct hub *hub = query->hub;
+    GArray *array = g_array_new(false, false, sizeof(struct item));
+    g_array_set_clear_func(array, clear_item);
+    for (struct item item = {.configs = hub->configs}; item.number < hub->config->sites->len; item.number++)
+        g_array_append_val(array, item);
+    struct item *items = (void *)array->data;
+    FOR_EACH_SESSION(hub, index) {
+        const struct site *site = hub->peers[index].site;
+        if (!site)
+            continue;
+        struct item *item = &items[site->number];
+        bool up = hub->shm->out[index].link.flags & LINK_READY;
+        item->repeaters += session_is_admitted(hub, index);
+        item->up += up;
+        item->stuck = up ? item->stuck : index;
+        item->lossy = is_lossy(hub, index) ? index : item->lossy;
+    }
+    add_complaints(hub, items);
+    listing_answer(query, &listing, array);
+}

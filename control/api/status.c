@@ -1,0 +1,106 @@
+/* status and stats: the hub as a whole. */
+#include "bpf/prefilter.h"
+#include "control/api/api.h"
+#include "control/api/values.h"
+#include "control/sessions/sessions.h"
+
+static json_t *json_process(const struct process_status *process)
+{
+    return json_pack("{so sI}", "pid", json_id((uint32_t)PEEK(process->pid)), "restarts",
+                     (json_int_t)PEEK(process->restarts));
+}
+
+void command_status(const struct query *query)
+{
+    const struct hub *hub = query->hub;
+    const struct shm *shm = hub->shm;
+    const struct setup *setup = &hub->setup;
+    int repeaters = 0;
+    int calls = 0;
+    FOR_EACH_SESSION(hub, index) {
+        repeaters += session_is_admitted(hub, index);
+        for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
+            union call call;
+            calls += call_load(&shm->in[slot].call, &call) && !call.lone && !call.route.refusal;
+        }
+    }
+    json_t *status = json_pack(
+        "{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
+        PEEK(shm->dataplane.pid) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",
+        xdp_mode_names[setup->prefilter], "interface", json_text(setup->interface), "address",
+        json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
+        setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control", json_process(&shm->control),
+        "dataplane", json_process(&shm->dataplane), "spare",
+        json_pack("{so}", "pid", json_id((uint32_t)PEEK(shm->spare.pid))), "workers", setup->workers,
+        "repeaters", repeaters, "calls", calls, "uptime_s", json_seconds(elapsed(hub->now, shm->started)));
+    json_object_set_new(status, "standby", json_boolean(PEEK(shm->standby)));
+    json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
+    json_t *troubles = json_array();
+    for (size_t i = 0; i < TROUBLE_COUNT; i++) {
+        if (hub->troubles[i])
+            json_array_append_new(troubles, json_text(hub->troubles[i]));
+    }
+    json_object_set_new(status, "troubles", troubles);
+    answer_with(query->answer, status);
+}
+
+static json_t *json_counts(const struct counter_name *names, const uint64_t *counts, size_t count)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; i < count; i++)
+        json_object_set_new(object, names[i].name, json_integer((json_int_t)counts[i]));
+    return object;
+}
+
+static json_t *json_prefilter(const struct hub *hub)
+{
+    struct prefilter_drops drops[PREFILTER_REASONS] = {0};
+    if (hub->drops_map >= 0)
+        prefilter_read_drops(hub->drops_map, drops);
+    json_t *counts = json_object();
+    for (size_t i = 0; i < PREFILTER_REASONS; i++)
+        json_object_set_new(counts, drop_names[i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i].name,
+                            json_integer((json_int_t)drops[i].count));
+    return json_pack("{so}", "drops", counts);
+}
+
+static void add_counts(uint64_t *sums, const uint64_t *counts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        sums[i] += PEEK(counts[i]);
+}
+
+static json_t *json_dataplane(const struct hub *hub)
+{
+    struct counters sum = {0};
+    json_t *workers = json_array();
+    for (unsigned i = 0; i < hub->setup.workers; i++) {
+        const struct worker_area *area = &hub->shm->workers[i];
+        uint64_t own[COUNTER_COUNT] = {0};
+        uint32_t up = 0;
+        add_counts(own, area->counters.counts, COUNTER_COUNT);
+        add_counts(sum.counts, own, COUNTER_COUNT);
+        add_counts(sum.drops, area->counters.drops, DROP_COUNT);
+        add_counts(sum.blocks, area->counters.blocks, BLOCK_COUNT);
+        for (enum up_ring ring = 0; ring < UP_RING_COUNT; ring++)
+            up += ring_depth(&area->up[ring]);
+        json_t *worker = json_counts(counter_names, own, COUNTER_COUNT);
+        json_object_update_new(worker, json_pack("{sI sI}", "ring_up_bytes", (json_int_t)up,
+                                                 "ring_down_bytes", (json_int_t)ring_depth(&area->down)));
+        json_array_append_new(workers, worker);
+    }
+    json_t *dataplane = json_counts(counter_names, sum.counts, COUNTER_COUNT);
+    json_object_update_new(
+        dataplane, json_pack("{so so so}", "drops", json_counts(drop_names, sum.drops, DROP_COUNT), "blocked",
+                             json_counts(block_names, sum.blocks, BLOCK_COUNT), "workers", workers));
+    return dataplane;
+}
+
+void command_stats(const struct query *query)
+{
+    const struct hub *hub = query->hub;
+    answer_with(query->answer,
+                json_pack("{so so so so}", "uptime_s", json_seconds(elapsed(hub->now, hub->shm->started)),
+                          "prefilter", json_prefilter(hub), "dataplane", json_dataplane(hub), "control",
+                          json_counts(control_names, hub->shm->control_counts, CONTROL_COUNT)));
+}

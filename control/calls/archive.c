@@ -1,0 +1,267 @@
+#include "control/calls/archive.h"
+
+#include <sqlite3.h>
+
+#include "base/files.h"
+
+#define SEARCH_TIME (10 * SECOND) /* new records wait meanwhile */
+
+enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
+
+/* The column, and the field of struct call_record. */
+#define NUMBERS(X)                                                                                         \
+    X(started_us, started)                                                                                 \
+    X(duration_us, duration) X(source, source) X(destination, destination) X(network_talkgroup, talkgroup) \
+        X(data, data) X(emergency, emergency) X(address, address) X(repeater_id, repeater_id)              \
+            X(packets, packets) X(listeners, listeners) X(blocked, blocked) X(lost, quality.lost)          \
+                X(reordered, quality.reordered) X(jitter_us, quality.jitter)
+
+/* Stored by name, so that the file does not depend on the order of an enum. */
+#define WORDS(X)                  \
+    X(type, type, call_type_name) \
+    X(route, route, route_name) X(refused, refusal, refusal_name) X(ended_by, ending, ending_name)
+
+#define AS_NAME(column, ...) #column ", "
+#define AS_MARK(...) "?, "
+#define AS_INTEGER(column, ...) #column " INTEGER NOT NULL, "
+#define AS_TEXT(column, ...) #column " TEXT, "
+#define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site"
+
+/* Entry N brings a file from version N to the next. */
+static const char *const migrations[ARCHIVE_VERSION] = {
+    "CREATE TABLE calls (id INTEGER PRIMARY KEY, " NUMBERS(AS_INTEGER) WORDS(
+        AS_TEXT) "slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE);"
+                 "CREATE INDEX by_time ON calls (started_us);"
+                 "CREATE INDEX by_source ON calls (source, started_us);"
+                 "CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';"
+                 "CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';"
+                 "CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) WHERE network_talkgroup != "
+                 "destination AND network_talkgroup;"
+                 "CREATE INDEX by_site ON calls (site, started_us);"
+                 "CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;",
+};
+
+struct archive {
+    sqlite3 *db;
+    sqlite3_stmt *insert;
+    uint64_t deadline;
+};
+
+static int keep_path(UNUSED sqlite3_vfs *vfs, const char *path, int size, char *out)
+{
+    g_strlcpy(out, path, (size_t)size);
+    return SQLITE_OK;
+}
+
+/* SQLite would walk down from the root, through folders that the hub's user may not enter. */
+static const char *relative_vfs(void)
+{
+    static sqlite3_vfs vfs;
+    if (!vfs.zName) {
+        vfs = *sqlite3_vfs_find(NULL);
+        vfs.zName = "relative";
+        vfs.xFullPathname = keep_path;
+        sqlite3_vfs_register(&vfs, false);
+    }
+    return vfs.zName;
+}
+
+static bool run(struct archive *archive, const char *sql)
+{
+    return sqlite3_exec(archive->db, sql, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+static int read_version(struct archive *archive)
+{
+    sqlite3_stmt *statement = NULL;
+    sqlite3_prepare_v2(archive->db, "PRAGMA user_version", -1, &statement, NULL);
+    int version = statement && sqlite3_step(statement) == SQLITE_ROW ? sqlite3_column_int(statement, 0) : -1;
+    sqlite3_finalize(statement);
+    return version;
+}
+
+static int prepare_file(struct archive *archive, const char *path, struct error *error)
+{
+    bool good = sqlite3_open_v2(path, &archive->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
+                                relative_vfs()) == SQLITE_OK;
+    sqlite3_busy_timeout(archive->db, 1000);
+    int version = good ? read_version(archive) : -1;
+    if (version > ARCHIVE_VERSION) {
+        error_set(error, "it is from a later mschub, with format %d; upgrade, or move it away", version);
+        return SQLITE_ERROR;
+    }
+    good = version >= 0 &&
+           run(archive, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY");
+    for (; good && version < ARCHIVE_VERSION; version++) {
+        g_autofree char *sql =
+            g_strdup_printf("BEGIN; %s PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
+                            migrations[version], APPLICATION_ID, version + 1);
+        good = run(archive, sql);
+    }
+    if (good && sqlite3_prepare_v2(archive->db,
+                                   "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK)
+                                       WORDS(AS_MARK) "?, ?, ?)",
+                                   -1, &archive->insert, NULL) == SQLITE_OK)
+        return SQLITE_OK;
+    error_set(error, "%s", sqlite3_errmsg(archive->db));
+    return sqlite3_errcode(archive->db) ? sqlite3_errcode(archive->db) : SQLITE_ERROR;
+}
+
+struct archive *archive_open(const char *path, struct error *note)
+{
+    struct archive *archive = g_new0(struct archive, 1);
+    note->text[0] = 0;
+    int result = prepare_file(archive, path, note);
+    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) {
+        sqlite3_db_config(archive->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+        sqlite3_close(archive->db);
+        archive->db = NULL;
+        g_autofree char *log = g_strconcat(path, "-wal", NULL);
+        g_autofree char *aside = file_set_aside(path);
+        g_free(file_set_aside(log));
+        if (aside) {
+            error_set(note, "it was damaged (%s), and has been set aside as %s", note->text, aside);
+            result = prepare_file(archive, path, note);
+        }
+    }
+    if (result == SQLITE_OK)
+        return archive;
+    archive_close(archive);
+    return NULL;
+}
+
+void archive_close(struct archive *archive)
+{
+    if (!archive)
+        return;
+    sqlite3_finalize(archive->insert);
+    sqlite3_close(archive->db);
+    g_free(archive);
+}
+
+static bool insert(sqlite3_stmt *statement, const struct call_record *record)
+{
+    int at = 1;
+#define BIND_NUMBER(column, field) sqlite3_bind_int64(statement, at++, (int64_t)record->field);
+#define BIND_WORD(column, field, name) \
+    sqlite3_bind_text(statement, at++, name(record->field), -1, SQLITE_STATIC);
+    NUMBERS(BIND_NUMBER)
+    WORDS(BIND_WORD)
+    sqlite3_bind_int(statement, at++, record->slot + 1);
+    sqlite3_bind_int(statement, at++, record->network_slot + 1);
+    sqlite3_bind_text(statement, at, record->site, -1, SQLITE_STATIC);
+    sqlite3_step(statement);
+    return sqlite3_reset(statement) == SQLITE_OK;
+}
+
+bool archive_add(struct archive *archive, const struct call_record *records, size_t count,
+                 struct error *error)
+{
+    bool good = run(archive, "BEGIN IMMEDIATE");
+    for (size_t i = 0; good && i < count; i++)
+        good = insert(archive->insert, &records[i]);
+    if (good && run(archive, "COMMIT"))
+        return true;
+    error_set(error, "%s", sqlite3_errmsg(archive->db));
+    run(archive, "ROLLBACK");
+    return false;
+}
+
+bool archive_prune(struct archive *archive, uint64_t date)
+{
+    g_autofree char *sql = g_strdup_printf(
+        "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started_us < %" G_GUINT64_FORMAT
+        " LIMIT %d)",
+        date, PRUNE_AT_ONCE);
+    return run(archive, sql) && sqlite3_changes(archive->db) == PRUNE_AT_ONCE;
+}
+
+static uint8_t word_value(const char *(*name)(unsigned), const unsigned char *word)
+{
+    for (uint8_t value = 0; word && value < 32; value++) {
+        if (!g_strcmp0(name(value), (const char *)word))
+            return value;
+    }
+    return 0;
+}
+
+static struct call_record read_record(sqlite3_stmt *statement)
+{
+    struct call_record record = {0};
+    int at = 1;
+#define READ_NUMBER(column, field) record.field = sqlite3_column_int64(statement, at++);
+#define READ_WORD(column, field, name) record.field = word_value(name, sqlite3_column_text(statement, at++));
+    NUMBERS(READ_NUMBER)
+    WORDS(READ_WORD)
+    record.slot = sqlite3_column_int(statement, at++) == 2;
+    record.network_slot = sqlite3_column_int(statement, at++) == 2;
+    const char *site = (const char *)sqlite3_column_text(statement, at);
+    g_strlcpy(record.site, site ? site : "", sizeof(record.site));
+    return record;
+}
+
+/* A radio or a talkgroup can be in two columns. Each gets an index and a SELECT, and SQLite merges the two.
+ */
+static char *search_sql(const struct call_filter *filter)
+{
+    static const char *const by_radio[] = {
+        "by_source WHERE source = ?1",
+        "by_called_radio WHERE type = 'private' AND destination = ?1 AND source != ?1"};
+    static const char *const by_talkgroup[] = {
+        "by_talkgroup WHERE type != 'private' AND destination = ?2",
+        "by_mapped WHERE network_talkgroup != destination AND network_talkgroup AND network_talkgroup = ?2"};
+    const char *single = *filter->site     ? "by_site WHERE site = ?3"
+                         : filter->refused ? "by_refusal WHERE true"
+                                           : "by_time WHERE true";
+    GString *sql = g_string_new(NULL);
+    for (unsigned arm = 0; arm < (filter->radio || filter->talkgroup ? 2U : 1U); arm++)
+        g_string_append_printf(sql,
+                               "%s SELECT id, " COLUMNS " FROM calls INDEXED BY %s AND refused IS %s NULL"
+                               " AND (NOT ?2 OR type != 'private' AND ?2 IN (destination, "
+                               "network_talkgroup)) AND (?3 = '' OR site = ?3)"
+                               " AND started_us BETWEEN ?4 AND ?5 AND (started_us < ?5 OR id < ?6)",
+                               arm ? " UNION ALL" : "",
+                               filter->radio       ? by_radio[arm]
+                               : filter->talkgroup ? by_talkgroup[arm]
+                                                   : single,
+                               filter->refused ? "NOT" : "");
+    g_string_append(sql, " ORDER BY started_us DESC, id DESC LIMIT ?7");
+    return g_string_free(sql, false);
+}
+
+static int is_overdue(void *archive)
+{
+    return clock_now() > ((struct archive *)archive)->deadline;
+}
+
+bool archive_find(struct archive *archive, const struct call_filter *filter, struct bookmark *bookmark,
+                  unsigned most, GArray *records, struct error *error)
+{
+    g_autofree char *sql = search_sql(filter);
+    sqlite3_stmt *statement;
+    if (sqlite3_prepare_v2(archive->db, sql, -1, &statement, NULL) != SQLITE_OK)
+        return FAIL(error, "%s", sqlite3_errmsg(archive->db));
+    if (filter->until && (int64_t)filter->until <= bookmark->started)
+        *bookmark = (struct bookmark){(int64_t)filter->until, 0};
+    sqlite3_bind_int64(statement, 1, filter->radio);
+    sqlite3_bind_int64(statement, 2, filter->talkgroup);
+    sqlite3_bind_text(statement, 3, filter->site, -1, SQLITE_STATIC);
+    sqlite3_bind_int64(statement, 4, (int64_t)filter->since);
+    sqlite3_bind_int64(statement, 5, bookmark->started);
+    sqlite3_bind_int64(statement, 6, bookmark->id);
+    sqlite3_bind_int64(statement, 7, most);
+
+    archive->deadline = clock_now() + SEARCH_TIME;
+    sqlite3_progress_handler(archive->db, 100000, is_overdue, archive);
+    while (sqlite3_step(statement) == SQLITE_ROW) {
+        struct call_record record = read_record(statement);
+        *bookmark = (struct bookmark){(int64_t)record.started, sqlite3_column_int64(statement, 0)};
+        g_array_append_val(records, record);
+    }
+    sqlite3_progress_handler(archive->db, 0, NULL, NULL);
+    int result = sqlite3_finalize(statement);
+    return result == SQLITE_OK ||
+           FAIL(error, "%s",
+                result == SQLITE_INTERRUPT ? "the search takes too long; narrow it with --since"
+                                           : sqlite3_errstr(result));
+}

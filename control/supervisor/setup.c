@@ -1,0 +1,100 @@
+/* From the config and this machine to what the children are told. */
+#include <sched.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "control/link.h"
+#include "control/supervisor/resources.h"
+
+/* For the active dataplane and the spare, with room for DPDK's own needs. */
+enum { HUGE_MIB_BASE = 64, HUGE_MIB_PER_QUEUE = 40 };
+
+static uint64_t free_huge_mib(void)
+{
+    g_autofree char *text = NULL;
+    g_file_get_contents("/proc/meminfo", &text, NULL, NULL);
+    const char *pages = text ? strstr(text, "HugePages_Free:") : NULL;
+    const char *size = text ? strstr(text, "Hugepagesize:") : NULL;
+    return pages && size
+               ? strtoull(strchr(pages, ':') + 1, NULL, 10) * strtoull(strchr(size, ':') + 1, NULL, 10) / 1024
+               : 0;
+}
+
+static bool choose_hugepages(const struct config *config, struct setup *setup, struct error *error)
+{
+    uint64_t needed = HUGE_MIB_BASE + HUGE_MIB_PER_QUEUE * setup->queues;
+    setup->hugepages =
+        config->driver != DRIVER_SOCKET && config->hugepages != HUGEPAGES_NO && free_huge_mib() >= needed;
+    return setup->hugepages || config->hugepages != HUGEPAGES_YES || config->driver == DRIVER_SOCKET ||
+           FAIL(error,
+                "hugepages: fewer than %u MiB are free; run `sysctl vm.nr_hugepages=%u`, or set hugepages = "
+                "auto",
+                (unsigned)needed, (unsigned)needed / 2);
+}
+
+static bool choose_cpus(const struct config *config, struct setup *setup, struct error *error)
+{
+    cpu_set_t allowed;
+    sched_getaffinity(0, sizeof(allowed), &allowed);
+    memset(setup->cpus, -1, sizeof(setup->cpus));
+    unsigned worker = 0;
+    for (uint32_t i = 0; i < config->cpus.count; i++) {
+        for (uint32_t cpu = config->cpus.items[i].first; cpu <= config->cpus.items[i].last; cpu++) {
+            if (!CPU_ISSET(cpu, &allowed) && cpu >= sysconf(_SC_NPROCESSORS_CONF))
+                return FAIL(error, "cpus: this machine has no CPU %u; they count from 0", cpu);
+            setup->cpus[worker++] = (int)cpu;
+        }
+    }
+    return true;
+}
+
+static bool use_interface(const struct config *config, struct setup *setup, struct error *error)
+{
+    struct link_facts link;
+    const char *name = config->interface;
+    if (!name)
+        return FAIL(error, NO_INTERFACE);
+    if (!link_look(name, &link, error))
+        return FAIL(error, "interface: %s", error->text);
+    if (!link.ethernet || link.loopback)
+        return FAIL(error,
+                    "interface: %s is not Ethernet, which af_xdp needs; set driver = socket for loopback and "
+                    "VPN interfaces",
+                    name);
+    setup->hub.address = config->address ? config->address : link.address;
+    if (!setup->hub.address)
+        return FAIL(error, "address: %s has no IPv4 address; give it one, or set `address`", name);
+    if (link.queues > PREFILTER_QUEUES_MAX)
+        return FAIL(error,
+                    "interface: %s has %u queues, and the hub must listen on each but can on %d; run "
+                    "`ethtool -L %s combined %u`",
+                    name, link.queues, PREFILTER_QUEUES_MAX, name, config->workers);
+    if (link.queues < config->workers)
+        return FAIL(error,
+                    "workers: %s has %u queues, too few for %u workers; lower `workers`, or run `ethtool -L "
+                    "%s combined %u`",
+                    name, link.queues, config->workers, name, config->workers);
+    g_strlcpy(setup->interface, name, sizeof(setup->interface));
+    setup->queues = link.queues;
+    setup->prefilter = config->prefilter;
+    return true;
+}
+
+bool setup_from_config(const struct config *config, struct setup *setup, struct error *error)
+{
+    *setup = (struct setup){
+        .driver = config->driver,
+        .prefilter = XDP_NONE,
+        .hub = {config->address,
+                {(uint16_t)config->ports[0], (uint16_t)config->ports[1], (uint16_t)config->ports[2]}},
+        .queues = config->workers,
+        .workers = config->workers,
+        .busy_poll = config->poll == POLL_BUSY,
+        .checksum_offload = config->checksum_offload,
+    };
+    g_strlcpy(setup->device, config->device ? config->device : "", sizeof(setup->device));
+    if (config->user && !account_find(config->user, &setup->account, error))
+        return FAIL(error, "user: %s", error->text);
+    return (config->driver != DRIVER_AF_XDP || use_interface(config, setup, error)) &&
+           choose_cpus(config, setup, error) && choose_hugepages(config, setup, error);
+}

@@ -1,0 +1,350 @@
+#include "control/supervisor/supervisor.h"
+
+#include <fcntl.h>
+#include <malloc.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <sys/stat.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "base/channel.h"
+#include "base/decode.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "control/supervisor/child.h"
+
+/* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
+#define TICK (50 * MS)
+#define STALL_LIMIT (500 * MS)
+#define START_LIMIT MINUTE
+
+/* A child that lives this long has not failed in a loop. */
+#define SETTLED (10 * SECOND)
+#define FIRST_PAUSE (250 * MS)
+#define LONGEST_PAUSE (30 * SECOND)
+
+/* Voice that has waited longer than this for a dataplane is of no use. */
+#define STALE (500 * MS)
+
+enum { FAILURES_WITHOUT_PAUSE = 5 };
+
+enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_COUNT };
+
+struct supervisor {
+    const char *config_path;
+    int config; /* the bytes of the one in force */
+    struct resources resources;
+    struct program control, dataplane;
+    struct child children[ROLE_COUNT];
+    unsigned failures[ROLE_COUNT];
+    uint64_t not_before[ROLE_COUNT];
+    uint64_t forwarding_changed, next_stray_warning;
+    bool has_forwarded;
+    bool stopping;
+    enum exit_status status;
+};
+
+static const char *const role_names[] = {"control", "the dataplane", "the spare dataplane"};
+
+static struct process_status *status_of(const struct supervisor *self, enum role role)
+{
+    struct shm *shm = self->resources.shm;
+    return role == ROLE_CONTROL ? &shm->control : role == ROLE_ACTIVE ? &shm->dataplane : &shm->spare;
+}
+
+/* A copy that nobody can change, so that a new control starts from the config that was in force. */
+static int snapshot_config(const char *path, struct error *error)
+{
+    size_t size;
+    g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
+    int copy = bytes ? memfd_create("config", MFD_CLOEXEC | MFD_ALLOW_SEALING) : -1;
+    if (copy >= 0 && write(copy, bytes, size) == (ssize_t)size &&
+        fcntl(copy, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) == 0)
+        return copy;
+    if (bytes)
+        error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
+    if (copy >= 0)
+        close(copy);
+    return -1;
+}
+
+static void reload(const struct supervisor *self, uint32_t number)
+{
+    struct error error = {""};
+    int copy = snapshot_config(self->config_path, &error);
+    if (self->children[ROLE_CONTROL].pid)
+        signal_send(self->children[ROLE_CONTROL].channel, SIGNAL_CONFIG, number, &error, copy);
+    else
+        log_error("cannot reload while control is down; try again");
+    if (copy >= 0)
+        close(copy);
+}
+
+static void on_failure(struct supervisor *self, enum role role, const struct error *failure, uint64_t lived)
+{
+    if (!self->has_forwarded) {
+        log_error("%s did not start: %s", role_names[role == ROLE_SPARE ? ROLE_ACTIVE : role], failure->text);
+        self->stopping = true;
+        self->status = EXIT_FAILED;
+        return;
+    }
+    unsigned failures = self->failures[role] = lived < SETTLED ? self->failures[role] + 1 : 1;
+    uint64_t pause = failures > FAILURES_WITHOUT_PAUSE
+                         ? FIRST_PAUSE << LESSER(failures - FAILURES_WITHOUT_PAUSE - 1, 8)
+                         : 0;
+    pause = LESSER(pause, LONGEST_PAUSE);
+    self->not_before[role] = clock_now() + pause;
+    TALLY(status_of(self, role)->restarts, 1);
+    if (pause)
+        log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
+                  failures, (double)pause / SECOND, failure->text);
+    else
+        log_error("%s stopped, and is being replaced: %s", role_names[role], failure->text);
+}
+
+static void bury(struct supervisor *self, enum role role, uint64_t patience)
+{
+    struct child *child = &self->children[role];
+    POKE(status_of(self, role)->pid, 0);
+    if (role == ROLE_ACTIVE && child->ready)
+        self->forwarding_changed = clock_now();
+    child_end(child, patience);
+    for (size_t i = 0; role == ROLE_ACTIVE && i < WORKERS_MAX; i++)
+        PUBLISH(self->resources.shm->workers[i].epoch, 0);
+    on_failure(self, role, &child->failure, clock_now() - child->started);
+}
+
+static void announce(const struct supervisor *self)
+{
+    const struct setup *setup = &self->resources.setup;
+    g_autofree char *where = setup->driver == DRIVER_AF_XDP
+                                 ? g_strdup_printf(" on %s, with the prefilter in %s mode", setup->interface,
+                                                   xdp_mode_names[setup->prefilter])
+                                 : g_strdup("");
+    log_info("forwarding at %s, UDP ports %u, %u and %u, with driver %s%s",
+             setup->hub.address ? address_text(setup->hub.address).text : "every address",
+             setup->hub.ports[0], setup->hub.ports[1], setup->hub.ports[2], driver_names[setup->driver],
+             where);
+    sd_notify(false, "READY=1");
+}
+
+/* Children parse network input, so what they send is not trusted either. */
+static void on_message(struct supervisor *self, enum role role)
+{
+    struct child *child = &self->children[role];
+    struct signal_message message;
+    int descriptor;
+    if (!channel_receive(child->channel, &message, sizeof(message), &descriptor)) {
+        bury(self, role, 200 * MS);
+    } else if (message.type == SIGNAL_FAILED) {
+        error_set(&child->failure, "%.*s", (int)sizeof(message.error.text) - 1, message.error.text);
+    } else if (message.type == (role == ROLE_ACTIVE ? SIGNAL_ACTIVE : SIGNAL_READY)) {
+        child->ready = true;
+        POKE(status_of(self, role)->pid, child->pid);
+        if (role == ROLE_ACTIVE && !self->has_forwarded)
+            announce(self);
+        self->has_forwarded |= role == ROLE_ACTIVE;
+        self->forwarding_changed = role == ROLE_ACTIVE ? clock_now() : self->forwarding_changed;
+    } else if (message.type == SIGNAL_RELOAD && role == ROLE_CONTROL) {
+        reload(self, message.number);
+    } else if (message.type == SIGNAL_APPLIED && role == ROLE_CONTROL && descriptor >= 0) {
+        dup3(descriptor, self->config, O_CLOEXEC);
+    }
+    if (descriptor >= 0)
+        close(descriptor);
+}
+
+static void start_child(struct supervisor *self, enum role role)
+{
+    struct error error;
+    struct child *child = &self->children[role];
+    bool control = role == ROLE_CONTROL;
+    if (child->pid || clock_now() < self->not_before[role])
+        return;
+    if (!child_start(child, control ? &self->control : &self->dataplane, &self->resources,
+                     control ? self->config_path : NULL, &error))
+        on_failure(self, role, &error, 0);
+    else if (control)
+        signal_send(child->channel, SIGNAL_CONFIG, 0, NULL, self->config);
+}
+
+static void fill_roles(struct supervisor *self)
+{
+    struct child *active = &self->children[ROLE_ACTIVE];
+    struct child *spare = &self->children[ROLE_SPARE];
+    uint64_t now = clock_now();
+    if (!active->pid && spare->ready && now >= self->not_before[ROLE_ACTIVE] &&
+        (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
+        if (elapsed(now, self->forwarding_changed) > STALE)
+            resources_drain(&self->resources);
+        *active = (struct child){spare->pid, spare->channel, .started = now};
+        *spare = (struct child){0};
+        POKE(status_of(self, ROLE_SPARE)->pid, 0);
+        signal_send(active->channel, SIGNAL_GO, 0, NULL, -1);
+    }
+    start_child(self, ROLE_CONTROL);
+    if (!active->pid || active->ready) /* warming up would slow the takeover */
+        start_child(self, ROLE_SPARE);
+}
+
+static void check_progress(struct supervisor *self, enum role role)
+{
+    struct child *child = &self->children[role];
+    const struct shm *shm = self->resources.shm;
+    uint64_t limit = child->ready ? STALL_LIMIT : START_LIMIT;
+    for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
+        uint64_t progress = role == ROLE_CONTROL  ? PEEK(shm->control_beats)
+                            : role == ROLE_ACTIVE ? PEEK(shm->workers[i].rounds)
+                                                  : child->progress[0] + child->ready;
+        child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
+        child->progress[i] = progress;
+        if (child->stalls[i] * TICK > limit) {
+            error_set(&child->failure, "it made no progress for %.1f s", (double)limit / SECOND);
+            bury(self, role, 0);
+        }
+    }
+}
+
+static void tick(struct supervisor *self)
+{
+    const struct child *active = &self->children[ROLE_ACTIVE];
+    const struct setup *setup = &self->resources.setup;
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        check_progress(self, role);
+    if (active->ready && !active->stalls[0])
+        sd_notify(false, "WATCHDOG=1");
+
+    uint64_t now = clock_now();
+    uint64_t settled = elapsed(now, self->forwarding_changed);
+    if (setup->driver != DRIVER_AF_XDP || !active->ready || settled < STALE)
+        return;
+    if (resources_drain(&self->resources) && settled > 4 * STALE && now >= self->next_stray_warning) {
+        log_warning("packets for the hub arrive by another way than %s, and af_xdp cannot hear them; use "
+                    "that interface, or driver = socket",
+                    setup->interface);
+        self->next_stray_warning = now + 10 * MINUTE;
+    }
+}
+
+static void on_signal(struct supervisor *self, int signals)
+{
+    struct signalfd_siginfo info;
+    if (read(signals, &info, sizeof(info)) != sizeof(info))
+        return;
+    if (info.ssi_signo == SIGHUP)
+        reload(self, 0);
+    else
+        self->stopping = true;
+}
+
+static void loop(struct supervisor *self, int signals)
+{
+    self->forwarding_changed = clock_now();
+    for (uint64_t next_tick = 0; fill_roles(self), !self->stopping;) {
+        struct pollfd ready[ROLE_COUNT + 1] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
+        for (enum role role = 0; role < ROLE_COUNT; role++)
+            ready[role] =
+                (struct pollfd){self->children[role].pid ? self->children[role].channel : -1, POLLIN, 0};
+        struct timespec timeout = to_timespec(elapsed(next_tick, clock_now()));
+        ppoll(ready, COUNT_OF(ready), &timeout, NULL);
+        if (ready[ROLE_COUNT].revents)
+            on_signal(self, signals);
+        for (enum role role = 0; role < ROLE_COUNT && !self->stopping; role++) {
+            if (ready[role].revents)
+                on_message(self, role);
+        }
+        if (clock_now() >= next_tick) {
+            next_tick = clock_now() + TICK;
+            tick(self);
+        }
+    }
+}
+
+/* Control goes last, so that it saves all that the dataplane has reported. */
+static void stop(struct supervisor *self)
+{
+    sd_notify(false, "STOPPING=1");
+    child_end(&self->children[ROLE_SPARE], 0);
+    static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};
+    for (size_t i = 0; i < COUNT_OF(order); i++) {
+        struct child *child = &self->children[order[i]];
+        bool was_ready = child->ready;
+        if (!child_end(child, was_ready ? 10 * SECOND : 0) && was_ready) {
+            log_error("%s did not stop cleanly: %s", role_names[order[i]], child->failure.text);
+            self->status = EXIT_FAILED;
+        }
+    }
+}
+
+static int catch_signals(void)
+{
+    sigset_t caught;
+    sigemptyset(&caught);
+    sigaddset(&caught, SIGTERM);
+    sigaddset(&caught, SIGINT);
+    sigaddset(&caught, SIGHUP);
+    sigprocmask(SIG_BLOCK, &caught, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGCHLD, SIG_DFL);
+    return signalfd(-1, &caught, SFD_CLOEXEC);
+}
+
+static void raise_limit(int resource)
+{
+    struct rlimit limit;
+    if (getrlimit(resource, &limit) == 0)
+        setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+static struct config *read_config(struct supervisor *self, struct error *error)
+{
+    size_t size;
+    self->config = snapshot_config(self->config_path, error);
+    g_autofree char *bytes =
+        self->config >= 0 ? descriptor_read(self->config, self->config_path, CONFIG_BYTES_MAX, &size, error)
+                          : NULL;
+    struct config *config = bytes ? config_parse(self->config_path, bytes, size, error) : NULL;
+    if (config && config->driver == DRIVER_AF_XDP && !config->interface) {
+        error_set(error, "%s: " NO_INTERFACE, self->config_path);
+        g_clear_pointer(&config, config_free);
+    }
+    for (guint i = 0; config && i < config->warnings->len; i++)
+        log_warning("%s", (const char *)g_ptr_array_index(config->warnings, i));
+    return config;
+}
+
+enum exit_status supervise(const char *config_path)
+{
+    struct error error;
+    g_autofree char *path = g_canonicalize_filename(config_path, NULL);
+    struct supervisor self = {path, .control = {"mschub-control", .is_control = true},
+                              .dataplane = {"mschub-dataplane"}};
+    log_start("mschub");
+    int signals = catch_signals();
+    raise_limit(RLIMIT_NOFILE);
+    raise_limit(RLIMIT_MEMLOCK);
+    struct config *config = read_config(&self, &error);
+    if (!config) {
+        log_error("%s", error.text);
+        return EXIT_USAGE;
+    }
+    bool good = resources_open(&self.resources, config, &error) && program_open(&self.control, &error) &&
+                program_open(&self.dataplane, &error);
+    config_free(config);
+    malloc_trim(0);
+    if (good) {
+        umask(0027);
+        loop(&self, signals);
+        stop(&self);
+    } else {
+        log_error("%s", error.text);
+    }
+    resources_close(&self.resources);
+    if (self.has_forwarded)
+        log_info("stopped");
+    return good ? self.status : EXIT_FAILED;
+}

@@ -1,0 +1,14 @@
+engine = declare_dependency(dependencies: shm, link_with: static_library('engine',
+  'worker.c', 'io/socket.c', 'io/stack.c',
+  'engine/backlog.c', 'engine/claim.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c',
+  'engine/outbox.c', 'engine/receive.c', 'engine/stamp.c',
+  c_args: strict, dependencies: shm))
+
+# DPDK's compiler flags force an instruction set, so only these files get them. DPDK's AF_XDP driver must
+# find the two functions that io/af_xdp.c stands in for.
+dpdk_io = declare_dependency(
+  dependencies: [engine, libbpf, dpdk.partial_dependency(link_args: true, links: true)],
+  link_args: ['-Wl,--export-dynamic-symbol=bind', '-Wl,--export-dynamic-symbol=bpf_xdp_attach'],
+  link_with: static_library('dpdk_io',
+    'io/af_xdp.c', 'io/device.c', 'io/eal.c', 'io/port.c', bpf_objects['placeholder'],
+    c_args: [strict, '-DALLOW_EXPERIMENTAL_API'], dependencies: [engine, libbpf, dpdk]))

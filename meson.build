@@ -1,0 +1,47 @@
+project('mschub', 'c', version: '1.0.0', license: 'BSD-3-Clause', meson_version: '>=0.61',
+        default_options: ['c_std=gnu11', 'buildtype=debugoptimized', 'warning_level=2', 'b_pie=true'])
+
+cc = meson.get_compiler('c')
+libexec = get_option('libexecdir') / 'mschub'
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DMSCHUB_VERSION="@0@"'.format(meson.project_version()),
+  '-DMSCHUB_LIBEXEC="../@0@"'.format(libexec),
+  '-Wno-missing-field-initializers', # fields that are left out are meant to be zero
+  '-fstack-protector-strong',
+  '-Wa,-I' + meson.project_source_root(), # for base/embed.h
+  language: 'c')
+
+# For the product and its tools. `make lint` turns them into errors.
+strict = cc.get_supported_arguments(
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wold-style-definition', '-Wundef', '-Wvla',
+  '-Wformat-security', '-Wpointer-arith', '-Wfloat-equal', '-Wimplicit-fallthrough', '-Wduplicated-cond',
+  '-Wlogical-op', '-Wredundant-decls')
+root = include_directories('.')
+
+common = [dependency('glib-2.0', include_type: 'system'), dependency('jansson'), dependency('threads'),
+          cc.find_library('m')]
+capng = dependency('libcap-ng')
+libbpf = dependency('libbpf', version: '>=0.8')
+crypto = dependency('libcrypto')
+csv = cc.find_library('csv')
+dpdk = dependency('libdpdk', include_type: 'system')
+libevent = [dependency('libevent_core'), dependency('libevent_extra')]
+pcap = dependency('libpcap')
+
+subdir('wire')
+subdir('base')
+subdir('shm')
+subdir('bpf')
+subdir('dataplane')
+subdir('control')
+subdir('cli')
+
+# The programs are built side by side, so that they run from the build folder as they do installed.
+programs = [
+  executable('mschub', cli_sources, c_args: strict, dependencies: cli_needs, install: true),
+  executable('mschub-control', 'control/main.c', c_args: strict, dependencies: control,
+             install: true, install_dir: libexec),
+  executable('mschub-dataplane', 'dataplane/main.c', c_args: strict, dependencies: [engine, dpdk_io],
+             install: true, install_dir: libexec),
+]
