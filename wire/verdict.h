@@ -70,9 +70,9 @@ WIRE_INLINE enum verdict check_service_body(const uint8_t *p, const uint8_t *end
     return good ? VERDICT_SERVICE : VERDICT_BAD_SERVICE;
 }
 
-WIRE_INLINE bool is_hmtp(const uint8_t *p, const uint8_t *end, uint32_t length)
+WIRE_INLINE bool is_hmtp(const uint8_t *p, uint32_t length)
 {
-    return (length == HMTP_LENGTH || length == HMTP_LONG_LENGTH) && p + HMTP_PREFIX <= end &&
+    return (length == HMTP_LENGTH || length == HMTP_LONG_LENGTH) &&
            get_be32(p) == HMTP_MAGIC;
 }
 
@@ -87,7 +87,7 @@ WIRE_INLINE enum verdict check_service(const uint8_t *p, const uint8_t *end, uin
         return check_service_body(p, end);
     if (length == KEEPALIVE_LENGTH)
         return VERDICT_KEEPALIVE;
-    return is_hmtp(p, end, length) ? check_hmtp(p, end, length) : VERDICT_BAD_SERVICE;
+    return p + HMTP_PREFIX <= end && is_hmtp(p, length) ? check_hmtp(p, end, length) : VERDICT_BAD_SERVICE;
 }
 
 WIRE_INLINE bool networking_length_fits(const uint8_t *p, const uint8_t *end, uint32_t length)
@@ -118,7 +118,7 @@ WIRE_INLINE enum verdict check_networking(const uint8_t *p, const uint8_t *end, 
 {
     if (length < NET_HEADER_LENGTH || length > PAYLOAD_MAX || p + NET_HEADER_LENGTH > end)
         return VERDICT_BAD_NETWORKING_LENGTH;
-    if (is_hmtp(p, end, length))
+    if (is_hmtp(p, length))
         return check_hmtp(p, end, length);
     if (get_be32(p) == 0xab340000 && get_be16(p + 4) == 0x0502)
         return VERDICT_KEYED_LOGIN;
