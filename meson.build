@@ -36,6 +36,7 @@ subdir('bpf')
 subdir('dataplane')
 subdir('control')
 subdir('cli')
+subdir('bench')
 
 # The programs are built side by side, so that they run from the build folder as they do installed.
 programs = [
@@ -44,4 +45,15 @@ programs = [
              install: true, install_dir: libexec),
   executable('mschub-dataplane', 'dataplane/main.c', c_args: strict, dependencies: [engine, dpdk_io],
              install: true, install_dir: libexec),
+  executable('mschub-sim', sim_sources, c_args: strict, dependencies: sim, install: true),
 ]
+
+cunit = dependency('cunit', required: get_option('tests'))
+if cunit.found()
+  subdir('tests')
+  tester = executable('mschub-tests', test_sources, dependencies: [sim, cunit], build_by_default: false)
+  foreach run : test_runs
+    test(' '.join(run), tester, args: run, depends: programs, protocol: 'tap', timeout: 600,
+         env: {'MSCHUB_SOURCE': meson.project_source_root()})
+  endforeach
+endif

@@ -1,9 +1,12 @@
 #include "base/datagram.h"
 
 #include <errno.h>
+#include <glib.h>
+#include <netdb.h>
 #include <netinet/ip.h>
-#include <string.h>
 #include <unistd.h>
+
+#include "base/text.h"
 
 static void set_buffer(int socket, int forced, int plain, int bytes)
 {
@@ -75,4 +78,40 @@ struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, s
         message.msg_controllen = 0;
     }
     return message;
+}
+
+char *host_split(const char *text, uint16_t *port, struct error *error)
+{
+    size_t length = strcspn(text, ": ");
+    uint64_t number = *port;
+    if (!length ||
+        (text[length] && (text[length] != ':' || !number_parse(text + length + 1, 1, UINT16_MAX, &number))) ||
+        !number) {
+        error_set(error, "\"%.70s\" is not a host and a port; write them as in hub.example.net:62035", text);
+        return NULL;
+    }
+    *port = (uint16_t)number;
+    return g_strndup(text, length);
+}
+
+bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct error *error)
+{
+    g_autofree char *host = host_split(text, port, error);
+    struct addrinfo *found;
+    struct sockaddr_in first;
+    if (!host)
+        return false;
+    int result =
+        getaddrinfo(host, NULL, &(struct addrinfo){.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM}, &found);
+    if (result != 0)
+        return FAIL(error, "cannot find the address of \"%.70s\": %s", host, gai_strerror(result));
+    /* A name with several addresses gives them in any order, and the one in use should stay. */
+    uint32_t known = *address;
+    for (const struct addrinfo *entry = found; entry; entry = entry->ai_next) {
+        memcpy(&first, entry->ai_addr, sizeof(first));
+        if (entry == found || ntohl(first.sin_addr.s_addr) == known)
+            *address = ntohl(first.sin_addr.s_addr);
+    }
+    freeaddrinfo(found);
+    return true;
 }

@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include "base/util.h"
+#include "base/error.h"
 
 /* What a struct msghdr points to. */
 struct envelope {
@@ -30,3 +30,9 @@ uint32_t envelope_local_address(const struct msghdr *message);
 /* With `from` 0, the kernel chooses. */
 struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,
                                uint32_t to, uint16_t port);
+
+/* "HOST:PORT", or just "HOST" if `port` is not 0. It may block for seconds. */
+bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct error *error);
+
+/* Only takes the text apart. Returns the host, to be released with g_free(), or NULL. */
+char *host_split(const char *text, uint16_t *port, struct error *error);

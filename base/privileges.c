@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -80,4 +81,11 @@ bool privileges_drop(const struct account *account, struct error *error)
          setresuid(account->user, account->user, account->user) != 0))
         return FAIL(error, "cannot switch to user %u: %s", account->user, strerror(errno));
     return clear_all_threads() || FAIL(error, "cannot give up capabilities: %s", strerror(errno));
+}
+
+void limit_raise(int resource)
+{
+    struct rlimit limit;
+    if (getrlimit(resource, &limit) == 0)
+        setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
 }

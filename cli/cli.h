@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/table.h"
 #include "control/api/client.h"
+#include "control/api/values.h"
 
 struct invocation {
     const char *command;
@@ -58,8 +59,6 @@ enum exit_status show_value(const struct invocation *invocation, void (*print)(c
 
 /* Closes it, and reports its error if it has one. */
 enum exit_status finish(struct client *client);
-
-void print_json(const json_t *value);
 
 /* The `fields` parameter for these columns. */
 char *fields_of(const struct column *columns);

@@ -1,17 +1,10 @@
 /* Printing the hub's answers. */
 #include "cli/cli.h"
-#include "control/api/values.h"
 
 enum exit_status finish(struct client *client)
 {
     client_close(client);
     return client->status == EXIT_DONE ? EXIT_DONE : give_up(client->status, "%s", client->error.text);
-}
-
-void print_json(const json_t *value)
-{
-    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_STYLE);
-    putchar('\n');
 }
 
 char *fields_of(const struct column *columns)

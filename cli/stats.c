@@ -1,7 +1,7 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
-#include "control/api/values.h"
+
 #include "shm/counters.h"
 
 struct view {

@@ -4,8 +4,6 @@
 #include "control/calls/history.h"
 #include "control/calls/journal.h"
 
-#include "control/sessions/sessions.h"
-
 enum { DEFAULT_LIMIT = 100, PAGE = 512 };
 
 struct cursor {
@@ -150,11 +148,9 @@ static void gather(struct cursor *cursor, bool recent)
         if (record_matches(&journal->recent[i % RECENT_CALLS], &cursor->search.filter))
             g_array_append_val(cursor->in_memory, journal->recent[i % RECENT_CALLS]);
     }
-    FOR_EACH_SESSION(hub, index) {
-        for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
-            if (record_of_slot(hub, slot, &record) && record_matches(&record, &cursor->search.filter))
-                g_array_append_val(cursor->in_memory, record);
-        }
+    for (uint32_t place = 0; record_next_active(hub, &place, &record);) {
+        if (record_matches(&record, &cursor->search.filter))
+            g_array_append_val(cursor->in_memory, record);
     }
     g_array_sort(cursor->in_memory, compare_starts);
 }

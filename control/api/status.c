@@ -2,6 +2,7 @@
 #include "bpf/prefilter.h"
 #include "control/api/api.h"
 #include "control/api/values.h"
+#include "control/calls/record.h"
 #include "control/sessions/sessions.h"
 
 static json_t *json_process(const struct process_status *process)
@@ -19,11 +20,10 @@ void command_status(const struct query *query)
     int calls = 0;
     FOR_EACH_SESSION(hub, index) {
         repeaters += session_is_admitted(hub, index);
-        for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
-            union call call;
-            calls += call_load(&shm->in[slot].call, &call) && !call.lone && !call.route.refusal;
-        }
     }
+    struct call_record record;
+    for (uint32_t place = 0; record_next_active(hub, &place, &record);)
+        calls += !record.refusal;
     json_t *status = json_pack(
         "{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
         PEEK(shm->dataplane.pid) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",

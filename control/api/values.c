@@ -67,3 +67,9 @@ void json_write_new(struct evbuffer *output, const char *before, json_t *value, 
     free(text);
     json_decref(value);
 }
+
+void print_json(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_STYLE);
+    putchar('\n');
+}

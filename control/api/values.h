@@ -29,3 +29,6 @@ json_t *json_of_members(const struct json_member *members, size_t count);
 /* Appends the value, which it takes, on one line between two pieces of text. */
 struct evbuffer;
 void json_write_new(struct evbuffer *output, const char *before, json_t *value, const char *after);
+
+/* Indented, on standard output. */
+void print_json(const json_t *value);

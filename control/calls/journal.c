@@ -3,7 +3,6 @@
 #include "control/calls/emergencies.h"
 #include "control/calls/history.h"
 #include "control/notices.h"
-#include "control/sessions/sessions.h"
 
 struct journal *journal_new(void)
 {
@@ -82,12 +81,8 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
 void journal_close_calls(struct hub *hub)
 {
     struct call_record record;
-    FOR_EACH_SESSION(hub, index) {
-        for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
-            if (record_of_slot(hub, slot, &record)) {
-                record.ending = ENDING_HUB_STOPPED;
-                history_add(hub->history, &record);
-            }
-        }
+    for (uint32_t place = 0; record_next_active(hub, &place, &record);) {
+        record.ending = ENDING_HUB_STOPPED;
+        history_add(hub->history, &record);
     }
 }

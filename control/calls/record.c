@@ -41,7 +41,7 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
     return record;
 }
 
-bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record)
+static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record)
 {
     const struct slot_in *in = &hub->shm->in[slot];
     struct call_report report = {MESSAGE_CALL_START, .slot = slot};
@@ -51,6 +51,17 @@ bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *re
     report.last_packet = PEEK(in->last_packet);
     *record = record_make(hub, &report);
     return true;
+}
+
+/* Free indexes too: the call of a repeater that has just gone is open until a worker notices. */
+bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record)
+{
+    while (*cursor / 2 < shm_repeaters_used(hub->shm)) {
+        uint32_t place = (*cursor)++;
+        if (record_of_slot(hub, slot_id(place / 2, place % 2), record))
+            return true;
+    }
+    return false;
 }
 
 const char *call_type_name(unsigned type)

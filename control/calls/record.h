@@ -22,8 +22,8 @@ struct call_record {
 
 struct call_record record_make(const struct hub *hub, const struct call_report *report);
 
-/* The call that a slot is sending now. False if there is none. */
-bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record);
+/* Gives each call that is under way in turn. `cursor` starts at 0. */
+bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record);
 json_t *record_to_json(const struct hub *hub, const struct call_record *record);
 const char *call_type_name(unsigned type);
 

@@ -293,13 +293,6 @@ static int catch_signals(void)
     return signalfd(-1, &caught, SFD_CLOEXEC);
 }
 
-static void raise_limit(int resource)
-{
-    struct rlimit limit;
-    if (getrlimit(resource, &limit) == 0)
-        setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-}
-
 static struct config *read_config(struct supervisor *self, struct error *error)
 {
     size_t size;
@@ -325,8 +318,8 @@ enum exit_status supervise(const char *config_path)
                               .dataplane = {"mschub-dataplane"}};
     log_start("mschub");
     int signals = catch_signals();
-    raise_limit(RLIMIT_NOFILE);
-    raise_limit(RLIMIT_MEMLOCK);
+    limit_raise(RLIMIT_NOFILE);
+    limit_raise(RLIMIT_MEMLOCK);
     struct config *config = read_config(&self, &error);
     if (!config) {
         log_error("%s", error.text);

@@ -1,0 +1,179 @@
+#include "bench/sim/memory.h"
+
+#include <unistd.h>
+
+#include "dataplane/io/stack.h"
+#include "wire/checksum.h"
+
+#define LONGEST_STEP (10 * MS)
+
+const uint8_t memory_hub_mac[MAC_LENGTH] = {2, 0, 0, 0, 0, 1};
+
+struct memory_io {
+    struct stack_io base;
+    struct memory_hub *owner;
+    GQueue waiting; /* GBytes */
+};
+
+static unsigned receive(struct io *io, struct received frames[BURST])
+{
+    struct memory_io *self = (struct memory_io *)io;
+    unsigned count = 0;
+    for (uint8_t *buffer; count < BURST && self->waiting.length && io->take(io, &buffer, 1); count++) {
+        g_autoptr(GBytes) frame = g_queue_pop_head(&self->waiting);
+        size_t length = LESSER(g_bytes_get_size(frame), STACK_BUFFER_BYTES);
+        frames[count] = (struct received){memcpy(buffer, g_bytes_get_data(frame, NULL), length), buffer,
+                                          (uint32_t)length};
+    }
+    return count;
+}
+
+static void deliver(struct memory_hub *self, const uint8_t *frame, size_t length)
+{
+    const uint8_t *ip = frame_ip_header(frame, frame + length);
+    if (!ip || !self->medium.sim)
+        return;
+    const uint8_t *udp = ip + IP4_LENGTH;
+    if (udp + get_be16(udp + UDP_TOTAL) != frame + length ||
+        !checksum_holds(checksum_add(0, ip, IP4_LENGTH)) || !checksum_holds(frame_udp_sum(ip, udp))) {
+        self->bad_checksums++;
+        return;
+    }
+    self->last_link = frame_link(frame);
+    memcpy(self->last_link.mac, frame + ETH_DESTINATION, MAC_LENGTH);
+    self->medium.sim->now = self->now;
+    sim_receive(self->medium.sim,
+                (struct endpoint){get_be32(ip + IP4_DESTINATION),
+                                  (uint16_t)(get_be16(udp + UDP_DESTINATION) - MEMORY_FIRST_PORT)},
+                (struct endpoint){get_be32(ip + IP4_SOURCE), get_be16(udp + UDP_SOURCE)}, udp + UDP_LENGTH,
+                get_be16(udp + UDP_TOTAL) - UDP_LENGTH);
+}
+
+static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        deliver(((struct memory_io *)io)->owner, buffers[i], lengths[i]);
+    io->give(io, buffers, count);
+    return count;
+}
+
+void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t length)
+{
+    const uint8_t *ip = frame_ip_header(frame, frame + length);
+    unsigned worker = ip ? get_be32(ip + IP4_SOURCE) % self->setup.workers : 0;
+    g_queue_push_tail(&self->workers[worker].io->waiting, g_bytes_new(frame, length));
+}
+
+size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct endpoint from,
+                        struct endpoint to, const uint8_t *payload, size_t length)
+{
+    struct frame_ends ends = {self->link.mac,
+                              {.flags = self->link.flags},
+                              {from.address, (uint16_t)(from.port + MEMORY_FIRST_PORT)},
+                              to};
+    memcpy(ends.link.mac, memory_hub_mac, MAC_LENGTH);
+    return frame_build(frame, &ends, payload, length);
+}
+
+static void send_datagram(struct medium *medium, struct endpoint from, struct endpoint to,
+                          const uint8_t *payload, size_t length)
+{
+    struct memory_hub *self = (struct memory_hub *)medium;
+    uint8_t frame[FRAME_MAX];
+    size_t size = memory_hub_frame(self, frame, from, to, payload, length);
+    if (to.address == MEMORY_HUB_ADDRESS)
+        memory_hub_inject(self, frame, size);
+    else
+        deliver(self, frame, size);
+}
+
+/* Returns when control wants to run next. */
+static uint64_t run_until_idle(struct memory_hub *self)
+{
+    uint64_t next = UINT64_MAX;
+    for (bool busy = true; busy;) {
+        busy = false;
+        next = self->control_stopped ? UINT64_MAX : hub_step(self->hub, self->now);
+        for (unsigned i = 0; i < self->setup.workers; i++) {
+            busy |= engine_step(self->workers[i].engine, self->now);
+            engine_rest(self->workers[i].engine);
+            busy |= !self->control_stopped && ring_depth(&self->shm->workers[i].up[UP_EVENTS]);
+        }
+        busy |= next <= self->now;
+    }
+    return next;
+}
+
+static uint64_t run(struct medium *medium, uint64_t until)
+{
+    struct memory_hub *self = (struct memory_hub *)medium;
+
+    uint64_t next = run_until_idle(self);
+    if (until > self->now) {
+        self->now = LESSER(LESSER(until, next), self->now + LONGEST_STEP);
+        run_until_idle(self);
+    }
+    return self->now;
+}
+
+struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worker, struct io *io)
+{
+    struct memory_worker *own = &self->workers[worker];
+    g_clear_pointer(&own->engine, engine_free);
+    own->engine = engine_new(&(struct engine_options){self->shm, io ? io : &own->io->base.io, self->setup.hub,
+                                                      worker, self->setup.workers, -1});
+    return own->engine;
+}
+
+bool memory_hub_reload(struct memory_hub *self, const char *config, struct error *error)
+{
+    struct config *parsed = config_parse("hub.conf", config, strlen(config), error);
+    return parsed && hub_apply(self->hub, parsed, error);
+}
+
+struct memory_hub *memory_hub_new(const char *config, struct error *error)
+{
+    struct config *parsed = config_parse("hub.conf", config, strlen(config), error);
+    int memory = parsed ? shm_create(error) : -1;
+    if (memory < 0) {
+        config_free(parsed);
+        return NULL;
+    }
+    struct memory_hub *self = g_new(struct memory_hub, 1);
+    *self = (struct memory_hub){
+        {send_datagram, run},
+        {DRIVER_DPDK,
+         XDP_NONE,
+         {MEMORY_HUB_ADDRESS,
+          {(uint16_t)parsed->ports[0], (uint16_t)parsed->ports[1], (uint16_t)parsed->ports[2]}},
+         .workers = parsed->workers},
+        shm_map(memory, error),
+        .now = clock_now() / SECOND * SECOND,
+        .link.mac = {2, 0, 0, 0, 0, 2},
+    };
+    close(memory);
+    self->shm->dataplane.pid = self->shm->control.pid = getpid();
+    self->hub = hub_new(self->shm, &self->setup, self->now);
+    hub_apply(self->hub, parsed, error);
+    for (unsigned i = 0; i < self->setup.workers; i++) {
+        struct memory_io *io = self->workers[i].io = stack_io_new(sizeof(*io));
+        io->owner = self;
+        io->base.io.receive = receive;
+        io->base.io.send = send_frames;
+        memcpy(io->base.io.mac, memory_hub_mac, MAC_LENGTH);
+        memory_hub_replace_engine(self, i, NULL);
+    }
+    return self;
+}
+
+void memory_hub_free(struct memory_hub *self)
+{
+    for (unsigned i = 0; i < self->setup.workers; i++) {
+        engine_free(self->workers[i].engine);
+        g_queue_clear_full(&self->workers[i].io->waiting, (GDestroyNotify)g_bytes_unref);
+        free(self->workers[i].io);
+    }
+    hub_free(self->hub);
+    shm_unmap(self->shm);
+    g_free(self);
+}

@@ -1,0 +1,44 @@
+/* A whole hub in this process, as a medium: the shipped engine and control, joined in memory, on a virtual
+ * clock. */
+#pragma once
+
+#include "bench/sim/sim.h"
+#include "control/hub.h"
+#include "dataplane/engine/engine.h"
+
+#define MEMORY_HUB_ADDRESS 0xc6336401 /* 198.51.100.1 */
+
+/* What a slave's port 0 is on the wire. */
+enum { MEMORY_FIRST_PORT = 20000 };
+
+struct memory_hub {
+    struct medium medium;
+    struct setup setup;
+    struct shm *shm;
+    struct hub *hub;
+    struct memory_worker {
+        struct memory_io *io;
+        struct engine *engine;
+    } workers[WORKERS_MAX];
+    uint64_t now;
+    bool control_stopped;
+    union link link;        /* that the slaves' frames come by */
+    union link last_link;   /* that the hub's last frame went by */
+    uint64_t bad_checksums; /* of frames from the hub, which are then dropped */
+};
+
+struct memory_hub *memory_hub_new(const char *config, struct error *error);
+void memory_hub_free(struct memory_hub *self);
+bool memory_hub_reload(struct memory_hub *self, const char *config, struct error *error);
+
+/* The frame that a slave's datagram arrives in. */
+size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct endpoint from,
+                        struct endpoint to, const uint8_t *payload, size_t length);
+
+/* Queues a frame for the worker that its source address hashes to. */
+void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t length);
+
+/* Gives a worker a new engine, as after a crash. With `io` NULL it has the medium's again. */
+struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worker, struct io *io);
+
+extern const uint8_t memory_hub_mac[MAC_LENGTH];

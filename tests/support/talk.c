@@ -1,0 +1,82 @@
+/* Making calls on the rig, and checking who heard them. */
+#include "tests/support/rig.h"
+
+enum { PACKETS_AT_ONCE = 32 };
+
+GArray *make_call(struct slave *slave, struct call_plan plan)
+{
+    plan.source = plan.source ? plan.source : slave->facts.id * 10 + 1;
+    return LATER(slave_call(slave, plan), g_array_unref);
+}
+
+GArray *part_of(const GArray *packets, int first, int end)
+{
+    GArray *part = LATER(g_array_new(false, false, sizeof(struct packet)), g_array_unref);
+    first += first < 0 ? (int)packets->len : 0;
+    end += end <= 0 ? (int)packets->len : 0;
+    CHECK_THAT(first >= 0 && first <= end && end <= (int)packets->len, "there are only %u packets",
+               packets->len);
+    return first < end ? g_array_append_vals(part, packet_at(packets, (size_t)first), (guint)(end - first))
+                       : part;
+}
+
+GArray *talk(struct slave *slave, GArray *packets)
+{
+    for (guint i = 0; i < packets->len; i++) {
+        slave_send_packet(slave, packet_at(packets, i));
+        if (i % PACKETS_AT_ONCE == PACKETS_AT_ONCE - 1)
+            settle(slave);
+    }
+    settle(slave);
+    return packets;
+}
+
+void talk_part(struct slave *slave, const GArray *packets, int first, int end)
+{
+    talk(slave, part_of(packets, first, end));
+}
+
+GArray *heard(struct slave *slave)
+{
+    GArray *packets = LATER(g_array_new(false, false, sizeof(struct packet)), g_array_unref);
+    for (guint i = 0; i < slave->heard->len; i++) {
+        const struct packet *packet = &g_array_index(slave->heard, struct heard, i).packet;
+        if (packet_type(packet) != PACKET_WAKEUP)
+            g_array_append_vals(packets, packet, 1);
+    }
+    g_array_set_size(slave->heard, 0);
+    return packets;
+}
+
+static const char *outline(const GArray *packets)
+{
+    GString *text = g_string_new(NULL);
+    for (guint i = 0; packets && i < packets->len && i < 200; i++) {
+        const struct packet *packet = packet_at(packets, i);
+        if (!i || packet_source(packet) != packet_source(packet - 1) ||
+            packet_destination(packet) != packet_destination(packet - 1))
+            g_string_append_printf(text, " %u>%u/%u:", packet_source(packet), packet_slot(packet) + 1,
+                                   packet_destination(packet));
+        g_string_append_printf(text, "%x", packet_type(packet));
+    }
+    return later(g_string_free(text, false), g_free);
+}
+
+void check_packets(const GArray *actual, const GArray *expected, const char *who, const char *file, int line)
+{
+    guint count = expected ? expected->len : 0;
+    if (actual->len != count ||
+        (count && memcmp(actual->data, expected->data, count * sizeof(struct packet)) != 0))
+        check_failed(file, line, "%s got %u packets [%s ], which are not the %u of [%s ]", who, actual->len,
+                     outline(actual), count, outline(expected));
+    check_passed();
+}
+
+bool closes(const struct packet *packet, uint32_t source, uint32_t destination)
+{
+    struct lc lc;
+    return check_service_body(packet->bytes, packet->bytes + SVC_LENGTH) == VERDICT_SERVICE &&
+           packet_type(packet) == PACKET_TERMINATOR && packet_read_lc(packet, &lc) &&
+           lc_source(&lc) == source && lc_destination(&lc) == destination &&
+           packet_destination(packet) == destination;
+}
