@@ -66,6 +66,17 @@ TEST(the_captured_start_up_gets_the_documented_replies)
     CHECK_EQUAL(rows("repeaters"), 1);
 }
 
+static const struct captured *captured_reply(enum rdac_topic topic)
+{
+    struct rdac_frame frame;
+    const struct captured *row = captured("rdac-from-repeaters.tsv", "RD625");
+    while (row->length &&
+           !(rdac_parse(row->bytes, row->length, &frame) && frame.reply && frame.topic == topic))
+        row++;
+    CHECK(row->length);
+    return row;
+}
+
 TEST(the_rdac_client_reads_the_captured_rd625)
 {
     start("[site a]\naddress = @1\nid = 100\nslot1 = 91\n");
@@ -76,10 +87,16 @@ TEST(the_rdac_client_reads_the_captured_rd625)
     send_raw(a, PORT_RDAC, PORT_RDAC, (uint8_t[]){0}, 1, 1);
     CHECK_BYTES(answer(0, 12), 12, "7e0400fe20100000000c60e1");
     CHECK_EQUAL(rows("repeaters"), 0);
-    for (const struct captured *row = captured("rdac-from-repeaters.tsv", "simple_connect"); row->length;
-         row++)
-        send_raw(a, PORT_RDAC, PORT_RDAC, row->bytes, row->length,
-                 row->length > 1 && row->bytes[RDAC_KIND] == RDAC_KIND_DATA);
+    send_raw(a, PORT_RDAC, PORT_RDAC, packet, hex_read("7e0400fd10200000000c70d2", packet, sizeof(packet)),
+             1);
+    for (enum rdac_topic topic = RDAC_LOGIN; topic <= RDAC_HEALTH; topic++) {
+        struct rdac_frame query;
+        GBytes *last = datagrams->pdata[datagrams->len - 1];
+        CHECK(rdac_parse(g_bytes_get_data(last, NULL), g_bytes_get_size(last), &query) &&
+              query.topic == topic);
+        const struct captured *reply = captured_reply(topic);
+        send_raw(a, PORT_RDAC, PORT_RDAC, reply->bytes, reply->length, topic == RDAC_HEALTH ? 1 : 2);
+    }
     AWAIT(rows("repeaters") && number("repeaters", "0.volts") > 0);
     CHECK_EQUAL(number("repeaters", "0.id"), 100);
     CHECK_TEXT(word("repeaters", "0.firmware"), "A8.05.07.001");
@@ -204,7 +221,7 @@ TEST(field_case_7_a_dead_repeater_goes_down_once_and_comes_up_once)
 
 TEST(field_case_8_a_repeater_that_loses_every_second_keep_alive_stays_up_and_the_loss_shows)
 {
-    start(rig.memory ? OPEN_SITE : "repeater_timeout = 1s\n" OPEN_SITE);
+    start(!strcmp(test_variant, "memory") ? OPEN_SITE : "repeater_timeout = 1s\n" OPEN_SITE);
     rig.sim->keepalive_interval = rig.memory ? 7 * SECOND : 40 * MS;
     struct slave *a = join(1);
     a->keepalives_to_lose = 1;

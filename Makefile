@@ -1,0 +1,48 @@
+# A thin front for Meson. Each target first installs the Debian packages that it is missing.
+BUILD ?= build
+PREFIX ?= /usr/local
+FUZZ_SECONDS ?= 0
+
+.PHONY: all install demo test lint sanitize fuzz soak bench deb clean
+
+all:
+	@scripts/packages build
+	@[ -f $(BUILD)/build.ninja ] || meson setup $(BUILD)
+	meson compile -C $(BUILD)
+
+install: all
+	meson configure $(BUILD) --prefix=$(abspath $(PREFIX))
+	meson install -C $(BUILD)
+
+demo: all
+	@scripts/demo $(BUILD)
+
+test:
+	@scripts/packages build test
+	@scripts/test $(BUILD)
+
+lint:
+	@scripts/packages build test lint
+	@scripts/lint
+
+sanitize:
+	@scripts/packages build test sanitize
+	@scripts/test build-thread --suite threads -- -Db_sanitize=thread
+	@scripts/test build-address -- -Db_sanitize=address,undefined
+
+fuzz:
+	@scripts/packages build sanitize
+	@scripts/fuzz $(FUZZ_SECONDS)
+
+soak: all
+	$(BUILD)/mschub-bench soak $(ARGS)
+
+bench: all
+	$(BUILD)/mschub-bench $(ARGS)
+
+deb:
+	@scripts/packages build deb
+	@scripts/deb
+
+clean:
+	rm -rf build build-*
