@@ -46,6 +46,7 @@ programs = [
   executable('mschub-dataplane', 'dataplane/main.c', c_args: strict, dependencies: [engine, dpdk_io],
              install: true, install_dir: libexec),
   executable('mschub-sim', sim_sources, c_args: strict, dependencies: sim, install: true),
+  executable('mschub-bench', bench_sources, c_args: strict, dependencies: bench_needs, install: true),
 ]
 
 cunit = dependency('cunit', required: get_option('tests'))

@@ -3,3 +3,12 @@ sim = declare_dependency(dependencies: [control, engine], link_with: static_libr
   'sim/calls.c', 'sim/memory.c', 'sim/replay.c', 'sim/sim.c', 'sim/slave.c', 'sim/sockets.c', 'sim/traffic.c',
   c_args: strict, dependencies: [control, engine]))
 sim_sources = files('sim/main.c', 'sim/report.c')
+
+discard = custom_target(input: 'suite/discard.bpf.c', output: 'discard.bpf.o', depfile: 'discard.d', command: bpf_compiler)
+bench_needs = [sim, dpdk_io, declare_dependency(link_with: static_library('bare', 'suite/bare.c',
+  c_args: [strict, '-DALLOW_EXPERIMENTAL_API'], dependencies: [sim, dpdk]))]
+bench_sources = [
+  custom_target(input: discard, output: 'discard.built.h', command: ['touch', '@OUTPUT@']),
+  files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/load.c',
+        'suite/main.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/treadmill.c',
+        'suite/trunks.c', 'suite/wire.c', 'suite/xdp.c')]

@@ -110,3 +110,8 @@ uint64_t engine_rest(struct engine *engine)
         return 0;
     return engine->kept_count ? elapsed(engine->next_sweep, engine->now) : LONGEST_SLEEP;
 }
+
+void engine_use_stamper(struct engine *engine, const struct stamper *stamper)
+{
+    engine->stamp_run = stamper->run;
+}

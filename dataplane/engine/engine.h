@@ -26,3 +26,7 @@ bool engine_step(struct engine *engine, uint64_t now);
  * sleep may last, or 0 if there is work after all.
  */
 uint64_t engine_rest(struct engine *engine);
+
+/* For comparing them. An engine starts with stamp_best(). */
+struct stamper;
+void engine_use_stamper(struct engine *engine, const struct stamper *stamper);

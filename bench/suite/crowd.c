@@ -1,0 +1,167 @@
+/* crowd, flood and takeover: what becomes of one small call while the hub has other things to bear. */
+#include <signal.h>
+
+#include "bench/suite/bare.h"
+#include "bench/suite/stage.h"
+
+#define WITNESSES "[site witness]\naddress = 198.19.255.0/30\nslot1 = 7\n"
+
+enum { CROWD = 65536, FIRST_WITNESS = 0x1ff00, WITNESS_COUNT = 4, FLOOD_FRAMES = 4096 };
+
+static struct transmission *start_witness(struct stage *stage, uint64_t time, uint64_t interval)
+{
+    struct slave *sender = sim_slave(stage->sim, 0);
+    g_array_set_size(stage->sim->delays, 0);
+    return sim_play(sender,
+                    slave_call(sender,
+                               (struct call_plan){
+                                   1, 1, 7, .superframes = (unsigned)(time / interval / SUPERFRAME_BURSTS)}),
+                    clock_now(), interval);
+}
+
+/* Returns how many copies it lost. */
+static double finish_witness(struct stage *stage, struct transmission *call)
+{
+    while (call->next < call->packets->len)
+        sim_step(stage->sim, UINT64_MAX);
+    sim_run(stage->sim, 200 * MS);
+    double lost = (double)(call->bursts * (WITNESS_COUNT - 1)) - (double)call->received;
+    transmission_free(call);
+    return lost;
+}
+
+static bool sample_listing(struct stage *stage, const char *name, const char *arguments)
+{
+    uint64_t start = clock_now();
+    bool good = network_run(stage->lab.hub, &stage->run->error, "'%s' %s -c '%s' >/dev/null",
+                            stage->hub->program, arguments, stage->hub->config_path);
+    sample(stage->run, name, "s", (double)(clock_now() - start) / SECOND);
+    return good;
+}
+
+static bool call_the_crowd(struct stage *stage)
+{
+    struct run *run = stage->run;
+    struct slave *sender = sim_slave(stage->sim, WITNESS_COUNT);
+    struct transmission *huge =
+        sim_play(sender, slave_call(sender, (struct call_plan){2, 2, DISCARDED_TALKGROUP, .superframes = 10}),
+                 clock_now(), BURST_INTERVAL_US);
+    double copies = (double)huge->packets->len * (CROWD - 1);
+    sim_run(stage->sim, SECOND); /* its wake-ups are not discarded, and keep the repeaters' process busy */
+    double lost = finish_witness(stage, start_witness(stage, 2500 * MS, 5 * MS));
+    sample(run, "delay of a small call beside a call to all, p99", "ms",
+           sim_delay(stage->sim, 0.99) / 1000.0);
+    sim_run(stage->sim, SECOND);
+    target(run, "copies of that small call lost", lost, AT_MOST, 0);
+    target(run, "copies of the call to all lost", copies - (double)stage_discarded(stage), AT_MOST, 0);
+    transmission_free(huge);
+    return sample_listing(stage, "mschub repeaters, the worst 20", "repeaters --sort -loss_pct --limit 20") &&
+           sample_listing(stage, "mschub repeaters, all", "repeaters") &&
+           sample_listing(stage, "mschub repeaters --json, all", "repeaters --json");
+}
+
+bool measure_crowd(struct run *run)
+{
+    g_auto(stage_t) stage;
+    if (!stage_open(&stage, run) || !stage_discard(&stage) ||
+        !stage_start(
+            &stage, UNLIMITED
+            "repeater_timeout = 15s\n[site all]\naddress = 198.18.0.0/16\nslot2 = 1000\n" WITNESSES) ||
+        !stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT))
+        return false;
+    double empty = stage_usage(&stage).proportional_mib;
+    struct transmission *call = start_witness(&stage, 20 * SECOND, 20 * MS);
+    uint64_t start = clock_now();
+    bool good = stage_join(&stage, 0, CROWD);
+    sample(run, "registering, with RDAC", "s", (double)(clock_now() - start) / SECOND);
+    double lost = finish_witness(&stage, call);
+    sample(run, "memory for a repeater", "bytes",
+           (stage_usage(&stage).proportional_mib - empty) * (1 << 20) / CROWD);
+    target(run, "s to register", median(run, "registering, with RDAC"), AT_MOST, 10);
+    target(run, "copies of a call lost meanwhile", lost, AT_MOST, 0);
+    target(run, "repeaters down after 20 s, with a time-out of 15 s",
+           stage_statistic(&stage, "control.downs"), AT_MOST, 0);
+    target(run, "bytes for a repeater", median(run, "memory for a repeater"), AT_MOST, 1024);
+    return good && call_the_crowd(&stage);
+}
+
+static const struct flood {
+    const char *name;
+    uint32_t first_address;
+    enum msc_port port;
+    bool malformed;
+    const char *counter;
+} floods[] = {
+    {"malformed frames", 0xcb007100, PORT_SERVICE, true, "prefilter.drops.bad_service"},
+    {"voice from addresses in no site", 0xcb007100, PORT_SERVICE, false, "prefilter.drops.no_site"},
+    {"registrations from addresses in no site", 0xcb007100, PORT_NETWORKING, false,
+     "dataplane.drops.no_site"},
+    {"unregistered voice from a site's addresses", LAB_REPEATERS, PORT_SERVICE, false,
+     "dataplane.drops.unregistered"},
+};
+
+static bool sample_flood(struct stage *stage, const struct flood *flood, double *lost)
+{
+    static uint8_t frames[FLOOD_FRAMES][BARE_FRAME];
+    struct run *run = stage->run;
+    struct packet packet;
+    struct bare_job job = {"f0", frames, FLOOD_FRAMES, .time = 2 * run->time + 300 * MS};
+    compose_header(&packet, &(struct stream){lc_make(true, 9, 7, 0), 0, 1, 1});
+    packet.bytes[SVC_COLOUR] ^= flood->malformed << 4;
+    size_t length =
+        flood->port == PORT_SERVICE ? SVC_LENGTH : net_write_request(packet.bytes, 1, PORT_NETWORKING);
+    for (uint32_t i = 0; i < FLOOD_FRAMES; i++) {
+        struct frame_ends ends = {stage->field_mac,
+                                  .from = {flood->first_address + i % 256, (uint16_t)(1024 + i)},
+                                  .to = {LAB_HUB_ADDRESS, (uint16_t)(50000 + flood->port)}};
+        memcpy(ends.link.mac, stage->hub_mac, MAC_LENGTH);
+        job.length = frame_build(frames[i], &ends, packet.bytes, length);
+    }
+    double before = stage_statistic(stage, flood->counter);
+    struct helper helper = helper_start(stage->lab.field, run->cpus[0], bare_send, &job);
+    bool good = bare_await(helper, &run->error);
+    *lost += finish_witness(stage, start_witness(stage, 2 * run->time, 2 * MS));
+    struct job_result result = helper_finish(helper, 0);
+    sample(run, flood->name, "M frames/s",
+           (stage_statistic(stage, flood->counter) - before) / result.values[1] / 1e6);
+    return good;
+}
+
+bool measure_flood(struct run *run)
+{
+    g_auto(stage_t) stage;
+    bool good =
+        stage_open(&stage, run) &&
+        stage_start(&stage, UNLIMITED "[site wide]\naddress = 198.18.0.0/24\nslot1 = 7\n" WITNESSES) &&
+        stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT);
+    for (size_t i = 0; good && i < COUNT_OF(floods); i++) {
+        double lost = 0;
+        for (unsigned round = 0; good && round < LESSER(run->repeats, 3); round++)
+            good = sample_flood(&stage, &floods[i], &lost);
+        g_autofree char *name = g_strconcat("copies lost to ", floods[i].name, NULL);
+        target(run, name, lost, AT_MOST, 0);
+    }
+    return good;
+}
+
+bool measure_takeover(struct run *run)
+{
+    g_auto(stage_t) stage;
+    bool good = stage_open(&stage, run);
+    for (unsigned i = 0; good && i < run->repeats; i++) {
+        good = stage_start(&stage, UNLIMITED WITNESSES) && stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT);
+        for (const char *const *role = (const char *[]){"dataplane", "control", NULL}; good && *role;
+             role++) {
+            g_autofree char *gap = g_strdup_printf("longest delay when %s is killed", *role);
+            g_autofree char *loss = g_strdup_printf("ms of packets lost when %s is killed", *role);
+            pid_t victim = instance_pid(stage.hub, *role);
+            struct transmission *call = start_witness(&stage, SECOND, MS);
+            sim_run(stage.sim, 300 * MS);
+            good =
+                (victim > 0 && kill(victim, SIGKILL) == 0) || FAIL(&run->error, "the hub has no %s", *role);
+            sample(run, loss, "ms", finish_witness(&stage, call) / (WITNESS_COUNT - 1));
+            sample(run, gap, "ms", sim_delay(stage.sim, 1) / 1000.0);
+        }
+    }
+    return good;
+}

@@ -1,0 +1,153 @@
+/* mschub-bench: the table of measures, and running those that were asked for. */
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "base/privileges.h"
+#include "base/table.h"
+#include "bench/lab/lab.h"
+#include "bench/suite/results.h"
+#include "control/api/values.h"
+
+enum { NEEDS_ROOT = 1, NEEDS_TWO_CPUS = 2, ON_A_WIRE = NEEDS_ROOT | NEEDS_TWO_CPUS, ONLY_BY_NAME = 4 };
+
+static const struct measure {
+    const char *name, *title;
+    measure_function *run;
+    unsigned needs;
+} measures[] = {
+    {"wire", "Fan-out to 1,000 over veth, discarded on arrival", measure_wire, ON_A_WIRE},
+    {"sockets", "96 repeaters, into sockets, with no loss", measure_sockets, ON_A_WIRE},
+    {"engine", "The engine's cost for a copy", measure_engine},
+    {"scale", "The cost for a copy as repeaters grow", measure_scale},
+    {"workers", "Workers in memory", measure_workers, NEEDS_TWO_CPUS},
+    {"small", "Fan-out 1, with 10,000 calls at once, on net_pcap", measure_small, NEEDS_TWO_CPUS},
+    {"xdp", "Dropping a malformed frame in XDP", measure_xdp, NEEDS_ROOT},
+    {"delay", "Delay with poll = busy, at fan-out 32", measure_delay, ON_A_WIRE},
+    {"idle", "The default hub at rest", measure_idle, ON_A_WIRE},
+    {"crowd", "65,536 repeaters", measure_crowd, ON_A_WIRE},
+    {"flood", "Calls under a flood", measure_flood, ON_A_WIRE},
+    {"takeover", "The gap in a call when a process is killed", measure_takeover, ON_A_WIRE | ONLY_BY_NAME},
+    {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
+    {"records", "Searching ten million call records", measure_records, ONLY_BY_NAME},
+    {"trunks", "1,000 calls at once between two hubs", measure_trunks, NEEDS_ROOT | ONLY_BY_NAME},
+    {"load", "The highest rate with no loss at --master", measure_load, ONLY_BY_NAME},
+    {"soak", "10,000 repeaters with churn, reloads and kills", measure_soak, NEEDS_ROOT | ONLY_BY_NAME},
+};
+
+static const struct usage usage = {
+    "mschub-bench",
+    "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
+    "three minutes:\n"
+    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, flood.\n"
+    "These run only by name: takeover, config, records, trunks, load, soak.\n"
+    "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
+    "[MEASURES]",
+    OPTIONS({"json", NULL, "print JSON"},
+            {"charts", "FOLDER", "also draw an SVG chart of each measure there"},
+            {"repeats", "N", "samples of each figure (5)"},
+            {"time", "TIME", "of one sample (500ms), or of the soak (10min)"},
+            {"master", "HOST:PORT", "load: the MSC master to aim at, which must have talkgroup 91 on slot 1"},
+            {"repeaters", "N", "load, soak: how many (96, 10000)"},
+            {"from", "ADDRESS", "load: the first of the repeaters' local addresses"}),
+};
+
+static char *processor(void)
+{
+    g_autofree char *text = NULL;
+    g_file_get_contents("/proc/cpuinfo", &text, NULL, NULL);
+    const char *line = text ? strstr(text, "model name") : NULL;
+    line = line ? strchr(line, ':') : NULL;
+    return line ? g_strstrip(g_strndup(line + 1, strcspn(line + 1, "\n"))) : g_strdup("unknown");
+}
+
+static const char *why_not(const struct run *run, const struct measure *measure, struct error *error)
+{
+    if (measure->needs & NEEDS_TWO_CPUS && run->cpus[0] == run->cpus[1])
+        return "it needs two CPUs";
+    int network = measure->needs & NEEDS_ROOT ? network_new(error) : 0;
+    if (network > 0)
+        close(network);
+    return network < 0 ? error->text : NULL;
+}
+
+static bool take(struct run *run, const struct measure *measure, const cpu_set_t *allowed)
+{
+    run->measure =
+        json_pack("{ss ss s[] s[]}", "name", measure->name, "title", measure->title, "figures", "targets");
+    json_array_append_new(run->measures, run->measure);
+    fprintf(stderr, "%s ", measure->name);
+    uint64_t start = clock_now();
+    const char *skipped = why_not(run, measure, &run->error);
+    bool good = skipped || measure->run(run);
+    sched_setaffinity(0, sizeof(*allowed), allowed);
+    if (skipped || !good)
+        json_object_set_new(run->measure, skipped ? "skipped" : "failed",
+                            json_text(skipped ? skipped : run->error.text));
+    fprintf(stderr, " %.0f s\n", (double)(clock_now() - start) / SECOND);
+    return good;
+}
+
+static bool read_options(struct run *run, char **names)
+{
+    uint64_t repeats = 5;
+    for (; *names; names++) {
+        size_t i = 0;
+        while (i < COUNT_OF(measures) && strcmp(*names, measures[i].name) != 0)
+            i++;
+        if (i == COUNT_OF(measures))
+            return FAIL(&run->error, "there is no measure \"%.60s\"; see `mschub-bench --help`", *names);
+        if (measures[i].run == measure_load && !option_text(run->options, "master"))
+            return FAIL(&run->error, "load needs --master HOST:PORT");
+    }
+    bool good = option_number(run->options, "repeats", 1, 1000, &repeats, &run->error) &&
+                option_duration(run->options, "time", &run->time, &run->error);
+    run->repeats = (unsigned)repeats;
+    run->time = GREATER(run->time, 10 * MS);
+    return good;
+}
+
+int main(int argc, char **argv)
+{
+    enum exit_status status;
+    g_autoptr(json_t) options = options_parse(&usage, argc, argv, &status);
+    if (!options)
+        return (int)status;
+    struct run run = {.time = 500 * MS, .cpus = {-1, -1}, .options = options};
+    g_auto(GStrv) names = g_strsplit(text_at(options, "measures"), ",", 0);
+    if (!read_options(&run, names))
+        return (int)give_up(EXIT_USAGE, "%s", run.error.text);
+    cpu_set_t allowed;
+    sched_getaffinity(0, sizeof(allowed), &allowed);
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+        run.cpus[0] = run.cpus[0] < 0 && CPU_ISSET(cpu, &allowed) ? cpu : run.cpus[0];
+        run.cpus[1] = CPU_ISSET(cpu, &allowed) ? cpu : run.cpus[1];
+    }
+    limit_raise(RLIMIT_NOFILE);
+
+    struct utsname system;
+    uname(&system);
+    g_autofree char *model = processor();
+    run.measures = json_array();
+    g_autoptr(json_t) report =
+        json_pack("{ss ss si ss so}", "version", MSCHUB_VERSION, "processor", model, "cpus",
+                  CPU_COUNT(&allowed), "kernel", system.release, "measures", run.measures);
+    bool good = true;
+    for (size_t i = 0; i < COUNT_OF(measures); i++) {
+        if (*names ? g_strv_contains((const char *const *)names, measures[i].name)
+                   : !(measures[i].needs & ONLY_BY_NAME))
+            good &= take(&run, &measures[i], &allowed);
+    }
+    if (option_text(options, "json")) {
+        print_json(report);
+    } else {
+        printf("mschub %s on %s, %d CPUs, Linux %s. Each figure is a median, with its spread.\n",
+               MSCHUB_VERSION, model, CPU_COUNT(&allowed), system.release);
+        results_print(run.measures);
+    }
+    if (option_text(options, "charts") &&
+        !results_chart(run.measures, option_text(options, "charts"), &run.error))
+        return (int)give_up(EXIT_FAILED, "%s", run.error.text);
+    return good ? EXIT_DONE : EXIT_FAILED;
+}

@@ -1,0 +1,136 @@
+#include "bench/suite/results.h"
+
+#include <math.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "base/table.h"
+#include "bench/lab/lab.h"
+
+static json_t *find_figure(const struct run *run, const char *name)
+{
+    const json_t *figures = json_object_get(run->measure, "figures");
+    for (size_t i = 0; i < json_array_size(figures); i++) {
+        if (!strcmp(text_at(json_array_get(figures, i), "name"), name))
+            return json_array_get(figures, i);
+    }
+    return NULL;
+}
+
+void sample(struct run *run, const char *name, const char *unit, double value)
+{
+    json_t *figure = find_figure(run, name);
+    if (!figure) {
+        figure = json_pack("{ss ss s[]}", "name", name, "unit", unit, "samples");
+        json_array_append_new(json_object_get(run->measure, "figures"), figure);
+    }
+    json_t *samples = json_object_get(figure, "samples");
+    size_t place = 0;
+    while (place < json_array_size(samples) && json_number_value(json_array_get(samples, place)) < value)
+        place++;
+    json_array_insert_new(samples, place, json_real(isfinite(value) ? value : 0));
+    size_t count = json_array_size(samples);
+    json_object_set(figure, "median", json_array_get(samples, count / 2));
+    json_object_set(figure, "least", json_array_get(samples, 0));
+    json_object_set(figure, "most", json_array_get(samples, count - 1));
+    if (isatty(STDERR_FILENO))
+        fputc('.', stderr);
+}
+
+double median(const struct run *run, const char *name)
+{
+    return number_at(find_figure(run, name), "median");
+}
+
+void target(struct run *run, const char *name, double value, enum bound bound, double limit)
+{
+    json_array_append_new(
+        json_object_get(run->measure, "targets"),
+        json_pack("{ss sf sf sb}", "name", name, "value", isfinite(value) ? value : 0,
+                  bound == AT_LEAST ? "at_least" : "at_most", limit, "met",
+                  isfinite(value) && (bound == AT_LEAST ? value >= limit : value <= limit)));
+}
+
+void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit)
+{
+    g_autofree char *name = g_strdup_printf("%s / %s", figure, baseline);
+    target(run, name, median(run, figure) / median(run, baseline), bound, limit);
+}
+
+static char *figure_text(double value)
+{
+    return g_strdup_printf("%.*f",
+                           fabs(value) >= 100 || fabs(value - round(value)) < 1e-9 ? 0
+                           : fabs(value) >= 10                                     ? 1
+                                                                                   : 2,
+                           value);
+}
+
+void results_print(const json_t *measures)
+{
+    for (size_t m = 0; m < json_array_size(measures); m++) {
+        const json_t *measure = json_array_get(measures, m);
+        const json_t *figures = json_object_get(measure, "figures");
+        const json_t *targets = json_object_get(measure, "targets");
+        printf("\n%s: %s\n", text_at(measure, "name"), text_at(measure, "title"));
+        for (size_t i = 0; i < json_array_size(figures); i++) {
+            const json_t *figure = json_array_get(figures, i);
+            g_autofree char *middle = figure_text(number_at(figure, "median"));
+            g_autofree char *least = figure_text(number_at(figure, "least"));
+            g_autofree char *most = figure_text(number_at(figure, "most"));
+            bool spread = json_array_size(json_object_get(figure, "samples")) > 1;
+            printf("  %-58s %9s %-*s", text_at(figure, "name"), middle, spread ? 12 : 0,
+                   text_at(figure, "unit"));
+            printf("%s%s%s%s\n", spread ? " " : "", spread ? least : "", spread ? " to " : "",
+                   spread ? most : "");
+        }
+        for (size_t i = 0; i < json_array_size(targets); i++) {
+            const json_t *goal = json_array_get(targets, i);
+            bool least = json_object_get(goal, "at_least") != NULL;
+            g_autofree char *value = figure_text(number_at(goal, "value"));
+            printf("  %-58s %9s target %s %g: %s\n", text_at(goal, "name"), value,
+                   least ? ">=" : "<=", number_at(goal, least ? "at_least" : "at_most"),
+                   flag_at(goal, "met") ? "met" : "MISSED");
+        }
+        if (*text_at(measure, "skipped"))
+            printf("  skipped: %s\n", text_at(measure, "skipped"));
+        if (*text_at(measure, "failed"))
+            printf("  FAILED: %s\n", text_at(measure, "failed"));
+    }
+}
+
+void pin_to(int cpu)
+{
+    cpu_set_t set;
+    CPU_ZERO(&set);
+    CPU_SET(cpu, &set);
+    sched_setaffinity(0, sizeof(set), &set);
+}
+
+struct helper helper_start(int network, int cpu, bool (*job)(void *, struct job_result *), void *context)
+{
+    struct helper helper = {.result = mmap(NULL, sizeof(struct job_result), PROT_READ | PROT_WRITE,
+                                           MAP_SHARED | MAP_ANONYMOUS, -1, 0)};
+    error_set(&helper.result->error, "a helper process died");
+    fflush(NULL);
+    helper.pid = fork();
+    if (helper.pid == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        network_enter(network);
+        pin_to(cpu);
+        helper.result->good = job(context, helper.result);
+        _exit(EXIT_DONE);
+    }
+    return helper;
+}
+
+struct job_result helper_finish(struct helper helper, int signal)
+{
+    process_stop(helper.pid, signal, 10 * MINUTE);
+    struct job_result result = *helper.result;
+    munmap(helper.result, sizeof(result));
+    return result;
+}

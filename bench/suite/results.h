@@ -1,0 +1,55 @@
+/* The figures of a run, kept as JSON, and shown as a table or as charts. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/options.h"
+#include "control/config/config.h"
+
+struct run {
+    json_t *measures;
+    json_t *measure; /* the one under way */
+    unsigned repeats;
+    uint64_t time; /* of one timed sample */
+    int cpus[2];   /* for the load, and for what is measured */
+    const json_t *options;
+    struct error error;
+};
+
+/* Adds a sample to a figure of the present measure. */
+void sample(struct run *run, const char *name, const char *unit, double value);
+double median(const struct run *run, const char *name);
+
+enum bound { AT_LEAST, AT_MOST };
+void target(struct run *run, const char *name, double value, enum bound bound, double limit);
+
+/* A target for the ratio of two figures' medians. */
+void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit);
+
+void results_print(const json_t *measures);
+bool results_chart(const json_t *measures, const char *folder, struct error *error);
+
+/* Each fails if what it sent was not delivered. */
+typedef bool measure_function(struct run *run);
+measure_function measure_wire, measure_sockets, measure_engine, measure_scale, measure_workers, measure_small,
+    measure_xdp, measure_delay, measure_idle, measure_crowd, measure_flood, measure_takeover, measure_config,
+    measure_records, measure_trunks, measure_load, measure_soak;
+
+void pin_to(int cpu);
+
+/* Runs `job` in a child process, in a namespace unless that is -1, where it may start DPDK. */
+struct job_result {
+    bool good;
+    double values[8];
+    struct error error;
+};
+
+struct helper {
+    pid_t pid;
+    struct job_result *result; /* shared with it */
+};
+
+struct helper helper_start(int network, int cpu, bool (*job)(void *context, struct job_result *result),
+                           void *context);
+
+/* With `signal` 0 it waits for the job to end. */
+struct job_result helper_finish(struct helper helper, int signal);

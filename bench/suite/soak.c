@@ -1,0 +1,151 @@
+/*
+ * soak: groups of ten repeaters, each on its own talkgroup. Half of the groups talk, and the others come and
+ * go, so that every copy is owed to a known listener. A copy may be lost only to a kill of the dataplane.
+ */
+#include <signal.h>
+
+#include "base/text.h"
+#include "bench/suite/stage.h"
+
+#define ROUND (100 * MS)
+
+enum { MEMBERS = 10, ROUNDS_PER_EVENT = 70 };
+
+struct group {
+    struct transmission *call;
+    unsigned kills; /* of the dataplane, when it began */
+};
+
+struct soak {
+    struct stage *stage;
+    GRand *random;
+    unsigned group_count;
+    struct group *groups;
+    unsigned dataplane_kills, control_kills, reloads, rejoins, calls;
+    double owed, lost_to_kills, unexplained, reordered;
+};
+
+static char *make_config(const struct soak *soak)
+{
+    GString *text = g_string_new("hang_time = 500ms\nrepeater_timeout = 30s\n");
+    for (unsigned i = 0; i < soak->group_count; i++)
+        g_string_append_printf(text, "[site s%u]\naddress = %s-%s\nslot1 = %u, %u\n", i,
+                               address_text(LAB_REPEATERS + i * MEMBERS).text,
+                               address_text(LAB_REPEATERS + i * MEMBERS + MEMBERS - 1).text, 10000 + i,
+                               1 + soak->reloads % 7);
+    return g_string_free(text, false);
+}
+
+static void account(struct soak *soak, struct group *group)
+{
+    double owed = (double)group->call->bursts * (MEMBERS - 1);
+    double missing = owed - (double)group->call->received;
+    double excused = LESSER(GREATER(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
+    soak->owed += owed;
+    soak->lost_to_kills += excused;
+    soak->unexplained += missing > 0 ? missing - excused : -missing;
+    soak->reordered += (double)group->call->reordered;
+    g_clear_pointer(&group->call, transmission_free);
+}
+
+static void tend_calls(struct soak *soak, bool start_more)
+{
+    struct sim *sim = soak->stage->sim;
+    for (unsigned i = 0; i < soak->group_count / 2; i++) {
+        struct group *group = &soak->groups[i];
+        if (group->call && group->call->next == group->call->packets->len &&
+            sim->now > group->call->due + SECOND)
+            account(soak, group);
+        if (group->call || !start_more || g_rand_int_range(soak->random, 0, 50))
+            continue;
+        unsigned member = i * MEMBERS + (unsigned)g_rand_int_range(soak->random, 0, MEMBERS);
+        struct slave *sender = sim_slave(sim, member);
+        struct call_plan plan = {1, 1 + member, 10000 + i,
+                                 .superframes = (unsigned)g_rand_int_range(soak->random, 3, 20)};
+        *group =
+            (struct group){sim_play(sender, slave_call(sender, plan),
+                                    sim->now + (uint64_t)g_rand_int_range(soak->random, 0, BURST_INTERVAL_US),
+                                    BURST_INTERVAL_US),
+                           soak->dataplane_kills};
+        soak->calls++;
+    }
+}
+
+/* One falls silent, to time out; or comes back from new ports. */
+static void churn(struct soak *soak)
+{
+    struct sim *sim = soak->stage->sim;
+    struct slave *slave =
+        sim_slave(sim, (size_t)g_rand_int_range(soak->random, (int)(soak->group_count / 2 * MEMBERS),
+                                                (int)sim->slaves->len));
+    if (slave->state != SLAVE_OFF && g_rand_int_range(soak->random, 0, 4) == 0) {
+        slave_stop(slave);
+        return;
+    }
+    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+        slave_rebind(slave, port);
+    slave_start(slave);
+    soak->rejoins++;
+}
+
+static bool disturb(struct soak *soak, unsigned turn)
+{
+    struct instance *hub = soak->stage->hub;
+    pid_t victim = turn % 3 ? instance_pid(hub, turn % 3 == 1 ? "dataplane" : "control") : hub->pid;
+    ++*(turn % 3 == 0 ? &soak->reloads : turn % 3 == 1 ? &soak->dataplane_kills : &soak->control_kills);
+    g_autofree char *config = make_config(soak);
+    stage_configure(soak->stage, config);
+    return (victim > 0 && kill(victim, turn % 3 ? SIGKILL : SIGHUP) == 0) ||
+           FAIL(&soak->stage->run->error, "a process of the hub did not come back");
+}
+
+static void conclude(const struct soak *soak, struct run *run)
+{
+    const struct {
+        const char *name;
+        double value;
+    } counts[] = {{"calls", soak->calls},
+                  {"copies owed", soak->owed},
+                  {"copies lost to kills, a packet a call at most", soak->lost_to_kills},
+                  {"kills of the dataplane", soak->dataplane_kills},
+                  {"kills of control", soak->control_kills},
+                  {"reloads", soak->reloads},
+                  {"repeaters that came back from new ports", soak->rejoins}};
+    for (size_t i = 0; i < COUNT_OF(counts); i++)
+        sample(run, counts[i].name, "", counts[i].value);
+    target(run, "copies not accounted for", soak->unexplained, AT_MOST, 0);
+    target(run, "copies out of order", soak->reordered, AT_MOST, 0);
+    target_ratio(run, "memory in the last third", "memory in the middle third", AT_MOST, 1.05);
+}
+
+bool measure_soak(struct run *run)
+{
+    g_auto(stage_t) stage;
+    uint64_t repeaters = 10000;
+    uint64_t rounds = (option_text(run->options, "time") ? run->time : 10 * MINUTE) / ROUND;
+    if (!stage_open(&stage, run) ||
+        !option_number(run->options, "repeaters", 2 * MEMBERS, 60000, &repeaters, &run->error))
+        return false;
+    g_autoptr(GRand) random = g_rand_new_with_seed(1);
+    g_autofree struct group *groups = g_new0(struct group, repeaters / MEMBERS);
+    struct soak soak = {&stage, random, (unsigned)repeaters / MEMBERS, groups};
+    g_autofree char *config = make_config(&soak);
+    bool good = stage_start(&stage, config) && stage_join(&stage, 0, soak.group_count * MEMBERS);
+    for (uint64_t round = 1; good && round <= rounds + 9 * SECOND / ROUND; round++) {
+        tend_calls(&soak, round <= rounds);
+        churn(&soak);
+        sim_run(stage.sim, ROUND);
+        if (round % ROUNDS_PER_EVENT == 0 && round <= rounds)
+            good = disturb(&soak, (unsigned)(round / ROUNDS_PER_EVENT));
+        if (round % 10 == 9 && round > rounds / 3 && round <= rounds)
+            sample(run, round > 2 * rounds / 3 ? "memory in the last third" : "memory in the middle third",
+                   "MiB", stage_usage(&stage).proportional_mib);
+    }
+    for (unsigned i = 0; i < soak.group_count; i++) {
+        if (groups[i].call)
+            account(&soak, &groups[i]);
+    }
+    conclude(&soak, run);
+    return good && ((soak.unexplained <= 0 && soak.reordered <= 0) ||
+                    FAIL(&run->error, "some copies are not accounted for"));
+}

@@ -1,0 +1,192 @@
+#include "bench/suite/treadmill.h"
+
+#include "base/log.h"
+#include "base/text.h"
+#include "bench/suite/stage.h"
+#include "wire/checksum.h"
+
+enum { LENGTH = FRAME_PAYLOAD + SVC_LENGTH, ADDRESSES = 1 << 17 };
+
+static void ignore(UNUSED const char *message, UNUSED void *context)
+{
+}
+
+struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers, struct error *error)
+{
+    g_autoptr(GString) config = g_string_new(NULL);
+    g_string_printf(config,
+                    "[hub]\ndriver = dpdk\ndevice = none\naddress = 198.51.100.1\nworkers = "
+                    "%u\nrepeater_timeout = 1h\n" UNLIMITED,
+                    workers);
+    for (unsigned group = 0; group < groups; group++)
+        g_string_append_printf(config, "[site s%u]\naddress = %s-%s\nslot1 = %u\n", group,
+                               address_text(LAB_REPEATERS + group * members).text,
+                               address_text(LAB_REPEATERS + group * members + members - 1).text,
+                               10001 + group);
+    log_divert(ignore, NULL);
+    struct memory_hub *crowd = memory_hub_new(config->str, error);
+    if (!crowd)
+        return NULL;
+    struct sim *sim = sim_new(&crowd->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    for (uint32_t i = 0; i < groups * members; i++)
+        sim_add(sim, SLAVE_NO_RDAC, LAB_REPEATERS + i, 0);
+    if (sim_start_all(sim, 256, MINUTE))
+        return crowd;
+    error_set(error, "only %u repeaters registered in memory", sim->up);
+    crowd_free(crowd);
+    return NULL;
+}
+
+void crowd_free(struct memory_hub *crowd)
+{
+    g_clear_pointer(&crowd->medium.sim, sim_free);
+    memory_hub_free(crowd);
+}
+
+GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned count, unsigned members,
+                     unsigned bursts)
+{
+    GArray *frames = g_array_set_size(g_array_new(false, true, BARE_FRAME), count * bursts);
+    for (unsigned call = 0; call < count; call++) {
+        const struct slave *sender = sim_slave(crowd->medium.sim, (size_t)(first + call) * members);
+        g_autoptr(GArray) voice =
+            call_packets(&(struct call_plan){1, 1 + first + call, 10001 + first + call, .no_opening = true,
+                                             .superframes = bursts / SUPERFRAME_BURSTS + 1});
+        for (size_t i = 0; i < bursts; i++)
+            memory_hub_frame(crowd, (uint8_t *)frames->data + (i * count + call) * BARE_FRAME,
+                             (struct endpoint){sender->address, sender->ports[PORT_SERVICE]},
+                             (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet_at(voice, i)->bytes,
+                             SVC_LENGTH);
+    }
+    return frames;
+}
+
+static unsigned receive(struct io *io, struct received frames[BURST])
+{
+    struct treadmill *self = (struct treadmill *)io;
+    uint8_t *buffers[BURST];
+    unsigned count = self->burst && io->take(io, buffers, self->burst) ? self->burst : 0;
+    for (unsigned i = 0; i < count; i++, self->next = self->next + 1 < self->frames->len ? self->next + 1 : 0)
+        frames[i] =
+            (struct received){(uint8_t *)self->frames->data + self->next * BARE_FRAME, buffers[i], LENGTH};
+    self->received += count;
+    return count;
+}
+
+static unsigned sink(struct io *io, uint8_t **buffers, UNUSED const uint16_t *lengths, unsigned count)
+{
+    struct treadmill *self = (struct treadmill *)io;
+    for (unsigned i = 0; self->tally && i < count; i++) {
+        const uint8_t *frame = buffers[i];
+        if (packet_is_voice_burst((const struct packet *)(frame + FRAME_PAYLOAD)) &&
+            checksum_holds(checksum_add(0, frame + FRAME_IP, IP4_LENGTH)) &&
+            checksum_holds(frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP)))
+            self->tally[get_be32(frame + FRAME_IP + IP4_DESTINATION) % ADDRESSES]++;
+    }
+    self->sent += count;
+    io->give(io, buffers, count);
+    return count;
+}
+
+/* One burst in, and all its copies out. */
+static void turn(struct treadmill *self, uint64_t now, unsigned listeners)
+{
+    self->burst = listeners > 1000 ? 1 : BURST / 2;
+    engine_step(self->engine, now);
+    self->burst = 0;
+    while (listeners > 1000 && engine_step(self->engine, now))
+        continue;
+}
+
+struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArray *frames, unsigned listeners,
+                                struct error *error)
+{
+    struct treadmill *self = stack_io_new(sizeof(*self));
+    g_autofree uint32_t *tally = self->tally = g_new0(uint32_t, ADDRESSES);
+    self->base.io.receive = receive;
+    self->base.io.send = sink;
+    self->frames = frames;
+    self->engine = memory_hub_replace_engine(crowd, worker, &self->base.io);
+    while (self->received < (listeners > 1000 ? 8 : frames->len)) {
+        turn(self, crowd->now, listeners);
+        hub_step(crowd->hub, crowd->now);
+    }
+    uint64_t sum = 0;
+    uint32_t most = 0;
+    uint32_t least = UINT32_MAX;
+    for (size_t i = 0; i < ADDRESSES; i++) {
+        sum += tally[i];
+        most = GREATER(most, tally[i]);
+        least = tally[i] ? LESSER(least, tally[i]) : least;
+    }
+    self->tally = NULL;
+    if (sum == self->received * listeners && most - least <= 1)
+        return self;
+    error_set(error, "%" G_GUINT64_FORMAT " good copies of %" G_GUINT64_FORMAT " packets for %u listeners",
+              sum, self->received, listeners);
+    treadmill_free(self, crowd, worker);
+    return NULL;
+}
+
+void treadmill_free(struct treadmill *self, struct memory_hub *crowd, unsigned worker)
+{
+    memory_hub_replace_engine(crowd, worker, NULL);
+    g_array_unref(self->frames);
+    free(self);
+}
+
+double treadmill_run(struct treadmill *self, uint64_t now, unsigned listeners, uint64_t time)
+{
+    self->received = self->sent = 0;
+    uint64_t start = clock_now();
+    while (clock_now() < start + time) {
+        for (unsigned i = 0; i < 8; i++)
+            turn(self, now, listeners);
+    }
+    return self->sent == self->received * listeners
+               ? (double)(clock_now() - start) * 1000 / (double)self->sent
+               : 0;
+}
+
+double stamp_loop(unsigned listeners, uint64_t time)
+{
+    struct header {
+        uint8_t bytes[48];
+        uint64_t sum;
+    } *headers = g_new0(struct header, listeners);
+    for (uint32_t i = 0; i < listeners; i++) {
+        uint8_t frame[BARE_FRAME] = {0};
+        frame_write_headers(frame,
+                            &(struct frame_ends){memory_hub_mac, .from = {MEMORY_HUB_ADDRESS, 50001},
+                                                 .to = {LAB_REPEATERS + i, 50001}},
+                            SVC_LENGTH);
+        memcpy(headers[i].bytes, frame, sizeof(headers[i].bytes));
+        headers[i].sum = frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP);
+    }
+    g_autoptr(GArray) voice = endless_voice(1, 1);
+    struct treadmill *self = stack_io_new(sizeof(*self));
+    struct io *io = &self->base.io;
+    io->send = sink;
+    uint8_t *buffers[BURST];
+    uint16_t lengths[BURST];
+    uint64_t start = clock_now();
+    for (size_t round = 0; round % 64 || clock_now() < start + time; round++) {
+        const struct packet *packet = packet_at(voice, round % 128);
+        uint64_t sum = checksum_add(0, packet->bytes, SVC_LENGTH);
+        for (unsigned done = 0, count; done < listeners; done += count) {
+            count = LESSER(listeners - done, BURST);
+            io->take(io, buffers, count);
+            for (unsigned i = 0; i < count; i++) {
+                memcpy(buffers[i], headers[done + i].bytes, sizeof(headers->bytes));
+                memcpy(buffers[i] + FRAME_PAYLOAD, packet, SVC_LENGTH);
+                checksum_store(buffers[i] + FRAME_UDP + UDP_CHECKSUM, headers[done + i].sum + sum);
+                lengths[i] = LENGTH;
+            }
+            io->send(io, buffers, lengths, count);
+        }
+    }
+    double cost = (double)(clock_now() - start) * 1000 / (double)self->sent;
+    free(self);
+    g_free(headers);
+    return cost;
+}

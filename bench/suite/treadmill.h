@@ -1,0 +1,37 @@
+/* The shipped engine in memory, fed the same frames again and again, with a sink that only counts. */
+#pragma once
+
+#include "bench/sim/memory.h"
+#include "bench/suite/bare.h"
+#include "dataplane/io/stack.h"
+
+struct treadmill {
+    struct stack_io base;
+    struct engine *engine;
+    GArray *frames; /* each BARE_FRAME bytes */
+    size_t next;
+    unsigned burst;
+    uint64_t received, sent;
+    uint32_t *tally; /* copies by the low 17 bits of their address, while it checks; else NULL */
+};
+
+/* A hub with `groups` talkgroups from 1, each with `members` repeaters. */
+struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers, struct error *error);
+void crowd_free(struct memory_hub *crowd);
+
+/* Frames of one call in each of `count` groups from `first`, taking turns: `bursts` of each. */
+GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned count, unsigned members,
+                     unsigned bursts);
+
+/* Takes over `frames` and the worker. It fails unless each listener gets each packet once, with good
+ * checksums. */
+struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArray *frames, unsigned listeners,
+                                struct error *error);
+void treadmill_free(struct treadmill *self, struct memory_hub *crowd, unsigned worker);
+
+/* Returns the nanoseconds for a copy, or 0 if any was missing. */
+double treadmill_run(struct treadmill *self, uint64_t now, unsigned listeners, uint64_t time);
+
+/* The baseline: it takes buffers, writes a ready-made header, the packet and its checksum, and gives them to
+ * the same sink. */
+double stamp_loop(unsigned listeners, uint64_t time);
