@@ -115,3 +115,17 @@ bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct er
     freeaddrinfo(found);
     return true;
 }
+
+int listener_open(const char *key, struct endpoint at, bool floating, struct error *error)
+{
+    int listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    struct sockaddr_in local = socket_address(at.address, at.port);
+    setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    setsockopt(listener, IPPROTO_IP, IP_FREEBIND, &(int){floating}, sizeof(int));
+    if (bind(listener, (struct sockaddr *)&local, sizeof(local)) == 0 && listen(listener, SOMAXCONN) == 0)
+        return listener;
+    error_set(error, "%s: cannot listen on TCP %s: %s; choose another address or port", key,
+              address_port_text(at.address, at.port).text, strerror(errno));
+    close(listener);
+    return -1;
+}

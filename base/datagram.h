@@ -1,10 +1,11 @@
-/* UDP sockets that serve many local addresses. Addresses and ports are in host byte order. */
+/* Sockets, above all UDP ones that serve many local addresses. Addresses and ports are in host byte order. */
 #pragma once
 
 #include <netinet/in.h>
 #include <sys/socket.h>
 
 #include "base/error.h"
+#include "wire/verdict.h"
 
 /* What a struct msghdr points to. */
 struct envelope {
@@ -36,3 +37,6 @@ bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct er
 
 /* Only takes the text apart. Returns the host, to be released with g_free(), or NULL. */
 char *host_split(const char *text, uint16_t *port, struct error *error);
+
+/* A non-blocking TCP socket that listens, or -1. The error starts with `key`. */
+int listener_open(const char *key, struct endpoint at, bool floating, struct error *error);

@@ -40,6 +40,12 @@ size_t text_width(const char *text)
     return width;
 }
 
+void text_cut(char *text, size_t width)
+{
+    while (text_width(text) > width)
+        *g_utf8_prev_char(text + strlen(text)) = 0;
+}
+
 static void add_cell(struct table *table, size_t column, char *text)
 {
     table->widths[column] = GREATER(table->widths[column], text_width(text));
@@ -63,6 +69,8 @@ void table_add(struct table *table, const json_t *row)
                          ? column->show(row)
                          : value_text(json_object_getn(row, column->fields, strcspn(column->fields, ",")));
         text_make_safe(text);
+        if (column->widest)
+            text_cut(text, (size_t)column->widest);
         table->used[i] |= *text && strcmp(text, "-") != 0;
         add_cell(table, i, text);
     }

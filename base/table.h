@@ -13,6 +13,7 @@ struct column {
     char *(*show)(const json_t *row); /* may be NULL; returns text to be released with g_free() */
     bool right;
     bool optional; /* left out when no row has anything in it */
+    int widest;    /* longer text is cut; 0 for no limit */
 };
 
 #define COLUMNS(...)        \
@@ -37,6 +38,7 @@ char *value_text(const json_t *value);
 
 /* In columns of a terminal. */
 size_t text_width(const char *text);
+void text_cut(char *text, size_t width);
 
 static inline const char *text_at(const json_t *object, const char *name)
 {

@@ -7,12 +7,12 @@ static char *show_started(const json_t *row)
     return date_text(text_at(row, "started"));
 }
 
-static char *show_source(const json_t *row)
+char *show_source(const json_t *row)
 {
     return named_text(row, "source", "source_name");
 }
 
-static char *show_destination(const json_t *row)
+char *show_destination(const json_t *row)
 {
     g_autofree char *named = named_text(row, "destination", "destination_name");
     const char *type = text_at(row, "type");
@@ -20,7 +20,7 @@ static char *show_destination(const json_t *row)
                                 : g_strconcat(!strcmp(type, "group") ? "TG " : "", named, NULL);
 }
 
-static char *show_state(const json_t *row)
+char *show_call_state(const json_t *row)
 {
     const char *ending = text_at(row, "ended_by");
     bool plain = !strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data");
@@ -31,12 +31,12 @@ static char *show_state(const json_t *row)
                        NULL);
 }
 
-const struct column *const call_columns =
+static const struct column *const call_columns =
     COLUMNS({"STARTED (UTC)", "started", show_started}, {"SITE", "site"}, {"SLOT", "slot", .right = true},
             {"FROM", "source", show_source}, {"TO", "destination", show_destination}, {"KIND", "kind"},
             {"SECS", "duration_s", .right = true}, {"HEARD", "listeners", .right = true},
             {"BLOCKED", "blocked", .right = true}, {"LOST", "lost", .right = true},
-            {"STATE", "active", show_state}, {"REFUSED", "refused", .optional = true});
+            {"STATE", "active", show_call_state}, {"REFUSED", "refused", .optional = true});
 
 /* A spreadsheet would run a cell that starts like a formula. */
 static void print_cell(const json_t *value)

@@ -70,8 +70,16 @@ char *span_text(double seconds);
 /* An ID with the name that the row has for it. */
 char *named_text(const json_t *row, const char *id, const char *name);
 
-extern const struct column *const call_columns;
-char *slots_text(const json_t *repeater, size_t slot);
+/* "name value, name value", but for those in `left_out`. */
+char *members_text(json_t *object, const char *const *left_out);
+
+/* Columns that more than one command has. */
+char *show_source(const json_t *row);
+char *show_destination(const json_t *row);
+char *show_call_state(const json_t *row);
+char *show_slot1(const json_t *row);
+char *show_slot2(const json_t *row);
+
 void print_event(json_t *event);
 
 /* Of a worker, or of them all, between two readings. `before` may be NULL. */

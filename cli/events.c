@@ -17,26 +17,15 @@ static void describe_call(GString *line, const json_t *event)
                                text_at(event, "ended_by"));
 }
 
-static void describe_other(GString *line, json_t *event)
-{
-    const char *name;
-    json_t *value;
-    json_object_foreach(event, name, value) {
-        g_autofree char *text =
-            json_is_real(value) ? g_strdup_printf("%.8g", json_real_value(value)) : value_text(value);
-        if (!json_is_null(value) && strcmp(name, "event") != 0 && strcmp(name, "time") != 0)
-            g_string_append_printf(line, "%s%s %s", line->len ? ", " : "", name, text);
-    }
-}
-
 void print_event(json_t *event)
 {
     g_autofree char *time = date_text(text_at(event, "time"));
+    g_autofree char *rest = members_text(event, (const char *[]){"event", "time", NULL});
     g_autoptr(GString) line = g_string_new(NULL);
     if (g_str_has_prefix(text_at(event, "event"), "call_") && json_object_get(event, "active"))
         describe_call(line, event);
     else
-        describe_other(line, event);
+        g_string_assign(line, rest);
     text_make_safe(line->str);
     printf("%s  %-14s %s\n", time, text_at(event, "event"), line->str);
 }

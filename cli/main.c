@@ -5,10 +5,11 @@
 #include "base/suggest.h"
 #include "cli/cli.h"
 
-#define COMMANDS(X)                                                                                          \
-    X(check)                                                                                                 \
-    X(run) X(reload) X(status) X(repeaters) X(sites) X(problems) X(routes) X(explain) X(calls) X(talkgroups) \
-        X(emergencies) X(stats) X(events) X(drop)
+// clang-format off
+#define COMMANDS(X) \
+    X(init) X(check) X(doctor) X(run) X(reload) X(status) X(top) X(repeaters) X(sites) X(problems) X(routes) \
+    X(explain) X(calls) X(talkgroups) X(emergencies) X(stats) X(events) X(drop) X(capture) X(decode)
+// clang-format on
 
 #define DECLARE(name) extern const struct command name##_command;
 #define LIST(name) &name##_command,

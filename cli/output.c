@@ -86,3 +86,17 @@ char *named_text(const json_t *row, const char *id, const char *name)
 {
     return g_strchomp(g_strdup_printf("%.0f %s", number_at(row, id), text_at(row, name)));
 }
+
+char *members_text(json_t *object, const char *const *left_out)
+{
+    GString *line = g_string_new(NULL);
+    const char *name;
+    json_t *value;
+    json_object_foreach(object, name, value) {
+        g_autofree char *text =
+            json_is_real(value) ? g_strdup_printf("%.8g", json_real_value(value)) : value_text(value);
+        if (!json_is_null(value) && !g_strv_contains(left_out, name))
+            g_string_append_printf(line, "%s%s %s", line->len ? ", " : "", name, text);
+    }
+    return g_string_free(line, false);
+}

@@ -1,6 +1,6 @@
 #include "cli/cli.h"
 
-char *slots_text(const json_t *repeater, size_t slot)
+static char *slots_text(const json_t *repeater, size_t slot)
 {
     const json_t *state = json_array_get(json_object_get(repeater, "slots"), slot);
     const char *doing = text_at(state, "state");
@@ -10,12 +10,12 @@ char *slots_text(const json_t *repeater, size_t slot)
     return g_strdup(!strcmp(doing, "idle") ? "idle" : "hang");
 }
 
-static char *show_slot1(const json_t *row)
+char *show_slot1(const json_t *row)
 {
     return slots_text(row, 0);
 }
 
-static char *show_slot2(const json_t *row)
+char *show_slot2(const json_t *row)
 {
     return slots_text(row, 1);
 }

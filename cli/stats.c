@@ -80,8 +80,7 @@ static void print_line(json_t *stats, const json_t *before)
                                          10));
     }
     json_object_set_new(stats, "per_second", rates);
-    json_dumpf(stats, stdout, JSON_COMPACT | JSON_STYLE);
-    putchar('\n');
+    print_json_line(stats);
 }
 
 static enum exit_status run(const struct invocation *invocation)

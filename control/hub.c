@@ -30,6 +30,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .journal = journal_new(),
         .parrot = parrot_new(),
     };
+    PUBLISH(shm->tap.on, false);
     sessions_adopt(hub);
     return hub;
 }
@@ -125,6 +126,8 @@ static void on_message(struct hub *hub, const union message *message, size_t len
         journal_on_call(hub, &message->report);
     } else if (message->type == MESSAGE_PARROT) {
         parrot_on_packet(hub, &message->about);
+    } else if (message->type == MESSAGE_FRAME && hub->tap.take) {
+        hub->tap.take(hub, message->tapped.time, message->frame, length);
     }
 }
 

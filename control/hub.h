@@ -26,6 +26,14 @@ struct event_sink {
     void *context;
 };
 
+struct hub;
+
+/* Given each frame of a capture, while `take` is set. */
+struct frame_sink {
+    void (*take)(struct hub *hub, uint64_t time, const uint8_t *frame, size_t length);
+    void *reader;
+};
+
 /* What can be wrong for a while, and shows in `mschub status` until it is mended. */
 enum trouble {
     TROUBLE_LINK,
@@ -53,6 +61,7 @@ struct hub {
     struct names *names[NAMES_KIND_COUNT];
     void (*on_emergency)(struct hub *hub, const struct emergency *emergency); /* may be NULL */
     struct event_sink events;
+    struct frame_sink tap;
 
     struct peer *peers;
     uint32_t sessions; /* of repeaters */

@@ -42,6 +42,12 @@ bool link_look(const char *interface, struct link_facts *facts, struct error *er
         facts->ethernet = request.ifr_hwaddr.sa_family == ARPHRD_ETHER || facts->loopback;
     if (ioctl(probe, SIOCGIFADDR, &request) == 0)
         facts->address = address_in(&request.ifr_addr);
+    if (ioctl(probe, SIOCGIFMTU, &request) == 0)
+        facts->mtu = request.ifr_mtu;
+    struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
+    request.ifr_data = (char *)&driver;
+    if (ioctl(probe, SIOCETHTOOL, &request) == 0)
+        g_strlcpy(facts->driver, driver.driver, sizeof(facts->driver));
     struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
     request.ifr_data = (char *)&channels;
     if (ioctl(probe, SIOCETHTOOL, &request) == 0)

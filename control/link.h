@@ -9,6 +9,8 @@ struct link_facts {
     bool loopback;
     uint32_t address; /* its first, or 0 */
     unsigned queues;
+    int mtu;
+    char driver[32];
 };
 
 bool link_look(const char *interface, struct link_facts *facts, struct error *error);

@@ -9,6 +9,7 @@
 #include "control/api/server.h"
 #include "control/calls/history.h"
 #include "control/calls/journal.h"
+#include "control/http/http.h"
 #include "control/link.h"
 #include "control/names/watch.h"
 #include "control/notices.h"
@@ -24,6 +25,7 @@ struct process {
     struct hub *hub;
     struct api *api;
     struct server *server;
+    struct http *http; /* or NULL */
     struct state_file *state;
     struct names_watch *names;
     uint64_t next_link_look;
@@ -138,7 +140,8 @@ static uint64_t do_round(struct process *process)
         history_tick(hub->history);
     names_watch_tick(process->names);
     watch_link(process);
-    return LESSER(next, save);
+    uint64_t show = process->http ? http_tick(process->http) : UINT64_MAX;
+    return LESSER(next, LESSER(save, show));
 }
 
 static void loop(struct process *process)
@@ -201,6 +204,7 @@ static bool start(struct process *process, const struct setup *setup, struct err
     process->names = names_watch_new(hub, process->base);
     process->api = api_new(hub, FD_CHANNEL);
     process->server = server_new(process->api, process->base, FD_LISTENER);
+    process->http = hub->config->http.port ? http_new(process->api, process->base, FD_HTTP) : NULL;
     return true;
 }
 
@@ -209,6 +213,7 @@ static void stop(struct process *process)
     struct hub *hub = process->hub;
     hub_step(hub, clock_now());
     server_free(process->server);
+    g_clear_pointer(&process->http, http_free);
     if (process->state)
         state_file_free(process->state);
     if (hub->history) {

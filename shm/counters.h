@@ -15,6 +15,7 @@
     X(OTHER_WORKER, "other_worker", "the call's earlier packets arrived on another queue")                  \
     X(BACKLOG_FULL, "backlog_full", "more copies are waiting than the worker can send")                     \
     X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer")                                           \
+    X(STANDBY, "standby", "copies not sent, because another hub of the cluster has the address")            \
     X(TX_FULL, "tx_full", "copies that the interface did not take")
 
 /* The malformed come first, so that a verdict is its own drop reason. A refusal adds to DROP_REFUSED. */

@@ -15,7 +15,7 @@
 #define SHM_VERSION 1
 
 /* In the order in which control reads them, so that strangers cannot delay heartbeats. */
-enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_RING_COUNT };
+enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_TAP, UP_RING_COUNT };
 
 struct worker_area {
     uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */
@@ -29,6 +29,17 @@ struct worker_area {
 struct process_status {
     int32_t pid; /* 0 until it is at work */
     uint32_t restarts;
+};
+
+enum { TAP_RANGES = 64 };
+
+/* Which frames a capture wants. Zeros mean any. */
+struct tap {
+    uint32_t on;
+    uint32_t talkgroup;
+    uint32_t range_count;
+    struct id_range addresses[TAP_RANGES];
+    uint64_t missed;
 };
 
 struct shm {
@@ -46,6 +57,7 @@ struct shm {
     uint64_t control_counts[CONTROL_COUNT];
     uint8_t restored; /* the state file has been read */
 
+    struct tap tap CACHE_ALIGNED;
     struct worker_area workers[WORKERS_MAX];
     struct endpoint_table endpoints;
     struct radio_table radios;

@@ -10,8 +10,10 @@ static bool is_sound(union message *message, size_t size)
 {
     switch (message->type) {
     case MESSAGE_DATAGRAM:
-        return size >= sizeof(struct datagram) && message->datagram.port < PORT_COUNT &&
-               message->datagram.repeater < REPEATER_INDEXES;
+        return size >= sizeof(struct datagram) && size <= sizeof(struct datagram) + PAYLOAD_MAX &&
+               message->datagram.port < PORT_COUNT && message->datagram.repeater < REPEATER_INDEXES;
+    case MESSAGE_FRAME:
+        return size >= sizeof(struct tapped) && size <= sizeof(struct tapped) + FRAME_MAX;
     case MESSAGE_CALL_START:
     case MESSAGE_CALL_END:
         if (size != sizeof(struct call_report))
@@ -32,7 +34,9 @@ bool message_pop(struct ring *ring, union message *message, size_t *length)
 {
     for (size_t size; (size = ring_pop(ring, message, sizeof(*message)));) {
         if (is_sound(message, size)) {
-            *length = message->type == MESSAGE_DATAGRAM ? size - sizeof(struct datagram) : 0;
+            *length = message->type == MESSAGE_DATAGRAM ? size - sizeof(struct datagram)
+                      : message->type == MESSAGE_FRAME  ? size - sizeof(struct tapped)
+                                                        : 0;
             return true;
         }
     }

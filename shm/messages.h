@@ -12,6 +12,7 @@ enum message_type {
     MESSAGE_LOCAL,      /* up: a copy for a local endpoint. Down: a packet that one sends */
     MESSAGE_CUT,        /* down: end the call that this slot is sending */
     MESSAGE_RELEASE,    /* down: stop sending this slot the call that holds it */
+    MESSAGE_FRAME,      /* up: for a capture. The frame follows */
     MESSAGE_TYPE_COUNT
 };
 
@@ -43,6 +44,11 @@ struct slot_message {
     struct packet packet;
 };
 
+struct tapped {
+    uint8_t type;
+    uint64_t time;
+};
+
 union message {
     uint8_t type;
     struct {
@@ -51,10 +57,14 @@ union message {
     };
     struct call_report report;
     struct slot_message about;
+    struct {
+        struct tapped tapped;
+        uint8_t frame[FRAME_MAX];
+    };
 };
 
 /*
  * Takes the next message that is whole and whose indexes are in range, and skips any other. False if there
- * is none. `length` is that of a datagram's payload.
+ * is none. `length` is that of a datagram's payload, or of a frame.
  */
 bool message_pop(struct ring *ring, union message *message, size_t *length);

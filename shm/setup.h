@@ -22,6 +22,7 @@ enum child_descriptor {
     FD_STATE_DIR,
     FD_DROPS_MAP,
     FD_SITES_MAP,
+    FD_HTTP,
     FD_COUNT
 };
 

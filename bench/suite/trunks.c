@@ -1,6 +1,6 @@
 /* trunks: calls from repeaters of one hub to repeaters of another, over OpenBridge on the loopback of a
  * namespace. */
-#include <unistd.h>
+#include <netinet/in.h>
 
 #include "base/text.h"
 #include "bench/suite/stage.h"

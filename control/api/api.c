@@ -148,6 +148,7 @@ static const struct command {
     {"emergencies", command_emergencies, true, TAKES(NULL)},
     {"settle", command_settle, false, TAKES("acknowledge", "cancel")},
     {"events", command_events, true, TAKES(NULL)},
+    {"capture", command_capture, false, TAKES("site", "talkgroup")},
     {"reload", command_reload, false, TAKES(NULL)},
     {"drop", command_drop, false, TAKES("what", "repeater", "slot")},
 };
@@ -165,16 +166,27 @@ static bool parameters_fit(const struct command *command, json_t *request, struc
     return true;
 }
 
+static const struct command *find_command(const char *name, bool guest)
+{
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (!strcmp(name, commands[i].name) && (!guest || commands[i].for_guests))
+            return &commands[i];
+    }
+    return NULL;
+}
+
+bool api_offers(const char *command, bool guest)
+{
+    return find_command(command, guest) != NULL;
+}
+
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest)
 {
     struct query query = {api, api->hub, request, answer_new()};
-    for (size_t i = 0; i < COUNT_OF(commands); i++) {
-        if (strcmp(command, commands[i].name) != 0 || (guest && !commands[i].for_guests))
-            continue;
-        if (parameters_fit(&commands[i], request, query.answer))
-            commands[i].run(&query);
-        return query.answer;
-    }
-    answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);
+    const struct command *found = find_command(command, guest);
+    if (!found)
+        answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);
+    else if (parameters_fit(found, request, query.answer))
+        found->run(&query);
     return query.answer;
 }

@@ -19,6 +19,7 @@ struct api *api_new(struct hub *hub, int supervisor);
 void api_free(struct api *api);
 
 /* A `guest` may only look. */
+bool api_offers(const char *command, bool guest);
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest);
 
 /* Gives the outcome to whoever has waited longest for a reload. `error` is NULL if it was applied. */
@@ -58,6 +59,7 @@ void command_routes(const struct query *query);
 void command_calls(const struct query *query);
 void command_talkgroups(const struct query *query);
 void command_explain(const struct query *query);
+void command_capture(const struct query *query);
 void command_drop(const struct query *query);
 void command_emergencies(const struct query *query);
 void command_settle(const struct query *query);

@@ -35,6 +35,10 @@ void command_status(const struct query *query)
         "repeaters", repeaters, "calls", calls, "uptime_s", json_seconds(elapsed(hub->now, shm->started)));
     json_object_set_new(status, "standby", json_boolean(PEEK(shm->standby)));
     json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
+    int open = 0;
+    for (size_t i = 0; i < EMERGENCIES_MAX; i++)
+        open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
+    json_object_set_new(status, "emergencies", json_integer(open));
     json_t *troubles = json_array();
     for (size_t i = 0; i < TROUBLE_COUNT; i++) {
         if (hub->troubles[i])

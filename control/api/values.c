@@ -73,3 +73,9 @@ void print_json(const json_t *value)
     json_dumpf(value, stdout, JSON_INDENT(2) | JSON_STYLE);
     putchar('\n');
 }
+
+void print_json_line(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_COMPACT | JSON_STYLE);
+    putchar('\n');
+}

@@ -30,5 +30,6 @@ json_t *json_of_members(const struct json_member *members, size_t count);
 struct evbuffer;
 void json_write_new(struct evbuffer *output, const char *before, json_t *value, const char *after);
 
-/* Indented, on standard output. */
+/* On standard output: indented, or on one line. */
 void print_json(const json_t *value);
+void print_json_line(const json_t *value);

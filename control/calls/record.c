@@ -14,9 +14,7 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
         .talkgroup = route_is_talkgroup(call->route) ? call_destination(call) : 0,
         .slot = (uint8_t)slot_number(report->slot),
         .network_slot = call->route.slot & 1,
-        .type = destination >= DMR_ALL_CALL ? CALL_ALL
-                : lc_is_group(&call->lc)    ? CALL_GROUP
-                                            : CALL_PRIVATE,
+        .type = call_type_of(&call->lc),
         .route = call->route.kind,
         .refusal = call->route.refusal,
         .ending = report->ending,

@@ -27,6 +27,11 @@ bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_rec
 json_t *record_to_json(const struct hub *hub, const struct call_record *record);
 const char *call_type_name(unsigned type);
 
+static inline enum call_type call_type_of(const struct lc *lc)
+{
+    return lc_destination(lc) >= DMR_ALL_CALL ? CALL_ALL : lc_is_group(lc) ? CALL_GROUP : CALL_PRIVATE;
+}
+
 /* Zero, or empty, means any. */
 struct call_filter {
     uint64_t since, until; /* dates of the start; `until` is left out */

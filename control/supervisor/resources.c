@@ -183,8 +183,10 @@ bool resources_open(struct resources *resources, const struct config *config, st
     resources->shm = descriptors[FD_SHM] >= 0 ? shm_map(descriptors[FD_SHM], error) : NULL;
     if (!resources->shm || (config->driver == DRIVER_AF_XDP && !attach_prefilter(resources, error)))
         return false;
-    open_state_dir(resources, config->state_dir);
-    return true;
+    open_state_dir(resources, config->state_dir); /* which waits for the last hub's control to go */
+    descriptors[FD_HTTP] =
+        config->http.port ? listener_open("http", config->http, resources->setup.floating, error) : -1;
+    return descriptors[FD_HTTP] >= 0 || !config->http.port;
 }
 
 void resources_close(struct resources *resources)

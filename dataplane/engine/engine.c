@@ -81,6 +81,8 @@ bool engine_step(struct engine *engine, uint64_t now)
     }
     engine->tables = shm_tables(engine->shm);
     engine->now = now;
+    engine->tapping = ACQUIRE(engine->shm->tap.on);
+    engine->standby = PEEK(engine->shm->standby);
     TALLY(engine->area->rounds, 1);
 
     bool received = receive_burst(engine);

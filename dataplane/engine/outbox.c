@@ -9,10 +9,16 @@ void outbox_flush(struct engine *engine)
     unsigned count = outbox->filled;
     if (!count)
         return;
-    unsigned sent = engine->io->send(engine->io, outbox->buffers, outbox->lengths, count);
+    for (unsigned i = 0; UNLIKELY(engine->tapping) && i < count; i++)
+        tap_frame(engine, outbox->buffers[i], outbox->lengths[i], true);
+    unsigned sent = 0;
+    if (LIKELY(!engine->standby))
+        sent = engine->io->send(engine->io, outbox->buffers, outbox->lengths, count);
+    else
+        engine->io->give(engine->io, outbox->buffers, count);
     COUNT(engine, TX, sent);
     if (UNLIKELY(sent != count))
-        count_drop(engine, DROP_TX_FULL, count - sent);
+        count_drop(engine, engine->standby ? DROP_STANDBY : DROP_TX_FULL, count - sent);
     outbox->held -= count;
     outbox->filled = 0;
     memmove(outbox->buffers, outbox->buffers + count, outbox->held * sizeof(outbox->buffers[0]));

@@ -116,6 +116,8 @@ bool receive_burst(struct engine *engine)
     if (!count)
         return false;
     COUNT(engine, RX, count);
+    for (unsigned i = 0; UNLIKELY(engine->tapping) && i < count; i++)
+        tap_frame(engine, frames[i].frame, frames[i].length, false);
 
     for (unsigned i = 0; i < count; i++) {
         struct arrival *arrival = &arrivals[i];

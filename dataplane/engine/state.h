@@ -67,8 +67,9 @@ struct engine {
     struct io *io;
     uint64_t now;
     uint8_t keeper;
-    bool alone;    /* there is no other worker */
-    bool reported; /* control has something new to read */
+    bool alone;            /* there is no other worker */
+    bool tapping, standby; /* as shared memory had them when this round began */
+    bool reported;         /* control has something new to read */
     struct hub_address hub;
     int control_wake;
     stamp_function *stamp_run;
@@ -93,6 +94,7 @@ void engine_report(struct engine *engine, enum up_ring ring, const void *head, s
                    const void *tail, size_t tail_size);
 
 bool receive_burst(struct engine *engine);
+void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent);
 
 /* A packet from a known repeater slot, or from a local endpoint, which may name the only slot to hear it. */
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target);

@@ -1,0 +1,155 @@
+#include "base/text.h"
+#include "cli/cli.h"
+#include "cli/describe.h"
+#include "control/calls/record.h"
+#include "wire/quality.h"
+
+#define CALL_GAP SECOND
+
+/* One call, as it went from one endpoint to another. */
+struct call {
+    struct endpoint from, to;
+    uint64_t first, last;
+    struct packet latest;
+    struct lc lc;
+    bool data, spoke, terminated;
+    unsigned packets;
+    struct quality quality;
+    struct beat beat;
+};
+
+struct decoder {
+    bool json, by_call;
+    uint64_t shown, others, cut;
+    GPtrArray *calls;
+    GHashTable *open; /* by both endpoints and the slot */
+};
+
+static json_t *json_endpoint(struct endpoint endpoint)
+{
+    return json_string(address_port_text(endpoint.address, endpoint.port).text);
+}
+
+static bool continues(const struct call *call, const struct packet *packet, uint64_t date)
+{
+    enum packet_content content = packet_content(packet);
+    return call && !call->terminated && elapsed(date, call->last) < CALL_GAP &&
+           packet_destination(packet) == packet_destination(&call->latest) &&
+           (uint16_t)packet_source(packet) == (uint16_t)packet_source(&call->latest) &&
+           (content == CONTENT_EITHER || (content == CONTENT_DATA) == call->data) &&
+           !(call->spoke && packet_type(packet) == PACKET_VOICE_HEADER);
+}
+
+static void add_to_call(struct decoder *decoder, const struct recorded *datagram, const struct packet *packet)
+{
+    char *key = g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
+                                datagram->to.address, datagram->to.port, packet_slot(packet));
+    struct call *call = g_hash_table_lookup(decoder->open, key);
+    bool repeat = call && !memcmp(packet, &call->latest, sizeof(*packet));
+    if (!repeat && !continues(call, packet, datagram->date)) {
+        call = g_new(struct call, 1);
+        *call = (struct call){
+            datagram->from, datagram->to, datagram->date,
+            .lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0),
+            .data = packet_content(packet) == CONTENT_DATA};
+        g_ptr_array_add(decoder->calls, call);
+    }
+    g_hash_table_insert(decoder->open, key, call);
+    if (repeat)
+        return;
+    struct lc lc;
+    call->lc = packet_read_lc(packet, &lc) ? lc : call->lc;
+    call->latest = *packet;
+    call->last = datagram->date;
+    call->packets++;
+    call->spoke |= packet_is_voice_burst(packet);
+    call->terminated = packet_type(packet) == PACKET_TERMINATOR;
+    quality_add(&call->quality, &call->beat, packet, datagram->date);
+}
+
+static void print_packet(const struct decoder *decoder, const struct recorded *datagram, json_t *facts)
+{
+    g_autoptr(json_t) row =
+        json_pack("{sI so so so}", "frame", (json_int_t)datagram->number, "time", json_date(datagram->date),
+                  "from", json_endpoint(datagram->from), "to", json_endpoint(datagram->to));
+    if (decoder->json) {
+        json_object_update(row, facts);
+        print_json_line(row);
+        return;
+    }
+    printf("%5" G_GUINT64_FORMAT " %.12s %21s > %-21s %s %s", datagram->number,
+           *text_at(row, "time") ? strchr(text_at(row, "time"), 'T') + 1 : "-", text_at(row, "from"),
+           text_at(row, "to"), text_at(facts, "class"), text_at(facts, "type"));
+    g_autofree char *rest = members_text(facts, (const char *[]){"class", "type", NULL});
+    printf("%s%s\n", *rest ? ": " : "", rest);
+}
+
+static bool take(const struct recorded *datagram, void *context)
+{
+    struct decoder *decoder = context;
+    g_autoptr(json_t) facts = describe(datagram);
+    const struct packet *packet = facts ? service_packet_in(datagram) : NULL;
+    ++*(facts ? &decoder->shown : datagram->cut ? &decoder->cut : &decoder->others);
+    if (facts && !decoder->by_call)
+        print_packet(decoder, datagram, facts);
+    else if (packet && packet_is_traffic(packet))
+        add_to_call(decoder, datagram, packet);
+    return !ferror(stdout);
+}
+
+static void print_calls(const struct decoder *decoder)
+{
+    const struct column *columns =
+        COLUMNS({"STARTED", "started"}, {"FROM", "from"}, {"TO", "to"}, {"SLOT", "slot", .right = true},
+                {"SOURCE", "source"}, {"DESTINATION", "destination"}, {"TYPE", "type"}, {"KIND", "kind"},
+                {"SECS", "duration_s", .right = true}, {"PACKETS", "packets", .right = true},
+                {"LOST", "lost", .right = true}, {"JITTER MS", "jitter_ms", .right = true},
+                {"TERMINATOR", "terminated"});
+    struct table *table = table_new(columns);
+    for (guint i = 0; i < decoder->calls->len; i++) {
+        const struct call *call = g_ptr_array_index(decoder->calls, i);
+        g_autoptr(json_t) row = json_pack(
+            "{ss so so so si si si ss ss sb so si si si so sb}", "class", "service", "started",
+            json_date(call->first), "from", json_endpoint(call->from), "to", json_endpoint(call->to), "slot",
+            packet_slot(&call->latest) + 1, "source", lc_source(&call->lc), "destination",
+            lc_destination(&call->lc), "type", call_type_name(call_type_of(&call->lc)), "kind",
+            call->data ? "data" : "voice", "emergency", call->lc.bytes[LC_OPTIONS] & LC_EMERGENCY,
+            "duration_s", json_seconds(elapsed(call->last, call->first)), "packets", call->packets, "lost",
+            call->quality.lost, "reordered", call->quality.reordered, "jitter_ms",
+            json_milliseconds(call->quality.jitter), "terminated", call->terminated);
+        if (decoder->json)
+            print_json_line(row);
+        else
+            table_add(table, row);
+    }
+    table_print(table, table_rows(table) ? stdout : NULL);
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    struct error error;
+    g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GHashTable) open = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    struct decoder decoder = {invocation->json, option_text(invocation->options, "calls") != NULL,
+                              .calls = calls, .open = open};
+    bool good = recording_read(option_text(invocation->options, "file"), take, &decoder, &error);
+    print_calls(&decoder);
+    if (decoder.cut)
+        give_up(EXIT_DONE,
+                "%" G_GUINT64_FORMAT " datagrams were cut short by the capture; capture with `tcpdump -s 0`",
+                decoder.cut);
+    if (good && (decoder.others || (decoder.by_call ? !calls->len : !decoder.shown)))
+        give_up(EXIT_DONE, "MSC packets: %" G_GUINT64_FORMAT "%s; other UDP datagrams: %" G_GUINT64_FORMAT,
+                decoder.shown, decoder.by_call && !calls->len ? ", and no call among them" : "",
+                decoder.others);
+    return good ? EXIT_DONE : give_up(EXIT_FAILED, "%s", error.text);
+}
+
+const struct command decode_command = {
+    "decode",
+    "Explain the MSC packets in a pcap or pcapng file.\nIt needs no hub or config. FILE may be - for "
+    "standard input. With --json it prints an object a line.",
+    "FILE",
+    OPTIONS(COMMON_OPTIONS,
+            {"calls", NULL, "list the calls, with their loss and jitter, instead of the packets"}),
+    run};

@@ -1,0 +1,96 @@
+#include <fcntl.h>
+#include <pwd.h>
+#include <unistd.h>
+
+#include "base/embed.h"
+#include "cli/cli.h"
+#include "cli/example.built.h"
+#include "control/link.h"
+
+EMBED_FILE(example, "packaging/mschub.conf");
+
+/* That of the default route, if it is Ethernet. */
+static char *likely_interface(void)
+{
+    g_autofree char *routes = NULL;
+    g_file_get_contents("/proc/net/route", &routes, NULL, NULL);
+    for (char *rest = routes, *line; (line = strsep(&rest, "\n"));) {
+        struct link_facts link;
+        struct error error;
+        const char *name = strsep(&line, "\t");
+        if (line && g_str_has_prefix(line, "00000000\t") && link_look(name, &link, &error) && link.ethernet)
+            return g_strdup(name);
+    }
+    return NULL;
+}
+
+static void set_line(GString *text, const char *start, const char *key, const char *value)
+{
+    const char *line = strstr(text->str, start) + 1;
+    gssize at = line - text->str;
+    g_autofree char *fresh = g_strdup_printf("%s = %s", key, value);
+    g_string_insert(g_string_erase(text, at, (gssize)strcspn(line, "\n")), at, fresh);
+}
+
+static void adapt(GString *text, const json_t *options)
+{
+    const char *given = option_text(options, "interface");
+    g_autofree char *interface = given ? g_strdup(given) : geteuid() == 0 ? likely_interface() : NULL;
+    if (interface)
+        set_line(text, "\ninterface =", "interface", interface);
+    else
+        set_line(text, "\ndriver =", "driver", "socket");
+    if (geteuid() != 0) {
+        set_line(text, "\n; run_dir =", "run_dir", "run");
+        set_line(text, "\n; state_dir =", "state_dir", "state");
+    } else if (getpwnam("mschub")) {
+        set_line(text, "\n; user =", "user", "mschub");
+    }
+    if (option_text(options, "address"))
+        set_line(text, "\naddress =", "address", option_text(options, "address"));
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    struct error error;
+    const char *path = invocation->config_path;
+    g_autoptr(GString) text = g_string_new(example);
+    adapt(text, invocation->options);
+    struct config *config = config_parse(path, text->str, text->len, &error);
+    if (!config)
+        return give_up(EXIT_USAGE, "%s", error.text);
+    g_autofree char *driver =
+        g_strconcat(driver_names[config->driver], config->interface ? " on " : NULL, config->interface, NULL);
+    config_free(config);
+
+    g_autofree char *folder = g_path_get_dirname(path);
+    int file = g_mkdir_with_parents(folder, 0755) == 0
+                   ? open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0640)
+                   : -1;
+    if (file < 0)
+        return give_up(EXIT_FAILED, "cannot make %s: %s; %sname another file with -c", path, strerror(errno),
+                       errno == EEXIST   ? "edit it, or "
+                       : errno == EACCES ? "run as root, or "
+                                         : "");
+    bool good = write(file, text->str, text->len) == (ssize_t)text->len;
+    if (close(file) != 0 || !good) {
+        unlink(path);
+        return give_up(EXIT_FAILED, "cannot write %s: the disk may be full", path);
+    }
+    g_autoptr(json_t) outcome = json_pack("{so}", "config", json_text(path));
+    if (invocation->json)
+        print_json(outcome);
+    else
+        printf("Wrote %s, for driver %s.\nPut your repeaters' addresses in it; then run `mschub doctor` and "
+               "`mschub run`, each with -c and this file.\n",
+               text_at(outcome, "config"), driver);
+    return EXIT_DONE;
+}
+
+const struct command init_command = {
+    "init", "Write a starter config, at the path that -c names.\nIt never writes over a file.", "",
+    OPTIONS(COMMON_OPTIONS,
+            {"interface", "NAME",
+             "for af_xdp; else that of the default route, or without root the socket driver"},
+            {"address", "ADDRESSES", "of the first site"}),
+    run};

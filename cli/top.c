@@ -1,0 +1,225 @@
+#define NCURSES_WIDECHAR 1
+#include <curses.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "cli/cli.h"
+
+enum { HEAD_LINES = 4, COLOUR_BAD = 1, COLOUR_LIVE = 2, WIDE_SCREEN = 100 };
+
+#define REFRESH SECOND
+
+static const struct {
+    const char *field;
+    bool descending;
+} orders[] = {{"site", false},
+              {"calls", true},
+              {"airtime_s", true},
+              {"loss_pct", true},
+              {"keepalive_loss_pct", true},
+              {"jitter_ms", true},
+              {"blocked", true},
+              {"silent_s", true},
+              {"id", false}};
+
+struct screen {
+    const char *run_dir;
+    size_t order;
+    bool reversed;
+    json_t *before, *stats;
+};
+
+/* Cut at a character, to the width of the screen. */
+static void put(int line, attr_t look, const char *text)
+{
+    g_autofree char *shown = g_strdup(text);
+    text_make_safe(shown);
+    text_cut(shown, (size_t)COLS);
+    g_autofree gunichar *wide = g_utf8_to_ucs4_fast(shown, -1, NULL);
+    attrset((int)look);
+    mvhline(line, 0, ' ' | look, COLS);
+    mvaddwstr(line, 0, (const wchar_t *)wide);
+}
+
+static double rate_of(const struct screen *screen, const char *part, const char *name)
+{
+    double totals[2] = {0};
+    for (size_t i = 0; i < 2; i++) {
+        json_t *value = json_object_get(json_object_get(i ? screen->stats : screen->before, part), name);
+        const char *reason;
+        json_t *count;
+        totals[i] = json_number_value(value);
+        json_object_foreach(value, reason, count)
+            totals[i] += strcmp(reason, "duplicate") != 0 ? json_number_value(count) : 0;
+    }
+    double seconds = number_at(screen->stats, "uptime_s") - number_at(screen->before, "uptime_s");
+    return screen->before && seconds > 0 ? (totals[1] - totals[0]) / seconds : 0;
+}
+
+static char *worst_drop(const struct screen *screen)
+{
+    const char *worst = NULL;
+    double most = 0;
+    for (const char *const *part = (const char *[]){"prefilter", "dataplane", NULL}; screen->before && *part;
+         part++) {
+        const char *reason;
+        json_t *count;
+        json_object_foreach(json_object_get(json_object_get(screen->stats, *part), "drops"), reason, count) {
+            double more = json_number_value(count) -
+                          number_at(json_object_get(json_object_get(screen->before, *part), "drops"), reason);
+            if (more > most && strcmp(reason, "duplicate") != 0) {
+                most = more;
+                worst = reason;
+            }
+        }
+    }
+    return worst ? g_strdup_printf(" (%s)", worst) : g_strdup("");
+}
+
+static void draw_head(const struct screen *screen, const json_t *status)
+{
+    g_autofree char *uptime = span_text(number_at(status, "uptime_s"));
+    g_autofree char *worst = worst_drop(screen);
+    g_autofree char *first = g_strdup_printf("mschub  %s  %s  up %s  repeaters %.0f  calls %.0f  load %.1f%%",
+                                             flag_at(status, "forwarding") ? "forwarding"
+                                             : flag_at(status, "standby")  ? "standing by"
+                                                                           : "NOT FORWARDING",
+                                             text_at(status, "driver"), uptime,
+                                             number_at(status, "repeaters"), number_at(status, "calls"),
+                                             busy_percent(json_object_get(screen->stats, "dataplane"),
+                                                          json_object_get(screen->before, "dataplane")));
+    g_autofree char *second = g_strdup_printf(
+        "a second: in %.0f  out %.0f  blocked %.0f  dropped %.0f%s", rate_of(screen, "dataplane", "rx"),
+        rate_of(screen, "dataplane", "tx"), rate_of(screen, "dataplane", "blocked"),
+        rate_of(screen, "prefilter", "drops") + rate_of(screen, "dataplane", "drops"), worst);
+    g_autofree char *open =
+        g_strdup_printf("OPEN EMERGENCIES: %.0f; see `mschub emergencies`", number_at(status, "emergencies"));
+    const char *alert = number_at(status, "emergencies") > 0
+                            ? open
+                            : json_string_value(json_array_get(json_object_get(status, "troubles"), 0));
+    put(0, A_BOLD, first);
+    put(1, A_NORMAL, second);
+    if (alert)
+        put(2, A_BOLD | COLOR_PAIR(COLOUR_BAD), alert);
+}
+
+static void draw_table(int top, int height, const struct column *columns, const json_t *rows)
+{
+    struct table *table = table_new(columns);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        table_add(table, json_array_get(rows, i));
+    g_autoptr(GPtrArray) lines = table_lines(table);
+    for (guint i = 0; i < lines->len && (int)i < height; i++) {
+        const json_t *row = i ? json_array_get(rows, i - 1) : NULL;
+        put(top + (int)i,
+            !i                          ? A_REVERSE
+            : flag_at(row, "emergency") ? A_BOLD | COLOR_PAIR(COLOUR_BAD)
+            : flag_at(row, "active")    ? A_BOLD | COLOR_PAIR(COLOUR_LIVE)
+                                        : A_NORMAL,
+            g_ptr_array_index(lines, i));
+    }
+}
+
+static char *show_time(const json_t *row)
+{
+    const char *time = strchr(text_at(row, "started"), 'T');
+    return g_strndup(time ? time + 1 : "-", 8);
+}
+
+static void draw_tables(const struct screen *screen)
+{
+    struct error error;
+    int wide = COLS >= WIDE_SCREEN ? 2 : 1;
+    const struct column *of_calls =
+        COLUMNS({"UTC", "", show_time}, {"SITE", "site", .widest = 10 * wide}, {"TS", "slot", .right = true},
+                {"FROM", "", show_source, .widest = 14 * wide},
+                {"TO", "", show_destination, .widest = 11 * wide}, {"SECS", "duration_s", .right = true},
+                {"HEARD", "listeners", .right = true}, {"STATE", "", show_call_state});
+    const struct column *of_repeaters = COLUMNS(
+        {"SITE", "site", .widest = 11 * wide}, {"CALLSIGN", "callsign", .widest = 9 * wide},
+        {"SLOT 1", "slots", show_slot1}, {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},
+        {"LOSS%", "loss_pct", .right = true}, {"BEAT%", "keepalive_loss_pct", .right = true},
+        {"JITTER", "jitter_ms", .right = true}, {wide > 1 ? "BLOCKED" : NULL, "blocked", .right = true},
+        {"ADDRESS", "address"}, {"ID", "id"});
+    int call_lines = GREATER((LINES - HEAD_LINES) * 2 / 5, 2);
+    int repeater_lines = GREATER(LINES - HEAD_LINES - call_lines - 1, 2);
+    g_autofree char *fields = fields_of(of_repeaters);
+    g_autoptr(json_t) for_calls = json_pack("{so}", "limit", json_sprintf("%d", call_lines - 1));
+    g_autoptr(json_t) for_repeaters =
+        json_pack("{so so ss}", "limit", json_sprintf("%d", repeater_lines - 1), "sort",
+                  json_sprintf("%s%s", orders[screen->order].descending != screen->reversed ? "-" : "",
+                               orders[screen->order].field),
+                  "fields", fields);
+    g_autoptr(json_t) recent = client_fetch(screen->run_dir, "calls", for_calls, &error);
+    json_object_set_new(for_calls, "active", json_string("yes"));
+    g_autoptr(json_t) calls = client_fetch(screen->run_dir, "calls", for_calls, &error);
+    g_autoptr(json_t) repeaters = client_fetch(screen->run_dir, "repeaters", for_repeaters, &error);
+    for (size_t i = 0; i < json_array_size(recent); i++) {
+        if (!flag_at(json_array_get(recent, i), "active"))
+            json_array_append(calls, json_array_get(recent, i));
+    }
+    draw_table(HEAD_LINES - 1, call_lines, of_calls, calls);
+    draw_table(HEAD_LINES + call_lines, repeater_lines, of_repeaters, repeaters);
+}
+
+static void draw(struct screen *screen, bool measure)
+{
+    struct error error;
+    g_autoptr(json_t) status = client_fetch_one(screen->run_dir, "status", &error);
+    g_autofree char *keys = g_strdup_printf("q quit  s sort by %s  r reverse", orders[screen->order].field);
+    erase();
+    if (measure) {
+        json_decref(screen->before);
+        screen->before = screen->stats;
+        screen->stats = client_fetch_one(screen->run_dir, "stats", &error);
+    }
+    if (status) {
+        draw_head(screen, status);
+        draw_tables(screen);
+    } else {
+        put(0, A_BOLD | COLOR_PAIR(COLOUR_BAD), error.text);
+    }
+    put(LINES - 1, A_DIM, keys);
+    refresh();
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    struct error error;
+    struct screen screen = {invocation->run_dir};
+    g_autoptr(json_t) status = client_fetch_one(screen.run_dir, "status", &error);
+    if (!status)
+        return give_up(EXIT_FAILED, "%s", error.text);
+    if (!isatty(STDOUT_FILENO) || !isatty(STDIN_FILENO) || !newterm(NULL, stdout, stdin))
+        return give_up(EXIT_USAGE, "top needs a terminal that TERM names; in a script, use `mschub stats "
+                                   "--watch` or `mschub events`");
+    cbreak();
+    noecho();
+    curs_set(0);
+    keypad(stdscr, true);
+    start_color();
+    use_default_colors();
+    init_pair(COLOUR_BAD, COLOR_RED, -1);
+    init_pair(COLOUR_LIVE, COLOR_GREEN, -1);
+    uint64_t next = 0;
+    for (int key = 0; key != 'q' && isatty(STDIN_FILENO); key = getch()) {
+        screen.order = (screen.order + (key == 's')) % COUNT_OF(orders);
+        screen.reversed ^= key == 'r';
+        bool due = clock_now() >= next;
+        next = due ? clock_now() + REFRESH : next;
+        draw(&screen, due);
+        timeout((int)(elapsed(next, clock_now()) / MS) + 1);
+    }
+    endwin();
+    json_decref(screen.before);
+    json_decref(screen.stats);
+    return EXIT_DONE;
+}
+
+const struct command top_command = {"top",
+                                    "Watch calls, repeaters, rates and drops live.\nKeys: s sorts the "
+                                    "repeaters by the next field, r reverses, q quits.",
+                                    "",
+                                    OPTIONS(CONFIG_OPTION),
+                                    run,
+                                    true};

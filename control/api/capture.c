@@ -1,0 +1,54 @@
+/* capture: the frames that the workers receive and send, for one client at a time. */
+#include "control/api/api.h"
+
+static void on_frame(struct hub *hub, uint64_t time, const uint8_t *frame, size_t length)
+{
+    g_autofree char *text = g_base64_encode(frame, length);
+    answer_add(hub->tap.reader, json_pack("{sI ss sI}", "date_us", (json_int_t)hub_date(hub, time), "frame",
+                                          text, "missed", (json_int_t)PEEK(hub->shm->tap.missed)));
+}
+
+static void release(struct answer *answer)
+{
+    struct hub *hub = answer->maker;
+    PUBLISH(hub->shm->tap.on, false);
+    hub->tap = (struct frame_sink){0};
+}
+
+static bool read_filter(const struct query *query, struct tap *tap)
+{
+    uint64_t talkgroup = 0;
+    const char *name = query_text(query, "site");
+    const struct site *site = name ? config_site_named(query->hub->config, name) : NULL;
+    if (!query_number(query, "talkgroup", 1, DMR_ID_MAX, &talkgroup))
+        return false;
+    tap->talkgroup = (uint32_t)talkgroup;
+    if (!name)
+        return true;
+    if (!site || !site->addresses.count)
+        return MISUSED(query->answer, "there is no [site %.70s]; `mschub sites` lists them", name);
+    struct ranges addresses = {0};
+    ranges_add_all(&addresses, &site->addresses, 0, 0);
+    ranges_settle(&addresses);
+    tap->range_count = addresses.count;
+    memcpy(tap->addresses, addresses.items, LESSER(addresses.count, TAP_RANGES) * sizeof(*tap->addresses));
+    ranges_clear(&addresses);
+    return tap->range_count <= TAP_RANGES ||
+           MISUSED(query->answer, "the site has more than %d runs of addresses; capture without --site",
+                   TAP_RANGES);
+}
+
+void command_capture(const struct query *query)
+{
+    struct hub *hub = query->hub;
+    struct tap tap = {0};
+    if (hub->tap.take)
+        answer_fail(query->answer, EXIT_FAILED, "another capture is running; stop it first");
+    if (hub->tap.take || !read_filter(query, &tap))
+        return;
+    *query->answer = (struct answer){.list = true, .release = release, .maker = hub};
+    hub->tap = (struct frame_sink){on_frame, query->answer};
+    hub->shm->tap = tap;
+    PUBLISH(hub->shm->tap.on, true);
+    answer_add(query->answer, json_object()); /* says that it has begun */
+}

@@ -1,0 +1,32 @@
+/* Copies of frames for `mschub capture`. While none runs, this costs one test for each burst. */
+#include "dataplane/engine/state.h"
+
+static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length, bool sent)
+{
+    const uint8_t *end = frame + length;
+    const uint8_t *ip = frame_ip_header(frame, end);
+    uint32_t talkgroup = PEEK(tap->talkgroup);
+    uint32_t ranges = PEEK(tap->range_count);
+    if (!ip)
+        return !talkgroup && !ranges;
+    if (ranges && !range_search(tap->addresses, LESSER(ranges, TAP_RANGES),
+                                get_be32(ip + (sent ? IP4_DESTINATION : IP4_SOURCE))))
+        return false;
+    size_t total = get_be16(ip + IP4_TOTAL);
+    if (!talkgroup || total > (size_t)(end - ip) || total < IP4_LENGTH + UDP_LENGTH + SVC_LENGTH)
+        return !talkgroup;
+    const struct packet *packet = (const struct packet *)(ip + total - SVC_LENGTH);
+    return check_service_body(packet->bytes, end) == VERDICT_SERVICE && packet_is_traffic(packet) &&
+           packet_destination(packet) == talkgroup;
+}
+
+void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent)
+{
+    struct tap *tap = &engine->shm->tap;
+    struct tapped head = {MESSAGE_FRAME, engine->now};
+    if (!is_wanted(tap, frame, length, sent))
+        return;
+    if (!ring_push(&engine->area->up[UP_TAP], &head, sizeof(head), frame, LESSER(length, FRAME_MAX)))
+        __atomic_add_fetch(&tap->missed, 1, __ATOMIC_RELAXED);
+    engine->reported = true;
+}
