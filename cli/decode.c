@@ -7,7 +7,7 @@
 #define CALL_GAP SECOND
 
 /* One call, as it went from one endpoint to another. */
-struct call {
+struct passage {
     struct endpoint from, to;
     uint64_t first, last;
     struct packet latest;
@@ -30,7 +30,7 @@ static json_t *json_endpoint(struct endpoint endpoint)
     return json_string(address_port_text(endpoint.address, endpoint.port).text);
 }
 
-static bool continues(const struct call *call, const struct packet *packet, uint64_t date)
+static bool continues(const struct passage *call, const struct packet *packet, uint64_t date)
 {
     enum packet_content content = packet_content(packet);
     return call && !call->terminated && elapsed(date, call->last) < CALL_GAP &&
@@ -44,11 +44,11 @@ static void add_to_call(struct decoder *decoder, const struct recorded *datagram
 {
     char *key = g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
                                 datagram->to.address, datagram->to.port, packet_slot(packet));
-    struct call *call = g_hash_table_lookup(decoder->open, key);
+    struct passage *call = g_hash_table_lookup(decoder->open, key);
     bool repeat = call && !memcmp(packet, &call->latest, sizeof(*packet));
     if (!repeat && !continues(call, packet, datagram->date)) {
-        call = g_new(struct call, 1);
-        *call = (struct call){
+        call = g_new(struct passage, 1);
+        *call = (struct passage){
             datagram->from, datagram->to, datagram->date,
             .lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0),
             .data = packet_content(packet) == CONTENT_DATA};
@@ -107,7 +107,7 @@ static void print_calls(const struct decoder *decoder)
                 {"TERMINATOR", "terminated"});
     struct table *table = table_new(columns);
     for (guint i = 0; i < decoder->calls->len; i++) {
-        const struct call *call = g_ptr_array_index(decoder->calls, i);
+        const struct passage *call = g_ptr_array_index(decoder->calls, i);
         g_autoptr(json_t) row = json_pack(
             "{ss so so so si si si ss ss sb so si si si so sb}", "class", "service", "started",
             json_date(call->first), "from", json_endpoint(call->from), "to", json_endpoint(call->to), "slot",

@@ -1,6 +1,7 @@
 /* An answer as an HTTP reply. */
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
+#include <event2/event.h>
 
 #include "control/api/values.h"
 #include "control/http/http.h"
