@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 static void rest(const struct worker *worker)
 {
@@ -13,12 +15,34 @@ static void rest(const struct worker *worker)
         eventfd_read(worker->wake, &ignored);
 }
 
+/*
+ * Since Linux 6.12 a thread that asks for a short time slice gets the CPU as soon as it wakes. Else a call's
+ * first packet can wait some milliseconds behind whatever runs there. Older kernels ignore it.
+ */
+static void ask_for_short_slices(void)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime_ns, deadline, period;
+    } attributes = {0};
+    if (syscall(SYS_sched_getattr, 0, &attributes, sizeof(attributes), 0) == 0 &&
+        attributes.policy == SCHED_OTHER) {
+        attributes.runtime_ns = 100000;
+        syscall(SYS_sched_setattr, 0, &attributes, 0);
+    }
+}
+
 static void *run(void *argument)
 {
     struct worker *worker = argument;
     uint64_t *counts = worker->options.shm->workers[worker->options.index].counters.counts;
     if (worker->enter_thread)
         worker->enter_thread();
+    if (!worker->busy_poll)
+        ask_for_short_slices();
     for (uint64_t now = clock_now();;) {
         bool busy = engine_step(worker->engine, now);
         if (!busy && !worker->busy_poll)

@@ -131,6 +131,7 @@ static bool sample_first_packets(struct stage *stage, const char *name)
 bool measure_idle(struct run *run)
 {
     g_auto(stage_t) stage;
+    pin_to(run->cpus[0]);
     if (!stage_open(&stage, run) || !stage_start(&stage, "poll = busy\n" SITE) ||
         !stage_join(&stage, 1, LISTENERS + 1) ||
         !sample_first_packets(&stage, "first packet with poll = busy") || !stage_start(&stage, SITE) ||

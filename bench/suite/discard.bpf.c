@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause OR GPL-2.0-only */
 /* For the benchmarks: programs that count frames and drop them. */
 #include <linux/bpf.h>
+#include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -17,27 +18,29 @@ struct {
     __type(value, uint64_t);
 } counts SEC(".maps");
 
-WIRE_INLINE int count_and_drop(void)
+WIRE_INLINE void count(void)
 {
     uint32_t key = 0;
-    uint64_t *count = bpf_map_lookup_elem(&counts, &key);
-    if (count)
-        ++*count;
-    return XDP_DROP;
+    uint64_t *frames = bpf_map_lookup_elem(&counts, &key);
+    if (frames)
+        ++*frames;
 }
 
 SEC("xdp")
 int drop_all(__attribute__((unused)) struct xdp_md *context)
 {
-    return count_and_drop();
+    count();
+    return XDP_DROP;
 }
 
-SEC("xdp")
-int discard(struct xdp_md *context)
+/* Not in XDP, where veth would first copy each frame, at the sender's cost. */
+SEC("tc")
+int discard(struct __sk_buff *frame)
 {
-    const uint8_t *packet = (const uint8_t *)(long)context->data + FRAME_PAYLOAD;
-    if (packet + SVC_LENGTH > (const uint8_t *)(long)context->data_end ||
-        get_le32(packet + SVC_DESTINATION) != DISCARDED_TALKGROUP)
-        return XDP_PASS;
-    return count_and_drop();
+    uint32_t destination;
+    if (bpf_skb_load_bytes(frame, FRAME_PAYLOAD + SVC_DESTINATION, &destination, sizeof(destination)) != 0 ||
+        get_le32((const uint8_t *)&destination) != DISCARDED_TALKGROUP)
+        return TC_ACT_OK;
+    count();
+    return TC_ACT_STOLEN;
 }

@@ -13,7 +13,7 @@ EMBED_FILE(discard_object, "bench/discard.bpf.o");
 
 bool stage_open(struct stage *stage, struct run *run)
 {
-    *stage = (struct stage){run, .link = -1, .hub_mac = {2, 0, 0, 0, 0, 1}, .field_mac = {2, 0, 0, 0, 0, 2}};
+    *stage = (struct stage){run, .hub_mac = {2, 0, 0, 0, 0, 1}, .field_mac = {2, 0, 0, 0, 0, 2}};
     return lab_open(&stage->lab, 1, &run->error) &&
            network_run(stage->lab.hub, &run->error,
                        "ip link set h0 address 02:00:00:00:00:01; ip neighbour replace 198.51.100.2 lladdr "
@@ -33,8 +33,7 @@ static void clear(struct stage *stage)
 void stage_close(struct stage *stage)
 {
     clear(stage);
-    if (stage->link >= 0)
-        close(stage->link);
+
     bpf_object__close(stage->programs);
     lab_close(&stage->lab);
 }
@@ -78,12 +77,12 @@ bool stage_discard(struct stage *stage)
         return false;
     stage->counts = bpf_object__find_map_fd_by_name(stage->programs, "counts");
     int home = network_enter(stage->lab.field);
-    stage->link =
-        bpf_link_create(bpf_program__fd(bpf_object__find_program_by_name(stage->programs, "discard")),
-                        (int)if_nametoindex("f0"), BPF_XDP, NULL);
+    LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = (int)if_nametoindex("f0"), .attach_point = BPF_TC_INGRESS);
+    LIBBPF_OPTS(bpf_tc_opts, options,
+                .prog_fd = bpf_program__fd(bpf_object__find_program_by_name(stage->programs, "discard")));
+    bool good = bpf_tc_hook_create(&hook) == 0 && bpf_tc_attach(&hook, &options) == 0;
     network_leave(home);
-    return stage->link >= 0 ||
-           FAIL(&stage->run->error, "cannot attach the counting XDP program: %s", strerror(errno));
+    return good || FAIL(&stage->run->error, "cannot attach the counting program: %s", strerror(errno));
 }
 
 uint64_t stage_discarded(const struct stage *stage)

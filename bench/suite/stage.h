@@ -13,7 +13,7 @@ typedef struct stage {
     struct sockets *sockets;
     struct sim *sim;
     struct bpf_object *programs;
-    int link, counts;
+    int counts;
     uint8_t hub_mac[MAC_LENGTH], field_mac[MAC_LENGTH];
 } stage_t;
 

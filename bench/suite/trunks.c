@@ -68,8 +68,8 @@ static double sample_calls(struct run *run, struct stage *near, struct stage *fa
 
 bool measure_trunks(struct run *run)
 {
-    g_auto(stage_t) near = {run, {network_new(&run->error), -1}, .link = -1};
-    g_auto(stage_t) far = {run, {-1, -1}, .link = -1};
+    g_auto(stage_t) near = {run, {network_new(&run->error), -1}};
+    g_auto(stage_t) far = {run, {-1, -1}};
     if (near.lab.hub < 0 || !start_side(&near, near.lab.hub, 0) || !start_side(&far, near.lab.hub, 1))
         return false;
     double lost = 0;
