@@ -3,6 +3,8 @@
 #include "control/calls/emergencies.h"
 #include "control/calls/journal.h"
 #include "control/calls/parrot.h"
+#include "control/data/monitor.h"
+#include "control/locals.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
@@ -29,6 +31,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .notices = notices_new(),
         .journal = journal_new(),
         .parrot = parrot_new(),
+        .monitor = monitor_new(),
     };
     PUBLISH(shm->tap.on, false);
     sessions_adopt(hub);
@@ -41,6 +44,7 @@ void hub_free(struct hub *hub)
         g_free(hub->troubles[i]);
     for (size_t i = 0; i < NAMES_KIND_COUNT; i++)
         names_free(hub->names[i]);
+    monitor_free(hub->monitor);
     parrot_free(hub->parrot);
     journal_free(hub->journal);
     notices_free(hub->notices);
@@ -112,6 +116,7 @@ void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union lin
 
 void hub_order(struct hub *hub, const struct slot_message *message)
 {
+
     for (unsigned worker = 0; worker < (message->type == MESSAGE_CUT ? hub->setup.workers : 1); worker++)
         push(hub, worker, message, sizeof(*message), NULL, 0);
 }
@@ -126,6 +131,12 @@ static void on_message(struct hub *hub, const union message *message, size_t len
         journal_on_call(hub, &message->report);
     } else if (message->type == MESSAGE_PARROT) {
         parrot_on_packet(hub, &message->about);
+    } else if (message->type == MESSAGE_LOCAL) {
+        struct local *local = hub->peers[slot_repeater(message->about.slot)].local;
+        if (local)
+            local->hear(local, &message->about);
+    } else if (message->type == MESSAGE_DATA) {
+        monitor_on_packet(hub, &message->data);
     } else if (message->type == MESSAGE_FRAME && hub->tap.take) {
         hub->tap.take(hub, message->tapped.time, message->frame, length);
     }
@@ -173,12 +184,14 @@ static void scan(struct hub *hub)
     uint64_t shortest = LESSER(hub->config->repeater_timeout, hub->config->dynamic_timeout);
     hub->next_scan = hub->now + LESSER(shortest / 10, SECOND / 2);
     FOR_EACH_SESSION(hub, index) {
-        if (hub->shm->sessions[index].kind == SESSION_REPEATER && !keepalive_expire(hub, index)) {
+        if (hub->shm->sessions[index].kind == SESSION_REPEATER && !PEEK(hub->shm->standby) &&
+            !keepalive_expire(hub, index)) {
             rdac_tick(hub, index);
             dynamic_expire(hub, index);
         }
     }
     emergencies_expire(hub);
+    monitor_expire(hub);
     notices_tick(hub);
 }
 
@@ -189,6 +202,17 @@ static bool has_messages(const struct hub *hub)
             return true;
     }
     return false;
+}
+
+bool hub_flush(struct hub *hub)
+{
+    publish(hub);
+
+    for (unsigned worker = 0; hub->sent && worker < hub->setup.workers; worker++)
+        shm_wake(&hub->shm->workers[worker].asleep, hub->first_wake < 0 ? -1 : hub->first_wake + (int)worker);
+    hub->sent = false;
+    shm_announce_sleep(&hub->shm->control_asleep);
+    return has_messages(hub);
 }
 
 uint64_t hub_step(struct hub *hub, uint64_t now)
@@ -202,11 +226,5 @@ uint64_t hub_step(struct hub *hub, uint64_t now)
     strays_tick(hub);
     mesh_tick(hub);
     parrot_tick(hub);
-    publish(hub);
-
-    for (unsigned worker = 0; hub->sent && worker < hub->setup.workers; worker++)
-        shm_wake(&hub->shm->workers[worker].asleep, hub->first_wake < 0 ? -1 : hub->first_wake + (int)worker);
-    hub->sent = false;
-    shm_announce_sleep(&hub->shm->control_asleep);
-    return has_messages(hub) ? now : LESSER(hub->next_wake, hub->next_scan);
+    return hub_flush(hub) ? now : LESSER(hub->next_wake, hub->next_scan);
 }

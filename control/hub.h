@@ -10,12 +10,14 @@
 struct peer {
     const struct site *site;    /* NULL while it waits for its ID */
     const struct site *hearing; /* the site whose lists it is in */
+    struct local *local;        /* of a dispatcher's or a trunk's session */
     uint32_t next;              /* at the same address, or in the queue of free indexes */
     uint8_t expecting;          /* a bit for each port from which a first keep-alive is due */
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;
     uint16_t rdac_number;
     bool rdac_drawn; /* the number is random, and its acknowledgement would prove the address */
+    bool listens;    /* a local session that is in its site's lists */
     bool announced;  /* it has been reported as up */
     uint64_t due;    /* of RDAC's next step; for a free index, when it may be used again */
 };
@@ -27,6 +29,7 @@ struct event_sink {
 };
 
 struct hub;
+struct reading;
 
 /* Given each frame of a capture, while `take` is set. */
 struct frame_sink {
@@ -39,6 +42,7 @@ enum trouble {
     TROUBLE_LINK,
     TROUBLE_STATE,
     TROUBLE_RECORDS,
+    TROUBLE_DISPATCH,
     TROUBLE_REDIS,
     TROUBLE_NAMES,
     TROUBLE_COUNT = TROUBLE_NAMES + NAMES_KIND_COUNT
@@ -60,6 +64,7 @@ struct hub {
     char *troubles[TROUBLE_COUNT];
     struct names *names[NAMES_KIND_COUNT];
     void (*on_emergency)(struct hub *hub, const struct emergency *emergency); /* may be NULL */
+    void (*on_reading)(struct hub *hub, const struct reading *reading);       /* likewise */
     struct event_sink events;
     struct frame_sink tap;
 
@@ -76,7 +81,12 @@ struct hub {
     struct notices *notices;
     struct journal *journal;
     struct parrot *parrot;
-    struct history *history; /* NULL if no records are kept */
+    struct monitor *monitor;
+
+    /* Those with I/O of their own, which control/main.c adds. Each may be NULL. */
+    struct history *history;
+    struct dispatch *dispatch;
+    struct trunks *trunks;
 };
 
 /* Carries on with whatever sessions shared memory holds. Call hub_apply() next. */
@@ -88,6 +98,9 @@ bool hub_apply(struct hub *hub, struct config *config, struct error *error);
 
 /* Does what is waiting or due, and returns when it wants to run again at the latest. */
 uint64_t hub_step(struct hub *hub, uint64_t now);
+
+/* Publishes and sends what has been done since. True if more has come up meanwhile. */
+bool hub_flush(struct hub *hub);
 
 static inline void hub_wake_at(struct hub *hub, uint64_t time)
 {

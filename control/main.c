@@ -1,5 +1,6 @@
 /* mschub-control: the event loop around struct hub, and its dealings with the supervisor. */
 #include <fcntl.h>
+#include <malloc.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
@@ -9,12 +10,16 @@
 #include "control/api/server.h"
 #include "control/calls/history.h"
 #include "control/calls/journal.h"
+#include "control/cluster/mirror.h"
+#include "control/cluster/role.h"
+#include "control/dispatch/dispatch.h"
 #include "control/http/http.h"
 #include "control/link.h"
 #include "control/names/watch.h"
 #include "control/notices.h"
 #include "control/pulse.h"
 #include "control/state/file.h"
+#include "control/trunks/trunks.h"
 
 #define LINK_INTERVAL (500 * MS)
 #define DATE_STEP (100 * MS)
@@ -28,6 +33,8 @@ struct process {
     struct http *http; /* or NULL */
     struct state_file *state;
     struct names_watch *names;
+    struct role *role; /* these two are NULL outside a cluster */
+    struct mirror *mirror;
     uint64_t next_link_look;
     bool stopping;
 };
@@ -128,6 +135,11 @@ static void follow_date(struct hub *hub)
         hub->date_offset = offset;
 }
 
+static void want(uint64_t *next, uint64_t time)
+{
+    *next = LESSER(*next, time);
+}
+
 /* Returns when to run again. */
 static uint64_t do_round(struct process *process)
 {
@@ -135,13 +147,22 @@ static uint64_t do_round(struct process *process)
     pulse_renew();
     follow_date(hub);
     uint64_t next = hub_step(hub, clock_now());
-    uint64_t save = process->state ? state_file_tick(process->state) : UINT64_MAX;
+    if (process->role) {
+        want(&next, role_tick(process->role));
+        want(&next, mirror_tick(process->mirror));
+    }
+    want(&next, trunks_tick(hub->trunks));
+    want(&next, dispatch_tick(hub->dispatch));
+    want(&next, hub_flush(hub) ? 0 : UINT64_MAX);
+    if (process->state)
+        want(&next, state_file_tick(process->state));
     if (hub->history)
         history_tick(hub->history);
+    if (process->http)
+        want(&next, http_tick(process->http));
     names_watch_tick(process->names);
     watch_link(process);
-    uint64_t show = process->http ? http_tick(process->http) : UINT64_MAX;
-    return LESSER(next, LESSER(save, show));
+    return next;
 }
 
 static void loop(struct process *process)
@@ -202,6 +223,10 @@ static bool start(struct process *process, const struct setup *setup, struct err
                     hub->config->state_dir);
     }
     process->names = names_watch_new(hub, process->base);
+    process->role = setup->floating ? role_new(hub, process->base) : NULL;
+    process->mirror = setup->floating ? mirror_new(hub, process->base) : NULL;
+    trunks_new(hub, process->base);
+    dispatch_new(hub, process->base);
     process->api = api_new(hub, FD_CHANNEL);
     process->server = server_new(process->api, process->base, FD_LISTENER);
     process->http = hub->config->http.port ? http_new(process->api, process->base, FD_HTTP) : NULL;
@@ -220,7 +245,12 @@ static void stop(struct process *process)
         journal_close_calls(hub);
         history_free(hub->history);
     }
+    hub->history = NULL;
+    g_clear_pointer(&process->mirror, mirror_free);
+    g_clear_pointer(&process->role, role_free);
     names_watch_free(process->names);
+    dispatch_free(hub->dispatch);
+    trunks_free(hub->trunks);
     api_free(process->api);
     hub_free(hub);
     event_base_free(process->base);
@@ -233,6 +263,7 @@ int main(int argc, char **argv)
     if (!setup_receive(&setup, "mschub-control") || argc != 2)
         return EXIT_USAGE;
     log_start("control");
+    mallopt(M_MMAP_THRESHOLD, 128 << 10); /* so that large passing buffers go back to the system */
     struct process process = {.config_path = argv[1]};
     if (!start(&process, &setup, &error)) {
         signal_send(FD_CHANNEL, SIGNAL_FAILED, 0, &error, -1);

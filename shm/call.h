@@ -102,6 +102,12 @@ HOT_INLINE bool route_is_talkgroup(struct route route)
     return route.kind == ROUTE_TALKGROUP || route.kind == ROUTE_DYNAMIC;
 }
 
+/* Whether the hub believes that this radio is calling from there, even if the call goes nowhere. */
+HOT_INLINE bool refusal_believes_radio(enum refusal refusal)
+{
+    return refusal != REFUSAL_NOT_ADMITTED && refusal != REFUSAL_ECHO && refusal != REFUSAL_RADIO_DENIED;
+}
+
 /* The destination on the network's side of any map. */
 HOT_INLINE uint32_t call_destination(const union call *call)
 {

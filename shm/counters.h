@@ -61,15 +61,18 @@ enum block {
         BLOCK_COUNT
 };
 
-#define CONTROL_COUNTERS(X)                                                         \
-    X(REGISTRATIONS, "registrations", "registration requests accepted")             \
-    X(UPS, "ups", "repeaters that came up")                                         \
-    X(DOWNS, "downs", "repeaters that went down")                                   \
-    X(REFUSED, "refused", "registrations refused")                                  \
-    X(HEARTBEATS, "heartbeats", "heartbeats from registered repeaters")             \
-    X(REBINDS, "rebinds", "endpoints followed to a new port")                       \
-    X(UNKNOWN, "unknown", "packets of an unknown type or from an unknown endpoint") \
-    X(UNSENT, "unsent", "messages lost because the dataplane was not reading")      \
+#define CONTROL_COUNTERS(X)                                                                           \
+    X(REGISTRATIONS, "registrations", "registration requests accepted")                               \
+    X(UPS, "ups", "repeaters that came up")                                                           \
+    X(DOWNS, "downs", "repeaters that went down")                                                     \
+    X(REFUSED, "refused", "registrations refused")                                                    \
+    X(HEARTBEATS, "heartbeats", "heartbeats from registered repeaters")                               \
+    X(REBINDS, "rebinds", "endpoints followed to a new port")                                         \
+    X(UNKNOWN, "unknown", "packets of an unknown type or from an unknown endpoint")                   \
+    X(UNSENT, "unsent", "messages lost because the dataplane was not reading")                        \
+    X(DISPATCHER_LOGINS, "dispatcher_logins", "dispatchers that logged in")                           \
+    X(DISPATCHER_REFUSED, "dispatcher_refused", "log-ins with a wrong ID or key")                     \
+    X(DISPATCHER_BAD_FRAMES, "dispatcher_bad_frames", "frames with a wrong signature, length or CRC") \
     X(RELOADS, "reloads", "configs applied without a restart")
 
 enum control_counter {

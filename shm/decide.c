@@ -67,8 +67,8 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
     const struct id_range *pin = range_find(tables, tables->rules.pins, radio);
     if (pin) {
         route->kind = ROUTE_PINNED;
-        route->slot = pin->value & 1;
-        route->target = pin->value >> 1;
+        route->slot = pin->value & PIN_EITHER_SLOT ? route->slot : pin->value & 1;
+        route->target = (pin->value & ~PIN_EITHER_SLOT) >> 1;
         return REFUSAL_NONE;
     }
 

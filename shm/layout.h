@@ -15,7 +15,7 @@
 #define SHM_VERSION 1
 
 /* In the order in which control reads them, so that strangers cannot delay heartbeats. */
-enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_TAP, UP_RING_COUNT };
+enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_DATA, UP_TAP, UP_RING_COUNT };
 
 struct worker_area {
     uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */

@@ -6,6 +6,13 @@ static void settle(bool *flag)
     *flag = *(const uint8_t *)flag != 0;
 }
 
+static bool call_is_sound(union call *call)
+{
+    settle(&call->lc_read);
+    settle(&call->lone);
+    return call->route.kind < ROUTE_KIND_COUNT && call->route.slot < 2 && call->route.refusal < REFUSAL_COUNT;
+}
+
 static bool is_sound(union message *message, size_t size)
 {
     switch (message->type) {
@@ -19,11 +26,10 @@ static bool is_sound(union message *message, size_t size)
         if (size != sizeof(struct call_report))
             return false;
         settle(&message->report.radio_moved);
-        settle(&message->report.call.lc_read);
-        settle(&message->report.call.lone);
         return message->report.slot < SLOT_IDS && message->report.ending < ENDING_COUNT &&
-               message->report.call.route.kind < ROUTE_KIND_COUNT && message->report.call.route.slot < 2 &&
-               message->report.call.route.refusal < REFUSAL_COUNT;
+               call_is_sound(&message->report.call);
+    case MESSAGE_DATA:
+        return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:
         return message->type < MESSAGE_TYPE_COUNT && size == sizeof(struct slot_message) &&
                message->about.slot < SLOT_IDS && message->about.target < SLOT_IDS;

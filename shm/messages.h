@@ -12,6 +12,8 @@ enum message_type {
     MESSAGE_LOCAL,      /* up: a copy for a local endpoint. Down: a packet that one sends */
     MESSAGE_CUT,        /* down: end the call that this slot is sending */
     MESSAGE_RELEASE,    /* down: stop sending this slot the call that holds it */
+    MESSAGE_FINISH,     /* down: the data call of this local slot is over */
+    MESSAGE_DATA,       /* up: a packet of a data call, or the position in a voice call */
     MESSAGE_FRAME,      /* up: for a capture. The frame follows */
     MESSAGE_TYPE_COUNT
 };
@@ -44,6 +46,12 @@ struct slot_message {
     struct packet packet;
 };
 
+struct data_report {
+    uint8_t type;
+    union call call;
+    struct packet packet;
+};
+
 struct tapped {
     uint8_t type;
     uint64_t time;
@@ -57,6 +65,7 @@ union message {
     };
     struct call_report report;
     struct slot_message about;
+    struct data_report data;
     struct {
         struct tapped tapped;
         uint8_t frame[FRAME_MAX];

@@ -49,10 +49,16 @@ HOT_INLINE unsigned token_rank(uint64_t token)
     return token >> OWNER_RANK_SHIFT & RANK_EMERGENCY;
 }
 
+/* The same for all of a call's tokens. */
+HOT_INLINE uint64_t token_call(uint64_t token)
+{
+    return token & (OWNER_HELD | ((1ULL << OWNER_RANK_SHIFT) - 1));
+}
+
 /* A call's rank can rise while it runs, so its tokens are not all equal. */
 HOT_INLINE bool token_same_call(uint64_t owner, uint64_t token)
 {
-    return ((owner ^ token) & (OWNER_HELD | ((1ULL << OWNER_RANK_SHIFT) - 1))) == 0;
+    return token_call(owner ^ token) == 0;
 }
 
 HOT_INLINE uint64_t hang_make(unsigned rank, uint32_t conversation, uint64_t now)

@@ -11,6 +11,9 @@
 /* Beside the bits of union link: copies go up a ring, to an endpoint inside control. */
 #define LINK_LOCAL (LINK_READY | LINK_VIA_NETWORKING)
 
+/* On a local endpoint, in place of a VLAN ID: a trunk, which takes any number of calls at once. */
+#define LINK_WIDE 1
+
 /* The parts of a header that differ from one listener to the next, as they stand on the wire. */
 union path {
     uint64_t word;
@@ -31,7 +34,7 @@ struct slot_out {
 
 HOT_INLINE bool link_is_local(union link link)
 {
-    return link.flags == LINK_LOCAL;
+    return (link.flags & ~LINK_WIDE) == LINK_LOCAL;
 }
 
 HOT_INLINE struct endpoint path_endpoint(union path path)

@@ -31,6 +31,9 @@ struct site_rules {
     uint8_t private_calls, all_calls;
 };
 
+/* On a pin: the call keeps its slot, as one to a dispatcher does. */
+#define PIN_EITHER_SLOT (1U << 31)
+
 struct hub_rules {
     uint64_t hang_time, call_timeout, max_call;
     uint64_t packet_interval;      /* 0 for no rate limit */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "wire/dmr/block.h"
+#include "wire/dmr/trellis.h"
 
 enum { KIND_BURST = 1, KIND_NO_BURST = 2, KIND_TERMINATOR = 3, FLAGS_BURST = 0x10, FLAGS_NO_BURST = 0x40 };
 
@@ -50,15 +51,21 @@ static void start_traffic(struct packet *p, enum packet_type type, const struct 
     put_le24(p->bytes + SVC_SOURCE, lc_source(&stream->lc));
 }
 
+void compose_burst(struct packet *p, struct stream *stream, enum packet_type type,
+                   const uint8_t burst[BURST_LENGTH])
+{
+    start_traffic(p, type, stream);
+    put_le32(p->bytes + SVC_SEQUENCE, stream->sequence++);
+    packet_write_burst(p, burst);
+}
+
 static void wrap_burst(struct packet *p, struct stream *stream, enum packet_type type, uint8_t *burst)
 {
     if (type < PACKET_VOICE_A) {
         burst_write_slot_type(burst, stream->colour, packet_data_type(type));
         burst_write_sync(burst, SYNC_DATA);
     }
-    start_traffic(p, type, stream);
-    put_le32(p->bytes + SVC_SEQUENCE, stream->sequence++);
-    packet_write_burst(p, burst);
+    compose_burst(p, stream, type, burst);
 }
 
 void compose_wakeup(struct packet *p, unsigned slot, uint8_t colour)
@@ -108,12 +115,13 @@ void compose_voice(struct packet *p, struct stream *stream, unsigned position,
     wrap_burst(p, stream, PACKET_VOICE_A + position, burst);
 }
 
-void compose_block(struct packet *p, struct stream *stream, enum packet_type type,
-                   uint8_t block[BLOCK_LENGTH])
+void compose_block(struct packet *p, struct stream *stream, enum packet_type type, uint8_t *block)
 {
     uint8_t burst[BURST_LENGTH] = {0};
     if (type == PACKET_RATE_12)
         burst_write_block(burst, block);
+    else if (type == PACKET_RATE_34)
+        trellis_write(burst, block);
     else
         block_write(burst, packet_data_type(type), block);
     wrap_burst(p, stream, type, burst);

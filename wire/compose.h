@@ -25,9 +25,12 @@ void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit 
 void compose_voice(struct packet *p, struct stream *stream, unsigned position,
                    const uint8_t voice[BURST_LENGTH], const struct lc *embedded);
 
-/* A privacy header, CSBK or data header, whose CRC is filled in; or a rate 1/2 block. */
-void compose_block(struct packet *p, struct stream *stream, enum packet_type type,
-                   uint8_t block[BLOCK_LENGTH]);
+/* A privacy header, CSBK or data header, whose CRC is filled in; or a block of rate 1/2 or 3/4. */
+void compose_block(struct packet *p, struct stream *stream, enum packet_type type, uint8_t *block);
+
+/* Around a burst that is already coded. */
+void compose_burst(struct packet *p, struct stream *stream, enum packet_type type,
+                   const uint8_t burst[BURST_LENGTH]);
 
 /* The air interface's name for a packet type that carries a block. */
 enum data_type packet_data_type(enum packet_type type);

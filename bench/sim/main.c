@@ -7,6 +7,7 @@
 #include "base/privileges.h"
 #include "base/table.h"
 #include "base/text.h"
+#include "bench/sim/radios.h"
 #include "bench/sim/replay.h"
 #include "bench/sim/report.h"
 #include "bench/sim/sockets.h"
@@ -28,6 +29,10 @@ static const struct usage usage = {
             {"id", "ID", "the first one's ID (310001)"},
             {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client"},
             {"call", "CALL", "make this call, as in 1/91,from=2,length=3s", .repeats = true},
+            {"radio", "ID",
+             "a radio on slot 1 of the first repeater, that answers texts, checks and requests for its "
+             "position; it keys up once, to be found",
+             .repeats = true},
             {"replay", "FILE", "send the service packets of a pcap or hex file from the first"},
             {"interval", "TIME", "between bursts (60ms)"}, {"keepalive", "TIME", "between keep-alives (7s)"},
             {"wait", "TIME", "for all to register (15s)"},
@@ -133,6 +138,14 @@ static bool make_plan(struct sim *sim, const json_t *options, struct plan *plan,
         if (!plan_call(sim, plan, json_string_value(json_array_get(calls, i)), error))
             return false;
     }
+    const json_t *radios = json_object_get(options, "radio");
+    for (size_t i = 0; i < json_array_size(radios); i++) {
+        uint64_t id;
+        const char *text = json_string_value(json_array_get(radios, i));
+        if (!number_parse(text, 1, DMR_ID_MAX, &id))
+            return FAIL(error, "radio: \"%.60s\" is not a DMR ID", text);
+        radio_add(sim_slave(sim, 0), (uint32_t)id, 1);
+    }
     const char *file = option_text(options, "replay");
     GArray *packets = file ? replay_read(file, error) : NULL;
     if (packets)
@@ -150,10 +163,16 @@ static enum exit_status play(struct sockets *sockets, const struct plan *plan, b
                        sockets->unsent ? sockets->error.text
                                        : "is the master running, and does it admit their address?");
     uint64_t registration = sim->now - start;
+    for (guint i = 0; i < sim->radios->len;
+         i++) { /* a packet to itself shows the hub where it is, and bothers nobody */
+        struct radio *radio = g_ptr_array_index(sim->radios, i);
+        radio_signal(radio, CSBK_RADIO_CHECK_ANSWER, radio->id);
+        sim_run(sim, 2 * BURST_INTERVAL_US);
+    }
     sim_run(sim, 2 * TAIL); /* for RDAC, and for a mesh's tables */
     for (guint i = 0; i < plan->calls->len; i++)
         ((struct transmission *)g_ptr_array_index(plan->calls, i))->due += sim->now - HOLD_BACK;
-    while (sim->playing->len)
+    while (plan->calls->len && sim->playing->len)
         sim_step(sim, UINT64_MAX);
     sim_run(sim, TAIL + plan->stay);
     return report_print(sim, plan->calls, registration, json) ? EXIT_DONE : EXIT_FAILED;

@@ -1,6 +1,7 @@
 #include "bench/sim/report.h"
 
 #include "base/table.h"
+#include "bench/sim/radios.h"
 #include "control/api/values.h"
 #include "control/config/config.h"
 
@@ -37,6 +38,10 @@ static void print_text(const json_t *report)
            number_at(report, "registration_s"), number_at(report, "packets_heard"));
     if (number_at(report, "registered_again") > 0)
         printf("They had to register again %.0f times.\n", number_at(report, "registered_again"));
+    const json_t *texts = json_object_get(report, "texts");
+    for (size_t i = 0; i < json_array_size(texts); i++)
+        printf("Radio %.0f got the text: %s\n", number_at(json_array_get(texts, i), "radio"),
+               text_at(json_array_get(texts, i), "text"));
     if (!json_array_size(calls))
         return;
     const struct column *columns =
@@ -72,6 +77,14 @@ bool report_print(struct sim *sim, const GPtrArray *calls, uint64_t registration
                   json_seconds(registration), "registered_again", again, "packets_heard", heard, "calls",
                   list, "delay_ms", "p50", json_milliseconds(sim_delay(sim, 0.5)), "p99",
                   json_milliseconds(sim_delay(sim, 0.99)), "max", json_milliseconds(sim_delay(sim, 1)));
+    json_t *texts = json_array();
+    for (guint i = 0; i < sim->radios->len; i++) {
+        const struct radio *radio = g_ptr_array_index(sim->radios, i);
+        for (guint n = 0; n < radio->texts->len; n++)
+            json_array_append_new(texts, json_pack("{si so}", "radio", radio->id, "text",
+                                                   json_text(g_ptr_array_index(radio->texts, n))));
+    }
+    json_object_set_new(report, "texts", texts);
     (json ? print_json : print_text)(report);
     return clean;
 }

@@ -1,4 +1,4 @@
-#include "bench/sim/sim.h"
+#include "bench/sim/radios.h"
 
 #define SCAN_INTERVAL (10 * MS)
 
@@ -25,6 +25,7 @@ struct sim *sim_new(struct medium *medium, struct endpoint master)
         .retry_interval = SECOND,
         .patience = 30 * SECOND,
         .slaves = g_ptr_array_new_with_free_func(free_slave),
+        .radios = g_ptr_array_new_with_free_func((GDestroyNotify)radio_free),
         .sockets = g_hash_table_new(NULL, NULL),
         .ports_used = g_hash_table_new(NULL, NULL),
         .playing = g_ptr_array_new(),
@@ -37,6 +38,7 @@ struct sim *sim_new(struct medium *medium, struct endpoint master)
 
 void sim_free(struct sim *sim)
 {
+    g_ptr_array_unref(sim->radios);
     g_ptr_array_unref(sim->slaves);
     g_hash_table_unref(sim->sockets);
     g_hash_table_unref(sim->ports_used);
@@ -108,6 +110,8 @@ void sim_step(struct sim *sim, uint64_t until)
     sim->now = sim->medium->run(sim->medium, 0);
     if (sim->now >= sim->next_scan) {
         sim->next_scan = sim->now + SCAN_INTERVAL;
+        for (guint i = 0; i < sim->radios->len; i++)
+            radio_tick(g_ptr_array_index(sim->radios, i));
         for (guint i = 0; i < sim->slaves->len; i++) {
             if (sim->now >= sim_slave(sim, i)->due)
                 slave_tick(sim_slave(sim, i));

@@ -102,7 +102,7 @@ struct sim {
                         void *context); /* likewise */
     void *context;
 
-    GPtrArray *slaves;
+    GPtrArray *slaves, *radios;
     GHashTable *sockets;    /* from an address and port to its slave */
     GHashTable *ports_used; /* at each address */
     unsigned starting, up;

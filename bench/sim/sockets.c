@@ -1,6 +1,7 @@
 #include "bench/sim/sockets.h"
 
 #include <poll.h>
+#include <sched.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -31,9 +32,12 @@ static void send_datagram(struct medium *medium, struct endpoint from, struct en
     struct envelope envelope;
     struct msghdr message = envelope_to_send(&envelope, payload, length, from.address, to.address, to.port);
     int descriptor = sockets_descriptor(sockets, from.port);
-    if (descriptor >= 0 && sendmsg(descriptor, &message, 0) >= 0) {
-        sockets->sent++;
-        return;
+    for (unsigned tries = 0; descriptor >= 0 && (!tries || errno == ENOBUFS) && tries < 1000; tries++) {
+        if (sendmsg(descriptor, &message, 0) >= 0) {
+            sockets->sent++;
+            return;
+        }
+        sched_yield();
     }
     sockets->unsent++;
     error_set(&sockets->error, "cannot send from %s to %s: %s",

@@ -1,5 +1,5 @@
 /* Playing calls on time, and accounting for their copies: loss, order and delay. */
-#include "bench/sim/sim.h"
+#include "bench/sim/radios.h"
 
 enum { DELAYS_MAX = 1000000 };
 
@@ -92,6 +92,11 @@ void traffic_receive(struct slave *slave, const struct packet *packet)
 {
     struct sim *sim = slave->sim;
     slave->packets += packet_is_traffic(packet);
+    for (guint i = 0; i < sim->radios->len; i++) {
+        struct radio *radio = g_ptr_array_index(sim->radios, i);
+        if (radio->slave == slave)
+            radio_hear(radio, packet);
+    }
     if (sim->on_packet)
         sim->on_packet(slave, packet, sim->context);
     const struct sent *sent = g_hash_table_lookup(sim->sent, &(uint64_t){key_of(packet)});

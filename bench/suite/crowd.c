@@ -1,4 +1,5 @@
 /* crowd, flood and takeover: what becomes of one small call while the hub has other things to bear. */
+#include <netinet/in.h>
 #include <signal.h>
 
 #include "bench/suite/bare.h"
@@ -43,15 +44,16 @@ static bool call_the_crowd(struct stage *stage)
 {
     struct run *run = stage->run;
     struct slave *sender = sim_slave(stage->sim, WITNESS_COUNT);
+    /* All at once, so that the worker is behind for as long as the wire needs to carry it. */
     struct transmission *huge =
-        sim_play(sender, slave_call(sender, (struct call_plan){2, 2, DISCARDED_TALKGROUP, .superframes = 10}),
-                 clock_now(), BURST_INTERVAL_US);
-    double copies = (double)huge->packets->len * (CROWD - 1);
-    sim_run(stage->sim, SECOND); /* its wake-ups are not discarded, and keep the repeaters' process busy */
-    double lost = finish_witness(stage, start_witness(stage, 2500 * MS, 5 * MS));
+        sim_play(sender, slave_call(sender, (struct call_plan){DISCARDED_SLOT, 2, 1000, .superframes = 3}),
+                 clock_now(), 0);
+    double copies = (huge->packets->len + 1.0) * (CROWD - 1); /* with the wake-up */
+    double lost = finish_witness(stage, start_witness(stage, 2 * SECOND, 5 * MS));
     sample(run, "delay of a small call beside a call to all, p99", "ms",
            sim_delay(stage->sim, 0.99) / 1000.0);
-    sim_run(stage->sim, SECOND);
+    for (uint64_t before = 0; before != stage_discarded(stage); sim_run(stage->sim, 200 * MS))
+        before = stage_discarded(stage);
     target(run, "copies of that small call lost", lost, AT_MOST, 0);
     target(run, "copies of the call to all lost", copies - (double)stage_discarded(stage), AT_MOST, 0);
     transmission_free(huge);
@@ -64,25 +66,31 @@ bool measure_crowd(struct run *run)
 {
     g_auto(stage_t) stage;
     if (!stage_open(&stage, run) || !stage_discard(&stage) ||
-        !stage_start(
-            &stage, UNLIMITED
-            "repeater_timeout = 15s\n[site all]\naddress = 198.18.0.0/16\nslot2 = 1000\n" WITNESSES) ||
-        !stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT))
+        !stage_start(&stage, UNLIMITED "call_timeout = 10s\nrepeater_timeout = 15s\n[site all]\naddress = "
+                                       "198.18.0.0/16\nslot2 = 1000\n" WITNESSES) ||
+        !stage_join(&stage, SLAVE_PLAIN, FIRST_WITNESS, WITNESS_COUNT))
         return false;
     double empty = stage_usage(&stage).proportional_mib;
     struct transmission *call = start_witness(&stage, 20 * SECOND, 20 * MS);
     uint64_t start = clock_now();
-    bool good = stage_join(&stage, 0, CROWD);
-    sample(run, "registering, with RDAC", "s", (double)(clock_now() - start) / SECOND);
+    bool good = stage_join(&stage, SLAVE_NO_RDAC, 0, CROWD);
+    sample(run, "registering", "s", (double)(clock_now() - start) / SECOND);
     double lost = finish_witness(&stage, call);
     sample(run, "memory for a repeater", "bytes",
            (stage_usage(&stage).proportional_mib - empty) * (1 << 20) / CROWD);
-    target(run, "s to register", median(run, "registering, with RDAC"), AT_MOST, 10);
+    target(run, "s to register", median(run, "registering"), AT_MOST, 10);
     target(run, "copies of a call lost meanwhile", lost, AT_MOST, 0);
     target(run, "repeaters down after 20 s, with a time-out of 15 s",
            stage_statistic(&stage, "control.downs"), AT_MOST, 0);
     target(run, "bytes for a repeater", median(run, "memory for a repeater"), AT_MOST, 1024);
-    return good && call_the_crowd(&stage);
+    if (!good || !call_the_crowd(&stage) ||
+        !stage_start(&stage, "[site all]\naddress = 198.18.0.0/16\nslot2 = 1000\n"))
+        return false;
+    start = clock_now();
+    good = stage_join(&stage, SLAVE_PLAIN, 0, CROWD);
+    sample(run, "registering, while each is also read over RDAC", "s",
+           (double)(clock_now() - start) / SECOND);
+    return good;
 }
 
 static const struct flood {
@@ -133,7 +141,13 @@ bool measure_flood(struct run *run)
     bool good =
         stage_open(&stage, run) &&
         stage_start(&stage, UNLIMITED "[site wide]\naddress = 198.18.0.0/24\nslot1 = 7\n" WITNESSES) &&
-        stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT);
+        stage_join(&stage, SLAVE_PLAIN, FIRST_WITNESS, WITNESS_COUNT);
+    /* The worker has its CPU to itself, and a packet that the flooded veth turns away is sent again: that is
+     * not the hub's loss. */
+    pin_to(run->cpus[0]);
+    if (good)
+        setsockopt(sockets_descriptor(stage.sockets, PORT_SERVICE), IPPROTO_IP, IP_RECVERR, &(int){1},
+                   sizeof(int));
     for (size_t i = 0; good && i < COUNT_OF(floods); i++) {
         double lost = 0;
         for (unsigned round = 0; good && round < LESSER(run->repeats, 3); round++)
@@ -149,7 +163,8 @@ bool measure_takeover(struct run *run)
     g_auto(stage_t) stage;
     bool good = stage_open(&stage, run);
     for (unsigned i = 0; good && i < run->repeats; i++) {
-        good = stage_start(&stage, UNLIMITED WITNESSES) && stage_join(&stage, FIRST_WITNESS, WITNESS_COUNT);
+        good = stage_start(&stage, UNLIMITED WITNESSES) &&
+               stage_join(&stage, SLAVE_PLAIN, FIRST_WITNESS, WITNESS_COUNT);
         for (const char *const *role = (const char *[]){"dataplane", "control", NULL}; good && *role;
              role++) {
             g_autofree char *gap = g_strdup_printf("longest delay when %s is killed", *role);

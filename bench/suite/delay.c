@@ -43,7 +43,7 @@ static bool send_probes(struct probe *probe)
 {
     struct slave *sender = sim_slave(probe->stage->sim, 0);
     int socket = sockets_descriptor(probe->stage->sockets, sender->ports[PORT_SERVICE]);
-    g_autoptr(GArray) voice = endless_voice(1, 91);
+    g_autoptr(GArray) voice = endless_voice(1, 1, 91);
     g_autoptr(GArray) whole = call_packets(&(struct call_plan){1, 1, 91});
     setsockopt(socket, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
     sim_run(probe->stage->sim, 50 * MS);
@@ -101,7 +101,7 @@ bool measure_delay(struct run *run)
 {
     g_auto(stage_t) stage;
     bool good = stage_open(&stage, run) && stage_start(&stage, UNLIMITED "poll = busy\n" SITE) &&
-                stage_join(&stage, 1, LISTENERS + 1);
+                stage_join(&stage, SLAVE_PLAIN, 1, LISTENERS + 1);
     pin_to(run->cpus[0]);
     for (unsigned i = 0; good && i < run->repeats; i++)
         good = sample_delays((struct probe){&stage, LISTENERS, PACKETS}, "mschub, first copy",
@@ -133,9 +133,9 @@ bool measure_idle(struct run *run)
     g_auto(stage_t) stage;
     pin_to(run->cpus[0]);
     if (!stage_open(&stage, run) || !stage_start(&stage, "poll = busy\n" SITE) ||
-        !stage_join(&stage, 1, LISTENERS + 1) ||
+        !stage_join(&stage, SLAVE_PLAIN, 1, LISTENERS + 1) ||
         !sample_first_packets(&stage, "first packet with poll = busy") || !stage_start(&stage, SITE) ||
-        !stage_join(&stage, 1, LISTENERS + 1) ||
+        !stage_join(&stage, SLAVE_PLAIN, 1, LISTENERS + 1) ||
         !sample_first_packets(&stage, "first packet with poll = adaptive"))
         return false;
     sim_run(stage.sim, 1500 * MS);

@@ -37,9 +37,10 @@ int drop_all(__attribute__((unused)) struct xdp_md *context)
 SEC("tc")
 int discard(struct __sk_buff *frame)
 {
-    uint32_t destination;
-    if (bpf_skb_load_bytes(frame, FRAME_PAYLOAD + SVC_DESTINATION, &destination, sizeof(destination)) != 0 ||
-        get_le32((const uint8_t *)&destination) != DISCARDED_TALKGROUP)
+    uint16_t slot;
+    if (frame->len != FRAME_PAYLOAD + SVC_LENGTH ||
+        bpf_skb_load_bytes(frame, FRAME_PAYLOAD + SVC_SLOT, &slot, sizeof(slot)) != 0 ||
+        slot != DISCARDED_SLOT * 0x1111)
         return TC_ACT_OK;
     count();
     return TC_ACT_STOLEN;

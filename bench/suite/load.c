@@ -72,7 +72,7 @@ static double search(struct load *load, double guess, double step, uint64_t time
 static bool find_rate(struct run *run, struct sim *sim, const char *name, double guess, unsigned repeats)
 {
     g_autoptr(GArray) opening = call_packets(&(struct call_plan){1, 3100001, TALKGROUP});
-    g_autoptr(GArray) voice = endless_voice(3100001, TALKGROUP);
+    g_autoptr(GArray) voice = endless_voice(1, 3100001, TALKGROUP);
     struct load load = {sim, opening, voice};
     sim->on_packet = on_packet;
     sim->context = &load;
@@ -93,7 +93,7 @@ bool measure_sockets(struct run *run)
     g_auto(stage_t) stage;
     if (!stage_open(&stage, run) ||
         !stage_start(&stage, UNLIMITED "poll = busy\n[site all]\naddress = 198.18.0.0/24\nslot1 = 91\n") ||
-        !stage_join(&stage, 1, 96))
+        !stage_join(&stage, SLAVE_PLAIN, 1, 96))
         return false;
     pin_to(run->cpus[0]);
     return find_rate(run, stage.sim, "mschub", 8000, LESSER(run->repeats, 3));

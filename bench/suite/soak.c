@@ -130,7 +130,7 @@ bool measure_soak(struct run *run)
     g_autofree struct group *groups = g_new0(struct group, repeaters / MEMBERS);
     struct soak soak = {&stage, random, (unsigned)repeaters / MEMBERS, groups};
     g_autofree char *config = make_config(&soak);
-    bool good = stage_start(&stage, config) && stage_join(&stage, 0, soak.group_count * MEMBERS);
+    bool good = stage_start(&stage, config) && stage_join(&stage, SLAVE_PLAIN, 0, soak.group_count * MEMBERS);
     for (uint64_t round = 1; good && round <= rounds + 9 * SECOND / ROUND; round++) {
         tend_calls(&soak, round <= rounds);
         churn(&soak);

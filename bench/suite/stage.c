@@ -54,11 +54,11 @@ bool stage_start(struct stage *stage, const char *config)
     return instance_start(stage->hub, &stage->run->error);
 }
 
-bool stage_join(struct stage *stage, uint32_t first, uint32_t count)
+bool stage_join(struct stage *stage, enum slave_kind kind, uint32_t first, uint32_t count)
 {
     struct sim *sim = stage->sim;
     for (uint32_t i = first; i < first + count; i++)
-        sim_add(sim, SLAVE_PLAIN, LAB_REPEATERS + i, 1000000 + i);
+        sim_add(sim, kind, LAB_REPEATERS + i, 1000000 + i);
     return sim_start_all(sim, 128, MINUTE) ||
            FAIL(&stage->run->error, "only %u of %u repeaters registered", sim->up, sim->slaves->len);
 }
@@ -127,8 +127,8 @@ struct usage_of_hub stage_usage(const struct stage *stage)
     return usage;
 }
 
-GArray *endless_voice(uint32_t source, uint32_t talkgroup)
+GArray *endless_voice(unsigned slot, uint32_t source, uint32_t talkgroup)
 {
-    return call_packets(&(struct call_plan){1, source, talkgroup, .no_opening = true, .no_terminator = true,
-                                            .superframes = 40});
+    return call_packets(&(struct call_plan){slot, source, talkgroup, .no_opening = true,
+                                            .no_terminator = true, .superframes = 40});
 }

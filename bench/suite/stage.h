@@ -29,9 +29,9 @@ bool stage_start(struct stage *stage, const char *config);
 void stage_configure(const struct stage *stage, const char *config);
 
 /* Adds repeaters from the address LAB_REPEATERS + `first`, and waits until they are up. */
-bool stage_join(struct stage *stage, uint32_t first, uint32_t count);
+bool stage_join(struct stage *stage, enum slave_kind kind, uint32_t first, uint32_t count);
 
-/* From now on the repeaters' host discards the copies of calls to DISCARDED_TALKGROUP. */
+/* From now on the repeaters' host discards what comes on DISCARDED_SLOT. */
 bool stage_discard(struct stage *stage);
 uint64_t stage_discarded(const struct stage *stage);
 bool discard_load(struct bpf_object **programs, struct error *error);
@@ -47,6 +47,6 @@ struct usage_of_hub {
 struct usage_of_hub stage_usage(const struct stage *stage);
 
 /* Voice bursts with no end, for sending again and again. */
-GArray *endless_voice(uint32_t source, uint32_t talkgroup);
+GArray *endless_voice(unsigned slot, uint32_t source, uint32_t talkgroup);
 
 #define UNLIMITED "rate_limit = off\nmax_call = off\n"

@@ -163,7 +163,7 @@ double stamp_loop(unsigned listeners, uint64_t time)
         memcpy(headers[i].bytes, frame, sizeof(headers[i].bytes));
         headers[i].sum = frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP);
     }
-    g_autoptr(GArray) voice = endless_voice(1, 1);
+    g_autoptr(GArray) voice = endless_voice(1, 1, 1);
     struct treadmill *self = stack_io_new(sizeof(*self));
     struct io *io = &self->base.io;
     io->send = sink;

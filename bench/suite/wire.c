@@ -57,9 +57,11 @@ static bool sample_loop(struct stage *stage, const char *name, bool (*job)(void 
 static bool sample_hub(struct stage *stage, const GArray *voice)
 {
     struct run *run = stage->run;
-    if (!stage_start(stage, UNLIMITED "poll = busy\n[site all]\naddress = 198.18.0.0/16\nslot1 = 1000\n") ||
-        !stage_join(stage, 0, LISTENERS + 1))
+    if (!stage_start(stage, UNLIMITED "poll = busy\n[site all]\naddress = 198.18.0.0/16\nslot2 = 1000\n") ||
+        !stage_join(stage, SLAVE_PLAIN, 0, LISTENERS + 1))
         return false;
+    slave_send_packet(sim_slave(stage->sim, 0),
+                      packet_at(voice, voice->len - 1)); /* which brings the wake-ups */
     sim_run(stage->sim, 100 * MS);
     uint64_t before = stage_discarded(stage);
     uint64_t sent = 0;
@@ -83,7 +85,7 @@ static bool sample_hub(struct stage *stage, const GArray *voice)
 bool measure_wire(struct run *run)
 {
     g_auto(stage_t) stage;
-    g_autoptr(GArray) voice = endless_voice(1, DISCARDED_TALKGROUP);
+    g_autoptr(GArray) voice = endless_voice(DISCARDED_SLOT, 1, 1000);
     static uint8_t frames[LISTENERS][BARE_FRAME];
     struct loop loop = {{"h0", frames, LISTENERS, FRAME_PAYLOAD + SVC_LENGTH, run->time}};
     bool good = stage_open(&stage, run) && stage_discard(&stage);

@@ -9,6 +9,7 @@
 struct answer {
     GQueue items;
     bool list;
+    bool for_guest;
     bool finished; /* nothing more will be added */
     enum exit_status status;
     struct error error;

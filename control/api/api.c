@@ -72,8 +72,12 @@ GArray *query_repeaters(const struct query *query)
 static void tell_followers(void *context, json_t *event)
 {
     const struct api *api = context;
-    for (guint i = 0; i < api->followers->len; i++)
-        answer_add(g_ptr_array_index(api->followers, i), json_incref(event));
+    bool personal = json_object_get(event, "text") || json_object_get(event, "latitude");
+    for (guint i = 0; i < api->followers->len; i++) {
+        struct answer *follower = g_ptr_array_index(api->followers, i);
+        if (!personal || !follower->for_guest)
+            answer_add(follower, json_incref(event));
+    }
 }
 
 static void stop_following(struct answer *answer)
@@ -86,7 +90,8 @@ static void stop_following(struct answer *answer)
 
 static void command_events(const struct query *query)
 {
-    *query->answer = (struct answer){.list = true, .release = stop_following, .maker = query->api};
+    *query->answer = (struct answer){
+        .list = true, .for_guest = query->guest, .release = stop_following, .maker = query->api};
     g_ptr_array_add(query->api->followers, query->answer);
     query->hub->events = (struct event_sink){tell_followers, query->api};
 }
@@ -145,6 +150,7 @@ static const struct command {
     {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},
+    {"trunks", command_trunks, true, TAKES(NULL)},
     {"emergencies", command_emergencies, true, TAKES(NULL)},
     {"settle", command_settle, false, TAKES("acknowledge", "cancel")},
     {"events", command_events, true, TAKES(NULL)},
@@ -182,7 +188,7 @@ bool api_offers(const char *command, bool guest)
 
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest)
 {
-    struct query query = {api, api->hub, request, answer_new()};
+    struct query query = {api, api->hub, request, answer_new(), guest};
     const struct command *found = find_command(command, guest);
     if (!found)
         answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);

@@ -32,6 +32,7 @@ struct query {
     struct hub *hub;
     json_t *request;
     struct answer *answer;
+    bool guest;
 };
 
 /* NULL if it is not there. */
@@ -60,6 +61,7 @@ void command_calls(const struct query *query);
 void command_talkgroups(const struct query *query);
 void command_explain(const struct query *query);
 void command_capture(const struct query *query);
+void command_trunks(const struct query *query);
 void command_drop(const struct query *query);
 void command_emergencies(const struct query *query);
 void command_settle(const struct query *query);

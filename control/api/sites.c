@@ -3,6 +3,7 @@
 #include "control/api/values.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
+#include "control/trunks/trunks.h"
 
 #define FIELDS(X)   \
     X(SITE, "site") \
@@ -109,6 +110,13 @@ void command_sites(const struct query *query)
         item->up += up;
         item->stuck = up ? item->stuck : index;
         item->lossy = is_lossy(hub, index) ? index : item->lossy;
+    }
+    for (guint i = 0; hub->trunks && hub->trunks->configs == hub->configs && i < hub->trunks->all->len; i++) {
+        const struct trunk *trunk = g_ptr_array_index(hub->trunks->all, i);
+        struct item *item = &items[trunk_site(trunk)->number];
+        item->up = trunk_is_up(trunk);
+        item->complaint =
+            g_strdup(*trunk->trouble.text ? trunk->trouble.text : "its name is being looked up");
     }
     add_complaints(hub, items);
     listing_answer(query, &listing, array);

@@ -59,8 +59,7 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
     if (hub->events.listen)
         event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(hub, &record));
     /* At its end too, since a call that was joined late shows its LC only later. */
-    if (record.emergency && record.refusal != REFUSAL_ECHO && record.refusal != REFUSAL_NOT_ADMITTED &&
-        record.refusal != REFUSAL_RADIO_DENIED && record.source &&
+    if (record.emergency && refusal_believes_radio(record.refusal) && record.source &&
         (record.active || !emergency_find(hub, record.source))) {
         struct emergency emergency = {record.source, call_destination(&report->call), record.network_slot};
         g_strlcpy(emergency.site, record.site, sizeof(emergency.site));

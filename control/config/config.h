@@ -54,6 +54,7 @@ struct site {
     struct endpoint listen_at;
     char *remote;
     uint32_t network_id;
+    uint64_t jitter_buffer;
 
     struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
 };
@@ -76,12 +77,17 @@ struct config {
     uint32_t rate_limit, unlink_id, parrot_id, max_repeaters, max_repeaters_per_address;
     struct ranges allow, deny, priorities;
     struct endpoint http, dispatcher_listen;
+    unsigned text_format;
+    uint64_t resolve_interval;
+    struct endpoint redis;
+    char *redis_password;
     bool call_records;
     uint64_t call_retention;
     char *name_files[NAMES_KIND_COUNT];
 
     GPtrArray *sites;
     GHashTable *site_names;  /* in folded case */
+    GHashTable *dispatchers; /* by ID */
     GArray *claims;          /* sorted */
     uint64_t prefixes;       /* a bit for each length that some claim has */
     struct ranges addresses; /* of all sites */
@@ -109,6 +115,9 @@ static inline const struct site *config_site(const struct config *config, uint32
     return g_ptr_array_index(config->sites, number);
 }
 
+const struct site *config_section_named(const struct config *config, enum section section, const char *name);
+
+/* Of any section. */
 const struct site *config_site_named(const struct config *config, const char *name);
 
 /*
@@ -120,4 +129,5 @@ const struct site *config_match(const struct config *config, uint32_t address, u
 /* The most specific site for an address, whatever its ID. */
 const struct site *config_site_at(const struct config *config, uint32_t address);
 
-extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];
+extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[],
+                                                                      *const text_format_names[];

@@ -1,8 +1,9 @@
 /* The checks that span keys and sections, and what is derived from the whole config. */
+#include "base/datagram.h"
 #include "base/text.h"
 #include "control/config/keys.h"
 
-enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256 };
+enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20 };
 
 void config_warn(struct config *config, const char *format, ...)
 {
@@ -43,6 +44,9 @@ static bool check_hub(const struct config *config, struct error *error)
         return FAIL(error,
                     "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
                     config->workers);
+    if (config->redis.port && (!config->address || config->driver == DRIVER_DPDK))
+        return FAIL(error, "redis: a cluster needs `address`, set to the one that keepalived moves, and "
+                           "driver af_xdp or socket");
     if (config->parrot_id && config->parrot_id == config->unlink_id)
         return FAIL(error, "parrot_id: %u is also unlink_id; change one", config->parrot_id);
     return true;
@@ -132,16 +136,53 @@ static bool check_claims(struct config *config, unsigned *line, struct error *er
     return true;
 }
 
+static const struct site *pinned_site(const struct config *config, const struct id_range *pin)
+{
+    return config_site(config, (pin->value & ~PIN_EITHER_SLOT) >> 1);
+}
+
 static bool check_pins(struct config *config, unsigned *line, struct error *error)
 {
     const struct id_range *twice = ranges_settle(&config->pins);
     if (!twice)
         return true;
-    const struct site *site = config_site(config, twice->value >> 1);
+    const struct site *site = pinned_site(config, twice);
+    const struct site *other = pinned_site(config, twice - 1);
     *line = site->line;
-    return FAIL(error, "pin%u: radio %u is pinned to both %s and slot %u of %s; keep one",
-                (twice->value & 1) + 1, twice->first, site->name, (twice[-1].value & 1) + 1,
-                config_site(config, twice[-1].value >> 1)->name);
+    return FAIL(error, "%s: ID %u is pinned to, or the ID of, both [%s %s] and [%s %s] on line %u; keep one",
+                twice->value & PIN_EITHER_SLOT ? "id"
+                : twice->value & 1             ? "pin2"
+                                               : "pin1",
+                twice->first, section_names[site->section], site->name, section_names[other->section],
+                other->name, other->line);
+}
+
+/* `links` holds both ends of each trunk so far. */
+static bool check_local(struct config *config, struct site *site, GHashTable *links, struct error *error)
+{
+    uint16_t port = 0;
+    if (config->topology == TOPOLOGY_MESH)
+        return FAIL(error,
+                    "[%s %s] needs topology = star, since the calls of a mesh do not pass through the hub",
+                    section_names[site->section], site->name);
+    if (site->section == SECTION_DISPATCHER) {
+        g_hash_table_insert(config->dispatchers, GUINT_TO_POINTER(site->id), site);
+        ranges_add(&config->pins, site->id, site->id, PIN_EITHER_SLOT | site->number << 1);
+        return (site->id != config->parrot_id && site->id != config->unlink_id) ||
+               FAIL(error, "id: %u is parrot_id or unlink_id; choose another", site->id);
+    }
+    g_autofree char *host = host_split(site->remote, &port, error);
+    if (!host)
+        return FAIL(error, "remote: %s", error->text);
+    if (!site->listen_at.port ||
+        !g_hash_table_add(links, g_strdup_printf("%s %u", site->remote, site->listen_at.port)))
+        return FAIL(error, "remote: another trunk has the same one and the same `listen` port; join the two");
+    if (strlen(site->key) > HBLINK_KEY_MAX)
+        config_warn(
+            config,
+            "[trunk %s]: HBlink uses only the first %d bytes of a key; shorten it if that is the far end",
+            site->name, HBLINK_KEY_MAX);
+    return true;
 }
 
 bool config_finish(struct config *config, unsigned *line, struct error *error)
@@ -150,8 +191,13 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
         return false;
     if (config->driver == DRIVER_AF_XDP && !config->interface)
         config_warn(config, NO_INTERFACE);
+    g_autoptr(GHashTable) links = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     for (guint i = 0; i < config->sites->len; i++) {
         struct site *site = g_ptr_array_index(config->sites, i);
+        if (site->section != SECTION_SITE && !check_local(config, site, links, error)) {
+            *line = site->line;
+            return false;
+        }
         derive_hearing(site);
         claim_addresses(config, site);
         warn_of_site(config, site);

@@ -2,6 +2,7 @@
 
 const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
 const char *const xdp_mode_names[] = {"auto", "native", "generic", "none", NULL};
+const char *const text_format_names[] = {"motorola", "hytera", "compressed", "udp", NULL};
 const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", NULL};
 
 enum {
@@ -64,6 +65,10 @@ const struct key config_keys[] = {
     HUB("talkgroup_names", text, name_files[NAMES_TALKGROUPS], "", KEY_PATH, 1, PATH_MAX - 64),
     HUB("http", endpoint, http, "", KEY_RESTART),
     HUB("dispatcher_listen", endpoint, dispatcher_listen, "127.0.0.1:50000", KEY_RESTART),
+    HUB("text_format", choice, text_format, "motorola", .choices = text_format_names),
+    HUB("resolve_interval", duration, resolve_interval, "1min", 0, 100 * MS, 24 * HOUR),
+    HUB("redis", endpoint, redis, "", KEY_RESTART),
+    HUB("redis_password", text, redis_password, "", KEY_RESTART | KEY_HIDDEN, 1, 512),
 
     KEY(IN_SITE, "address", blocks, addresses, "", KEY_NEEDED),
     KEY(IN_SITE, "id", number, id, "", KEY_OFF, 1, DMR_ID_MAX),
@@ -72,6 +77,7 @@ const struct key config_keys[] = {
     KEY(IN_TRUNK, "listen", endpoint, listen_at, "0.0.0.0:62035"),
     KEY(IN_TRUNK, "remote", text, remote, "", KEY_NEEDED, 3, 300),
     KEY(IN_TRUNK, "network_id", number, network_id, "", KEY_NEEDED, 0, UINT32_MAX),
+    KEY(IN_TRUNK, "jitter_buffer", duration, jitter_buffer, "120ms", KEY_OFF, 0, 2 * SECOND),
     KEY(IN_ANY, "slot1", talkgroups, slots[0], "", KEY_ALL),
     KEY(IN_ANY, "slot2", talkgroups, slots[1], "", KEY_ALL),
     KEY(IN_SITE, "dynamic1", talkgroups, dynamic[0], "", KEY_ALL),

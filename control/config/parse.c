@@ -69,6 +69,7 @@ void config_free(struct config *config)
     g_ptr_array_unref(config->sites);
     g_ptr_array_unref(config->warnings);
     g_hash_table_unref(config->site_names);
+    g_hash_table_unref(config->dispatchers);
     g_array_unref(config->claims);
     g_free(config);
 }
@@ -96,13 +97,17 @@ static char *name_key(enum section section, const char *name)
     return g_strdup_printf("%d%s", section, folded);
 }
 
+const struct site *config_section_named(const struct config *config, enum section section, const char *name)
+{
+    g_autofree char *key = name_key(section, name);
+    return g_hash_table_lookup(config->site_names, key);
+}
+
 const struct site *config_site_named(const struct config *config, const char *name)
 {
     const struct site *site = NULL;
-    for (enum section section = SECTION_SITE; !site && section < SECTION_COUNT; section++) {
-        g_autofree char *key = name_key(section, name);
-        site = g_hash_table_lookup(config->site_names, key);
-    }
+    for (enum section section = SECTION_SITE; !site && section < SECTION_COUNT; section++)
+        site = config_section_named(config, section, name);
     return site;
 }
 
@@ -305,6 +310,7 @@ static struct config *parse(const char *path, const char *bytes, size_t size, bo
     config->sites = g_ptr_array_new_with_free_func(free_site);
     config->warnings = g_ptr_array_new_with_free_func(g_free);
     config->site_names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    config->dispatchers = g_hash_table_new(NULL, NULL);
     config->claims = g_array_new(false, false, sizeof(struct site_claim));
     set_defaults(SECTION_HUB, config);
 

@@ -1,9 +1,12 @@
 /* /metrics, made from the same answers as the CLI's, so that the two agree. */
 #include "base/table.h"
 #include "control/http/http.h"
+#include "control/trunks/trunks.h"
 
 /* The only labels that a config can add to. */
 #define SITES_REQUEST "{\"limit\":\"1000\",\"sort\":\"site\",\"fields\":\"site,kind,state\"}"
+
+enum { TRUNKS_SHOWN = 200 };
 
 static json_t *fetch(struct api *api, const char *command, const char *request)
 {
@@ -66,15 +69,35 @@ static void add_workers(GString *out, const json_t *workers)
     }
 }
 
+static GString *label_of(const json_t *site)
+{
+    GString *label = g_string_new(text_at(site, "site"));
+    g_string_replace(label, "\\", "\\\\", 0);
+    g_string_replace(label, "\"", "\\\"", 0);
+    return label;
+}
+
+static void add_trunks(GString *out, const json_t *trunks)
+{
+    for (const struct counter_name *counter = trunk_counter_names;
+         counter < trunk_counter_names + TRUNK_COUNTER_COUNT; counter++) {
+        g_autofree char *name = g_strconcat("trunk_", counter->name, "_total", NULL);
+        begin(out, name, counter->help);
+        for (size_t i = 0; i < LESSER(json_array_size(trunks), TRUNKS_SHOWN); i++) {
+            g_autoptr(GString) label = label_of(json_array_get(trunks, i));
+            g_string_append_printf(out, "mschub_%s{site=\"%s\"} %.15g\n", name, label->str,
+                                   number_at(json_array_get(trunks, i), counter->name));
+        }
+    }
+}
+
 static void add_sites(GString *out, const json_t *sites, const char *name, const char *help,
                       const char *state, bool is)
 {
     begin(out, name, help);
     for (size_t i = 0; i < json_array_size(sites); i++) {
         const json_t *site = json_array_get(sites, i);
-        g_autoptr(GString) label = g_string_new(text_at(site, "site"));
-        g_string_replace(label, "\\", "\\\\", 0);
-        g_string_replace(label, "\"", "\\\"", 0);
+        g_autoptr(GString) label = label_of(site);
         g_string_append_printf(out, "mschub_%s{site=\"%s\",kind=\"%s\"} %d\n", name, label->str,
                                text_at(site, "kind"), !strcmp(text_at(site, "state"), state) == is);
     }
@@ -119,5 +142,7 @@ char *metrics_text(struct api *api)
     add_sites(out, sites, "site_up",
               "1 if the site, dispatcher or trunk is connected; the first 1000 by name", "down", false);
     add_sites(out, sites, "site_lossy", "1 if it loses packets or keep-alives", "lossy", true);
+    g_autoptr(json_t) trunks = fetch(api, "trunks", "{}");
+    add_trunks(out, trunks);
     return g_string_free(out, false);
 }

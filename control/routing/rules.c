@@ -86,12 +86,14 @@ void routing_change_site(struct routing *routing, uint32_t repeater, const struc
 {
     for (unsigned slot = 0; slot < 2; slot++) {
         uint32_t member = slot_id(repeater, slot);
-        routing_change(routing, slot, list_key(LIST_EVERY, 0), member, add);
+        bool trunk = site->section == SECTION_TRUNK;
+        if (!trunk || site->all_calls)
+            routing_change(routing, slot, list_key(LIST_EVERY, 0), member, add);
         if (site->slots[slot].all)
             routing_change(routing, slot, list_key(LIST_ALL, 0), member, add);
-        if (site->slots[slot].all && site->private_calls)
+        if ((site->slots[slot].all || trunk) && site->private_calls)
             routing_change(routing, slot, list_key(LIST_ALL_PRIVATE, 0), member, add);
-        if (site->pins[slot].count && site->private_calls)
+        if ((site->pins[slot].count || site->section == SECTION_DISPATCHER) && site->private_calls)
             routing_change(routing, slot, list_key(LIST_PINNED, site->number), member, add);
     }
     for (uint32_t i = 0; i < site->hears.count; i++) {

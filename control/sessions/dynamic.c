@@ -5,7 +5,7 @@
 
 uint64_t dynamic_age(const struct hub *hub, const struct dynamic_talkgroup *entry)
 {
-    return (uint32_t)(hub->now / TENTH - entry->used) * TENTH;
+    return (uint32_t)(hub->now / TENTH - entry->used) * TENTH + hub->now % TENTH;
 }
 
 struct dynamic_talkgroup dynamic_entry(const struct hub *hub, uint32_t talkgroup, uint64_t age)

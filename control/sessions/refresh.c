@@ -1,4 +1,5 @@
 /* From a session and the config to its entries in the shared tables: its site, its headers and its lists. */
+#include "control/locals.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
 
@@ -27,13 +28,13 @@ static bool write_headers(struct hub *hub, uint32_t index, const struct site *si
     memcpy(&path.ip_checksum, frame + FRAME_IP + IP4_CHECKSUM, sizeof(path.ip_checksum));
     link.flags |= ready ? LINK_READY : 0;
     if (session->kind == SESSION_LOCAL)
-        link.flags = LINK_LOCAL;
+        link.flags = LINK_LOCAL | (site && site->section == SECTION_TRUNK ? LINK_WIDE : 0);
 
     for (unsigned slot = 0; slot < 2; slot++) {
         PUBLISH(hub->shm->out[slot_id(index, slot)].path.word, path.word);
         PUBLISH(hub->shm->out[slot_id(index, slot)].link.word, link.word);
     }
-    return ready;
+    return session->kind == SESSION_LOCAL ? hub->peers[index].listens : ready;
 }
 
 static void hear_as(struct hub *hub, uint32_t index, const struct site *site)
@@ -64,6 +65,8 @@ void session_refresh(struct hub *hub, uint32_t index)
     bool id_matters;
     if (session->kind == SESSION_REPEATER)
         peer->site = config_match(hub->config, session->address, session->facts.id, &id_matters);
+    else if (peer->local)
+        peer->site = config_section_named(hub->config, peer->local->section, peer->local->name);
     routing_set_site(hub->routing, index, peer->site);
 
     bool ready = write_headers(hub, index, peer->site);

@@ -53,7 +53,7 @@ bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *
     size -= sizeof(digest);
     if (memcmp(SHA256(bytes, size, digest), bytes + size, sizeof(digest)) != 0)
         return FAIL(error, "it is damaged: its checksum is wrong");
-    *sessions = records_read(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH);
+    *sessions = records_read(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH, false);
     return true;
 }
 

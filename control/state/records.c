@@ -42,7 +42,7 @@ static void code_text(struct codec *codec, char *text, size_t room)
 /* Times are stored as dates, to the second, so that a record does not change unless its subject does. */
 static uint64_t date_of(const struct hub *hub, uint64_t age)
 {
-    return (hub_today(hub) - age + SECOND / 2) / SECOND;
+    return (hub_today(hub) - age) / SECOND;
 }
 
 static uint64_t age_of(const struct hub *hub, uint64_t seconds)
@@ -180,57 +180,114 @@ void records_write(const struct hub *hub, GByteArray *out)
     }
 }
 
-static bool read_session(struct hub *hub, struct codec *codec)
+/* False if it makes no sense, or is of a hub at another port. */
+static bool tidy_session(const struct hub *hub, struct stored_session *stored)
 {
-    struct stored_session stored = {0};
-    struct session *session = &stored.session;
-    code_session(codec, &stored);
-    bool good = !codec->ran_out && session->address && session->reach[PORT_NETWORKING] &&
-                stored.hub_port == hub->setup.hub.ports[PORT_NETWORKING];
+    struct session *session = &stored->session;
+    bool good = session->address && session->reach[PORT_NETWORKING] &&
+                stored->hub_port == hub->setup.hub.ports[PORT_NETWORKING];
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {
-        good &= session->reach[port] <= REACH_SEEN &&
-                !(session->reach[port] && session_find(hub, session_endpoint(session, port), port));
+        good &= session->reach[port] <= REACH_SEEN;
         session->heard[port] = hub->now;
     }
     session->kind = SESSION_REPEATER;
     session->link.flags &= LINK_TAGGED | VLAN_ID_MASK;
     session->framing &= session->framing & LINK_HMTP ? LINK_HMTP | LINK_VIA_NETWORKING : 0;
-    if (stored.driver != (hub->setup.driver == DRIVER_SOCKET))
+    if (stored->driver != (hub->setup.driver == DRIVER_SOCKET))
         session->link.word = 0; /* until its next keep-alive */
     session->device =
         hub->config->topology == TOPOLOGY_MESH && session->device ? session->device : mesh_free_number(hub);
-    uint32_t index = good && hub->sessions < REPEATERS_MAX ? session_add(hub, session) : 0;
+    return good;
+}
+
+static bool read_session(struct hub *hub, struct codec *codec, bool replace)
+{
+    struct stored_session stored = {0};
+    struct session *model = &stored.session;
+    code_session(codec, &stored);
+    uint32_t index = session_find(hub, session_endpoint(model, PORT_NETWORKING), PORT_NETWORKING);
+    if (codec->ran_out || !tidy_session(hub, &stored) || (index ? !replace : hub->sessions >= REPEATERS_MAX))
+        return false;
+    index = index ? index
+                  : session_add(hub, &(struct session){SESSION_REPEATER,
+                                                       {REACH_SEEN},
+                                                       model->address,
+                                                       {model->ports[PORT_NETWORKING]}});
     if (!index)
         return false;
+
+    struct session *session = session_at(hub, index);
+    for (enum msc_port port = PORT_SERVICE; port < PORT_COUNT; port++) {
+        if (model->reach[port])
+            session_move(hub, index, port, model->ports[port], model->reach[port]);
+    }
+    memcpy(model->ports, session->ports, sizeof(model->ports));
+    memcpy(model->reach, session->reach, sizeof(model->reach));
+    dynamic_change_lists(hub, index, hub->peers[index].hearing, false);
+    *session = *model;
     for (unsigned slot = 0; slot < 2; slot++) {
         for (unsigned i = 0; i < session->dynamic_count[slot]; i++)
             hub->shm->dynamic[slot_id(index, slot)][i] = dynamic_entry(
                 hub, stored.dynamic[slot][i].talkgroup, age_of(hub, stored.dynamic[slot][i].used));
     }
+    dynamic_change_lists(hub, index, hub->peers[index].hearing, true);
     hub->peers[index].announced = true;
+    hub->changes++;
     session_refresh(hub, index);
     mesh_changed(hub);
     return admission_review(hub, index);
 }
 
-static void read_radio(struct hub *hub, struct codec *codec)
+static void read_radio(struct hub *hub, struct codec *codec, bool replace)
 {
     struct stored_radio stored = {0};
     code_radio(codec, &stored);
     uint32_t index = session_find(hub, stored.repeater, PORT_NETWORKING);
     struct whereabouts where;
-    if (!codec->ran_out && index && stored.radio && !decide_whereabouts(hub->shm, stored.radio, &where))
+    if (!codec->ran_out && index && stored.radio &&
+        (replace || !decide_whereabouts(hub->shm, stored.radio, &where)))
         radio_note(&hub->shm->radios, &(struct whereabouts){stored.radio, slot_id(index, stored.slot & 1),
                                                             hub->shm->repeaters[index].generation,
                                                             elapsed(hub->now, age_of(hub, stored.heard))});
 }
 
-static void read_emergency(struct hub *hub, struct codec *codec)
+static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
 {
-    struct emergency emergency = {0};
+    struct emergency emergency = {.renewed = hub->now};
     code_emergency(codec, &emergency);
-    if (!codec->ran_out && emergency.radio)
-        emergency_restore(hub, &emergency);
+    struct emergency *known = emergency_find(hub, emergency.radio);
+    if (codec->ran_out || !emergency.radio)
+        return;
+    if (known && replace)
+        *known = emergency;
+    emergency_restore(hub, &emergency);
+}
+
+void record_write_gone(GByteArray *out, uint64_t key)
+{
+    struct codec codec = {out};
+    guint start = begin_record(&codec, RECORD_GONE);
+    code_number(&codec, key, sizeof(key));
+    end_record(&codec, start);
+}
+
+static void read_gone(struct hub *hub, struct codec *codec)
+{
+    uint64_t key = code_number(codec, 0, sizeof(key));
+    uint32_t index =
+        key >> 48 == RECORD_SESSION
+            ? session_find(hub, (struct endpoint){(uint32_t)key, (uint16_t)(key >> 32)}, PORT_NETWORKING)
+            : 0;
+    struct emergency *emergency = key >> 48 == RECORD_EMERGENCY ? emergency_find(hub, (uint32_t)key) : NULL;
+    struct whereabouts where;
+    if (index)
+        session_remove(hub, index, "the active hub no longer has it");
+    if (emergency)
+        *emergency = (struct emergency){0};
+    if (key >> 48 == RECORD_RADIO && decide_whereabouts(hub->shm, (uint32_t)key, &where)) {
+        where.generation--;
+        radio_note(&hub->shm->radios, &where);
+    }
 }
 
 size_t record_length(const uint8_t *p, size_t room)
@@ -245,17 +302,19 @@ uint64_t record_key(const uint8_t *record, size_t length)
     return (uint64_t)record[0] << 48 | code_number(&codec, 0, record[0] == RECORD_SESSION ? 6 : 3);
 }
 
-unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size)
+unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size, bool replace)
 {
     unsigned sessions = 0;
     for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
         struct codec codec = {NULL, bytes + RECORD_HEAD, bytes + length};
         if (bytes[0] == RECORD_SESSION)
-            sessions += read_session(hub, &codec);
+            sessions += read_session(hub, &codec, replace);
         else if (bytes[0] == RECORD_RADIO)
-            read_radio(hub, &codec);
+            read_radio(hub, &codec, replace);
         else if (bytes[0] == RECORD_EMERGENCY)
-            read_emergency(hub, &codec);
+            read_emergency(hub, &codec, replace);
+        else if (bytes[0] == RECORD_GONE && replace)
+            read_gone(hub, &codec);
     }
     return sessions;
 }

@@ -7,7 +7,12 @@
 #include "control/hub.h"
 
 /* Sessions come first, since the others refer to them. */
-enum record_type { RECORD_SESSION = 1, RECORD_RADIO = 2, RECORD_EMERGENCY = 3 };
+enum record_type {
+    RECORD_SESSION = 1,
+    RECORD_RADIO = 2,
+    RECORD_EMERGENCY = 3,
+    RECORD_GONE = 4 /* only between hubs */
+};
 
 enum { RECORD_HEAD = 3 };
 
@@ -20,5 +25,8 @@ size_t record_length(const uint8_t *p, size_t room);
 /* What a whole record is about: a later one with the same key replaces it. */
 uint64_t record_key(const uint8_t *record, size_t length);
 
-/* Takes in what the hub does not know yet. Returns how many sessions that made. */
-unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size);
+void record_write_gone(GByteArray *out, uint64_t key);
+
+/* Takes in what the hub does not know yet, and with `replace` also what it knows otherwise. Returns how many
+ * sessions it took. */
+unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size, bool replace);

@@ -91,6 +91,7 @@ bool setup_from_config(const struct config *config, struct setup *setup, struct 
         .workers = config->workers,
         .busy_poll = config->poll == POLL_BUSY,
         .checksum_offload = config->checksum_offload,
+        .floating = config->redis.port != 0,
     };
     g_strlcpy(setup->device, config->device ? config->device : "", sizeof(setup->device));
     if (config->user && !account_find(config->user, &setup->account, error))

@@ -125,7 +125,7 @@ static void announce(const struct supervisor *self)
                                  ? g_strdup_printf(" on %s, with the prefilter in %s mode", setup->interface,
                                                    xdp_mode_names[setup->prefilter])
                                  : g_strdup("");
-    log_info("forwarding at %s, UDP ports %u, %u and %u, with driver %s%s",
+    log_info("%s at %s, UDP ports %u, %u and %u, with driver %s%s", setup->floating ? "ready" : "forwarding",
              setup->hub.address ? address_text(setup->hub.address).text : "every address",
              setup->hub.ports[0], setup->hub.ports[1], setup->hub.ports[2], driver_names[setup->driver],
              where);

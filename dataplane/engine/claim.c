@@ -42,6 +42,19 @@ static struct call_tally *tally_of(struct engine *engine, uint64_t token)
     return in->serial == token_serial(token) ? &in->tally : NULL;
 }
 
+/* A trunk is never held, and takes every call but those that came by it. */
+static bool offer_to_trunk(struct engine *engine, const struct delivery *delivery, uint32_t slot)
+{
+    uint64_t token = delivery->call->token;
+    struct call_tally *tally = tally_of(engine, token);
+    if (tables_site(engine->tables, slot_repeater(slot)) ==
+        tables_site(engine->tables, slot_repeater(token_source(token))))
+        return false;
+    if (tally)
+        tally->listeners += delivery->opening;
+    return true;
+}
+
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
                 const struct packet *shown)
 {
@@ -52,6 +65,8 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     if (token_same_call(owner, token))
         return !((owner ^ token) & (OWNER_MAPPED | OWNER_SENDING)) && SWAP_IF(out->owner, &owner, token);
     union link link = {PEEK(out->link.word)};
+    if (link.flags == (LINK_LOCAL | LINK_WIDE))
+        return offer_to_trunk(engine, delivery, slot);
     if (delivery->errand != ERRAND_OFFER || !(link.flags & LINK_READY))
         return false;
 

@@ -55,6 +55,8 @@ static void obey(struct engine *engine, const union message *message, size_t len
             count_drop(engine, reason, 1);
     } else if (message->type == MESSAGE_CUT) {
         gate_cut(engine, about->slot, about->token);
+    } else if (message->type == MESSAGE_FINISH) {
+        gate_finish(engine, about->slot);
     } else if (message->type == MESSAGE_RELEASE) {
         claim_revoke(engine, about->slot, about->token);
     }

@@ -27,8 +27,7 @@ static bool note_radio(struct engine *engine, const struct slot_in *in)
     enum refusal refusal = in->call.route.refusal;
     struct whereabouts where = {lc_source(&in->call.lc), token_source(in->call.token), in->tally.generation,
                                 in->last_packet};
-    if (in->directed || in->call.lone || !where.radio || refusal == REFUSAL_NOT_ADMITTED ||
-        refusal == REFUSAL_ECHO || refusal == REFUSAL_RADIO_DENIED)
+    if (in->directed || in->call.lone || !where.radio || !refusal_believes_radio(refusal))
         return false;
     return radio_note(&engine->shm->radios, &where);
 }
@@ -134,9 +133,21 @@ HOT_INLINE bool names(const struct lc *lc, const struct packet *packet)
            (uint16_t)lc_source(lc) == (uint16_t)packet_source(packet);
 }
 
+static void report_data(struct engine *engine, const struct slot_in *in, const struct packet *packet)
+{
+    struct data_report message = {MESSAGE_DATA, in->call, *packet};
+    if (refusal_believes_radio(in->call.route.refusal))
+        engine_report(engine, UP_DATA, &message, sizeof(message), NULL, 0);
+}
+
 static void learn_lc(struct engine *engine, struct slot_in *in, const struct packet *packet,
                      const struct lc *lc)
 {
+    if ((lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_POSITION) {
+        struct packet position;
+        compose_sync(&position, &(struct stream){in->call.lc}, UNIT_OTHER_LC, lc->bytes, LC_LENGTH);
+        report_data(engine, in, &position);
+    }
     if (!lc_is_voice(lc) || !names(lc, packet) ||
         (in->call.lc_read && !memcmp(lc, &in->call.lc, sizeof(*lc))))
         return;
@@ -181,6 +192,9 @@ HOT_INLINE void relay(struct engine *engine, struct slot_in *in, const struct pa
     /* An answer to its data may have taken the slot since the last block. */
     if (UNLIKELY(call_is_data(&in->call)) && in->call.route.refusal != REFUSAL_ECHO)
         claim_own(engine, &in->call);
+
+    if (UNLIKELY(call_is_data(&in->call)) && packet_type(packet) != PACKET_SYNC)
+        report_data(engine, in, packet);
 
     bool closing = packet_type(packet) == PACKET_TERMINATOR && !in->call.lone;
     bool opening = in->tally.packets++ == 0;
@@ -266,6 +280,15 @@ void gate_cut(struct engine *engine, uint32_t slot, uint64_t token)
     struct slot_in *in = &engine->shm->in[slot];
     if (PEEK(in->keeper) == engine->keeper && in->call.token && token_same_call(in->call.token, token))
         refuse_rest(engine, in, ENDING_DROPPED, REFUSAL_DROPPED);
+}
+
+void gate_finish(struct engine *engine, uint32_t slot)
+{
+    struct slot_in *in = &engine->shm->in[slot];
+    if (PEEK(in->keeper) == engine->keeper && call_is_data(&in->call)) {
+        end_call(engine, in, ENDING_TIMEOUT);
+        in->fingerprint = 0;
+    }
 }
 
 static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)

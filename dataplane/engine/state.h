@@ -99,6 +99,7 @@ void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool 
 /* A packet from a known repeater slot, or from a local endpoint, which may name the only slot to hear it. */
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target);
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
+void gate_finish(struct engine *engine, uint32_t slot);
 void gate_sweep(struct engine *engine);
 void gate_adopt(struct engine *engine);
 

@@ -139,3 +139,8 @@ void burst_write_fragment(uint8_t burst[BURST_LENGTH], uint32_t fragment)
 {
     bits_put(burst, FRAGMENT, 32, fragment);
 }
+
+uint8_t burst_colour(const uint8_t burst[BURST_LENGTH], bool voice)
+{
+    return (uint8_t)bits_get(burst, voice ? 108 : 98, 4);
+}

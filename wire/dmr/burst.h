@@ -36,3 +36,6 @@ enum lcss burst_lcss(const uint8_t burst[BURST_LENGTH]);
 void burst_write_emb(uint8_t burst[BURST_LENGTH], uint8_t colour, enum lcss lcss);
 uint32_t burst_fragment(const uint8_t burst[BURST_LENGTH]);
 void burst_write_fragment(uint8_t burst[BURST_LENGTH], uint32_t fragment);
+
+/* From the EMB of voice bursts B to F, or from a data burst's slot type. */
+uint8_t burst_colour(const uint8_t burst[BURST_LENGTH], bool voice);

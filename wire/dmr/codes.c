@@ -1,7 +1,15 @@
 #include "wire/dmr/codes.h"
 
 /* Generator polynomials. */
-enum { HAMMING = 0x13, GOLAY = 0xc75, QR = 0x139, CCITT = 0x11021, GF256 = 0x11d };
+enum {
+    HAMMING = 0x13,
+    GOLAY = 0xc75,
+    QR = 0x139,
+    CCITT = 0x11021,
+    CRC9 = 0x259,
+    CRC32 = 0x04c11db7,
+    GF256 = 0x11d
+};
 
 /* Division over GF(2). */
 WIRE_INLINE uint32_t remainder_of(uint32_t value, unsigned bits, uint32_t generator)
@@ -69,10 +77,34 @@ uint32_t rs_parity(const uint8_t data[9])
     return parity;
 }
 
+uint16_t crc_ccitt(uint16_t start, const uint8_t *data, size_t length)
+{
+    uint32_t crc = start;
+    for (size_t i = 0; i < length; i++)
+        crc = remainder_of((crc ^ (uint32_t)data[i] << 8) << 8, 24, CCITT);
+    return (uint16_t)crc;
+}
+
 uint16_t dmr_crc16(const uint8_t *data, size_t length)
+{
+    return (uint16_t)~crc_ccitt(0, data, length);
+}
+
+uint32_t dmr_crc9(const uint8_t *data, size_t length, unsigned serial)
 {
     uint32_t crc = 0;
     for (size_t i = 0; i < length; i++)
-        crc = remainder_of((crc ^ (uint32_t)data[i] << 8) << 8, 24, CCITT);
-    return (uint16_t)~crc;
+        crc = remainder_of((crc ^ (uint32_t)data[i] << 1) << 8, 17, CRC9);
+    return remainder_of((crc ^ serial << 2) << 7, 16, CRC9) ^ 0x1ff;
+}
+
+uint32_t dmr_crc32(const uint8_t *data, size_t length)
+{
+    uint32_t crc = 0;
+    for (size_t i = 0; i < length; i++) {
+        crc ^= (uint32_t)data[i ^ 1] << 24;
+        for (unsigned bit = 0; bit < 8; bit++)
+            crc = crc << 1 ^ (crc >> 31) * CRC32;
+    }
+    return crc;
 }

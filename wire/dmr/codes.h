@@ -23,3 +23,10 @@ uint32_t rs_parity(const uint8_t data[9]);
 
 /* CRC-CCITT as headers and CSBKs use it, before their mask. */
 uint16_t dmr_crc16(const uint8_t *data, size_t length);
+uint16_t crc_ccitt(uint16_t start, const uint8_t *data, size_t length);
+
+/* Of a confirmed block's data and its serial number, before its mask. */
+uint32_t dmr_crc9(const uint8_t *data, size_t length, unsigned serial);
+
+/* Of a whole data call. It takes the bytes in pairs, so `length` is even. */
+uint32_t dmr_crc32(const uint8_t *data, size_t length);

@@ -15,6 +15,7 @@ enum {
     LC_OPCODE_MASK = 0x3f,
     LC_GROUP_VOICE = 0x00,
     LC_PRIVATE_VOICE = 0x03,
+    LC_POSITION = 0x08,
     LC_EMERGENCY = 0x80,
     LC_PRIVACY = 0x40,
 

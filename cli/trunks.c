@@ -1,0 +1,29 @@
+#include "cli/cli.h"
+
+static char *show_silence(const json_t *row)
+{
+    return json_is_null(json_object_get(row, "silent_s")) ? g_strdup("never")
+                                                          : span_text(number_at(row, "silent_s"));
+}
+
+static enum exit_status run(const struct invocation *invocation)
+{
+    return show_list(
+        invocation,
+        &(struct list_view){
+            COLUMNS({"TRUNK", "site"}, {"REMOTE", "remote"}, {"STATE", "state"},
+                    {"HEARD", "silent_s", show_silence, true}, {"CALLS IN", "calls_in", .right = true},
+                    {"OUT", "calls_out", .right = true}, {"BAD KEY", "bad_key", .right = true},
+                    {"REPLAYED", "replayed", .right = true}, {"LATE", "late", .right = true},
+                    {"LOOPED", "looped", .right = true}, {"WHY", "why", .optional = true}),
+            "The config has no trunks."});
+}
+
+const struct command trunks_command = {
+    "trunks",
+    "List the OpenBridge trunks.\nThe protocol has no keep-alive, so \"up\" means that the hub can send; "
+    "HEARD shows when a packet last came.",
+    "",
+    OPTIONS(COMMON_OPTIONS),
+    run,
+    true};

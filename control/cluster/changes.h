@@ -1,0 +1,14 @@
+/* The difference between two states of the hub, as records. */
+#pragma once
+
+#include "control/state/records.h"
+
+/* What has been collected so far: at first, nothing. */
+struct changes *changes_new(void);
+void changes_free(struct changes *changes);
+
+/* A RECORD_GONE for each record that is no more, and then those that are new or differ. */
+GByteArray *changes_collect(struct changes *changes, const struct hub *hub);
+
+/* Makes the hub follow. What a snapshot does not have is removed. */
+void changes_apply(struct hub *hub, const uint8_t *bytes, size_t size, bool snapshot);

@@ -1,0 +1,32 @@
+/* Reads every data call that the hub admits, for events, emergencies and the dispatchers. */
+#pragma once
+
+#include "control/hub.h"
+#include "wire/data/content.h"
+
+/* Each pointer is NULL unless it applies. */
+struct reading {
+    const union call *call; /* as it was routed */
+    uint32_t slot;          /* that sent it */
+    const struct data_call *data;
+    bool damaged;
+    const struct content *content; /* NULL for a repeat of the last one, whose sender missed the response */
+    bool wants_receipt;
+    uint8_t receipt_number;
+    struct signalling signalling;
+};
+
+struct monitor *monitor_new(void);
+void monitor_free(struct monitor *monitor);
+void monitor_on_packet(struct hub *hub, const struct data_report *report);
+void monitor_expire(struct hub *hub);
+
+/* The one that the radio last used, or else the config's. */
+enum text_format monitor_format_of(const struct hub *hub, uint32_t radio);
+
+/* Valid UTF-8, to be released with g_free(). */
+char *text_to_utf8(const struct text *text);
+
+/* False if it is not valid UTF-8, or too long. */
+bool text_from_utf8(struct text *text, const char *utf8, size_t length);
+json_t *position_to_json(const struct position *position);

@@ -1,0 +1,202 @@
+/*
+ * Voice from a dispatcher. Frames wait in a queue and leave on the 60 ms beat. The call goes on the air with
+ * its first frame, and its three headers give the queue a start. When the queue runs dry, silence keeps the
+ * call up.
+ */
+#include "control/dispatch/dispatch.h"
+#include "shm/decide.h"
+
+#define GRANT_TIME (10 * SECOND) /* with no frame */
+
+enum { HEADERS = 3, SILENT_BURSTS_MAX = 17, FRAMES_MAX = 3200, TALKS_MAX = 4 };
+
+struct talk {
+    struct stream stream;
+    uint32_t conversation;
+    GByteArray *frames;
+    guint played;
+    bool released;
+    unsigned headers, position, silent; /* since it last went on the air */
+    uint64_t started, due, last_frame;
+};
+
+static void reply(struct console *console, const struct stream *stream, enum dispatch_command command,
+                  uint32_t value)
+{
+    uint8_t payload[2];
+    put_le16(payload, value);
+    console_send(console, (struct ph_frame){command, stream->slot, console->id, lc_destination(&stream->lc),
+                                            payload, command == PH_CALL_START ? 1 : 2});
+}
+
+static bool another_has(const struct console *console, uint32_t conversation)
+{
+    for (const GList *link = console->dispatch->consoles.head; link; link = link->next) {
+        struct console *other = link->data;
+        for (unsigned slot = 0; other != console && slot < 2; slot++) {
+            const struct talk *talk = g_queue_peek_head(&other->talks[slot]);
+            if (talk && talk->conversation == conversation)
+                return true;
+        }
+    }
+    return false;
+}
+
+/* NULL if it may talk. */
+static const char *obstacle(const struct console *console, struct talk *talk)
+{
+    const struct hub *hub = console->hub;
+    uint32_t slot = slot_id(console->voice, talk->stream.slot);
+    union call call = local_plan(hub, slot, &talk->stream.lc, 0, false);
+    union call heard;
+    uint64_t owner = PEEK(hub->shm->out[slot].owner);
+    talk->conversation = call.conversation;
+    if (call.route.refusal)
+        return refusal_help(call.route.refusal);
+    if (another_has(console, call.conversation) ||
+        (!(owner & (OWNER_SENDING | OWNER_DATA)) && owner_call(hub->shm, owner, &heard) &&
+         heard.conversation == call.conversation))
+        return "somebody else is talking there";
+    enum claim claim =
+        call.route.kind != ROUTE_DIRECT
+            ? CLAIM_FREE
+            : decide_claim(hub->shm, shm_tables(hub->shm),
+                           PEEK(hub->shm->out[slot_id(call.route.target, call.route.slot)].owner), &call,
+                           hub->now);
+    return claim < CLAIM_IDLE ? block_names[claim].help : NULL;
+}
+
+static void leave_air(struct console *console, struct talk *talk)
+{
+    struct packet packet;
+    compose_terminator(&packet, &talk->stream);
+    if (talk->headers)
+        local_send(console->hub, console->voice, &packet, 0);
+    talk->headers = talk->position = talk->silent = 0;
+}
+
+static void end_talk(struct console *console, struct talk *talk)
+{
+    leave_air(console, talk);
+    reply(console, &talk->stream, PH_CALL_END,
+          talk->started ? (uint32_t)((console->hub->now - talk->started + SECOND / 2) / SECOND) : 0);
+    g_queue_remove(&console->talks[talk->stream.slot], talk);
+    g_byte_array_unref(talk->frames);
+    g_free(talk);
+}
+
+/* Returns the talk, or NULL once it has been refused. */
+static struct talk *grant(struct console *console, struct talk *talk, const struct ph_frame *frame)
+{
+    bool fresh = !talk;
+    bool says_type = frame->command == PH_VOICE_HEADER && frame->length >= 1;
+    uint32_t destination = fresh ? frame->destination : lc_destination(&talk->stream.lc);
+    bool group = says_type ? frame->payload[0] != PH_PRIVATE
+                           : console_means_group(console, frame->slot, destination & DMR_ID_MAX);
+    if (fresh) {
+        talk = g_new(struct talk, 1);
+        *talk = (struct talk){{.slot = frame->slot, .colour = 1, .sequence = 1},
+                              .frames = g_byte_array_new(),
+                              .last_frame = console->hub->now};
+        g_queue_push_tail(&console->talks[frame->slot], talk);
+    }
+    destination =
+        says_type && frame->payload[0] == PH_ALL && destination < DMR_ALL_CALL ? DMR_ID_MAX : destination;
+    talk->stream.lc = lc_make(group, console->id, destination, 0);
+    talk->stream.colour = says_type && frame->length >= 2 ? frame->payload[1] & 0x0f : talk->stream.colour;
+    const char *why = !destination || destination > DMR_ID_MAX ? "that is no DMR ID"
+                      : console->talks[frame->slot].length > TALKS_MAX
+                          ? "its earlier calls are still being sent"
+                          : obstacle(console, talk);
+    if (why) {
+        console_complain(console, "call_refused", "its call to %u was refused: %s", destination, why);
+        end_talk(console, talk);
+        return NULL;
+    }
+    if (fresh) {
+        hearing_close(console, frame->slot);
+        reply(console, &talk->stream, PH_CALL_START, destination >= DMR_ALL_CALL ? PH_ALL : group);
+    }
+    return talk;
+}
+
+void talking_receive(struct console *console, const struct ph_frame *frame)
+{
+    if (frame->slot > 1) {
+        console_complain(console, "bad_address", "ignored command %04X: its slot must be 0 or 1",
+                         frame->command);
+        return;
+    }
+    struct talk *talk = g_queue_peek_tail(&console->talks[frame->slot]);
+    talk = talk && !talk->released ? talk : NULL;
+    if ((frame->command == PH_PTT_PRESS && !talk) ||
+        (frame->command == PH_VOICE_HEADER && (!talk || !talk->frames->len)))
+        talk = grant(console, talk, frame);
+    if (!talk)
+        return;
+    if (frame->command == PH_VOICE_FRAME && frame->length >= BURST_LENGTH) {
+        g_byte_array_append(talk->frames, frame->payload, BURST_LENGTH);
+        talk->last_frame = console->hub->now;
+        talk->released = frame->length >= PH_VOICE_LENGTH && frame->payload[PH_VOICE_LENGTH - 1];
+        if (talk->frames->len / BURST_LENGTH - talk->played > FRAMES_MAX)
+            console->farewell = "it sent more than three minutes of voice ahead";
+    }
+    talk->released |= frame->command == PH_PTT_RELEASE || frame->command == PH_VOICE_TERMINATOR;
+}
+
+static void send_burst(struct console *console, struct talk *talk, bool has_frame)
+{
+    /* Three frames of AMBE's silence, around the middle field. */
+    static const uint8_t silence[BURST_LENGTH] = {
+        0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 0x00, 0x2a, 0x6b, 0xb9, 0xe8, 0x81, 0x52, 0x60, 0,    0,   0,
+        0,    0,    0x01, 0x73, 0x00, 0x2a, 0x6b, 0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 0x00, 0x2a, 0x6b};
+    struct packet packet;
+    uint64_t now = console->hub->now;
+    talk->started = talk->started ? talk->started : now;
+    talk->due = talk->headers ? GREATER(talk->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2)
+                              : now + BURST_INTERVAL_US;
+    if (talk->headers < HEADERS) {
+        talk->headers++;
+        compose_header(&packet, &talk->stream);
+    } else {
+        talk->silent = has_frame ? 0 : talk->silent + 1;
+        compose_voice(&packet, &talk->stream, talk->position++ % SUPERFRAME_BURSTS,
+                      has_frame ? talk->frames->data + (size_t)talk->played++ * BURST_LENGTH : silence,
+                      &talk->stream.lc);
+    }
+    local_send(console->hub, console->voice, &packet, 0);
+    if (talk->played > FRAMES_MAX) { /* keeps the last, so that the talk still counts as begun */
+        g_byte_array_remove_range(talk->frames, 0, (talk->played - 1) * BURST_LENGTH);
+        talk->played = 1;
+    }
+}
+
+void talking_tick(struct console *console, unsigned slot)
+{
+    const struct hub *hub = console->hub;
+    struct talk *talk = g_queue_peek_head(&console->talks[slot]);
+    union call call;
+    if (talk && hub->now >= talk->due) {
+        bool has_frame = talk->played < talk->frames->len / BURST_LENGTH;
+        bool cut = talk->headers == HEADERS &&
+                   call_load(&hub->shm->in[slot_id(console->voice, slot)].call, &call) && call.route.refusal;
+        if (cut || (!has_frame && (talk->released || elapsed(hub->now, talk->last_frame) > GRANT_TIME))) {
+            end_talk(console, talk);
+            talk = g_queue_peek_head(&console->talks[slot]);
+        } else if (has_frame || (talk->headers && talk->silent < SILENT_BURSTS_MAX)) {
+            send_burst(console, talk, has_frame);
+        } else {
+            leave_air(console, talk);
+            dispatch_wake_at(console->dispatch, hub->now + SECOND);
+            return;
+        }
+    }
+    if (talk)
+        dispatch_wake_at(console->dispatch, talk->due);
+}
+
+void talking_abandon(struct console *console, unsigned slot)
+{
+    while (console->talks[slot].length)
+        end_talk(console, g_queue_peek_head(&console->talks[slot]));
+}

@@ -1,0 +1,190 @@
+/* The set of trunks: following the config, and their host names. */
+#include "control/trunks/trunks.h"
+
+#include "base/datagram.h"
+#include "base/text.h"
+#include "control/notices.h"
+#include "control/sessions/sessions.h"
+
+#define UPKEEP_INTERVAL (250 * MS)
+#define RESOLVE_RETRY (5 * SECOND)
+
+#define X(id, name, help) {name, help},
+const struct counter_name trunk_counter_names[TRUNK_COUNTER_COUNT] = {TRUNK_COUNTERS(X)};
+#undef X
+
+struct lookup {
+    struct trunks *trunks;
+    uint32_t trunk;
+    char *text;
+    struct endpoint found;
+    bool good;
+    struct error error;
+};
+
+static void look_up(void *data)
+{
+    struct lookup *lookup = data;
+    lookup->good = host_resolve(lookup->text, &lookup->found.address, &lookup->found.port, &lookup->error);
+}
+
+/* A name that stops resolving keeps its last address. */
+static void on_looked_up(void *data)
+{
+    struct lookup *lookup = data;
+    for (guint i = 0; i < lookup->trunks->all->len; i++) {
+        struct trunk *trunk = g_ptr_array_index(lookup->trunks->all, i);
+        struct hub *hub = trunk->hub;
+        if (trunk->number != lookup->trunk)
+            continue;
+        trunk->resolving = false;
+        if (strcmp(lookup->text, trunk->remote_text) != 0)
+            continue;
+        trunk->next_resolve =
+            hub->now + (lookup->good ? hub->config->resolve_interval
+                                     : LESSER(RESOLVE_RETRY, hub->config->resolve_interval));
+        if (lookup->good && !endpoint_equal(trunk->remote, lookup->found))
+            notice(hub, LEVEL_INFO, "trunk %s: %s is at %s", trunk->local.name, lookup->text,
+                   address_text(lookup->found.address).text);
+        if (!lookup->good && strcmp(trunk->trouble.text, lookup->error.text) != 0)
+            notice(hub, LEVEL_WARNING, "trunk %s: %s", trunk->local.name, lookup->error.text);
+        trunk->remote = lookup->good ? lookup->found : trunk->remote;
+        if (trunk->port)
+            trunk->trouble = lookup->error;
+    }
+    g_free(lookup->text);
+    g_free(lookup);
+}
+
+static void resolve(struct trunk *trunk)
+{
+    const char *remote = trunk_site(trunk)->remote;
+    if (g_strcmp0(remote, trunk->remote_text) != 0) {
+        g_free(trunk->remote_text);
+        trunk->remote_text = g_strdup(remote);
+        trunk->remote = (struct endpoint){0};
+        trunk->next_resolve =
+            address_port_parse(remote, &trunk->remote.address, &trunk->remote.port) ? UINT64_MAX : 0;
+    }
+    if (trunk->resolving || trunk->hub->now < trunk->next_resolve)
+        return;
+    trunk->resolving = true;
+    trunk->last_resolve = trunk->hub->now;
+    chores_add(trunk->trunks->chores, look_up, on_looked_up,
+               g_memdup2(&(struct lookup){trunk->trunks, trunk->number, g_strdup(remote), trunk->remote},
+                         sizeof(struct lookup)));
+}
+
+static void open_port(struct trunk *trunk)
+{
+    struct error error = {""};
+    if (trunk->port)
+        return;
+    trunk->port = trunk_port_open(trunk->trunks, trunk_site(trunk)->listen_at, &error);
+    if (!trunk->port && strcmp(error.text, trunk->trouble.text) != 0)
+        notice(trunk->hub, LEVEL_ERROR, "trunk %s: %s", trunk->local.name, error.text);
+    trunk->trouble = error;
+}
+
+static void free_trunk(gpointer pointer)
+{
+    struct trunk *trunk = pointer;
+    arrivals_clear(trunk);
+    for (guint i = 0; i < trunk->lanes->len; i++)
+        session_remove(trunk->hub, g_array_index(trunk->lanes, uint32_t, i), NULL);
+    session_remove(trunk->hub, trunk->session, NULL);
+    trunk_port_release(trunk->trunks, trunk->port);
+    g_array_unref(trunk->lanes);
+    g_queue_clear(&trunk->idle_lanes);
+    g_hash_table_unref(trunk->arrivals);
+    g_hash_table_unref(trunk->departures);
+    g_hash_table_unref(trunk->latest);
+    g_free(trunk->remote_text);
+    g_free(trunk);
+}
+
+static void add_trunk(struct trunks *trunks, const struct site *site)
+{
+    struct trunk *trunk = g_new(struct trunk, 1);
+    *trunk = (struct trunk){{SECTION_TRUNK, .hear = departure_hear}, trunks, trunks->hub, ++trunks->numbered};
+    g_strlcpy(trunk->local.name, site->name, sizeof(trunk->local.name));
+    trunk->session = local_open(trunks->hub, &trunk->local, true);
+    if (!trunk->session) {
+        notice(trunks->hub, LEVEL_ERROR, "trunk %s: the hub has no room for it", site->name);
+        g_free(trunk);
+        return;
+    }
+    trunk->lanes = g_array_new(false, false, sizeof(uint32_t));
+    trunk->arrivals = g_hash_table_new(NULL, NULL);
+    trunk->latest = g_hash_table_new(NULL, NULL);
+    trunk->departures = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    g_ptr_array_add(trunks->all, trunk);
+}
+
+static void follow_config(struct trunks *trunks)
+{
+    const struct config *config = trunks->hub->config;
+    g_autoptr(GHashTable) present = g_hash_table_new(NULL, NULL);
+    for (guint i = trunks->all->len; i-- > 0;) {
+        struct trunk *trunk = g_ptr_array_index(trunks->all, i);
+        if (!trunk_site(trunk)) {
+            g_ptr_array_remove_index(trunks->all, i);
+            continue;
+        }
+        g_hash_table_add(present, (gpointer)trunk_site(trunk));
+        if (trunk->port && !endpoint_equal(trunk_port_address(trunk->port), trunk_site(trunk)->listen_at))
+            trunk_port_release(trunks, g_steal_pointer(&trunk->port));
+    }
+    for (guint i = 0; i < config->sites->len; i++) {
+        if (config_site(config, i)->section == SECTION_TRUNK &&
+            !g_hash_table_contains(present, config_site(config, i)))
+            add_trunk(trunks, config_site(config, i));
+    }
+    trunks->configs = trunks->hub->configs;
+    trunks->next_upkeep = 0;
+}
+
+uint64_t trunks_tick(struct trunks *trunks)
+{
+    uint64_t now = trunks->hub->now;
+    if (trunks->configs != trunks->hub->configs)
+        follow_config(trunks);
+    if (now >= trunks->next_upkeep) {
+        trunks->next_upkeep = now + UPKEEP_INTERVAL;
+        for (guint i = 0; i < trunks->all->len; i++) {
+            open_port(g_ptr_array_index(trunks->all, i));
+            resolve(g_ptr_array_index(trunks->all, i));
+            departures_expire(g_ptr_array_index(trunks->all, i));
+        }
+        loops_forget(trunks);
+    }
+    return arrivals_tick(trunks);
+}
+
+struct trunks *trunks_new(struct hub *hub, struct event_base *base)
+{
+    struct trunks *trunks = hub->trunks = g_new(struct trunks, 1);
+    *trunks = (struct trunks){hub,
+                              base,
+                              chores_new(base),
+                              g_ptr_array_new_with_free_func(free_trunk),
+                              g_ptr_array_new(),
+                              .schedule = g_sequence_new(NULL),
+                              .by_lane = g_hash_table_new(NULL, NULL),
+                              .streams = g_hash_table_new(NULL, NULL),
+                              .speakers = g_hash_table_new_full(NULL, NULL, NULL, g_free)};
+    return trunks;
+}
+
+void trunks_free(struct trunks *trunks)
+{
+    chores_free(trunks->chores);
+    g_ptr_array_unref(trunks->all);
+    g_ptr_array_unref(trunks->ports);
+    g_sequence_free(trunks->schedule);
+    g_hash_table_unref(trunks->by_lane);
+    g_hash_table_unref(trunks->streams);
+    g_hash_table_unref(trunks->speakers);
+    trunks->hub->trunks = NULL;
+    g_free(trunks);
+}

@@ -1,0 +1,188 @@
+#include "wire/data/content.h"
+
+#include "wire/checksum.h"
+#include "wire/frame.h"
+
+enum {
+    SHORT_PREFIX = 2,
+    COMPRESSED_LENGTH = 5,
+    COMPRESSED_PORTS = 3,
+    UDP_TEXT_PREFIX = 4,
+
+    PORT_TMS = 4007,
+    PORT_TEXT = 5016,
+    PORT_COMPRESSED_TEXT = 1, /* the numbers that a compressed header has for ports */
+    PORT_COMPRESSED_TMS = 0x62,
+
+    RADIO_NETWORK = 0x0c000000,
+    GROUP_NETWORK = 0xe1,
+
+    TMS_FLAGS = 2,
+    TMS_ADDRESS_LENGTH = 3,
+    TMS_MORE = 0x80, /* on each byte of the header but its last */
+    TMS_WANTS_RECEIPT = 0x40,
+    TMS_TYPE_MASK = 0x1f,
+    TMS_TEXT = 0xa0,
+    TMS_RECEIPT = 0xbf,
+    TMS_UTF16 = 0x04,
+    TMS_NUMBER_MASK = 0x1f,
+};
+
+static void read_units(struct content *content, enum text_format format, const uint8_t *p, const uint8_t *end)
+{
+    struct text *text = &content->text;
+    content->kind = CONTAINS_TEXT;
+    text->format = format;
+    for (; end - p >= 2 && get_le16(p) && text->length < TEXT_UNITS_MAX; p += 2)
+        text->units[text->length++] = format == TEXT_COMPRESSED ? get_be16(p) : get_le16(p);
+}
+
+static size_t write_units(uint8_t *out, const struct text *text)
+{
+    for (size_t i = 0; i < text->length; i++)
+        (text->format == TEXT_COMPRESSED ? put_be16 : put_le16)(out + 2 * i, text->units[i]);
+    return 2 * text->length;
+}
+
+static void read_tms(const uint8_t *p, size_t length, struct content *content)
+{
+    if (length <= TMS_ADDRESS_LENGTH || get_be16(p) + 2U > length)
+        return;
+    length = get_be16(p) + 2U;
+    size_t at = TMS_ADDRESS_LENGTH + 1U + p[TMS_ADDRESS_LENGTH];
+    content->text.number = at < length ? p[at] & TMS_NUMBER_MASK : 0;
+    content->text.wants_receipt = p[TMS_FLAGS] & TMS_WANTS_RECEIPT;
+    if (at + 1 < length && p[at] & TMS_MORE)
+        content->text.number |= p[at + 1] & 0x60;
+    for (bool more = p[TMS_FLAGS] & TMS_MORE; more && at < length; at++)
+        more = p[at] & TMS_MORE;
+    if (at > length)
+        return;
+    if ((p[TMS_FLAGS] & TMS_TYPE_MASK) ==
+        TMS_TYPE_MASK) /* with the flag that asks for a receipt, it reports a failure */
+        content->kind = content->text.wants_receipt ? CONTAINS_OTHER : CONTAINS_RECEIPT;
+    else if (!(p[TMS_FLAGS] & TMS_TYPE_MASK))
+        read_units(content, TEXT_MOTOROLA,
+                   p + at + (at + 4 <= length && get_be32(p + at) == 0x0d000a00 ? 4 : 0), p + length);
+}
+
+static size_t write_tms(uint8_t *out, const struct content *content)
+{
+    const struct text *text = &content->text;
+    bool receipt = content->kind == CONTAINS_RECEIPT;
+    bool two_bytes = !receipt || text->number > TMS_NUMBER_MASK;
+    size_t length = TMS_ADDRESS_LENGTH + 1;
+    out[TMS_FLAGS] = receipt ? TMS_RECEIPT : TMS_TEXT | (text->wants_receipt ? TMS_WANTS_RECEIPT : 0);
+    out[length++] = (two_bytes ? TMS_MORE : 0) | (text->number & TMS_NUMBER_MASK);
+    if (two_bytes)
+        out[length++] = (text->number & 0x60) | (receipt ? 0 : TMS_UTF16);
+    if (!receipt) {
+        put_be32(out + length, 0x0d000a00); /* an empty subject line */
+        length += 4 + write_units(out + length + 4, text);
+    }
+    put_be16(out, (uint32_t)length - 2);
+    return length;
+}
+
+static void read_ip(const uint8_t *ip, size_t length, struct content *content)
+{
+    size_t header = length >= IP4_LENGTH ? (size_t)(ip[IP4_VERSION] & 0x0f) * 4 : 0;
+    if (header < IP4_LENGTH || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP || header + UDP_LENGTH > length)
+        return;
+    const uint8_t *udp = ip + header;
+    size_t total = get_be16(udp + UDP_TOTAL);
+    if (total < UDP_LENGTH || header + total > length)
+        return;
+    if (get_be16(udp + UDP_DESTINATION) == PORT_TMS)
+        read_tms(udp + UDP_LENGTH, total - UDP_LENGTH, content);
+    else if (get_be16(udp + UDP_DESTINATION) == PORT_TEXT && total >= UDP_LENGTH + UDP_TEXT_PREFIX)
+        read_units(content, TEXT_UDP, udp + UDP_LENGTH + UDP_TEXT_PREFIX, udp + total);
+    else
+        location_read(udp + UDP_LENGTH, total - UDP_LENGTH, content);
+}
+
+static void read_compressed(const uint8_t *p, size_t length, struct content *content)
+{
+    if (length < COMPRESSED_LENGTH)
+        return;
+    unsigned port = p[COMPRESSED_PORTS + 1] & 0x7f;
+    size_t header = COMPRESSED_LENGTH + 2 * !(p[COMPRESSED_PORTS] & 0x7f) +
+                    2 * !port; /* a port with no short number follows in full */
+    if (header > length)
+        return;
+    if (port == PORT_COMPRESSED_TMS)
+        read_tms(p + header, length - header, content);
+    else if (port == PORT_COMPRESSED_TEXT)
+        read_units(content, TEXT_COMPRESSED, p + header, p + length);
+    else
+        location_read(p + header, length - header, content);
+}
+
+/* Hytera's other protocols start with their number, and end with 03 and no second byte of a character. */
+static bool is_application_frame(const uint8_t *p, size_t length)
+{
+    return length >= 7 && (p[0] & 0x7f) < 0x20 && get_be16(p + 3) + 7U <= length &&
+           p[get_be16(p + 3) + 6] == 0x03;
+}
+
+void content_read(const struct data_call *call, struct content *content)
+{
+    *content = (struct content){CONTAINS_OTHER};
+    const uint8_t *body = call->bytes + SHORT_PREFIX;
+    if (call->service == SAP_IP)
+        read_ip(call->bytes, call->length, content);
+    else if (call->service == SAP_COMPRESSED_UDP)
+        read_compressed(call->bytes, call->length, content);
+    else if (call->service == SAP_SHORT && call->length > SHORT_PREFIX &&
+             !location_read(body, call->length - SHORT_PREFIX, content) &&
+             !is_application_frame(body, call->length - SHORT_PREFIX))
+        read_units(content, TEXT_HYTERA, body, call->bytes + call->length);
+}
+
+static void wrap_in_ip(struct data_call *call, uint16_t port, const uint8_t *payload, size_t length)
+{
+    uint8_t frame[FRAME_MAX];
+    struct frame_ends ends = {
+        (uint8_t[MAC_LENGTH]){0}, .from = {RADIO_NETWORK | call->source, port},
+        .to = {(call->group ? (uint32_t)GROUP_NETWORK << 24 : RADIO_NETWORK) | call->destination, port}};
+    call->service = SAP_IP;
+    call->length = frame_build(frame, &ends, payload, length) - FRAME_IP;
+    uint8_t *ip = memcpy(call->bytes, frame + FRAME_IP, call->length);
+    ip[IP4_TOS] = 0;
+    ip[IP4_TTL] = call->group ? 1 : ip[IP4_TTL];
+    put_be16(ip + IP4_FRAGMENT, 0);
+    put_be16(ip + IP4_CHECKSUM, 0);
+    checksum_store(ip + IP4_CHECKSUM, checksum_add(0, ip, IP4_LENGTH));
+}
+
+void content_write(struct data_call *call, const struct content *content, uint32_t now)
+{
+    uint8_t payload[2 * TEXT_UNITS_MAX + 16] = {0};
+    bool location = content->kind == CONTAINS_POSITION || content->kind == CONTAINS_REQUEST;
+    call->confirmed = !call->group;
+    call->format = call->confirmed ? FORMAT_CONFIRMED : FORMAT_UNCONFIRMED;
+    if (location || content->text.format == TEXT_HYTERA) {
+        call->format = FORMAT_SHORT;
+        call->service = SAP_SHORT;
+        call->number = 0;
+        put_be16(call->bytes, 1);
+        call->length =
+            SHORT_PREFIX +
+            (location
+                 ? location_write(call->bytes + SHORT_PREFIX, content,
+                                  content->kind == CONTAINS_REQUEST ? call->destination : call->source, now)
+                 : write_units(call->bytes + SHORT_PREFIX, &content->text));
+    } else if (content->text.format == TEXT_COMPRESSED) {
+        call->service = SAP_COMPRESSED_UDP;
+        memcpy(call->bytes,
+               (uint8_t[]){0, 0, call->group ? 0x02 : 0, PORT_COMPRESSED_TEXT, PORT_COMPRESSED_TEXT},
+               COMPRESSED_LENGTH);
+        call->length = COMPRESSED_LENGTH + write_units(call->bytes + COMPRESSED_LENGTH, &content->text);
+    } else if (content->text.format == TEXT_UDP) {
+        put_be32(payload, 0x000d000a);
+        wrap_in_ip(call, PORT_TEXT, payload,
+                   UDP_TEXT_PREFIX + write_units(payload + UDP_TEXT_PREFIX, &content->text) + 2);
+    } else {
+        wrap_in_ip(call, PORT_TMS, payload, write_tms(payload, content));
+    }
+}

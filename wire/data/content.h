@@ -1,0 +1,49 @@
+/* What data calls carry: text in four formats, and positions. docs/dispatcher.md says how each was checked.
+ */
+#pragma once
+
+#include "wire/data/call.h"
+
+/* Motorola's TMS; Hytera's short data; ETSI's UDP port 5016, with a compressed header or a whole one. */
+enum text_format { TEXT_MOTOROLA, TEXT_HYTERA, TEXT_COMPRESSED, TEXT_UDP, TEXT_FORMAT_COUNT };
+
+enum { TEXT_UNITS_MAX = 480 };
+
+struct text {
+    enum text_format format;
+    uint8_t number;     /* Motorola's, by which a receipt names it */
+    bool wants_receipt; /* likewise */
+    size_t length;
+    uint16_t units[TEXT_UNITS_MAX]; /* UTF-16 */
+};
+
+struct position {
+    double latitude, longitude;
+    float speed; /* km/h */
+    uint16_t heading;
+    uint32_t time; /* since 1970; 0 if the radio did not say */
+};
+
+enum location_request { LOCATE_ONCE = 0xa001, LOCATE_START = 0xc001, LOCATE_STOP = 0xc004 };
+
+struct content {
+    enum { CONTAINS_OTHER, CONTAINS_TEXT, CONTAINS_RECEIPT, CONTAINS_POSITION, CONTAINS_REQUEST } kind;
+    struct text text; /* of a receipt, just its number */
+    struct position position;
+    enum location_request request;
+    unsigned interval; /* seconds, of LOCATE_START */
+};
+
+void content_read(const struct data_call *call, struct content *content);
+
+/* `call` has its two IDs, `group` and `number`. It is confirmed unless it goes to a group. `now` is in
+ * seconds since 1970. */
+void content_write(struct data_call *call, const struct content *content, uint32_t now);
+
+/* The position that a radio sends as an LC during a voice call. */
+
+bool position_from_lc(const struct lc *lc, struct position *position);
+
+/* For the files of this folder: Hytera's location protocol, and NMEA. */
+bool location_read(const uint8_t *bytes, size_t length, struct content *content);
+size_t location_write(uint8_t *out, const struct content *content, uint32_t radio, uint32_t now);
