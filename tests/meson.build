@@ -1,5 +1,14 @@
 test_sources = files('support/captures.c', 'support/main.c', 'support/rig.c', 'support/talk.c')
 test_runs = []
+
+# The slowest first.
+foreach name : ['system/faults', 'system/cli', 'system/network', 'system/http',
+                'scenarios/chaos', 'unit/coding', 'unit/config', 'unit/prefilter', 'unit/shared', 'unit/storage',
+                'unit/threads']
+  test_sources += files(name + '.c')
+  test_runs += [[name]]
+endforeach
+
 foreach name : ['relay', 'routing', 'sessions', 'translation']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
@@ -7,8 +16,3 @@ foreach name : ['relay', 'routing', 'sessions', 'translation']
   endforeach
 endforeach
 test_runs += [['scenarios/relay', 'dpdk']]
-
-foreach name : ['scenarios/chaos']
-  test_sources += files(name + '.c')
-  test_runs += [[name]]
-endforeach

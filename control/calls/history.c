@@ -15,6 +15,7 @@ struct history {
     unsigned batches; /* under way */
     uint64_t lost;
     bool failing;
+    uint32_t configs;
     uint64_t next_try, next_prune;
     uint64_t date_at_zero; /* of the monotonic clock, as it was at the start */
 };
@@ -112,13 +113,14 @@ void history_add(struct history *history, const struct call_record *record)
 void history_tick(struct history *history)
 {
     const struct hub *hub = history->hub;
-    bool prune = hub->now >= history->next_prune;
+    bool prune = hub->now >= history->next_prune || history->configs != hub->configs;
     if (history->batches || hub->now < history->next_try ||
         (!history->waiting->len && !prune && !history->failing))
         return;
     /* A date that steps far ahead must not wipe the records. */
     uint64_t date = LESSER(hub_today(hub), history->date_at_zero + hub->now);
     uint64_t retention = hub->config->call_retention;
+    history->configs = hub->configs;
     if (prune)
         history->next_prune = hub->now + (retention ? LESSER(retention, PRUNE_INTERVAL) : PRUNE_INTERVAL);
     start_batch(history, prune && retention ? elapsed(date, retention) : 0);

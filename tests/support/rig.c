@@ -1,6 +1,7 @@
 #include "tests/support/rig.h"
 
 #include <signal.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -269,4 +270,13 @@ struct outcome shell(const char *format, ...)
                    !strstr(err, "runtime error"),
                "%s: %s", command, err ? err : "it did not run");
     return (struct outcome){WIFEXITED(status) ? WEXITSTATUS(status) : -1, out, err};
+}
+
+void wrap_hub(const char *line)
+{
+    const char *script =
+        write_file("wrapper", text_of("#!/bin/sh\n%s '%s' \"$@\"\n", line, rig.hub->program), -1);
+    CHECK(chmod(script, 0700) == 0);
+    g_free(rig.hub->program);
+    rig.hub->program = g_strdup(script);
 }

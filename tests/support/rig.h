@@ -34,6 +34,9 @@ void prepare(const char *kind, unsigned queues);
 void launch(const char *config);
 void configure(const char *config);
 bool reload(const char *config);
+
+/* Runs the hub through a shell line, which its command is put after. */
+void wrap_hub(const char *line);
 void open_lab(struct lab *lab, unsigned queues);
 
 /* Each returns once the repeater is up and has been read over RDAC. Its ID is 310000 plus its number. */

@@ -1,0 +1,12 @@
+BEGIN TRANSACTION;
+CREATE TABLE calls (id INTEGER PRIMARY KEY, started_us INTEGER NOT NULL, duration_us INTEGER NOT NULL, source INTEGER NOT NULL, destination INTEGER NOT NULL, network_talkgroup INTEGER NOT NULL, data INTEGER NOT NULL, emergency INTEGER NOT NULL, address INTEGER NOT NULL, repeater_id INTEGER NOT NULL, packets INTEGER NOT NULL, listeners INTEGER NOT NULL, blocked INTEGER NOT NULL, lost INTEGER NOT NULL, reordered INTEGER NOT NULL, jitter_us INTEGER NOT NULL, type TEXT, route TEXT, refused TEXT, ended_by TEXT, slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE);
+INSERT INTO "calls" VALUES(1,1797843135079754,540093,3100001,2001,2001,0,1,2131886081,310001,14,0,0,0,0,3,'group','dynamic',NULL,'terminator',1,1,'a');
+CREATE INDEX by_time ON calls (started_us);
+CREATE INDEX by_source ON calls (source, started_us);
+CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';
+CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';
+CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) WHERE network_talkgroup != destination AND network_talkgroup;
+CREATE INDEX by_site ON calls (site, started_us);
+CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;
+COMMIT;
+PRAGMA user_version = 1;

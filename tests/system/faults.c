@@ -1,0 +1,309 @@
+/* Crashes, restarts and a failing machine, each with a call running through af_xdp. */
+#include <sched.h>
+#include <signal.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "tests/support/rig.h"
+
+#define SITES                                                                                               \
+    "hang_time = 1min\ncall_timeout = 5s\n[site a]\naddress = @1, @2\nslot1 = 91, 92\nslot2 = 1, 2\n[site " \
+    "c]\naddress = @3\nslot2 = 2\ndynamic1 = 2001\n"
+
+static struct slave *a, *b, *c;
+
+static void begin(const char *config)
+{
+    start_on("af_xdp", config);
+    a = join(1), b = join(2), c = join(3);
+}
+
+static struct transmission *keep_talking(unsigned superframes)
+{
+    struct transmission *call =
+        LATER(sim_play(a, slave_call(a, (struct call_plan){1, 111, 91, .superframes = superframes}),
+                       clock_now(), BURST_INTERVAL_US),
+              transmission_free);
+    AWAIT(call->received >= 4);
+    return call;
+}
+
+static void ends_well(const struct transmission *call, unsigned most_lost)
+{
+    AWAIT(!rig.sim->playing->len);
+    CHECK_DONE(instance_await(rig.hub, &error));
+    settle(a);
+    CHECK_THAT(call->listeners == 1 && transmission_lost(call) <= most_lost && !call->reordered,
+               "%u lost, %u reordered", (unsigned)transmission_lost(call), (unsigned)call->reordered);
+    CHECK_EQUAL(a->registrations + b->registrations + c->registrations, 3);
+    CHECK_EQUAL(rows("repeaters"), 3);
+}
+
+static pid_t strike(const char *role, int signal)
+{
+    pid_t victim = instance_pid(rig.hub, role);
+    CHECK(victim > 0 && kill(victim, signal) == 0);
+    return victim;
+}
+
+static void await_replacement(pid_t victim)
+{
+    AWAIT(kill(victim, 0) != 0);
+}
+
+TEST(killing_or_freezing_control_loses_no_voice_and_no_registration)
+{
+    begin(SITES);
+    struct transmission *call = keep_talking(6);
+    await_replacement(strike("control", SIGKILL));
+    AWAIT(instance_pid(rig.hub, "control"));
+    await_replacement(strike("control", SIGSTOP));
+    ends_well(call, 0);
+    CHECK_EQUAL(number("status", "control.restarts"), 2);
+    CHECK_EQUAL(rows("calls"), 1);
+    CHECK_HOLDS(hub_log(), "control stopped, and is being replaced: it made no progress");
+}
+
+TEST(killing_control_while_it_publishes_tables_loses_no_voice)
+{
+    GString *config = g_string_new(SITES "[site heavy]\naddress = @10-@250\nslot2 = 1000");
+    for (unsigned i = 0; i < 400; i++)
+        g_string_append_printf(config, ",%u", 1002 + 2 * i);
+    begin(later(g_string_free(config, false), g_free));
+    for (unsigned number = 10; number < 250; number++)
+        add(SLAVE_NO_RDAC, number, 0);
+    CHECK(sim_start_all(rig.sim, 32, MINUTE));
+    struct transmission *call = keep_talking(8);
+    for (unsigned i = 0; i < 5; i++) { /* a reload of this config is nearly all publishing */
+        AWAIT(instance_pid(rig.hub, "control"));
+        pid_t victim = instance_pid(rig.hub, "control");
+        kill(rig.hub->pid, SIGHUP);
+        pass(MS * (3 + 8 * i));
+        kill(victim, SIGKILL);
+        await_replacement(victim);
+    }
+    AWAIT(!rig.sim->playing->len);
+    settle(a);
+    CHECK(call->listeners == 1 && !transmission_lost(call));
+    CHECK_EQUAL(rows("repeaters"), 243);
+}
+
+TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times)
+{
+    begin(SITES);
+    talk(a, CALL(a, 2, .destination = 1));
+    struct transmission *call = keep_talking(4);
+    await_replacement(strike("dataplane", SIGKILL));
+    ends_well(call, 1);
+    CHECK_EQUAL(rows("calls"), 2);
+    heard(b);
+    talk(c, CALL(c, 2, .destination = 2));
+    HEARS_NOTHING(b);
+    CHECK_EQUAL(number("status", "dataplane.restarts"), 1);
+}
+
+TEST(a_hung_worker_is_replaced_and_a_crash_loop_backs_off_and_says_why)
+{
+    begin(SITES);
+    await_replacement(strike("dataplane", SIGSTOP));
+    CHECK_DONE(instance_await(rig.hub, &error));
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    for (unsigned i = 0; i < 6; i++) {
+        AWAIT(instance_pid(rig.hub, "control"));
+        await_replacement(strike("control", SIGKILL));
+    }
+    AWAIT(instance_pid(rig.hub, "control"));
+    CHECK_HOLDS(hub_log(), "the dataplane stopped, and is being replaced: it made no progress");
+    CHECK_HOLDS(
+        hub_log(),
+        "control has failed 6 times in a row, so the next start waits 0.25 s: it was killed by signal 9");
+}
+
+static void restart(int signal)
+{
+    pid_t children[] = {instance_pid(rig.hub, "control"), instance_pid(rig.hub, "dataplane"),
+                        instance_pid(rig.hub, "spare")};
+    for (size_t i = 0; signal == SIGKILL && i < COUNT_OF(children); i++) {
+        CHECK(children[i] > 0 && kill(rig.hub->pid, SIGSTOP) == 0);
+        kill(children[i], SIGKILL);
+    }
+    int status = instance_stop(rig.hub, signal);
+    CHECK(signal == SIGKILL || status == 0);
+    AWAIT(!strstr(shell("ip link show h0").out, "xdp"));
+    CHECK_DONE(instance_start(rig.hub, &error));
+}
+
+TEST(a_restart_or_a_kill_of_everything_keeps_registrations_talkgroups_radios_and_records)
+{
+    begin("hang_time = off\n[site a]\naddress = @1, @2\nslot1 = 2001\n[site c]\naddress = @3\ndynamic1 = "
+          "2001\n");
+    talk(c, CALL(c, 1, 333, 2001));
+    for (unsigned round = 1; round <= 2; round++) {
+        CHECK_EQUAL(rows("calls"), 2 * round - 1);
+        pass(round == 1 ? 800 * MS : 0); /* a kill keeps what has been saved */
+        restart(round == 1 ? SIGKILL : SIGTERM);
+        HEARS(c, talk(a, CALL(a, 1, .destination = 2001)));
+        heard(b);
+        HEARS(c, talk(a, CALL(a, 1, .destination = 333, .private = true)));
+        HEARS_NOTHING(b);
+        CHECK_TEXT(word("repeaters", "2.callsign"), "SIM310003");
+    }
+    CHECK_EQUAL(a->registrations + b->registrations + c->registrations, 3);
+}
+
+TEST(a_damaged_state_file_is_set_aside_with_a_message)
+{
+    begin(SITES);
+    CHECK_EQUAL(instance_stop(rig.hub, SIGTERM), 0);
+    CHECK(truncate(text_of("%s/state/hub.state", rig.hub->folder), 100) == 0);
+    CHECK_DONE(instance_start(rig.hub, &error));
+    CHECK_HOLDS(
+        hub_log(),
+        "hub.state: it is damaged: its checksum is wrong; it has been set aside as hub.state.damaged-");
+    CHECK_TEXT(shell("cat %s/state/hub.state.damaged-* | wc -c", rig.hub->folder).out, "100\n");
+    join(3);
+}
+
+TEST(a_link_that_goes_down_is_named_and_a_new_gateway_is_followed)
+{
+    begin(SITES);
+    CHECK_DONE(network_run(rig.lab.field, &error, "ip link set f0 down"));
+    AWAIT(strstr(hub_log(), "the link of h0 is down"));
+    CHECK_HOLDS(word("status", "troubles.0"), "the link of h0 is down");
+    CHECK_DONE(network_run(rig.lab.field, &error, "ip link set f0 address 02:00:00:00:00:77 up"));
+    AWAIT(strstr(hub_log(), "the link is up again"));
+    settle(b);
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+
+    CHECK_DONE(network_run(rig.lab.hub, &error, "ip link set h0 down; ip link set h0 up"));
+    pass(200 * MS);
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+}
+
+static void unmount(void *path)
+{
+    umount2(path, MNT_DETACH);
+}
+
+TEST(a_full_or_read_only_disk_is_named_and_loses_no_call_or_record)
+{
+    prepare("af_xdp", 1);
+    const char *state = text_of("%s/state", rig.hub->folder);
+    CHECK(unshare(CLONE_NEWNS) == 0 && mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0);
+    CHECK(mkdir(state, 0700) == 0 && mount("none", state, "tmpfs", 0, "size=1m") == 0);
+    later((void *)state, unmount);
+    launch(SITES);
+    a = join(1), b = join(2);
+    CHECK_EQUAL(rows("calls"), 0);
+    shell("cat /dev/zero >%s/filler", state);
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    AWAIT(strstr(hub_log(), "calls.sqlite: database or disk is full") &&
+          strstr(hub_log(), "hub.state: No space left on device"));
+    CHECK_EQUAL(rows("calls"), 1);
+    shell("rm %s/filler", state);
+    AWAIT(!json_array_size(json_object_get(ask("status", "{}"), "troubles")));
+
+    CHECK(instance_stop(rig.hub, SIGTERM) == 0 &&
+          mount(NULL, state, NULL, MS_REMOUNT | MS_RDONLY, NULL) == 0);
+    CHECK_DONE(instance_start(rig.hub, &error));
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    AWAIT(strstr(hub_log(), "hub.state: Read-only file system"));
+    CHECK(instance_stop(rig.hub, SIGTERM) == 0 && mount(NULL, state, NULL, MS_REMOUNT, NULL) == 0);
+    CHECK_DONE(instance_start(rig.hub, &error));
+    CHECK_EQUAL(rows("calls"), 1);
+}
+
+TEST(a_full_ring_is_counted_and_voice_goes_on)
+{
+    begin(SITES "[site many]\naddress = @0/24\n");
+    struct transmission *call = keep_talking(3);
+    pid_t control = instance_pid(rig.hub, "control");
+    uint8_t big[PAYLOAD_MAX];
+    net_write_header(big, 0x77, 0);
+    struct slave *noisy = add(SLAVE_PLAIN, 200, 0);
+    CHECK(control > 0 && kill(control, SIGSTOP) == 0);
+    for (unsigned i = 0; i < 1000; i++) {
+        slave_send(noisy, PORT_NETWORKING, big, sizeof(big));
+        pass(i % 100 ? 0 : MS);
+    }
+    kill(control, SIGCONT);
+    ends_well(call, 0);
+    CHECK(number("stats", "dataplane.drops.ring_full") > 0);
+}
+
+TEST(stalled_clients_and_a_second_hub_disturb_nothing)
+{
+    static struct client stalled[200];
+    begin(SITES);
+    struct transmission *call = keep_talking(3);
+    for (size_t i = 0; i < COUNT_OF(stalled); i++)
+        client_ask(LATER(&stalled[i], client_close), rig.hub->run_dir, "events", NULL, 0);
+    pid_t second = process_start(rig.lab.hub,
+                                 (const char *[]){rig.hub->program, "run", "-c", rig.hub->config_path, NULL},
+                                 rig.hub->log_path);
+    AWAIT(strstr(hub_log(), "run_dir: another hub is running in"));
+    CHECK_EQUAL(WEXITSTATUS(process_stop(second, 0, 10 * SECOND)), 1);
+    ends_well(call, 0);
+}
+
+/* The library fakes only the date, as a step by NTP or by hand does. */
+TEST(a_step_of_the_date_ends_no_call_and_no_session)
+{
+    const char *library = g_strchomp((char *)shell("ls /usr/lib/*/faketime/libfaketimeMT.so.1").out);
+    if (!*library)
+        skip("libfaketime is not installed");
+    prepare("af_xdp", 1);
+    const char *offset = write_file("offset", "+0", -1);
+    wrap_hub(
+        text_of("export LD_PRELOAD=%s FAKETIME_TIMESTAMP_FILE=%s FAKETIME_CACHE_DURATION=1 "
+                "FAKETIME_DONT_FAKE_MONOTONIC=1 ASAN_OPTIONS=verify_asan_link_order=0:detect_leaks=0; exec",
+                library, offset));
+    launch("call_retention = 1h\n" SITES);
+    a = join(1), b = join(2), c = join(3);
+    talk(a, CALL(a, 2, .destination = 1));
+    struct transmission *call = keep_talking(8);
+    write_file("offset", "+400d", -1);
+    ends_well(call, 0);
+    CHECK_EQUAL(rows("calls"), 2);
+    CHECK(number("calls", "0.duration_s") < 10 &&
+          strncmp(word("calls", "0.started"), word("calls", "1.started"), 4) > 0);
+}
+
+TEST(with_a_user_set_no_thread_of_control_or_the_dataplane_has_any_privilege)
+{
+    begin("user = nobody\n" SITES);
+    for (unsigned round = 0; round < 2; round++) {
+        HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+        const char *threads = text_of("/proc/{%d,%d}/task/*/status", instance_pid(rig.hub, "control"),
+                                      instance_pid(rig.hub, "dataplane"));
+        CHECK_TEXT(
+            shell("cat %s | grep -E '^(Uid|Gid|Groups|Cap|NoNewPrivs)' | sort -u | xargs", threads).out,
+            "CapAmb: 0000000000000000 CapBnd: 0000000000000000 CapEff: 0000000000000000 CapInh: "
+            "0000000000000000 CapPrm: 0000000000000000 "
+            "Gid: 65534 65534 65534 65534 Groups: NoNewPrivs: 1 Uid: 65534 65534 65534 65534\n");
+        await_replacement(strike("dataplane", SIGKILL));
+        CHECK_DONE(instance_await(rig.hub, &error));
+    }
+    CHECK_TEXT(shell("stat -L -c %%a %s/control.sock /proc/%d/fd/4 | xargs", rig.hub->run_dir,
+                     instance_pid(rig.hub, "control"))
+                   .out,
+               "600 600\n");
+    CHECK(rows("calls") == 2 && !json_array_size(json_object_get(ask("status", "{}"), "troubles")));
+}
+
+TEST(a_flood_of_control_traffic_from_strangers_starves_no_heartbeat)
+{
+    begin(SITES "[site wide]\naddress = @256/24\n");
+    struct transmission *call = keep_talking(2);
+    uint8_t heartbeat[NET_HEADER_LENGTH];
+    struct slave *noisy = add(SLAVE_PLAIN, 300, 0);
+    for (unsigned i = 0; i < 20000; i++) {
+        slave_send(noisy, PORT_NETWORKING, heartbeat, net_write_header(heartbeat, NET_HEARTBEAT, 0));
+        if (i % 200 == 0)
+            settle(b);
+    }
+    ends_well(call, 0);
+    CHECK(number("stats", "dataplane.drops.control_limit") > 5000 && occurrences(hub_log(), "\n") < 12);
+}

@@ -1,0 +1,119 @@
+/* The HTTP server, its metrics, and the dashboard in a real browser. */
+#include <poll.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "base/datagram.h"
+#include "tests/support/rig.h"
+
+#define HOSTILE "<img src=x id=z>"
+
+static uint16_t port;
+
+static void begin(void)
+{
+    need_program("curl");
+    port = free_port();
+    start_on(
+        "socket",
+        text_of(
+            "http = 127.0.0.1:%u\ncall_timeout = 1min\n[site a\"b\\c]\naddress = @1\nslot1 = 91\n[site "
+            "<script>alert(1)</script>]\naddress = @2\nslot1 = 91\n[site gone]\naddress = @3\nslot1 = 91\n"
+            "[trunk east]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:9\nnetwork_id = 1\nkey = k\n",
+            port, free_port()));
+}
+
+static const char *get(const char *path)
+{
+    return shell("curl -sm20 --noproxy '*' -w ' %%{http_code}' %s 127.0.0.1:%u%s",
+                 strchr(path, ' ') ? strchr(path, ' ') : "", port,
+                 text_of("%.*s", (int)strcspn(path, " "), path))
+        .out;
+}
+
+TEST(the_api_gives_the_clis_json_and_changes_nothing)
+{
+    begin();
+    struct slave *a = join(1);
+    talk(a, CALL(a, 1, .destination = 91));
+    CHECK_TEXT(get("/healthz"), "ok\n 200");
+    for (const char *const *command = (const char *[]){"routes", "calls", "sites", "emergencies", NULL};
+         *command; command++)
+        CHECK_TEXT(get(text_of("/api/v1/%s", *command)),
+                   text_of("%s 200", shell("mschub %s -c $CONF --json", *command).out));
+    CHECK_HOLDS(get("/api/v1/status"), "\"repeaters\":1");
+    CHECK_TEXT(get("/api/v1/repeaters?where=id%3E5\\&fields=id"), "[\n{\"id\":310001}\n]\n 200");
+    CHECK_HOLDS(get("/api/v1/repeaters?sort=x"), "}\n 400");
+    CHECK_HOLDS(get("/api/v1/repeaters?site=%ff"), " 400");
+    CHECK_HOLDS(get("/api/v1/drop?what=repeater\\&repeater=310001"), " 404");
+    CHECK_HOLDS(get("/api/v1/reload"), " 404");
+    CHECK_HOLDS(get("/../../etc/passwd --path-as-is"), " 404");
+    CHECK_HOLDS(get("/api/v1/status -d x"), " 405");
+    CHECK_HOLDS(get("/ -I"), "Content-Security-Policy: default-src 'self'");
+    CHECK_HOLDS(get("/api/v1/live -m1"), "data: {\"status\":");
+    CHECK_EQUAL(rows("repeaters"), 1);
+}
+
+TEST(the_metrics_are_clean_and_the_alerts_and_grafana_use_only_those)
+{
+    need_program("promtool");
+    begin();
+    join(1);
+    const char *metrics = shell("curl -s --noproxy '*' 127.0.0.1:%u/metrics | tee metrics", port).out;
+    struct outcome check =
+        shell("promtool check metrics <metrics && promtool check rules '%s' && jq -e .panels '%s'",
+              source_path("packaging/alerts.yml"), source_path("packaging/grafana.json"));
+    CHECK_THAT(check.status == 0, "%s", check.err);
+    CHECK_HOLDS(metrics, "mschub_site_up{site=\"a\\\"b\\\\c\",kind=\"site\"} 1\n");
+    CHECK_HOLDS(metrics, "mschub_site_up{site=\"gone\",kind=\"site\"} 0\n");
+    CHECK_HOLDS(metrics, "mschub_trunk_calls_in_total{site=\"east\"} 0\n");
+    CHECK_TEXT(shell("cat '%s' '%s' | grep -o 'mschub_[a-z_]*' | while read -r m; do grep -q \"^$m[ {]\" "
+                     "metrics || echo $m; done",
+                     source_path("packaging/alerts.yml"), source_path("packaging/grafana.json"))
+                   .out,
+               "");
+}
+
+TEST(idle_and_oversized_clients_are_cut_off_and_lock_nobody_out)
+{
+    begin();
+    int idle[200];
+    struct sockaddr_in address = socket_address(INADDR_LOOPBACK, port);
+    for (size_t i = 0; i < COUNT_OF(idle); i++) {
+        const char *request = i % 4 ? "GET / HT" : "GET /api/v1/events HTTP/1.1\r\n\r\n";
+        idle[i] = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+        CHECK(connect(idle[i], (struct sockaddr *)&address, sizeof(address)) == 0 &&
+              write(idle[i], request, strlen(request)) > 0);
+    }
+    CHECK_TEXT(get("/healthz"), "ok\n 200");
+    CHECK(!strstr(get("/healthz -H x:$(printf %020000d 0)"), " 200"));
+    unsigned closed = 0;
+    for (size_t i = 0; i < COUNT_OF(idle); i++) {
+        closed += poll(&(struct pollfd){idle[i], POLLRDHUP, 0}, 1, 0) == 1;
+        close(idle[i]);
+    }
+    CHECK(closed >= COUNT_OF(idle) - 64);
+    join(1);
+}
+
+TEST(the_dashboard_shows_calls_and_an_emergency_and_a_hostile_callsign_stays_text)
+{
+    const char *browser = need_program("chromium");
+    begin();
+    struct slave *a = add(SLAVE_PLAIN, 1, 310001);
+    g_strlcpy(a->facts.callsign, HOSTILE, sizeof(a->facts.callsign));
+    bring_up(a);
+    struct slave *b = join(2);
+    talk(b, CALL(b, 1, 222, 91));
+    talk(a, CALL(a, 1, 111, 91, .emergency = true, .no_terminator = true));
+    const char *page =
+        shell("'%s' '%s' http://127.0.0.1:%u/", source_path("tests/support/page.sh"), browser, port).out;
+    CHECK_HOLDS(page, "&lt;img src=x id=z&gt;");
+    CHECK_HOLDS(page, "&lt;script&gt;alert(1)");
+    CHECK(!strstr(page, "<img") && !strstr(page, "<script>alert"));
+    CHECK_HOLDS(page, "Emergency: 111 at");
+    CHECK_HOLDS(page, "1: hearing 111 → 91");
+    CHECK_HOLDS(page, "<b class=\"\">222</b> → TG 91");
+    CHECK_HOLDS(page, "nothing has registered from its address");
+    CHECK_HOLDS(page, "<b class=\"\">east</b>");
+}

@@ -1,0 +1,224 @@
+/* The DMR air interface, against the real captures and against damage. */
+#include <math.h>
+
+#include "bench/sim/replay.h"
+#include "control/data/monitor.h"
+#include "tests/support/captures.h"
+#include "wire/dispatch.h"
+#include "wire/dmr/bits.h"
+#include "wire/dmr/codes.h"
+#include "wire/dmr/trellis.h"
+#include "wire/openbridge.h"
+#include "wire/translate.h"
+
+#define REPEATERS "service-from-repeaters.tsv"
+
+TEST(all_92_real_headers_and_terminators_are_made_again_bit_for_bit)
+{
+    GArray *packets = captured_packets(REPEATERS, "");
+    unsigned count = 0;
+    for (const struct packet *real = packet_at(packets, 0); real < packet_at(packets, packets->len); real++) {
+        if (packet_type(real) != PACKET_VOICE_HEADER && packet_type(real) != PACKET_TERMINATOR)
+            continue;
+        uint8_t want[BURST_LENGTH], got[BURST_LENGTH];
+        struct stream stream = {0};
+        struct packet made;
+        packet_read_burst(real, want);
+        CHECK(packet_read_lc(real, &stream.lc));
+        stream.colour = burst_colour(want, false);
+        (packet_type(real) == PACKET_TERMINATOR ? compose_terminator : compose_header)(&made, &stream);
+        packet_read_burst(&made, got);
+        burst_write_sync(got, burst_sync(want)); /* which tells a base station from a radio */
+        CHECK(!memcmp(got, want, BURST_LENGTH));
+        count++;
+    }
+    CHECK_EQUAL(count, 92);
+}
+
+TEST(real_embedded_lcs_and_embs_are_made_again_bit_for_bit)
+{
+    GArray *packets = captured_packets(REPEATERS, "numbers.voice");
+    struct superframe frame = {0};
+    unsigned count = 0;
+    for (guint i = 0; i < packets->len; i++) {
+        const struct packet *real = packet_at(packets, i);
+        uint8_t want[BURST_LENGTH], got[BURST_LENGTH];
+        uint32_t fragments[LC_FRAGMENTS];
+        struct lc lc;
+        if (!packet_is_voice_burst(real) || packet_type(real) == PACKET_VOICE_A)
+            continue;
+        packet_read_burst(real, want);
+        burst_write_emb(memcpy(got, want, BURST_LENGTH), burst_colour(want, true), burst_lcss(want));
+        CHECK(!memcmp(got, want, BURST_LENGTH));
+        frame.changed = true;
+        if (superframe_add(&frame, real)) {
+            CHECK(lc_from_fragments(frame.fragments, &lc) && lc_destination(&lc) == packet_destination(real));
+            lc_to_fragments(&lc, fragments);
+            CHECK(!memcmp(fragments, frame.fragments, sizeof(fragments)));
+            count++;
+        }
+    }
+    CHECK(count > 30);
+}
+
+TEST(any_one_wrong_bit_in_a_header_is_mended)
+{
+    struct lc lc = lc_make(true, 3100001, 91, LC_EMERGENCY), read;
+    for (unsigned bit = 0; bit < 8 * BURST_LENGTH; bit++) {
+        uint8_t burst[BURST_LENGTH] = {0};
+        lc_write_burst(burst, DATA_VOICE_HEADER, &lc);
+        bit_put(burst, bit, !bit_get(burst, bit));
+        CHECK(lc_read_burst(burst, DATA_VOICE_HEADER, &read) && !memcmp(&read, &lc, sizeof(lc)));
+        CHECK(!lc_read_burst(burst, DATA_TERMINATOR, &read));
+    }
+}
+
+TEST(real_rate_three_quarter_bursts_are_made_again_bit_for_bit)
+{
+    GArray *packets = captured_packets(REPEATERS, "msms");
+    unsigned count = 0;
+    for (guint i = 0; i < packets->len; i++) {
+        uint8_t want[BURST_LENGTH], got[BURST_LENGTH], block[TRELLIS_LENGTH];
+        packet_read_burst(packet_at(packets, i), want);
+        if (packet_type(packet_at(packets, i)) != PACKET_RATE_34)
+            continue;
+        trellis_read(want, block);
+        trellis_write(memcpy(got, want, BURST_LENGTH), block);
+        CHECK(!memcmp(got, want, BURST_LENGTH));
+        count++;
+    }
+    CHECK(count >= 17);
+}
+
+static const char *texts_in(const struct packet *packets, size_t count, struct content *last)
+{
+    struct assembly assembly = {0};
+    const char *texts = "";
+    for (size_t i = 0; i < count; i++) {
+        enum assembled outcome = i && !memcmp(&packets[i], &packets[i - 1], sizeof(*packets))
+                                     ? ASSEMBLED_NOTHING
+                                     : assembly_add(&assembly, &packets[i]);
+        if (outcome == ASSEMBLED_WHOLE)
+            content_read(&assembly.call, last);
+        if (outcome != ASSEMBLED_NOTHING)
+            texts = text_of("%s[%s]", texts,
+                            outcome == ASSEMBLED_DAMAGED  ? "damaged"
+                            : last->kind == CONTAINS_TEXT ? (char *)later(text_to_utf8(&last->text), g_free)
+                            : last->kind == CONTAINS_RECEIPT ? "receipt"
+                                                             : "");
+    }
+    return texts;
+}
+
+TEST(the_captured_messages_decode_to_their_text)
+{
+    static const char *const cases[][2] = {
+        {"sms_private_hello", "[hello]"},
+        {"sms_private_long", "[Hello my name is shane and i am a radio ham]"},
+        {"msms.pcap", "[BEER]"},
+        {"msms2.pcap", "[Eljen a SOR!][receipt][Eljen a SOR!]"},
+        {"bcd_sms", "[AHOJ]"},
+    };
+    struct content content;
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        GArray *packets = captured_packets(REPEATERS, cases[i][0]);
+        CHECK_HOLDS(texts_in(packet_at(packets, 0), packets->len, &content), cases[i][1]);
+    }
+}
+
+TEST(real_data_calls_are_made_again_bit_for_bit_from_their_payload)
+{
+    for (const char *const *origin = (const char *[]){"sms_private_hello", "msms.pcap", "bcd_sms", NULL};
+         *origin; origin++) {
+        GArray *real = captured_packets(REPEATERS, *origin);
+        struct assembly assembly = {0};
+        struct packet made[DATA_PACKETS_MAX];
+        guint end = 0;
+        while (assembly_add(&assembly, packet_at(real, end++)) != ASSEMBLED_WHOLE)
+            CHECK(end < real->len);
+        uint8_t want[BURST_LENGTH], got[BURST_LENGTH];
+        packet_read_burst(packet_at(real, end - 1), want);
+        size_t count =
+            data_compose(made, &(struct stream){.colour = burst_colour(want, false)}, &assembly.call);
+        for (size_t back = 1; back <= count - DATA_PREAMBLES; back++) {
+            packet_read_burst(packet_at(real, end - back), want);
+            packet_read_burst(&made[count - back], got);
+            burst_write_sync(got, burst_sync(want));
+            CHECK_THAT(!memcmp(got, want, BURST_LENGTH), "%s: burst %zu from the end differs", *origin, back);
+        }
+    }
+}
+
+TEST(a_text_survives_every_format_and_damage_is_noticed)
+{
+    const char *text = "Grüße 😀\n<b>";
+    for (unsigned i = 0; i < 2 * TEXT_FORMAT_COUNT; i++) {
+        struct content content = {CONTAINS_TEXT, {i / 2}}, read;
+        struct data_call call = {.group = i % 2, .source = 9000001, .destination = 3100001};
+        struct packet packets[DATA_PACKETS_MAX];
+        CHECK(text_from_utf8(&content.text, text, strlen(text)));
+        content_write(&call, &content, 0);
+        size_t count = data_compose(packets, &(struct stream){0}, &call);
+        CHECK_TEXT(texts_in(packets, count, &read), text_of("[%s]", text));
+        CHECK_EQUAL(read.text.format, i / 2);
+        memset(packets[count - 2].bytes + SVC_BURST, 0x5a, 10);
+        CHECK_TEXT(texts_in(packets, count, &read), "[damaged]");
+    }
+}
+
+TEST(positions_are_read_from_reports_sentences_and_the_voice_lc)
+{
+    struct content content = {0};
+    const char report[] =
+        "\x08\xd0\x03\x00\x30\0\0\0\1\x0a\0\0\1A083000211226S3330.0000W07015.00001.0270\0\3";
+    CHECK(location_read((const uint8_t *)report, sizeof(report) - 1, &content) &&
+          content.kind == CONTAINS_POSITION);
+    CHECK_TEXT(text_of("%.4f %.4f %.3f %u %u", content.position.latitude, content.position.longitude,
+                       content.position.speed, content.position.heading, content.position.time),
+               "-33.5000 -70.2500 1.852 270 1797841800");
+    const char *sentence = "$GPRMC,083000.00,A,5130.00,N,00007.50,W,0.0,,211226,,*00";
+    CHECK(location_read((const uint8_t *)sentence, strlen(sentence), &content));
+    CHECK_TEXT(text_of("%.4f %.4f", content.position.latitude, content.position.longitude),
+               "51.5000 -0.1250");
+    content.kind = CONTAINS_OTHER;
+    CHECK(location_read((const uint8_t *)"$GPRMC,083000,V,,,,,,,211226,,", 30, &content) &&
+          content.kind == CONTAINS_OTHER);
+
+    struct lc lc = {{LC_POSITION}};
+    bits_put(lc.bytes, 23, 25, 3U << 23);
+    bits_put(lc.bytes, 48, 24, 1U << 22);
+    CHECK(position_from_lc(&lc, &content.position));
+    CHECK_TEXT(text_of("%.4f %.4f", content.position.latitude, content.position.longitude),
+               "45.0000 -90.0000");
+}
+
+TEST(a_dispatcher_frame_is_found_behind_junk_and_a_damaged_length)
+{
+    uint8_t bytes[3 * PH_FRAME_MAX] = "PPxPH\1\0\0\0\xff\x03";
+    struct ph_frame frame;
+    size_t skipped;
+    CHECK_EQUAL(crc_ccitt(0xffff, (const uint8_t *)"123456789", 9), 0x29b1);
+    size_t length = ph_write(
+        bytes + 11, &(struct ph_frame){PH_TEXT_SEND, 1, 9000001, 0x010203, (const uint8_t *)"hi", 2, 7});
+    CHECK_BYTES(bytes + 11, length - 2, "5048 07000000 1700 01a0 01 41548900 03020100 6869");
+    for (size_t size = 0; size < 11 + length; size++)
+        CHECK(!ph_find(bytes, size, &frame, &skipped) && skipped <= 3);
+    CHECK(ph_find(bytes, 11 + length, &frame, &skipped) == length && skipped == 11 &&
+          frame.source == 9000001 && frame.length == 2);
+    bytes[30] ^= 1;
+    CHECK(!ph_find(bytes + 11, length, &frame, &skipped) && skipped == length);
+}
+
+TEST(the_openbridge_vectors_are_read_and_written_again)
+{
+    unsigned count = 0;
+    FOR_EACH_CAPTURED(row, "homebrew.tsv") {
+        struct obp_packet packet;
+        uint8_t again[OBP_BODY];
+        if (row->length >= OBP_BODY && obp_read(row->bytes, &packet)) {
+            CHECK(obp_write(again, &packet) && !memcmp(again, row->bytes, OBP_BODY));
+            count++;
+        }
+    }
+    CHECK(count > 10 && !obp_write((uint8_t[OBP_BODY]){0}, &(struct obp_packet){.type = PACKET_SYNC}));
+}

@@ -1,0 +1,179 @@
+/* Name lists, call records and the state file. */
+#include <sqlite3.h>
+
+#include "bench/sim/replay.h"
+#include "control/calls/archive.h"
+#include "control/cluster/changes.h"
+#include "control/state/file.h"
+#include "tests/support/rig.h"
+
+static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
+{
+    struct names *names = LATER(names_parse(kind, text, strlen(text), &error), names_free);
+    return names ? names_find(names, id) : text_of("%s", error.text);
+}
+
+TEST(name_lists_read_the_same_in_every_form)
+{
+    static const char *const forms[] = {
+        "RADIO_ID,CALLSIGN,FIRST_NAME,LAST_NAME,CITY,STATE,COUNTRY\n3100001,N0CALL,Zoë,Test,\"Town, "
+        "East\",ST,US\n",
+        "Radio ID,Callsign,Name,City,State,Country,Remarks\r\n3100001,N0CALL,Zo\xeb Test,Town,ST,US,",
+        "Our radios, "
+        "December\n\n;;\nCITY;LAST_NAME;FIRST_NAME;CALLSIGN;RADIO_ID\n;;;;\n\"a;b\";Test;Zoë;N0CALL;3.100."
+        "001\n",
+        "sep=,\n\"RADIO_ID\",\"CALLSIGN\",\"FIRST_NAME\"\n\"3100001.0\",\" N0CALL \",\"Zoë\nTest\"\n",
+        "3100000 N0ONE A\n3100001 N0CALL Zoë Test\n",
+        "\ufeff3100001\tN0CALL\tZoë Test",
+    };
+    for (size_t i = 0; i < COUNT_OF(forms); i++)
+        CHECK_TEXT(name_in(NAMES_RADIOS, forms[i], 3100001), "N0CALL Zoë Test");
+    CHECK_TEXT(name_in(NAMES_TALKGROUPS, "91,\"World, wide\"\n9,Local", 91), "World, wide");
+    CHECK_TEXT(name_in(NAMES_TALKGROUPS, "Name;Talkgroup\n\033[2JLocal;9\n", 9), "?[2JLocal");
+}
+
+TEST(an_empty_cut_off_or_html_name_list_is_named_as_such)
+{
+    CHECK_HOLDS(name_in(NAMES_RADIOS, " \n", 1), "it is empty");
+    CHECK_HOLDS(name_in(NAMES_RADIOS, "<!DOCTYPE html>\n<p>503,Try later", 1), "a web page");
+    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN,FIRST_NAME,CITY\n1,A,B,C\n2,D", 1), "cut off");
+    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n1,A\n2,\"D", 1), "cut off");
+    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n", 1), "no row holds");
+}
+
+TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
+{
+    struct archive *archive =
+        LATER(archive_open(text_of("%s/calls", temporary_folder()), &error), archive_close);
+    static struct call_record all[600];
+    GRand *random = seeded(3);
+    for (size_t i = 0; i < COUNT_OF(all); i++) {
+        uint32_t dice = g_rand_int(random);
+        all[i] = (struct call_record){1000 + i / 3,          i,
+                                      1 + dice % 4,          1 + dice / 4 % 4,
+                                      .type = dice / 16 % 2, .refusal = dice / 32 % 8 ? 0 : REFUSAL_ECHO,
+                                      .slot = i % 2};
+        all[i].talkgroup = all[i].type == CALL_GROUP ? 1 + dice / 256 % 4 : 0;
+        g_strlcpy(all[i].site, dice / 1024 % 2 ? "north" : "'; DROP TABLE calls; --", sizeof(all[i].site));
+    }
+    CHECK_DONE(archive && archive_add(archive, all, COUNT_OF(all), &error));
+    for (unsigned bits = 0; bits < 32; bits++) {
+        struct call_filter filter = {bits & 1 ? 1020 : 0, bits & 1 ? 1150 : 0, bits & 2 ? 2 : 0,
+                                     bits & 4 ? 3 : 0, .refused = bits & 8};
+        g_strlcpy(filter.site, bits & 16 ? "NORTH" : "", sizeof(filter.site));
+        GArray *found = LATER(g_array_new(false, false, sizeof(struct call_record)), g_array_unref);
+        struct bookmark bookmark = BOOKMARK_START;
+        for (guint before = 1; before != found->len;) {
+            before = found->len;
+            CHECK_DONE(archive_find(archive, &filter, &bookmark, 7, found, &error));
+        }
+        guint next = 0;
+        for (size_t i = COUNT_OF(all); i-- > 0;) {
+            if (!record_matches(&all[i], &filter))
+                continue;
+            CHECK(next < found->len);
+            const struct call_record *got = &g_array_index(found, struct call_record, next++);
+            CHECK(got->duration == i && got->slot == all[i].slot && got->type == all[i].type &&
+                  !strcmp(got->site, all[i].site));
+        }
+        CHECK_EQUAL(found->len, next);
+    }
+}
+
+TEST(a_damaged_archive_is_set_aside_and_a_later_one_left_alone)
+{
+    const char *path = write_file("calls", "this is not a database, and it is long enough to show it", -1);
+    archive_close(archive_open(path, &error));
+    CHECK_HOLDS(error.text, "has been set aside");
+    CHECK_HOLDS(shell("cat calls.damaged-*").out, "this is not a database");
+    sqlite3 *db;
+    CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
+          sqlite3_exec(db, "PRAGMA user_version = 99", NULL, NULL, NULL) == SQLITE_OK &&
+          sqlite3_close(db) == SQLITE_OK);
+    CHECK(!archive_open(path, &error));
+    CHECK_HOLDS(error.text, "from a later mschub");
+}
+
+/* What a release has stored must open in every later one. These files stay as they are; a new version adds
+ * its own. */
+TEST(call_records_of_format_1_open)
+{
+    char *sql;
+    sqlite3 *db;
+    const char *path = text_of("%s/calls", temporary_folder());
+    CHECK(g_file_get_contents(source_path("tests/formats/calls-1.sql"), &sql, NULL, NULL));
+    CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
+          sqlite3_exec(db, later(sql, g_free), NULL, NULL, NULL) == SQLITE_OK &&
+          sqlite3_close(db) == SQLITE_OK);
+    struct archive *archive = LATER(archive_open(path, &error), archive_close);
+    GArray *found = LATER(g_array_new(false, false, sizeof(struct call_record)), g_array_unref);
+    CHECK_DONE(
+        archive &&
+        archive_find(archive, &(struct call_filter){.talkgroup = 2001}, &BOOKMARK_START, 9, found, &error) &&
+        found->len == 1);
+    const struct call_record *record = (void *)found->data;
+    CHECK(record->source == 3100001 && record->emergency && record->route == ROUTE_DYNAMIC &&
+          record->ending == ENDING_TERMINATOR && !strcmp(record->site, "a"));
+    CHECK(!archive_prune(archive, record->started + 1) &&
+          archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error) &&
+          found->len == 1);
+}
+
+TEST(a_state_file_of_format_1_opens_and_any_damage_is_noticed)
+{
+    char *hex;
+    uint8_t bytes[1024];
+    unsigned sessions = 0;
+    start_on("memory", "dynamic_timeout = 8760h\n[site a]\naddress = 127.18.0.1\ndynamic1 = 2001\n");
+    CHECK(g_file_get_contents(source_path("tests/formats/state-1.hex"), &hex, NULL, NULL));
+    size_t size = hex_read(g_strdelimit(later(hex, g_free), "\n", ' '), bytes, sizeof(bytes));
+    for (size_t i = 0; i < size; i++) {
+        bytes[i] ^= 1;
+        CHECK(!state_decode(rig.memory->hub, bytes, size, &sessions, &error));
+        bytes[i] ^= 1;
+        CHECK(!state_decode(rig.memory->hub, bytes, i, &sessions, &error));
+    }
+    CHECK_DONE(state_decode(rig.memory->hub, bytes, size, &sessions, &error) && sessions == 1);
+    struct whereabouts where;
+    CHECK(radio_find(&rig.memory->shm->radios, 3100001, &where) &&
+          rig.memory->shm->dynamic[where.slot][0].talkgroup == 2001);
+    CHECK_TEXT(word("repeaters", "0.callsign"), "SIM310001");
+    CHECK_TEXT(word("emergencies", "0.state"), "open");
+}
+
+TEST(a_standby_that_follows_the_changes_has_the_same_state)
+{
+#define FOLLOWED \
+    "repeater_timeout = 20s\ndynamic_timeout = 1h\n[site a]\naddress = 198.18.0.0/24\ndynamic1 = 1-9\n"
+    start_on("memory", FOLLOWED);
+    struct memory_hub *standby = LATER(memory_hub_new("[hub]\n" FOLLOWED, &error), memory_hub_free);
+    struct changes *sent = LATER(changes_new(), changes_free);
+    GRand *random = seeded(4);
+    for (unsigned i = 1; i <= 8; i++)
+        join(i);
+    for (unsigned round = 0; round < 200; round++) {
+        struct slave *slave = sim_slave(rig.sim, (size_t)g_rand_int_range(random, 0, 8));
+        if (round % 5 == 0)
+            (slave->state == SLAVE_OFF ? slave_start : slave_stop)(slave);
+        else if (round % 5 == 1)
+            slave_rebind(slave, (enum msc_port)g_rand_int_range(random, 0, PORT_COUNT));
+        else
+            talk(slave, CALL(slave, 1, 1 + round % 7, 1 + round % 9, .emergency = round % 11 == 0));
+        try_to_ask("settle", text_of("{'cancel':'%u'}", 1 + round % 20));
+        pass(3 * SECOND);
+        standby->hub->now = rig.memory->hub->now;
+        standby->hub->date_offset = rig.memory->hub->date_offset;
+        GByteArray *bytes = LATER(changes_collect(sent, rig.memory->hub), g_byte_array_unref);
+        changes_apply(standby->hub, bytes->data, bytes->len, round == 0);
+        GByteArray *own = LATER(g_byte_array_new(), g_byte_array_unref),
+                   *theirs = LATER(g_byte_array_new(), g_byte_array_unref);
+        records_write(rig.memory->hub, own);
+        records_write(standby->hub, theirs);
+        CHECK_EQUAL(theirs->len, own->len);
+        for (size_t at = 0, length; (length = record_length(own->data + at, own->len - at));
+             at += length) /* the last five bytes may be a time, rounded */
+            CHECK_THAT(memmem(theirs->data, theirs->len, own->data + at,
+                              own->data[at] == RECORD_SESSION ? 45 : length - 5),
+                       "round %u: a record of type %u differs", round, own->data[at]);
+    }
+}

@@ -1,0 +1,102 @@
+/* Two workers race for the same slots while control republishes the tables. `make sanitize` runs it under
+ * ThreadSanitizer. */
+#include "dataplane/io/stack.h"
+#include "tests/support/rig.h"
+
+enum { LISTENERS = 20, CALLS = 3000 };
+
+#define RACE                                                                                            \
+    "driver = dpdk\ndevice = none\naddress = 198.51.100.1\nworkers = 2\nhang_time = off\nrate_limit = " \
+    "off\n[site a]\naddress = @1-@99\nslot1 = 1, 2\n"
+
+struct racer {
+    struct stack_io base;
+    struct engine *engine;
+    struct slave *sender;
+    GArray *call;
+    guint sent;
+    bool done;
+};
+
+/* The wire: what each listener has been sent, in the order in which it went out. */
+static struct {
+    GMutex lock;
+    uint32_t open[100];
+    unsigned broken, turns;
+} wire;
+
+static unsigned receive(struct io *io, struct received frames[BURST])
+{
+    struct racer *self = (struct racer *)io;
+    uint8_t *buffer;
+    if (self->sent == CALLS * self->call->len || !io->take(io, &buffer, 1))
+        return 0;
+    const struct packet *packet = packet_at(self->call, self->sent++ % self->call->len);
+    size_t length = memory_hub_frame(
+        rig.memory, buffer, (struct endpoint){self->sender->address, self->sender->ports[PORT_SERVICE]},
+        (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet->bytes, SVC_LENGTH);
+    frames[0] = (struct received){buffer, buffer, (uint32_t)length};
+    return 1;
+}
+
+static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
+{
+    g_mutex_lock(&wire.lock);
+    for (unsigned i = 0; i < count; i++) {
+        const struct packet *packet = (const struct packet *)(buffers[i] + FRAME_PAYLOAD);
+        uint32_t number = get_be32(buffers[i] + FRAME_IP + IP4_DESTINATION) - rig.addresses;
+        if (lengths[i] != FRAME_PAYLOAD + SVC_LENGTH || !packet_is_traffic(packet) || number <= 2 ||
+            number > 2 + LISTENERS)
+            continue;
+        wire.broken += wire.open[number] && wire.open[number] != packet_source(packet);
+        wire.turns += !wire.open[number];
+        wire.open[number] = packet_type(packet) == PACKET_TERMINATOR ? 0 : packet_source(packet);
+    }
+    g_mutex_unlock(&wire.lock);
+    io->give(io, buffers, count);
+    return count;
+}
+
+static gpointer race(gpointer context)
+{
+    struct racer *self = context;
+    while (self->sent < CALLS * self->call->len)
+        engine_step(self->engine, rig.memory->now);
+    engine_rest(self->engine);
+    PUBLISH(self->done, true);
+    return NULL;
+}
+
+TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
+{
+    struct racer *racers[2];
+    GThread *threads[2];
+    start_on("memory", RACE);
+    for (unsigned number = 1; number <= 2 + LISTENERS; number++)
+        join(number);
+    for (unsigned i = 0; i < 2; i++) {
+        racers[i] = stack_io_new(sizeof(struct racer));
+        racers[i]->base.io.receive = receive;
+        racers[i]->base.io.send = send_frames;
+        racers[i]->sender = sim_slave(rig.sim, i);
+        racers[i]->call = CALL(racers[i]->sender, 1, .destination = 1 + i);
+        racers[i]->engine = memory_hub_replace_engine(rig.memory, i, &racers[i]->base.io);
+    }
+    for (unsigned i = 0; i < 2; i++)
+        threads[i] = g_thread_new("worker", race, racers[i]);
+    for (unsigned round = 0; !ACQUIRE(racers[0]->done) || !ACQUIRE(racers[1]->done); round++) {
+        hub_step(rig.memory->hub, rig.memory->now);
+        if (round % 16 == 0)
+            reload(RACE);
+        clock_sleep(MS / 4);
+    }
+    for (unsigned i = 0; i < 2; i++) {
+        g_thread_join(threads[i]);
+        memory_hub_replace_engine(rig.memory, i, NULL);
+        free(racers[i]);
+    }
+    CHECK_EQUAL(wire.broken, 0);
+    CHECK(wire.turns > CALLS);
+    HEARS(join(50), NULL);
+    CHECK_TEXT(word("repeaters", "5.slots.0.state"), "idle");
+}
