@@ -58,3 +58,8 @@ if cunit.found()
          env: {'MSCHUB_SOURCE': meson.project_source_root()})
   endforeach
 endif
+
+if get_option('fuzz')
+  executable('mschub-fuzz', 'tests/fuzz/targets.c', describe_sources, dependencies: sim,
+             link_args: '-fsanitize=fuzzer', build_by_default: false)
+endif

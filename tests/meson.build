@@ -1,8 +1,9 @@
-test_sources = files('support/captures.c', 'support/main.c', 'support/rig.c', 'support/talk.c')
+test_sources = files('support/captures.c', 'support/desk.c', 'support/main.c', 'support/rig.c', 'support/talk.c')
 test_runs = []
 
 # The slowest first.
-foreach name : ['system/faults', 'system/cli', 'system/network', 'system/http',
+foreach name : ['system/failover', 'system/dispatch', 'system/faults', 'system/trunks', 'system/cli',
+                'system/network', 'system/http',
                 'scenarios/chaos', 'unit/coding', 'unit/config', 'unit/prefilter', 'unit/shared', 'unit/storage',
                 'unit/threads']
   test_sources += files(name + '.c')

@@ -60,7 +60,9 @@ static void ask(struct slave *slave, enum msc_port service)
     net_write_request(request, ++slave->counter, service);
     if (slave->kind == SLAVE_LEGACY)
         put_be32(request + NET_MAGIC, 0x50545050);
-    send_from(slave, slave->asking_ports[service], slave->sim->master, request, sizeof(request));
+    send_from(slave, slave->asking_ports[service],
+              (struct endpoint){slave->sim->master.address, slave->master_ports[PORT_NETWORKING]}, request,
+              sizeof(request));
     slave->due = slave->sim->now + slave->sim->retry_interval;
 }
 

@@ -160,8 +160,11 @@ static gboolean settle(UNUSED gpointer key, gpointer value, gpointer context)
         elapsed(hub->now, stray->last) > STRAY_LIFE)
         return true;
     uint32_t owner = elapsed(hub->now, stray->first) >= SAME_BEAT ? likely_owner(hub, stray) : 0;
-    if (owner)
+    if (owner) {
         adopt(hub, owner, &stray->datagram, stray->counter);
+        session_at(hub, owner)->heard[stray->datagram.port] =
+            stray->last; /* by which its other strays are told */
+    }
     return owner != 0;
 }
 

@@ -141,7 +141,7 @@ const char *need_program(const char *name)
 
 const char *source_path(const char *name)
 {
-    return text_of("%s/%s", getenv("MSCHUB_SOURCE") ? getenv("MSCHUB_SOURCE") : ".", name);
+    return later(g_canonicalize_filename(name, getenv("MSCHUB_SOURCE")), g_free);
 }
 
 unsigned occurrences(const char *text, const char *part)

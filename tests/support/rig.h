@@ -70,6 +70,7 @@ GArray *part_of(const GArray *packets, int first, int end);
 
 /* Takes what the repeater has heard since it was last asked, without wake-ups. */
 GArray *heard(struct slave *slave);
+size_t heard_count(const struct slave *slave);
 
 #define HEARS(slave, packets) check_packets(heard(slave), packets, #slave, __FILE__, __LINE__)
 #define HEARS_NOTHING(slave) check_packets(heard(slave), NULL, #slave, __FILE__, __LINE__)

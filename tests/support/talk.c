@@ -80,3 +80,11 @@ bool closes(const struct packet *packet, uint32_t source, uint32_t destination)
            lc_source(&lc) == source && lc_destination(&lc) == destination &&
            packet_destination(packet) == destination;
 }
+
+size_t heard_count(const struct slave *slave)
+{
+    size_t count = 0;
+    for (guint i = 0; i < slave->heard->len; i++)
+        count += packet_type(&g_array_index(slave->heard, struct heard, i).packet) != PACKET_WAKEUP;
+    return count;
+}

@@ -32,7 +32,7 @@ TEST(usage_and_config_errors_exit_2_and_a_missing_hub_1)
                     .status,
                 0);
     fails("mschub", 2, "Usage:");
-    fails("mschub stauts", 2, "did you mean status?");
+    fails("mschub repeters", 2, "did you mean repeaters?");
     fails("mschub calls --lmit 3", 2, "did you mean --limit?");
     fails("mschub explain a", 2, "SLOT is missing");
     fails("mschub check -c bad.conf", 2, "bad.conf:2: hang_tmie: no such key; did you mean hang_time?");

@@ -1,0 +1,320 @@
+/* libFuzzer targets: one for each parser that the project wrote. $MSCHUB_FUZZ names the target, and
+ * $MSCHUB_SEEDS a folder for its first inputs. */
+#include <pcap/pcap.h>
+
+#include "base/log.h"
+#include "bench/sim/memory.h"
+#include "cli/describe.h"
+#include "control/api/server.h"
+#include "control/cluster/changes.h"
+#include "control/data/monitor.h"
+#include "control/state/file.h"
+#include "wire/checksum.h"
+#include "wire/dispatch.h"
+#include "wire/openbridge.h"
+
+#define CONFIG                                                                                            \
+    "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = " \
+    "2/9 -> 1/91\ndynamic2 = 1-99\n"                                                                      \
+    "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"
+
+static struct memory_hub *hub;
+static struct sim *sim;
+static struct api *api;
+static const char *seed_folder;
+
+static void seed(const void *bytes, size_t size)
+{
+    static unsigned count;
+    g_autofree char *path = g_strdup_printf("%s/seed-%u", seed_folder, count++);
+    g_file_set_contents(path, bytes, (gssize)size, NULL);
+}
+
+static void step(void)
+{
+    if (sim_slave(sim, 0)->state != SLAVE_UP || !hub->hub->sessions)
+        slave_start(sim_slave(sim, 0));
+    sim_run(sim, 5 * MS);
+}
+
+static void fuzz_frame(const uint8_t *data, size_t size)
+{
+    check_frame(&hub->setup.hub, data, data + size, &(struct frame_view){0});
+    frame_answer_host((uint8_t[FRAME_MAX]){0}, data, size, memory_hub_mac, MEMORY_HUB_ADDRESS);
+    memory_hub_inject(hub, data, size);
+    step();
+}
+
+static void seed_frame(void)
+{
+    uint8_t frame[FRAME_MAX], packet[RDAC_FRAME_MAX];
+    struct endpoint from = {0xc6120001, 0};
+    g_autoptr(GArray) call = call_packets(&(struct call_plan){2, 1, 9});
+    seed(frame,
+         memory_hub_frame(hub, frame, from, sim->master, packet, net_write_request(packet, 1, PORT_SERVICE)));
+    seed(frame,
+         memory_hub_frame(hub, frame, from, sim->master, packet, net_write_header(packet, NET_HEARTBEAT, 1)));
+    for (guint i = 0; i < call->len; i++)
+        seed(frame, memory_hub_frame(hub, frame, (struct endpoint){from.address, 1},
+                                     (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet_at(call, i)->bytes,
+                                     SVC_LENGTH));
+}
+
+/* Many packets of a registered repeater, which go through the engine, a map and the data monitor. */
+static void fuzz_calls(const uint8_t *data, size_t size)
+{
+    for (; size >= SVC_LENGTH; data += SVC_LENGTH, size -= SVC_LENGTH)
+        slave_send(sim_slave(sim, data[0] & 1), PORT_SERVICE, data, SVC_LENGTH);
+    step();
+}
+
+static void seed_calls(void)
+{
+    for (unsigned i = 0; i < 8; i++) {
+        g_autoptr(GArray) call =
+            call_packets(&(struct call_plan){1 + i % 2, 1, i % 4 ? 9 : 9990, i & 2, i & 1, .blocks = i & 4});
+        seed(call->data, call->len * sizeof(struct packet));
+    }
+}
+
+/* The checksums are put right first, so that the fuzzer gets past them. */
+static void fuzz_rdac(const uint8_t *data, size_t size)
+{
+    struct rdac_frame parsed;
+    if (size < RDAC_DATA + RDAC_TRAILER_LENGTH || size > PAYLOAD_MAX)
+        return;
+    g_autofree uint8_t *frame = g_memdup2(data, size);
+    frame[size - 2] = 0x32;
+    for (size_t i = RDAC_OPCODE; i < size - 2; i++)
+        frame[size - 2] -= frame[i];
+    put_be16(frame + RDAC_CHECKSUM, 0);
+    checksum_store(frame + RDAC_CHECKSUM, checksum_add(0, frame, size));
+    if (rdac_parse(frame, size, &parsed))
+        rdac_read_reply(frame, size, parsed.topic, &(struct rdac_facts){0});
+    slave_send(sim_slave(sim, 0), PORT_RDAC, frame, size);
+    step();
+}
+
+static void seed_rdac(void)
+{
+    uint8_t frame[RDAC_FRAME_MAX];
+    for (enum rdac_topic topic = 0; topic < RDAC_TOPIC_UNKNOWN; topic++)
+        seed(frame, rdac_write_reply(frame, RDAC_REPEATER, topic, 1, &sim_slave(sim, 0)->facts));
+}
+
+static void fuzz_config(const uint8_t *data, size_t size)
+{
+    struct error error;
+    struct config *config = config_parse("x", (const char *)data, size, &error);
+    if (config)
+        json_decref(config_to_json(config));
+    if (config && hub_apply(hub->hub, config, &error))
+        step();
+}
+
+static void seed_config(void)
+{
+    const char *more = "[hub]\nhang_time = 1.5 s\npriority = 1/9:2\nhttp = 127.0.0.1:1\n[trunk t]\nremote = "
+                       "h:1\nkey = k\nnetwork_id = 1\n[dispatcher d]\nid = 1\nkey = k\n";
+    seed(CONFIG, strlen(CONFIG));
+    seed(more, strlen(more));
+}
+
+static void fuzz_state(const uint8_t *data, size_t size)
+{
+    state_decode(hub->hub, data, size, &(unsigned){0}, &(struct error){""});
+    changes_apply(hub->hub, data, size, true);
+    g_byte_array_unref(state_encode(hub->hub));
+    step();
+}
+
+static void seed_state(void)
+{
+    g_autoptr(GByteArray) records = g_byte_array_new();
+    g_autoptr(GArray) call = call_packets(&(struct call_plan){2, 1, 7, .emergency = true});
+    fuzz_calls((const uint8_t *)call->data, call->len * sizeof(struct packet));
+    records_write(hub->hub, records);
+    record_write_gone(records, 1ULL << 48);
+    seed(records->data, records->len);
+}
+
+/* Whatever the other process may have written, in both directions. */
+static void fuzz_ring(const uint8_t *data, size_t size)
+{
+    struct worker_area *area = &hub->shm->workers[0];
+    if (size && size < RING_BYTES / 2) {
+        ring_push(&area->up[UP_EVENTS], data, size, NULL, 0);
+        ring_push(&area->down, data, size, NULL, 0);
+    }
+    step();
+}
+
+static void seed_ring(void)
+{
+    for (uint8_t type = 0; type < MESSAGE_TYPE_COUNT; type++) {
+        union message message = {.about = {type, 1}};
+        seed(&message, type == MESSAGE_CALL_START || type == MESSAGE_CALL_END ? sizeof(message.report)
+                       : type == MESSAGE_DATA                                 ? sizeof(message.data)
+                                                                              : sizeof(message.about));
+    }
+}
+
+static void fuzz_socket(const uint8_t *data, size_t size)
+{
+    g_autofree char *line = g_strndup((const char *)data, size);
+    struct answer *answer = server_ask(api, line);
+    for (json_t *item; (item = answer_take(answer));)
+        json_decref(item);
+    answer_free(answer);
+    g_queue_clear(&api->reloads);
+    step();
+}
+
+static void seed_socket(void)
+{
+    static const char *const lines[] = {
+        "status",
+        "stats",
+        "sites",
+        "events",
+        "capture {\"site\":\"a\"}",
+        "settle {\"cancel\":\"1\"}",
+        "routes {\"slot\":\"1\"}",
+        "talkgroups",
+        "problems",
+        "repeaters "
+        "{\"where\":[\"id>=1\",\"site~a\"],\"sort\":\"-address,id\",\"limit\":\"1\",\"fields\":\"slots\"}",
+        "calls {\"since\":\"2026-01-01T08\",\"radio\":\"1\"}",
+        "explain {\"repeater\":\"a\",\"slot\":\"1\",\"destination\":\"9\"}",
+        "drop {\"what\":\"dynamic\",\"repeater\":\"198.18.0.1\"}"};
+    for (size_t i = 0; i < COUNT_OF(lines); i++)
+        seed(lines[i], strlen(lines[i]));
+}
+
+static void fuzz_names(const uint8_t *data, size_t size)
+{
+    names_free(names_parse(size % 2, (const char *)data, size, &(struct error){""}));
+}
+
+static void seed_names(void)
+{
+    const char *text = "title\nRADIO_ID;CALLSIGN;Name\n\"3,100,001\";A;\"b;\"\"\"\n2.0;B;c\n";
+    seed(text, strlen(text));
+}
+
+static void fuzz_capture(const uint8_t *data, size_t size)
+{
+    static const int links[] = {DLT_EN10MB, DLT_LINUX_SLL, DLT_LINUX_SLL2, DLT_RAW};
+    struct recorded datagram = {.payload = data, .length = size};
+    json_decref(describe(&datagram));
+    for (size_t i = 0; i < COUNT_OF(links); i++) {
+        if (recording_unwrap(links[i], data, size, &datagram))
+            json_decref(describe(&datagram));
+    }
+}
+
+/* The payload of a data call that has passed its CRC. */
+static void fuzz_content(const uint8_t *data, size_t size)
+{
+    static const enum data_service services[] = {SAP_IP, SAP_COMPRESSED_UDP, SAP_SHORT};
+    struct content content;
+    struct data_call call = {.length = LESSER(size, DATA_BYTES_MAX)};
+    memcpy(call.bytes, data, call.length);
+    location_read(data, size, &content);
+    for (size_t i = 0; i < COUNT_OF(services); i++) {
+        call.service = services[i];
+        content_read(&call, &content);
+        g_free(text_to_utf8(&content.text));
+        json_decref(position_to_json(&content.position));
+    }
+}
+
+static void seed_content(void)
+{
+    struct data_call call = {0};
+    for (unsigned i = 0; i < 7; i++) {
+        content_write(&call,
+                      &(struct content){i < 4 ? CONTAINS_TEXT : i - 2,
+                                        {i % 4, .length = 2, .units = {'h', 'i'}},
+                                        .request = LOCATE_START},
+                      0);
+        seed(call.bytes, call.length);
+    }
+    seed("$GPRMC,083000,A,5130.00,N,00007.50,W,0.0,1,211226,,", 51);
+}
+
+static void fuzz_dispatch(const uint8_t *data, size_t size)
+{
+    struct ph_frame frame;
+    struct obp_packet packet;
+    uint8_t again[PH_FRAME_MAX];
+    size_t skipped;
+    size_t length = ph_find(data, size, &frame, &skipped);
+    g_assert(skipped + length <= size &&
+             (!length || (ph_write(again, &frame) == length && !memcmp(again, data + skipped, length))));
+    text_from_utf8(&(struct text){0}, (const char *)data, size);
+    if (size >= OBP_BODY && obp_read(data, &packet))
+        g_assert(obp_write(again, &packet) && !memcmp(again, data, OBP_BODY));
+}
+
+static void seed_dispatch(void)
+{
+    uint8_t bytes[PH_FRAME_MAX];
+    seed(bytes,
+         ph_write(bytes, &(struct ph_frame){PH_LOGIN, .payload = (const uint8_t *)"key", .length = 3}));
+    obp_write(bytes, &(struct obp_packet){0});
+    seed(bytes, OBP_LENGTH);
+}
+
+static const struct target {
+    const char *name;
+    void (*run)(const uint8_t *data, size_t size);
+    void (*seed)(void);
+} targets[] =
+    {
+        {"frame", fuzz_frame, seed_frame},
+        {"calls", fuzz_calls, seed_calls},
+        {"rdac", fuzz_rdac, seed_rdac},
+        {"config", fuzz_config, seed_config},
+        {"state", fuzz_state, seed_state},
+        {"ring", fuzz_ring, seed_ring},
+        {"socket", fuzz_socket, seed_socket},
+        {"names", fuzz_names, seed_names},
+        {"capture", fuzz_capture, seed_frame},
+        {"content", fuzz_content, seed_content},
+        {"dispatch", fuzz_dispatch, seed_dispatch},
+},
+  *target;
+
+static void ignore(UNUSED const char *message, UNUSED void *context)
+{
+}
+
+int LLVMFuzzerInitialize(UNUSED int *argc, UNUSED char ***argv)
+{
+    for (size_t i = 0; i < COUNT_OF(targets); i++) {
+        if (!g_getenv("MSCHUB_FUZZ"))
+            puts(targets[i].name);
+        else if (!strcmp(g_getenv("MSCHUB_FUZZ"), targets[i].name))
+            target = &targets[i];
+    }
+    if (!target)
+        exit(g_getenv("MSCHUB_FUZZ") != NULL);
+    log_divert(ignore, NULL);
+    hub = memory_hub_new(CONFIG, &(struct error){""});
+    api = api_new(hub->hub, -1);
+    sim = sim_new(&hub->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    for (uint32_t i = 1; i <= 3; i++)
+        sim_add(sim, SLAVE_PLAIN, 0xc6120000 + i, i);
+    sim_start_all(sim, 3, SECOND);
+    seed_folder = g_getenv("MSCHUB_SEEDS");
+    if (seed_folder)
+        target->seed();
+    return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    target->run(data, size);
+    return 0;
+}

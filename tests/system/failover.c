@@ -1,0 +1,201 @@
+/* Two hubs on af_xdp with the real keepalived, from the shipped config, and the real Redis. The repeaters'
+ * host is the switch. */
+#include <signal.h>
+#include <unistd.h>
+
+#include "tests/support/rig.h"
+
+#define CLUSTER                                                                                \
+    "interface = h0\naddress = 198.51.100.1\nredis = 198.51.100.2:6379\nredis_password = two " \
+    "words\nhang_time = off\n"                                                                 \
+    "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\ndynamic2 = 2001\n"
+
+static struct node {
+    int network;
+    struct instance *hub;
+    pid_t keepalived;
+} nodes[2];
+static pid_t redis;
+static struct slave *a, *b;
+
+static void take_down(UNUSED void *unused)
+{
+    process_stop(redis, SIGKILL, 10 * SECOND);
+    for (struct node *node = nodes; node < nodes + 2 && node->hub; node++) {
+        if (test_has_failed())
+            fprintf(stderr, "A node's log:\n%s\n", (char *)later(instance_log(node->hub), g_free));
+        process_stop(node->keepalived, SIGTERM, 10 * SECOND);
+        instance_free(node->hub);
+        close(node->network);
+    }
+}
+
+static void start_redis(void)
+{
+    redis = process_start(rig.lab.field,
+                          (const char *[]){need_program("redis-server"), "--bind", "198.51.100.2",
+                                           "--requirepass", "two words", "--save", "", "--dir",
+                                           temporary_folder(), NULL},
+                          text_of("%s/redis", temporary_folder()));
+}
+
+static void start_keepalived(struct node *node)
+{
+    const char *folder = node->hub->folder;
+    /* Its check that only root can change the script cannot hold for a build folder. */
+    CHECK_EQUAL(shell("sed 's|eth0|h0|; s|/usr/bin/mschub|%s|; s|/etc/mschub/mschub.conf|%s|; "
+                      "/enable_script_security/d' '%s' >%s/keepalived.conf",
+                      node->hub->program, node->hub->config_path, source_path("packaging/keepalived.conf"),
+                      folder)
+                    .status,
+                0);
+    node->keepalived = process_start(
+        node->network,
+        (const char *[]){need_program("keepalived"), "--dont-fork", "--log-console", "--no-syslog", "--vrrp",
+                         "-f", text_of("%s/keepalived.conf", folder), "-p", text_of("%s/k.pid", folder), "-r",
+                         text_of("%s/v.pid", folder), NULL},
+        node->hub->log_path);
+}
+
+static double at(const struct node *node, const char *command, const char *path)
+{
+    json_t *items = LATER(client_fetch(node->hub->run_dir, command, NULL, &error), json_decref);
+    const json_t *value = value_by_path(items, path);
+    return !*path                   ? (double)json_array_size(items)
+           : json_is_boolean(value) ? json_is_true(value)
+           : json_is_array(value)   ? (double)json_array_size(value)
+                                    : json_number_value(value);
+}
+
+static bool is_active(const struct node *node)
+{
+    return at(node, "status", "0.forwarding") > 0;
+}
+
+static void begin(void)
+{
+    need_program("keepalived");
+    prepare("af_xdp", 1);
+    memset(nodes, 0, sizeof(nodes));
+    redis = 0;
+    temporary_folder();
+    later(nodes, take_down);
+    CHECK_DONE(network_run(rig.lab.field, &error,
+                           "ip link delete f0; ip link add switch type bridge; ip address add "
+                           "198.51.100.2/24 dev switch; ip link set switch up"));
+    start_redis();
+    for (unsigned i = 0; i < 2; i++) {
+        struct node *node = &nodes[i];
+        node->hub = instance_new(node->network = network_new(&error));
+        CHECK_DONE(network_join(node->network, "h0", rig.lab.field, text_of("f%u", i), 1, &error) &&
+                   network_run(rig.lab.field, &error, "ip link set f%u master switch", i) &&
+                   network_run(node->network, &error, "ip address add 198.51.100.%u/24 dev h0", 11 + i));
+        instance_configure(node->hub, CLUSTER);
+        CHECK_DONE(instance_start(node->hub, &error));
+        start_keepalived(node);
+        AWAIT(is_active(&nodes[0]));
+    }
+    a = join(1), b = join(2);
+    AWAIT(at(&nodes[1], "repeaters", "1.id") == 310002 &&
+          strstr(later(instance_log(nodes[1].hub), g_free), "Entering BACKUP STATE"));
+    pass(300 * MS);
+    CHECK(!is_active(&nodes[1]) && at(&nodes[1], "stats", "0.dataplane.tx") == 0);
+}
+
+static struct transmission *keep_talking(unsigned superframes)
+{
+    struct transmission *call =
+        LATER(sim_play(a, slave_call(a, (struct call_plan){1, 111, 91, .superframes = superframes}),
+                       clock_now(), BURST_INTERVAL_US),
+              transmission_free);
+    AWAIT(call->received >= 5);
+    return call;
+}
+
+static void ends_with(const char *what, const struct transmission *call, unsigned most_lost)
+{
+    AWAIT(!rig.sim->playing->len);
+    settle(a);
+    printf("# %s: %u bursts of 60 ms lost\n", what, (unsigned)transmission_lost(call));
+    CHECK(call->listeners == 1 && transmission_lost(call) <= most_lost && !call->reordered &&
+          call->received <= call->bursts);
+    GArray *got = heard(b);
+    CHECK(closes(packet_at(got, got->len - 1), 111, 91));
+    CHECK_EQUAL(a->registrations + b->registrations, 2);
+}
+
+static void plug(unsigned node, bool in)
+{
+    CHECK_DONE(
+        network_run(rig.lab.field, &error, "ip link set f%u %s", node, in ? "master switch" : "nomaster"));
+}
+
+TEST(when_the_active_machine_dies_the_standby_goes_on_with_all_that_it_knew)
+{
+    begin();
+    struct slave *c = join(3);
+    talk(c, CALL(c, 2, 333, 2001, .emergency = true));
+    AWAIT(at(&nodes[1], "emergencies", "") == 1 && at(&nodes[1], "routes", "") == 4);
+    slave_stop(c);
+    struct transmission *call = keep_talking(7);
+    plug(0, false); /* so that it can say no last word */
+    instance_stop(nodes[0].hub, SIGKILL);
+    ends_with("a dead machine", call, 16);
+    c->state = SLAVE_UP;
+    HEARS(c, talk(a, CALL(a, 2, .destination = 333, .private = true)));
+    HEARS(c, talk(b, CALL(b, 2, .destination = 2001)));
+}
+
+TEST(a_planned_handover_loses_at_most_a_packet)
+{
+    begin();
+    struct transmission *call = keep_talking(4);
+    kill(nodes[0].keepalived, SIGTERM);
+    ends_with("a planned handover", call, 1);
+    CHECK(is_active(&nodes[1]) && !is_active(&nodes[0]));
+    join(3);
+    AWAIT(at(&nodes[0], "repeaters", "") == 3);
+}
+
+TEST(the_health_check_moves_the_address_from_a_hub_that_has_stopped)
+{
+    begin();
+    struct transmission *call = keep_talking(16);
+    instance_stop(nodes[0].hub, SIGKILL);
+    ends_with("a dead hub on a live machine", call, 70);
+}
+
+TEST(while_redis_is_down_or_frozen_all_goes_on_and_the_standby_catches_up)
+{
+    begin();
+    struct transmission *call = keep_talking(3);
+    process_stop(redis, SIGKILL, 10 * SECOND);
+    slave_stop(join(3));
+    ends_with("Redis down", call, 0);
+    CHECK(at(&nodes[0], "status", "0.troubles") == 1 && at(&nodes[1], "repeaters", "") == 2);
+    start_redis();
+    AWAIT(at(&nodes[1], "repeaters", "") == 3 && at(&nodes[0], "status", "0.troubles") == 0);
+
+    call = keep_talking(2);
+    kill(redis, SIGSTOP);
+    slave_stop(join(4));
+    ends_with("Redis frozen", call, 0);
+    kill(redis, SIGCONT);
+    AWAIT(at(&nodes[1], "repeaters", "") == 4);
+}
+
+TEST(after_a_partition_one_hub_is_active_and_its_state_wins)
+{
+    begin();
+    struct transmission *call = keep_talking(14);
+    plug(0, false);
+    AWAIT(is_active(&nodes[1]));
+    slave_stop(join(3));
+    CHECK(is_active(&nodes[0]));
+    plug(0, true);
+    AWAIT(is_active(&nodes[0]) != is_active(&nodes[1]));
+    ends_with("a partition and its healing", call, 32);
+    double winners = at(&nodes[is_active(&nodes[1])], "repeaters", "");
+    AWAIT(at(&nodes[0], "repeaters", "") == winners && at(&nodes[1], "repeaters", "") == winners);
+    CHECK_EQUAL(winners, is_active(&nodes[1]) ? 3 : 2);
+}
