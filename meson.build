@@ -49,6 +49,8 @@ programs = [
   executable('mschub-bench', bench_sources, c_args: strict, dependencies: bench_needs, install: true),
 ]
 
+subdir('packaging')
+
 cunit = dependency('cunit', required: get_option('tests'))
 if cunit.found()
   subdir('tests')

@@ -35,12 +35,13 @@ static void set_line(GString *text, const char *start, const char *key, const ch
 static void adapt(GString *text, const json_t *options)
 {
     const char *given = option_text(options, "interface");
-    g_autofree char *interface = given ? g_strdup(given) : geteuid() == 0 ? likely_interface() : NULL;
+    bool local = geteuid() != 0 || option_text(options, "local");
+    g_autofree char *interface = given ? g_strdup(given) : !local ? likely_interface() : NULL;
     if (interface)
         set_line(text, "\ninterface =", "interface", interface);
     else
         set_line(text, "\ndriver =", "driver", "socket");
-    if (geteuid() != 0) {
+    if (local) {
         set_line(text, "\n; run_dir =", "run_dir", "run");
         set_line(text, "\n; state_dir =", "state_dir", "state");
     } else if (getpwnam("mschub")) {
@@ -89,8 +90,7 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command init_command = {
     "init", "Write a starter config, at the path that -c names.\nIt never writes over a file.", "",
-    OPTIONS(COMMON_OPTIONS,
-            {"interface", "NAME",
-             "for af_xdp; else that of the default route, or without root the socket driver"},
+    OPTIONS(COMMON_OPTIONS, {"interface", "NAME", "for af_xdp; else that of the default route"},
+            {"local", NULL, "use the socket driver, and folders beside the file, as is done without root"},
             {"address", "ADDRESSES", "of the first site"}),
     run};

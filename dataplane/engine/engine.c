@@ -7,6 +7,8 @@
 #define SWEEP_INTERVAL (20 * MS)
 #define LONGEST_SLEEP (100 * MS) /* the supervisor takes a worker with no rounds for hung */
 
+enum { CATCH_UP_BURSTS = 16 };
+
 struct engine *engine_new(const struct engine_options *options)
 {
     /* Mapped, so that the large arrays take no room until they are used. */
@@ -62,13 +64,13 @@ static void obey(struct engine *engine, const union message *message, size_t len
     }
 }
 
-static bool obey_control(struct engine *engine)
+static bool obey_control(struct engine *engine, unsigned most)
 {
     if (LIKELY(!ring_depth(&engine->area->down)))
         return false;
     union message message;
     size_t length;
-    for (unsigned i = 0; i < BURST && message_pop(&engine->area->down, &message, &length); i++)
+    for (unsigned i = 0; i < most && message_pop(&engine->area->down, &message, &length); i++)
         obey(engine, &message, length);
     return true;
 }
@@ -87,8 +89,14 @@ bool engine_step(struct engine *engine, uint64_t now)
     engine->standby = PEEK(engine->shm->standby);
     TALLY(engine->area->rounds, 1);
 
-    bool received = receive_burst(engine);
-    bool obeyed = obey_control(engine);
+    /* A round with a large fan-out in it is long, so then it takes all that has come meanwhile. */
+    unsigned bursts = engine->backlog.count ? CATCH_UP_BURSTS : 1;
+    bool received = false;
+    for (unsigned i = 0; i < bursts && receive_burst(engine); i++) {
+        received = true;
+        outbox_trim(engine);
+    }
+    bool obeyed = obey_control(engine, bursts * BURST);
     if (UNLIKELY(now >= engine->next_sweep)) {
         engine->next_sweep = now + SWEEP_INTERVAL;
         gate_sweep(engine);
@@ -98,7 +106,6 @@ bool engine_step(struct engine *engine, uint64_t now)
         backlog_work(engine);
 
     outbox_flush(engine);
-    outbox_trim(engine);
     if (engine->reported) {
         engine->reported = false;
         shm_wake(&engine->shm->control_asleep, engine->control_wake);
