@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/channel.h"
+#include "dataplane/engine/stamp.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/socket.h"
 #include "dataplane/worker.h"
@@ -45,6 +46,7 @@ static bool run(const struct setup *setup, struct error *error)
     struct shm *shm = shm_map(FD_SHM, error);
     if (!shm || (setup->driver != DRIVER_SOCKET && !dpdk_prepare(setup, error)))
         return false;
+    stamp_best();
     signal_send(FD_CHANNEL, SIGNAL_READY, 0, NULL, -1);
     if (!channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
         return true;

@@ -68,20 +68,13 @@ static bool send_probes(struct probe *probe)
     return true;
 }
 
-static int compare_doubles(const void *left, const void *right)
-{
-    return (*(const double *)left > *(const double *)right) -
-           (*(const double *)left < *(const double *)right);
-}
-
 static void sample_shares(struct run *run, const char *name, GArray *delays, size_t how_many)
 {
     static const double shares[] = {50, 99, 99.9};
-    g_array_sort(delays, compare_doubles);
+
     for (size_t i = 0; i < LESSER(how_many, COUNT_OF(shares)); i++) {
         g_autofree char *whole = g_strdup_printf("%s, p%g", name, shares[i]);
-        sample(run, whole, "us",
-               g_array_index(delays, double, (size_t)(shares[i] / 100 * (delays->len - 1))));
+        sample(run, whole, "us", share_of(delays, shares[i] / 100));
     }
 }
 

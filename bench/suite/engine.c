@@ -9,7 +9,7 @@ enum { BURSTS = 192 };
 static bool sample_cost(struct run *run, struct treadmill *mill, uint64_t now, unsigned listeners,
                         const char *name)
 {
-    double cost = treadmill_run(mill, now, listeners, run->time / 4);
+    double cost = treadmill_run(mill, now, listeners, run->time / 8);
     sample(run, name, UNIT, cost);
     return cost > 0 || FAIL(&run->error, "%s: copies were missing", name);
 }
@@ -37,10 +37,10 @@ static bool measure_fan_out(struct run *run, unsigned listeners, bool with_basel
                                    : NULL;
     bool good = mill != NULL;
     pin_to(run->cpus[1]);
-    for (unsigned i = 0; good && i < run->repeats; i++) {
+    for (unsigned i = 0; good && i < 3 * run->repeats; i++) {
         good = sample_cost(run, mill, crowd->now, listeners, name);
         if (with_baseline)
-            sample(run, baseline, UNIT, stamp_loop(listeners, run->time / 4));
+            sample(run, baseline, UNIT, stamp_loop(listeners, run->time / 8));
         good = good && (listeners != 1000 || sample_stampers(run, mill, crowd->now, listeners));
     }
     if (good && with_baseline)

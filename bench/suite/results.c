@@ -20,6 +20,30 @@ static json_t *find_figure(const struct run *run, const char *name)
     return NULL;
 }
 
+static int compare_doubles(const void *left, const void *right)
+{
+    return (*(const double *)left > *(const double *)right) -
+           (*(const double *)left < *(const double *)right);
+}
+
+double share_of(GArray *values, double share)
+{
+    g_array_sort(values, compare_doubles);
+    return values->len ? g_array_index(values, double, lround(share * (values->len - 1))) : 0;
+}
+
+/* With `divisors` NULL, the samples themselves. */
+static GArray *quotients(const json_t *samples, const json_t *divisors)
+{
+    GArray *values = g_array_new(false, false, sizeof(double));
+    for (size_t i = 0; i < json_array_size(samples); i++)
+        g_array_append_vals(values,
+                            &(double){json_number_value(json_array_get(samples, i)) /
+                                      (divisors ? json_number_value(json_array_get(divisors, i)) : 1)},
+                            1);
+    return values;
+}
+
 void sample(struct run *run, const char *name, const char *unit, double value)
 {
     json_t *figure = find_figure(run, name);
@@ -28,14 +52,11 @@ void sample(struct run *run, const char *name, const char *unit, double value)
         json_array_append_new(json_object_get(run->measure, "figures"), figure);
     }
     json_t *samples = json_object_get(figure, "samples");
-    size_t place = 0;
-    while (place < json_array_size(samples) && json_number_value(json_array_get(samples, place)) < value)
-        place++;
-    json_array_insert_new(samples, place, json_real(isfinite(value) ? value : 0));
-    size_t count = json_array_size(samples);
-    json_object_set(figure, "median", json_array_get(samples, count / 2));
-    json_object_set(figure, "least", json_array_get(samples, 0));
-    json_object_set(figure, "most", json_array_get(samples, count - 1));
+    json_array_append_new(samples, json_real(isfinite(value) ? value : 0));
+    g_autoptr(GArray) values = quotients(samples, NULL);
+    json_object_set_new(figure, "median", json_real(share_of(values, 0.5)));
+    json_object_set_new(figure, "least", json_real(share_of(values, 0)));
+    json_object_set_new(figure, "most", json_real(share_of(values, 1)));
     if (isatty(STDERR_FILENO))
         fputc('.', stderr);
 }
@@ -57,7 +78,12 @@ void target(struct run *run, const char *name, double value, enum bound bound, d
 void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit)
 {
     g_autofree char *name = g_strdup_printf("%s / %s", figure, baseline);
-    target(run, name, median(run, figure) / median(run, baseline), bound, limit);
+    const json_t *samples = json_object_get(find_figure(run, figure), "samples");
+    const json_t *divisors = json_object_get(find_figure(run, baseline), "samples");
+    g_autoptr(GArray) ratios =
+        json_array_size(samples) == json_array_size(divisors) ? quotients(samples, divisors) : NULL;
+    target(run, name, ratios ? share_of(ratios, 0.5) : median(run, figure) / median(run, baseline), bound,
+           limit);
 }
 
 static char *figure_text(double value)

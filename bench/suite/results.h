@@ -22,7 +22,11 @@ double median(const struct run *run, const char *name);
 enum bound { AT_LEAST, AT_MOST };
 void target(struct run *run, const char *name, double value, enum bound bound, double limit);
 
-/* A target for the ratio of two figures' medians. */
+/* Sorts an array of doubles, and gives the value that `share` of them stay within. */
+double share_of(GArray *values, double share);
+
+/* A target for the ratio of two figures. Samples that were taken in turns are compared in pairs, which
+ * cancels drift. */
 void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit);
 
 void results_print(const json_t *measures);

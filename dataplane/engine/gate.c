@@ -229,6 +229,7 @@ HOT_INLINE uint64_t fingerprint(const struct hash_key *key, const struct packet 
 {
     const uint8_t *p = packet->bytes;
     uint64_t sum = hash_mix(get_word(p + 64) ^ key->words[0], key->words[1] | 1);
+#pragma GCC unroll 4
     for (size_t i = 0; i < 64; i += 16)
         sum += hash_mix(get_word(p + i) ^ (key->words[0] + i), get_word(p + i + 8) ^ key->words[1]);
     return sum;

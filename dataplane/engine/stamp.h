@@ -27,6 +27,8 @@ struct stamper {
 
 /* Those that this CPU can run, from the portable one to the widest. All write the same bytes. */
 size_t stamp_choices(const struct stamper **choices);
+
+/* The fastest of them here. The first call tries each, for about a millisecond. */
 const struct stamper *stamp_best(void);
 
 void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_address *hub);
@@ -35,6 +37,7 @@ void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_ad
 HOT_INLINE const struct packet *stamp_load(struct stamp *stamp, const struct packet *packet)
 {
     uint64_t sum = stamp->header_sum;
+#pragma GCC unroll 9
     for (size_t i = 0; i < SVC_LENGTH; i += sizeof(uint64_t)) {
         uint64_t word = get_word(packet->bytes + i);
         sum += (word >> 32) + (uint32_t)word;
