@@ -114,9 +114,11 @@ bool measure_load(struct run *run)
     struct sim *sim = sim_new(&sockets->medium, master);
     for (uint32_t i = 0; i < count; i++)
         sim_add(sim, SLAVE_PLAIN, first ? first + i : 0, 310001 + i);
+    sim->keepalive_interval = 2 * SECOND;
     bool good = sim_start_all(sim, 16, 2 * MINUTE) ||
                 FAIL(&run->error, "only %u of %u repeaters registered%s%s", sim->up, sim->slaves->len,
                      sockets->unsent ? ": " : "", sockets->error.text);
+    sim_run(sim, good ? sim->keepalive_interval : 0); /* a master may have missed the first */
     good = good && find_rate(run, sim, "the master", 64, run->repeats);
     sim_free(sim);
     sockets_free(sockets);
