@@ -56,7 +56,8 @@ if cunit.found()
   subdir('tests')
   tester = executable('mschub-tests', test_sources, dependencies: [sim, cunit], build_by_default: false)
   foreach run : test_runs
-    test(' '.join(run), tester, args: run, depends: programs, protocol: 'tap', timeout: 600, suite: run[0].split('/')[1],
+    test(' '.join(run), tester, args: run, depends: programs, protocol: 'tap', timeout: 600,
+         is_parallel: run[0] != 'system/devices', suite: run[0].split('/')[1],
          env: {'MSCHUB_SOURCE': meson.project_source_root()})
   endforeach
 endif

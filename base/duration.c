@@ -2,6 +2,7 @@
 
 #include <glib.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 
 static const struct {
@@ -20,7 +21,7 @@ bool duration_parse(const char *text, uint64_t *duration)
     *duration = 0;
     for (size_t i = 0; i < COUNT_OF(units); i++) {
         if (!g_ascii_strcasecmp(unit, units[i].name)) {
-            *duration = (uint64_t)(number * (double)units[i].length / MS + 0.5) * MS;
+            *duration = (uint64_t)llround(number * (double)units[i].length / MS) * MS;
             return true;
         }
     }

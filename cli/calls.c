@@ -20,15 +20,17 @@ char *show_destination(const json_t *row)
                                 : g_strconcat(!strcmp(type, "group") ? "TG " : "", named, NULL);
 }
 
-char *show_call_state(const json_t *row)
+const char *call_state(const json_t *row)
 {
     const char *ending = text_at(row, "ended_by");
-    bool plain = !strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data");
-    return g_strconcat(flag_at(row, "emergency") ? "EMERGENCY " : "",
-                       flag_at(row, "active") ? "active"
-                       : plain                ? "ended"
-                                              : ending,
-                       NULL);
+    if (flag_at(row, "active"))
+        return "active";
+    return !strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data") ? "ended" : ending;
+}
+
+static char *show_call_state(const json_t *row)
+{
+    return g_strconcat(flag_at(row, "emergency") ? "EMERGENCY " : "", call_state(row), NULL);
 }
 
 static const struct column *const call_columns =

@@ -76,7 +76,7 @@ char *members_text(json_t *object, const char *const *left_out);
 /* Columns that more than one command has. */
 char *show_source(const json_t *row);
 char *show_destination(const json_t *row);
-char *show_call_state(const json_t *row);
+const char *call_state(const json_t *row);
 char *show_slot1(const json_t *row);
 char *show_slot2(const json_t *row);
 

@@ -103,6 +103,15 @@ static void draw_head(const struct screen *screen, const json_t *status)
         put(2, A_BOLD | COLOR_PAIR(COLOUR_BAD), alert);
 }
 
+/* Short enough for 80 columns. As in the slot columns, "!" marks an emergency. */
+static char *show_state(const json_t *row)
+{
+    bool emergency = flag_at(row, "emergency");
+    if (emergency && flag_at(row, "active"))
+        return g_strdup("EMERGENCY");
+    return g_strconcat(call_state(row), emergency ? "!" : "", NULL);
+}
+
 static void draw_table(int top, int height, const struct column *columns, const json_t *rows)
 {
     struct table *table = table_new(columns);
@@ -134,7 +143,7 @@ static void draw_tables(const struct screen *screen)
         COLUMNS({"UTC", "", show_time}, {"SITE", "site", .widest = 10 * wide}, {"TS", "slot", .right = true},
                 {"FROM", "", show_source, .widest = 14 * wide},
                 {"TO", "", show_destination, .widest = 11 * wide}, {"SECS", "duration_s", .right = true},
-                {"HEARD", "listeners", .right = true}, {"STATE", "", show_call_state});
+                {"HEARD", "listeners", .right = true}, {"STATE", "", show_state});
     const struct column *of_repeaters = COLUMNS(
         {"SITE", "site", .widest = 11 * wide}, {"CALLSIGN", "callsign", .widest = 9 * wide},
         {"SLOT 1", "slots", show_slot1}, {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},

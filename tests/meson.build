@@ -17,3 +17,6 @@ foreach name : ['relay', 'routing', 'sessions', 'translation']
   endforeach
 endforeach
 test_runs += [['scenarios/relay', 'dpdk']]
+
+test_sources += files('system/devices.c')
+test_runs += [['system/devices']]

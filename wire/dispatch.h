@@ -3,16 +3,16 @@
 
 #include "wire/data/content.h"
 
-#define DISPATCH_COMMANDS(X)                                                                               \
-    X(LOGIN, 0x7000)                                                                                       \
-    X(LOGIN_RESPONSE, 0x7001) X(KEEPALIVE, 0x7100) X(KEEPALIVE_RESPONSE, 0x7101) X(DISCONNECT, 0x7200)     \
-        X(PTT_PRESS, 0x8001) X(PTT_RELEASE, 0x8002) X(CALL_START, 0x8010) X(CALL_END, 0x8011)              \
-            X(CALL_ACK, 0x8012) X(VOICE_FRAME, 0x8080) X(VOICE_HEADER, 0x8081) X(VOICE_TERMINATOR, 0x8082) \
-                X(GPS_REQUEST, 0x9001) X(GPS_RESPONSE, 0x9002) X(GPS_TRIGGER, 0x9003) X(TEXT_SEND, 0xa001) \
-                    X(TEXT_RECEIVE, 0xa002) X(TEXT_ACK, 0xa003) X(STATUS_REQUEST, 0xb001)                  \
-                        X(STATUS_RESPONSE, 0xb002) X(RADIO_CHECK, 0xb010) X(RADIO_CHECK_ACK, 0xb011)       \
-                            X(EMERGENCY_DECLARE, 0xf001) X(EMERGENCY_ACK, 0xf002)                          \
-                                X(EMERGENCY_CANCEL, 0xf003)
+// clang-format off
+#define DISPATCH_COMMANDS(X) \
+    X(LOGIN, 0x7000) X(LOGIN_RESPONSE, 0x7001) X(KEEPALIVE, 0x7100) X(KEEPALIVE_RESPONSE, 0x7101) \
+    X(DISCONNECT, 0x7200) X(PTT_PRESS, 0x8001) X(PTT_RELEASE, 0x8002) X(CALL_START, 0x8010) \
+    X(CALL_END, 0x8011) X(CALL_ACK, 0x8012) X(VOICE_FRAME, 0x8080) X(VOICE_HEADER, 0x8081) \
+    X(VOICE_TERMINATOR, 0x8082) X(GPS_REQUEST, 0x9001) X(GPS_RESPONSE, 0x9002) X(GPS_TRIGGER, 0x9003) \
+    X(TEXT_SEND, 0xa001) X(TEXT_RECEIVE, 0xa002) X(TEXT_ACK, 0xa003) X(STATUS_REQUEST, 0xb001) \
+    X(STATUS_RESPONSE, 0xb002) X(RADIO_CHECK, 0xb010) X(RADIO_CHECK_ACK, 0xb011) \
+    X(EMERGENCY_DECLARE, 0xf001) X(EMERGENCY_ACK, 0xf002) X(EMERGENCY_CANCEL, 0xf003)
+// clang-format on
 
 enum dispatch_command {
 #define X(name, code) PH_##name = (code),

@@ -72,8 +72,7 @@ WIRE_INLINE enum verdict check_service_body(const uint8_t *p, const uint8_t *end
 
 WIRE_INLINE bool is_hmtp(const uint8_t *p, uint32_t length)
 {
-    return (length == HMTP_LENGTH || length == HMTP_LONG_LENGTH) &&
-           get_be32(p) == HMTP_MAGIC;
+    return (length == HMTP_LENGTH || length == HMTP_LONG_LENGTH) && get_be32(p) == HMTP_MAGIC;
 }
 
 WIRE_INLINE enum verdict check_hmtp(const uint8_t *p, const uint8_t *end, uint32_t length)

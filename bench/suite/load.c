@@ -59,9 +59,10 @@ static double search(struct load *load, double guess, double step, uint64_t time
 {
     double low = 0;
     double high = 0;
-    for (double rate = guess;
-         (low <= 0 || high <= 0) && rate >= 4 && rate<1e8; rate = low> 0 ? low * step : high / step)
-        *(holds(load, rate, time) ? &low : &high) = rate;
+    while ((low <= 0 || high <= 0) && guess >= 4 && guess < 1e8) {
+        *(holds(load, guess, time) ? &low : &high) = guess;
+        guess = low > 0 ? low * step : high / step;
+    }
     for (unsigned i = 0; low > 0 && i < HALVINGS && high > low * 1.04; i++) {
         double rate = (low + high) / 2;
         *(holds(load, rate, time) ? &low : &high) = rate;

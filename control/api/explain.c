@@ -5,10 +5,11 @@
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
 
-#define FIELDS(X)                                                                         \
-    X(SITE, "site")                                                                       \
-    X(ADDRESS, "address") X(HEARS, "hears") X(SLOT, "slot") X(DESTINATION, "destination") \
-        X(REASON, "reason") X(EXPLANATION, "explanation")
+// clang-format off
+#define FIELDS(X) \
+    X(SITE, "site") X(ADDRESS, "address") X(HEARS, "hears") X(SLOT, "slot") X(DESTINATION, "destination") \
+    X(REASON, "reason") X(EXPLANATION, "explanation")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 
@@ -80,12 +81,12 @@ static struct counter_name listener_reason(enum list_kind kind, enum claim claim
 
 static struct counter_name bystander_reason(const struct hub *hub, uint32_t index, struct route route)
 {
-    const struct site *site = hub->peers[index].site;
+    const struct site *site = hub->peers[index].hearing;
     if (route.refusal)
         return (struct counter_name){"refused", "the call is refused at its source"};
     if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
         return (struct counter_name){"not_relayed", "the hub relays no such call"};
-    if (!hub->peers[index].hearing)
+    if (!site)
         return (struct counter_name){"not_ready",
                                      "it has not finished starting up; see `mschub repeaters --all`"};
     const struct talkgroups *dynamic = &site->dynamic[route.slot];

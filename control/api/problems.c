@@ -3,9 +3,11 @@
 #include "control/api/values.h"
 #include "control/notices.h"
 
-#define FIELDS(X)   \
-    X(LAST, "last") \
-    X(ADDRESS, "address") X(PORT, "port") X(TOPIC, "topic") X(COUNT, "count") X(REASON, "reason")
+// clang-format off
+#define FIELDS(X) \
+    X(LAST, "last") X(ADDRESS, "address") X(PORT, "port") X(TOPIC, "topic") X(COUNT, "count") \
+    X(REASON, "reason")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 

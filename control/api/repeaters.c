@@ -4,16 +4,17 @@
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
 
-#define FIELDS(X)                                                                                         \
-    X(SITE, "site")                                                                                       \
-    X(ADDRESS, "address") X(ID, "id") X(CALLSIGN, "callsign") X(MODEL, "model") X(FIRMWARE, "firmware")   \
-        X(SERIAL, "serial") X(STATE, "state") X(PORT, "port") X(SERVICE_PORT, "service_port")             \
-            X(RDAC_PORT, "rdac_port") X(FRAMING, "framing") X(REGISTERED, "registered")                   \
-                X(SILENT, "silent_s") X(HEARTBEATS, "heartbeats") X(KEEPALIVE_LOSS, "keepalive_loss_pct") \
-                    X(CHANNEL, "channel") X(TX, "tx_hz") X(RX, "rx_hz") X(VOLTS, "volts")                 \
-                        X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets")                     \
-                            X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct")                   \
-                                X(JITTER, "jitter_ms") X(BLOCKED, "blocked") X(SLOTS, "slots")
+// clang-format off
+#define FIELDS(X) \
+    X(SITE, "site") X(ADDRESS, "address") X(ID, "id") X(CALLSIGN, "callsign") X(MODEL, "model") \
+    X(FIRMWARE, "firmware") X(SERIAL, "serial") X(STATE, "state") X(PORT, "port") \
+    X(SERVICE_PORT, "service_port") X(RDAC_PORT, "rdac_port") X(FRAMING, "framing") \
+    X(REGISTERED, "registered") X(SILENT, "silent_s") X(HEARTBEATS, "heartbeats") \
+    X(KEEPALIVE_LOSS, "keepalive_loss_pct") X(CHANNEL, "channel") X(TX, "tx_hz") X(RX, "rx_hz") \
+    X(VOLTS, "volts") X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets") \
+    X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct") X(JITTER, "jitter_ms") \
+    X(BLOCKED, "blocked") X(SLOTS, "slots")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 

@@ -3,11 +3,12 @@
 #include "control/api/values.h"
 #include "control/sessions/sessions.h"
 
-#define FIELDS(X)                                                                                         \
-    X(SLOT, "slot")                                                                                       \
-    X(TALKGROUP, "talkgroup") X(LAST, "last_talkgroup") X(SITE, "site") X(ADDRESS, "address") X(ID, "id") \
-        X(HOW, "how") X(LOCAL_SLOT, "local_slot") X(LOCAL_TALKGROUP, "local_talkgroup")                   \
-            X(EXPIRES, "expires_s")
+// clang-format off
+#define FIELDS(X) \
+    X(SLOT, "slot") X(TALKGROUP, "talkgroup") X(LAST, "last_talkgroup") X(SITE, "site") \
+    X(ADDRESS, "address") X(ID, "id") X(HOW, "how") X(LOCAL_SLOT, "local_slot") \
+    X(LOCAL_TALKGROUP, "local_talkgroup") X(EXPIRES, "expires_s")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 

@@ -5,9 +5,11 @@
 #include "control/sessions/sessions.h"
 #include "control/trunks/trunks.h"
 
-#define FIELDS(X)   \
-    X(SITE, "site") \
-    X(KIND, "kind") X(STATE, "state") X(REPEATERS, "repeaters") X(DOWN_SINCE, "down_since") X(WHY, "why")
+// clang-format off
+#define FIELDS(X) \
+    X(SITE, "site") X(KIND, "kind") X(STATE, "state") X(REPEATERS, "repeaters") \
+    X(DOWN_SINCE, "down_since") X(WHY, "why")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 

@@ -4,11 +4,12 @@
 #include "control/calls/journal.h"
 #include "control/names/names.h"
 
-#define FIELDS(X)                                                                                \
-    X(SLOT, "slot")                                                                              \
-    X(TALKGROUP, "talkgroup") X(NAME, "name") X(CALLS, "calls") X(PACKETS, "packets")            \
-        X(AIRTIME, "airtime_s") X(LOST, "lost") X(REORDERED, "reordered") X(JITTER, "jitter_ms") \
-            X(BLOCKED, "blocked") X(LAST_SOURCE, "last_source") X(LAST_CALL, "last_call")
+// clang-format off
+#define FIELDS(X) \
+    X(SLOT, "slot") X(TALKGROUP, "talkgroup") X(NAME, "name") X(CALLS, "calls") X(PACKETS, "packets") \
+    X(AIRTIME, "airtime_s") X(LOST, "lost") X(REORDERED, "reordered") X(JITTER, "jitter_ms") \
+    X(BLOCKED, "blocked") X(LAST_SOURCE, "last_source") X(LAST_CALL, "last_call")
+// clang-format on
 
 enum { FIELDS(FIELD_ID) };
 

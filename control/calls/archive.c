@@ -9,17 +9,20 @@
 enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
 
 /* The column, and the field of struct call_record. */
-#define NUMBERS(X)                                                                                         \
-    X(started_us, started)                                                                                 \
-    X(duration_us, duration) X(source, source) X(destination, destination) X(network_talkgroup, talkgroup) \
-        X(data, data) X(emergency, emergency) X(address, address) X(repeater_id, repeater_id)              \
-            X(packets, packets) X(listeners, listeners) X(blocked, blocked) X(lost, quality.lost)          \
-                X(reordered, quality.reordered) X(jitter_us, quality.jitter)
+// clang-format off
+#define NUMBERS(X) \
+    X(started_us, started) X(duration_us, duration) X(source, source) X(destination, destination) \
+    X(network_talkgroup, talkgroup) X(data, data) X(emergency, emergency) X(address, address) \
+    X(repeater_id, repeater_id) X(packets, packets) X(listeners, listeners) X(blocked, blocked) \
+    X(lost, quality.lost) X(reordered, quality.reordered) X(jitter_us, quality.jitter)
+// clang-format on
 
 /* Stored by name, so that the file does not depend on the order of an enum. */
-#define WORDS(X)                  \
-    X(type, type, call_type_name) \
-    X(route, route, route_name) X(refused, refusal, refusal_name) X(ended_by, ending, ending_name)
+// clang-format off
+#define WORDS(X) \
+    X(type, type, call_type_name) X(route, route, route_name) X(refused, refusal, refusal_name) \
+    X(ended_by, ending, ending_name)
+// clang-format on
 
 #define AS_NAME(column, ...) #column ", "
 #define AS_MARK(...) "?, "

@@ -27,7 +27,7 @@ uint8_t mesh_free_number(const struct hub *hub)
     uint64_t taken = 1;
     FOR_EACH_SESSION(hub, index)
         taken |= 1ULL << session_at(hub, index)->device % 64;
-    int number = __builtin_ffsll((long long)~taken) - 1;
+    int number = ~taken ? __builtin_ctzll(~taken) : 0;
     return number > 0 && number <= MESH_DEVICES_MAX ? (uint8_t)number : 0;
 }
 

@@ -237,7 +237,7 @@ TEST(top_is_right_at_80_by_24_sorts_and_follows_a_resize)
     later(&rig, end_tmux);
     AWAIT(strstr(screen(), "q quit"));
     const char *shown = screen();
-    CHECK(strstr(shown, "repeaters 2  calls 1") && strstr(shown, "EMERGENCY active") &&
+    CHECK(strstr(shown, "repeaters 2  calls 1") && strstr(shown, "  EMERGENCY") &&
           strstr(shown, "hears 91!") && strstr(shown, "JITTER") && !strstr(shown, "ADDRESS"));
     CHECK(strstr(shown, "SIM310001") < strstr(shown, "SIM310002") && occurrences(shown, "\n") == 24);
     shell("tmux -S tmux send-keys s; tmux -S tmux resize-window -x 130 -y 40");

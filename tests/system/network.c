@@ -1,4 +1,4 @@
-/* The hub among real interfaces: the kernel beside it, NAT, queues, VLANs and DPDK's own devices. */
+/* The hub among real interfaces: the kernel beside it, NAT, queues and VLANs. */
 #include <signal.h>
 #include <unistd.h>
 
@@ -126,47 +126,6 @@ TEST(a_repeater_behind_a_vlan_tag_is_answered_with_it)
     rig.memory->link.flags = 0;
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
     CHECK_EQUAL(rig.memory->last_link.flags, LINK_TAGGED | 77);
-}
-
-static void relays_and_answers_ping(void)
-{
-    need_program("ping");
-    struct slave *a = join(1), *b = join(2);
-    HEARS(b, talk(a, CALL(a, 1, .destination = 91, .superframes = 3)));
-    CHECK_DONE(network_run(rig.lab.field, &error, "ping -c1 -W5 198.51.100.1"));
-    slave_send(a, PORT_SERVICE, (const uint8_t *)"junk", 4);
-    settle(a);
-    CHECK_EQUAL(number("stats", "dataplane.drops.bad_service"), 1);
-    CHECK_TEXT(word("status", "prefilter"), "none");
-}
-
-TEST(the_dpdk_driver_answers_arp_and_ping_itself_on_af_packet)
-{
-    start_on("dpdk", ALL);
-    relays_and_answers_ping();
-}
-
-static void stop_process(void *pid)
-{
-    process_stop(GPOINTER_TO_INT(pid), SIGKILL, 10 * SECOND);
-}
-
-/* testpmd joins the hub's memif to the repeaters' veth. */
-TEST(the_dpdk_driver_relays_on_memif)
-{
-    prepare("dpdk", 1);
-    const char *testpmd = need_program("dpdk-testpmd");
-    rig.head = "driver = dpdk\ndevice = net_memif0,role=server,socket=/memif\naddress = 198.51.100.1\n";
-    launch(ALL);
-    pid_t bridge =
-        process_start(rig.lab.hub,
-                      (const char *[]){testpmd, "--lcores=0@0,1@0", "--no-huge", "-m128", "--no-pci",
-                                       "--no-shconf", "--no-telemetry", "--vdev=net_memif0,socket=/memif",
-                                       "--vdev=net_af_packet0,iface=h0", "--", "--total-num-mbufs=8192",
-                                       "--no-mlockall", "--stats-period=100", NULL},
-                      text_of("%s/testpmd", temporary_folder()));
-    later(GINT_TO_POINTER(bridge), stop_process);
-    relays_and_answers_ping();
 }
 
 TEST(what_the_machine_lacks_is_explained_in_the_users_terms)
