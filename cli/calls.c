@@ -90,10 +90,14 @@ static enum exit_status run(const struct invocation *invocation)
     if (csv && invocation->json)
         return give_up(EXIT_USAGE, "choose one of --csv and --json");
     return csv ? export_csv(invocation)
-               : show_list(invocation,
-                           &(struct list_view){
-                               call_columns,
-                               "No such calls. Those that the hub refused are in `mschub calls --refused`."});
+               : show_list(
+                     invocation,
+                     &(struct list_view){
+                         call_columns,
+                         option_text(invocation->options, "site")
+                             ? "No such calls. Check the name with `mschub sites`; refused calls need "
+                               "--refused."
+                             : "No such calls. Those that the hub refused are in `mschub calls --refused`."});
 }
 
 const struct command calls_command = {

@@ -29,7 +29,9 @@ static enum exit_status run(const struct invocation *invocation)
         unsigned counts[SECTION_COUNT] = {0};
         for (guint i = 0; i < config->sites->len; i++)
             counts[config_site(config, i)->section]++;
-        printf("The config is good: driver %s", driver_names[config->driver]);
+        printf("The config %s: driver %s",
+               config->warnings->len ? "can be read, but see the warnings" : "is good",
+               driver_names[config->driver]);
         for (enum section section = SECTION_SITE; section < SECTION_COUNT; section++) {
             if (counts[section] || section == SECTION_SITE)
                 printf(", %u %s%s", counts[section], section_names[section], counts[section] == 1 ? "" : "s");

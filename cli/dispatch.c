@@ -194,16 +194,32 @@ static enum exit_status do_status(struct desk *self)
     return await(self, PH_STATUS_RESPONSE, "the hub does not answer");
 }
 
+/* The protocol has no answer to either command, so the radio's status is asked before and after. */
+static enum exit_status settle(struct desk *self, enum dispatch_command command)
+{
+    order(self, PH_STATUS_REQUEST, NULL, 0);
+    for (struct ph_frame frame; line_receive(&self->line, &frame, self->deadline);) {
+        if (frame.command != PH_STATUS_RESPONSE || frame.length < PH_STATUS_LENGTH)
+            continue;
+        if (!frame.payload[8])
+            return give_up(EXIT_FAILED, "radio %u is in no emergency", self->about.destination);
+        order(self, command, NULL, 0);
+        break;
+    }
+    enum exit_status status = do_status(self);
+    if (status == EXIT_DONE && !self->json)
+        puts(command == PH_EMERGENCY_ACK ? "Acknowledged." : "Cancelled.");
+    return status;
+}
+
 static enum exit_status do_ack(struct desk *self)
 {
-    order(self, PH_EMERGENCY_ACK, NULL, 0);
-    return do_status(self);
+    return settle(self, PH_EMERGENCY_ACK);
 }
 
 static enum exit_status do_cancel(struct desk *self)
 {
-    order(self, PH_EMERGENCY_CANCEL, NULL, 0);
-    return do_status(self);
+    return settle(self, PH_EMERGENCY_CANCEL);
 }
 
 static const struct action {

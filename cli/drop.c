@@ -2,7 +2,8 @@
 
 static void print(const json_t *outcome)
 {
-    printf("Dropped %.0f.\n", number_at(outcome, "dropped"));
+    printf("Dropped %.0f.%s\n", number_at(outcome, "dropped"),
+           number_at(outcome, "dropped") > 0 ? "" : " There was nothing of that kind there.");
 }
 
 static enum exit_status run(const struct invocation *invocation)

@@ -55,6 +55,8 @@ static enum exit_status run(const struct invocation *invocation)
 {
     struct error error;
     const char *path = invocation->config_path;
+    if (option_text(invocation->options, "local") && option_text(invocation->options, "interface"))
+        return give_up(EXIT_USAGE, "--local uses sockets, which need no --interface; give one or the other");
     g_autoptr(GString) text = g_string_new(example);
     adapt(text, invocation->options);
     struct config *config = config_parse(path, text->str, text->len, &error);

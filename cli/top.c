@@ -109,7 +109,8 @@ static char *show_state(const json_t *row)
     bool emergency = flag_at(row, "emergency");
     if (emergency && flag_at(row, "active"))
         return g_strdup("EMERGENCY");
-    return g_strconcat(call_state(row), emergency ? "!" : "", NULL);
+    bool data = !strcmp(text_at(row, "kind"), "data");
+    return g_strconcat(data ? "data" : call_state(row), emergency ? "!" : "", NULL);
 }
 
 static void draw_table(int top, int height, const struct column *columns, const json_t *rows)

@@ -70,14 +70,13 @@ void complain(struct hub *hub, struct endpoint peer, const char *topic, const ch
     complaint->peer = peer;
     complaint->topic = topic;
     complaint->last = hub->now;
-    if (complaint->count++)
-        return;
-
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(complaint->text, sizeof(complaint->text), format, arguments);
     va_end(arguments);
     text_make_safe(complaint->text);
+    if (complaint->count++)
+        return;
     if (!pace_allows(&notices->complaint_due, hub->now, COMPLAINT_INTERVAL, COMPLAINT_BURST)) {
         notices->held_back++;
         return;

@@ -30,7 +30,9 @@ mschub.conf.5)
     from_markdown <"$2"
     ;;
 *)
-    printf '%s(1)\n\n# NAME\n\n%s - part of the hub for Hytera DMR repeaters\n\n# DESCRIPTION\n\n' "${1%.1}" "${1%.1}"
+    declare -A purposes=([mschub.1]="run and watch" [mschub-sim.1]="play virtual repeaters to" [mschub-bench.1]="measure")
+    printf '%s(1)\n\n# NAME\n\n%s - %s a hub for Hytera DMR repeaters\n\n' "${1%.1}" "${1%.1}" "${purposes[$1]}"
+    printf '# SYNOPSIS\n\n%s\n\n# DESCRIPTION\n\n' "$("$2" --help | sed -n 's/^Usage: //p')"
     "$2" --help | literal
     if [[ $1 == mschub.1 ]]; then
         for command in $("$2" --help | awk '/^  [a-z]/ { print $1 }'); do
@@ -40,4 +42,7 @@ mschub.conf.5)
     fi
     ;;
 esac
-printf '\n# SEE ALSO\n\n*mschub*(1), *mschub.conf*(5), and the manual in /usr/share/doc/mschub\n'
+printf '\n# FILES\n\n/etc/mschub/mschub.conf\n\n# SEE ALSO\n\n'
+[[ $1 == mschub.1 ]] || printf '*mschub*(1), '
+[[ $1 == mschub.conf.5 ]] || printf '*mschub.conf*(5), '
+printf 'and the manual in share/doc/mschub\n'

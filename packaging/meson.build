@@ -1,6 +1,6 @@
 docs = get_option('datadir') / 'doc/mschub'
-install_data('mschub.conf', 'keepalived.conf', 'alerts.yml', 'grafana.json', install_dir: docs / 'examples')
-install_data('../README.md', install_dir: docs)
+install_data('mschub.conf', 'keepalived.conf', 'alerts.yml', 'grafana.json', install_dir: docs / 'packaging') # where the manual's links lead
+install_data('../README.md', '../LICENSE', install_dir: docs)
 install_subdir('../docs', install_dir: docs)
 install_data('completion.bash', rename: 'mschub', install_dir: get_option('datadir') / 'bash-completion/completions')
 install_data('mschub.sysusers', rename: 'mschub.conf', install_dir: 'lib/sysusers.d')

@@ -106,10 +106,11 @@ static bool read_time(const struct query *query, const char *name, uint64_t *dat
     g_autoptr(GTimeZone) utc = g_time_zone_new_utc();
     g_autoptr(GDateTime) time = g_date_time_new_from_iso8601(whole, utc);
     if (!time || g_date_time_to_unix(time) <= 0)
-        return MISUSED(query->answer,
-                       "%s: \"%.60s\" is not a time; write how long ago, as in 2h, or a date in UTC, as in "
-                       "2026-12-21 or 2026-12-21T08:30",
-                       name, text);
+        return MISUSED(
+            query->answer,
+            "%s: \"%.60s\" is not a time; write how long ago, as in 30min or 2h, or a date in UTC, as in "
+            "2026-12-21 or 2026-12-21T08:30",
+            name, text);
     *date = (uint64_t)g_date_time_to_unix(time) * SECOND + (uint64_t)g_date_time_get_microsecond(time);
     return true;
 }

@@ -19,7 +19,9 @@ struct item {
     uint32_t repeaters, up;
     uint32_t lossy; /* a session, or 0 */
     uint32_t stuck; /* one that has registered and is not up */
+    bool nameless;  /* a repeater at its address has yet to report an ID */
     const char *complaint;
+    uint64_t complained;
 };
 
 static bool lives(const struct hub *hub, const void *item)
@@ -38,6 +40,8 @@ static json_t *why_silent(const struct hub *hub, const struct item *item, const 
         return json_text(item->complaint);
     if (item->stuck)
         return json_string("it has registered, but has yet to ask for voice or to prove its address");
+    if (item->nameless)
+        return json_string("a repeater at its address has registered, and the hub is waiting for its ID");
     if (departure)
         return json_string(departure->reason);
     return json_string(site->section == SECTION_SITE ? "nothing has registered from its address"
@@ -86,9 +90,14 @@ static void add_complaints(const struct hub *hub, struct item *items)
     for (guint i = 0; i < complaints->len; i++) {
         const struct complaint *complaint = g_ptr_array_index(complaints, i);
         const struct site *site = config_site_at(hub->config, complaint->peer.address);
-        if (site && !items[site->number].complaint &&
-            elapsed(hub->now, complaint->last) < hub->config->repeater_timeout)
-            items[site->number].complaint = g_strdup(complaint->text);
+        struct item *item = site ? &items[site->number] : NULL;
+        if (item && complaint->last > item->complained &&
+            (elapsed(hub->now, complaint->last) < hub->config->repeater_timeout ||
+             (!item->stuck && !item->nameless && !admission_last_down(hub, site)))) {
+            clear_item(item);
+            item->complaint = g_strdup(complaint->text);
+            item->complained = complaint->last;
+        }
     }
 }
 
@@ -104,6 +113,10 @@ void command_sites(const struct query *query)
     struct item *items = (void *)array->data;
     FOR_EACH_SESSION(hub, index) {
         const struct site *site = hub->peers[index].site;
+        const struct site *likely =
+            site ? NULL : config_site_at(hub->config, session_at(hub, index)->address);
+        if (likely)
+            items[likely->number].nameless = true;
         if (!site)
             continue;
         struct item *item = &items[site->number];

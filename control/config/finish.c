@@ -84,6 +84,11 @@ static void warn_of_site(struct config *config, const struct site *site)
             "[site %s] admits a wide range with no proof of address, so a forged registration can aim "
             "calls at any address in it; add \"verify = yes\", or narrow the range",
             site->name);
+    if (site->id && site->framing == FRAMING_HR1065)
+        config_warn(
+            config,
+            "[site %s]: an HR1065 has no RDAC to report its ID with, so it is not admitted; remove id",
+            site->name);
     bool all = site->slots[0].all && site->slots[1].all;
     bool dynamic = site->dynamic[0].all || site->dynamic[1].all || site->dynamic[0].ranges.count ||
                    site->dynamic[1].ranges.count;

@@ -234,6 +234,9 @@ static bool read_key(struct parser *parser, const char *name, const char *value)
         return FAIL(parser->error, "%s: %s", key->name, detail.text);
     if ((key->flags & KEY_PATH) == KEY_PATH && *value)
         anchor_path(parser, key_field(key, parser->owner));
+    if (!detail.text[0] && value[0] && value[1] && strchr("\"'", *value) &&
+        value[strlen(value) - 1] == *value)
+        error_set(&detail, "the quotes are taken as part of the value; remove them unless that is meant");
     if (detail.text[0])
         config_warn(parser->config, "%s:%u: %s: %s", parser->path, parser->line, key->name, detail.text);
     return true;

@@ -103,7 +103,7 @@ static void announce(struct hub *hub, const struct reading *reading)
 
 static void pass_on(struct hub *hub, const struct reading *reading)
 {
-    if (reading->content)
+    if (reading->content && !reading->came_before)
         announce(hub, reading);
     if (hub->on_reading)
         hub->on_reading(hub, reading);
@@ -129,7 +129,8 @@ static void on_whole(struct hub *hub, struct sender *sender, struct reading read
                     dmr_crc32(data->bytes, data->length & ~1UL);
     bool repeat = data->confirmed && mark == sender->delivered_mark &&
                   elapsed(hub->now, sender->delivered_at) < REPEAT_WINDOW;
-    if (data->confirmed) {
+    reading.came_before = repeat ? sender->delivered_at : 0;
+    if (data->confirmed && !reading.call->route.refusal) {
         sender->delivered_mark = mark;
         sender->delivered_at = hub->now;
     }
@@ -139,7 +140,7 @@ static void on_whole(struct hub *hub, struct sender *sender, struct reading read
         g_hash_table_insert(hub->monitor->formats, hub_key(hub, data->source),
                             GUINT_TO_POINTER(content.text.format + 1));
     }
-    reading.content = repeat ? NULL : &content;
+    reading.content = &content;
     reading.wants_receipt = content.kind == CONTAINS_TEXT && content.text.wants_receipt;
     reading.receipt_number = content.text.number;
     pass_on(hub, &reading);

@@ -10,7 +10,8 @@ struct reading {
     uint32_t slot;          /* that sent it */
     const struct data_call *data;
     bool damaged;
-    const struct content *content; /* NULL for a repeat of the last one, whose sender missed the response */
+    const struct content *content;
+    uint64_t came_before; /* when, if this is a repeat by a sender that got no response; else 0 */
     bool wants_receipt;
     uint8_t receipt_number;
     struct signalling signalling;

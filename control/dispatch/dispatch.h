@@ -46,7 +46,7 @@ struct console {
     uint8_t key_digest[32];
     uint32_t voice, data; /* its sessions. Data has its own, so that sending a text cuts no call short */
     uint32_t sequence;
-    uint64_t last_frame, junk;
+    uint64_t logged_in, last_frame, junk;
     uint64_t held_until;  /* its log-in waits, because its address has failed before */
     const char *farewell; /* why it is about to be closed */
     struct hearing hearing[2];

@@ -257,7 +257,8 @@ void errands_on_reading(struct hub *hub, const struct reading *reading)
             acknowledge(addressee, reading);
     }
     for (GList *link = hub->dispatch->consoles.head; link && reading->content; link = link->next) {
-        if (((struct console *)link->data)->id != source)
-            offer(link->data, reading, source);
+        struct console *console = link->data;
+        if (console->id != source && console->logged_in >= reading->came_before)
+            offer(console, reading, source);
     }
 }

@@ -58,7 +58,7 @@ void hearing_receive(struct local *local, const struct slot_message *copy)
     struct hearing *hearing = &console->hearing[slot];
     const struct packet *packet = &copy->packet;
     bool known = hearing->token && token_same_call(hearing->token, copy->token);
-    if (copy->token & OWNER_DATA ||
+    if (copy->token & OWNER_DATA || console->talks[slot].length ||
         (!known && (packet_type(packet) == PACKET_TERMINATOR || packet_type(packet) == PACKET_SYNC)))
         return;
     if (!known)

@@ -73,6 +73,7 @@ static void admit(struct console *console, const struct site *site)
     struct console *earlier = g_hash_table_lookup(dispatch->by_id, GUINT_TO_POINTER(console->id));
     if (earlier)
         earlier->farewell = "it logged in again on another connection";
+    console->logged_in = console->hub->now;
     g_hash_table_insert(dispatch->by_id, GUINT_TO_POINTER(console->id), console);
     g_queue_remove(&dispatch->strangers, console);
     g_queue_push_tail(&dispatch->consoles, console);

@@ -29,6 +29,14 @@ static void reply(struct console *console, const struct stream *stream, enum dis
                                             payload, command == PH_CALL_START ? 1 : 2});
 }
 
+static void confirm(struct console *console, struct talk *talk)
+{
+    const struct lc *lc = &talk->stream.lc;
+    talk->last_frame = console->hub->now;
+    reply(console, &talk->stream, PH_CALL_START,
+          lc_destination(lc) >= DMR_ALL_CALL ? PH_ALL : lc_is_group(lc));
+}
+
 static bool another_has(const struct console *console, uint32_t conversation)
 {
     for (const GList *link = console->dispatch->consoles.head; link; link = link->next) {
@@ -79,7 +87,9 @@ static void end_talk(struct console *console, struct talk *talk)
 {
     leave_air(console, talk);
     reply(console, &talk->stream, PH_CALL_END,
-          talk->started ? (uint32_t)((console->hub->now - talk->started + SECOND / 2) / SECOND) : 0);
+          talk->started
+              ? (uint32_t)((LESSER(console->hub->now, talk->due) - talk->started + SECOND / 2) / SECOND)
+              : 0);
     g_queue_remove(&console->talks[talk->stream.slot], talk);
     g_byte_array_unref(talk->frames);
     g_free(talk);
@@ -95,9 +105,8 @@ static struct talk *grant(struct console *console, struct talk *talk, const stru
                            : console_means_group(console, frame->slot, destination & DMR_ID_MAX);
     if (fresh) {
         talk = g_new(struct talk, 1);
-        *talk = (struct talk){{.slot = frame->slot, .colour = 1, .sequence = 1},
-                              .frames = g_byte_array_new(),
-                              .last_frame = console->hub->now};
+        *talk =
+            (struct talk){{.slot = frame->slot, .colour = 1, .sequence = 1}, .frames = g_byte_array_new()};
         g_queue_push_tail(&console->talks[frame->slot], talk);
     }
     destination =
@@ -115,7 +124,7 @@ static struct talk *grant(struct console *console, struct talk *talk, const stru
     }
     if (fresh) {
         hearing_close(console, frame->slot);
-        reply(console, &talk->stream, PH_CALL_START, destination >= DMR_ALL_CALL ? PH_ALL : group);
+        confirm(console, talk);
     }
     return talk;
 }
@@ -128,6 +137,11 @@ void talking_receive(struct console *console, const struct ph_frame *frame)
         return;
     }
     struct talk *talk = g_queue_peek_tail(&console->talks[frame->slot]);
+    if (talk && !talk->released && frame->command == PH_PTT_PRESS) {
+        talk->released = frame->destination != lc_destination(&talk->stream.lc);
+        if (!talk->released)
+            confirm(console, talk);
+    }
     talk = talk && !talk->released ? talk : NULL;
     if ((frame->command == PH_PTT_PRESS && !talk) ||
         (frame->command == PH_VOICE_HEADER && (!talk || !talk->frames->len)))

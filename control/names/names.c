@@ -169,8 +169,8 @@ static int is_space(unsigned char character)
     return character == ' ';
 }
 
-static struct names *read_rows(enum names_kind kind, char separator, const char *text, size_t size,
-                               bool *cut_off)
+static struct names *read_with_quote(enum names_kind kind, char separator, char quote, const char *text,
+                                     size_t size, bool *cut_off)
 {
     struct names *names = g_new(struct names, 1);
     *names = (struct names){g_array_new(false, false, sizeof(struct entry)), g_string_new(NULL)};
@@ -178,6 +178,7 @@ static struct names *read_rows(enum names_kind kind, char separator, const char 
     struct csv_parser parser;
     csv_init(&parser, 0);
     csv_set_delim(&parser, (unsigned char)separator);
+    csv_set_quote(&parser, (unsigned char)quote);
     csv_set_space_func(&parser, is_space);
     csv_parse(&parser, text, size, on_cell, on_row, &reader);
     csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
@@ -187,6 +188,22 @@ static struct names *read_rows(enum names_kind kind, char separator, const char 
                      reader.narrowest < CELLS_MAX;
     *cut_off = in_quotes || (size && text[size - 1] != '\n' && short_row);
     return names;
+}
+
+/* DMRIds.dat knows no quoting, and has names that begin with a quote. A spreadsheet's tabbed text does quote.
+ */
+static struct names *read_rows(enum names_kind kind, char separator, const char *text, size_t size,
+                               bool *cut_off)
+{
+    struct names *quoted = read_with_quote(kind, separator, '"', text, size, cut_off);
+    if ((separator != '\t' && separator != ' ') || !memchr(text, '"', size))
+        return quoted;
+    bool plain_cut_off;
+    struct names *plain = read_with_quote(kind, separator, 0, text, size, &plain_cut_off);
+    bool better = names_count(plain) > names_count(quoted) || (*cut_off && text[size - 1] == '\n');
+    *cut_off = better ? plain_cut_off : *cut_off;
+    names_free(better ? quoted : plain);
+    return better ? plain : quoted;
 }
 
 /* The one that yields the most names from the start of the file. */
@@ -224,6 +241,13 @@ struct names *names_parse(enum names_kind kind, const char *bytes, size_t size, 
     bool cut_off;
     size = strlen(text);
     struct names *names = read_rows(kind, find_separator(kind, text, size), text, size, &cut_off);
+    if (cut_off && text[size - 1] == '\n') {
+        uint32_t id =
+            names_count(names) ? g_array_index(names->entries, struct entry, names->entries->len - 1).id : 0;
+        error_set(error, "a quote is opened and never closed, in or after the row of ID %u; remove it", id);
+        names_free(names);
+        return NULL;
+    }
     if (cut_off || !names_count(names)) {
         error_set(error, cut_off ? "it is cut off in its last row; download it again"
                                  : "no row holds an ID and a name; put the ID in the first column, or name "

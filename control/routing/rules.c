@@ -98,6 +98,7 @@ void routing_change_site(struct routing *routing, uint32_t repeater, const struc
     }
     for (uint32_t i = 0; i < site->hears.count; i++) {
         struct id_range range = site->hears.items[i];
+        // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): it cannot follow the bit counts
         for (uint32_t at = range.first, bits; at <= range.last; at += 1U << bits) {
             bits = block_bits(at, range.last);
             routing_change(routing, channel_slot(at), list_key(LIST_BLOCK + bits, channel_talkgroup(at)),

@@ -73,6 +73,8 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
          kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
         struct members members = listeners_find(engine->tables, &routes, list_key(kind, route.target));
+        if (!members.first)
+            continue;
         if (UNLIKELY(from.member && kind == from.kind)) {
             size_t served = members_search(members.first, members.count, from.member);
             members = (struct members){members.first + served, members.count - served};

@@ -151,8 +151,8 @@ static void fuzz_ring(const uint8_t *data, size_t size)
 
 static void seed_ring(void)
 {
-    for (uint8_t type = 0; type < MESSAGE_TYPE_COUNT; type++) {
-        union message message = {.about = {type, 1}};
+    for (unsigned type = 0; type < MESSAGE_TYPE_COUNT; type++) {
+        union message message = {.about = {(uint8_t)type, 1}};
         seed(&message, type == MESSAGE_CALL_START || type == MESSAGE_CALL_END ? sizeof(message.report)
                        : type == MESSAGE_DATA                                 ? sizeof(message.data)
                                                                               : sizeof(message.about));
@@ -182,8 +182,8 @@ static void seed_socket(void)
         "routes {\"slot\":\"1\"}",
         "talkgroups",
         "problems",
-        "repeaters "
-        "{\"where\":[\"id>=1\",\"site~a\"],\"sort\":\"-address,id\",\"limit\":\"1\",\"fields\":\"slots\"}",
+        "repeaters {\"where\":[\"id>=1\",\"site~a\"],\"sort\":\"-address,id\"}",
+        "repeaters {\"limit\":\"1\",\"fields\":\"slots\"}",
         "calls {\"since\":\"2026-01-01T08\",\"radio\":\"1\"}",
         "explain {\"repeater\":\"a\",\"slot\":\"1\",\"destination\":\"9\"}",
         "drop {\"what\":\"dynamic\",\"repeater\":\"198.18.0.1\"}"};

@@ -157,6 +157,20 @@ TEST(the_most_specific_site_wins_and_an_id_must_match)
     CHECK_EQUAL(rows("repeaters"), 3);
 }
 
+TEST(sites_says_that_it_waits_for_an_id_and_remembers_a_wrong_one)
+{
+    start("repeater_timeout = 2s\n[site a]\naddress = @1\nid = 777\nslot1 = 3\n"
+          "[site b]\naddress = @2\nid = 778\nslot1 = 3\n");
+    struct slave *wrong = add(SLAVE_PLAIN, 1, 779);
+    slave_start(wrong);
+    AWAIT(strstr(hub_log(), "refused: it reports ID 779"));
+    slave_stop(wrong);
+    pass(2500 * MS);
+    slave_start(add(SLAVE_NO_RDAC, 2, 778));
+    AWAIT(strstr(word("sites", "1.why"), "waiting for its ID"));
+    CHECK_HOLDS(word("sites", "0.why"), "it reports ID 779");
+}
+
 TEST(an_address_in_no_site_gets_no_reply_and_is_logged_once)
 {
     start(OPEN_SITE);

@@ -49,6 +49,7 @@ TEST(init_writes_a_config_that_checks_and_never_writes_over_one)
     CHECK_TEXT(text_at(json_object_get(config, "hub"), "interface"), "eth9");
     CHECK_TEXT(json_string_value(value_by_path(config, "sites.0.address.0")), "198.51.100.0/28");
     fails("mschub init -c new/m.conf", 1, "File exists");
+    fails("mschub init -c other.conf --local --interface eth9", 2, "one or the other");
     fails("mschub init -c other.conf --address nowhere", 2, "is not an IPv4 address");
 }
 

@@ -197,6 +197,47 @@ TEST(a_call_that_the_rules_forbid_is_refused_and_a_dropped_connection_ends_its_c
           packet_at(call, 5)->bytes[SVC_BURST + 1] == 0xb9);
 }
 
+TEST(every_press_is_answered_and_a_slot_with_the_grant_hears_no_other_call)
+{
+    struct desk *desk = begin();
+    for (unsigned i = 0; i < 2; i++) {
+        desk_send(desk, PH_PTT_PRESS, 0, 91, NULL, 0);
+        CHECK_EQUAL(desk_expect(desk, PH_CALL_START).destination, 91);
+    }
+    desk_send(desk, PH_PTT_PRESS, 0, RADIO, NULL, 0);
+    CHECK_EQUAL(desk_expect(desk, PH_CALL_START).destination, RADIO);
+    CHECK_EQUAL(desk_expect(desk, PH_CALL_END).destination, 91);
+    talk(a, CALL(a, 1, RADIO + 1, 91));
+    desk_expect_nothing(desk);
+}
+
+TEST(problems_has_the_latest_refusal_from_an_address)
+{
+    struct desk *desk = begin();
+    desk_send(desk, PH_PTT_PRESS, 1, 5, NULL, 0);
+    desk_expect(desk, PH_CALL_END);
+    desk_send(desk, PH_PTT_PRESS, 1, 0, NULL, 0);
+    desk_expect(desk, PH_CALL_END);
+    CHECK_HOLDS(word("problems", "0.reason"), "no DMR ID");
+}
+
+TEST(a_retry_reaches_a_dispatcher_that_was_away_for_the_first_try_once)
+{
+    begin();
+    struct radio *radio = radio_on(1);
+    struct content content = {CONTAINS_TEXT, {TEXT_HYTERA}};
+    CHECK(text_from_utf8(&content.text, "here", 4));
+    radio_send(radio, OTHER, false, &content);
+    AWAIT(rows("calls") == 1 && !number("status", "calls"));
+    struct desk *other = desk_log_in(port, OTHER, "second-key");
+    radio_send(radio, OTHER, false, &content);
+    CHECK_TEXT((const char *)desk_expect(other, PH_TEXT_RECEIVE).payload, "here");
+    AWAIT(radio->responses == 1);
+    radio_send(radio, OTHER, false, &content);
+    AWAIT(radio->responses == 2);
+    desk_expect_nothing(other);
+}
+
 TEST(a_text_goes_out_in_the_radios_own_format_and_only_its_confirmation_counts)
 {
     struct desk *desk = begin();

@@ -80,9 +80,11 @@ static void begin(void)
     redis = 0;
     temporary_folder();
     later(nodes, take_down);
-    CHECK_DONE(network_run(rig.lab.field, &error,
-                           "ip link delete f0; ip link add switch type bridge; ip address add "
-                           "198.51.100.2/24 dev switch; ip link set switch up"));
+    /* Without a MAC of its own, a bridge would change it when a port is unplugged. */
+    CHECK_DONE(network_run(
+        rig.lab.field, &error,
+        "ip link delete f0; ip link add switch address 02:00:00:00:00:02 type bridge; ip address add "
+        "198.51.100.2/24 dev switch; ip link set switch up"));
     start_redis();
     for (unsigned i = 0; i < 2; i++) {
         struct node *node = &nodes[i];

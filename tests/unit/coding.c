@@ -153,7 +153,7 @@ TEST(a_text_survives_every_format_and_damage_is_noticed)
 {
     const char *text = "Grüße 😀\n<b>";
     for (unsigned i = 0; i < 2 * TEXT_FORMAT_COUNT; i++) {
-        struct content content = {CONTAINS_TEXT, {i / 2}}, read;
+        struct content content = {CONTAINS_TEXT, {i / 2}}, read = {0};
         struct data_call call = {.group = i % 2, .source = 9000001, .destination = 3100001};
         struct packet packets[DATA_PACKETS_MAX];
         CHECK(text_from_utf8(&content.text, text, strlen(text)));

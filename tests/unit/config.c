@@ -99,6 +99,16 @@ TEST(the_effective_config_has_no_secret_or_file_name_and_a_wide_range_is_warned_
     CHECK_HOLDS(config->warnings->pdata[0], "add \"verify = yes\"");
 }
 
+TEST(quotes_and_an_id_that_an_hr1065_cannot_report_are_warned_of)
+{
+    const char *text = "[hub]\ndriver = socket\n[dispatcher d]\nid = 1\nkey = \"abc\"\n"
+                       "[site a]\naddress = 198.18.0.1\nslot1 = 1\nid = 4\nframing = hr1065\n";
+    struct config *config = LATER(config_parse("x.conf", text, strlen(text), &error), config_free);
+    CHECK_EQUAL(config->warnings->len, 2);
+    CHECK_HOLDS(config->warnings->pdata[0], "x.conf:5: key: the quotes are taken as part of the value");
+    CHECK_HOLDS(config->warnings->pdata[1], "remove id");
+}
+
 TEST(the_manual_has_every_key_and_the_example_is_good)
 {
     char *manual;

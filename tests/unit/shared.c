@@ -79,7 +79,8 @@ TEST(every_stamper_writes_the_frame_that_the_slow_path_builds)
 
 TEST(text_from_outside_cannot_drive_a_terminal)
 {
-    char text[] = "ok é\033[2J\n\xc2\x9b\xe2\x80\xae\xff\xc0\xaf";
+    char text[] = "ok é\033[2J\n\xc2\x9b\xe2\x80\xae\xff\xc0\xaf"; // NOLINT(misc-misleading-bidirectional):
+                                                                   // that is the test
     text_make_safe(text);
     CHECK_TEXT(text, "ok é?[2J?????????");
 }

@@ -28,6 +28,9 @@ TEST(name_lists_read_the_same_in_every_form)
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++)
         CHECK_TEXT(name_in(NAMES_RADIOS, forms[i], 3100001), "N0CALL Zoë Test");
+    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\t\"Bob\n2\tB\tAl\n3\tC\t\"Cy\n", 2), "B Al");
+    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\tAl\n2\tB\t\"Bob\n", 2), "B \"Bob");
+    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\t\"Al, Bo\"\n", 1), "A Al, Bo");
     CHECK_TEXT(name_in(NAMES_TALKGROUPS, "91,\"World, wide\"\n9,Local", 91), "World, wide");
     CHECK_TEXT(name_in(NAMES_TALKGROUPS, "Name;Talkgroup\n\033[2JLocal;9\n", 9), "?[2JLocal");
 }
@@ -38,6 +41,7 @@ TEST(an_empty_cut_off_or_html_name_list_is_named_as_such)
     CHECK_HOLDS(name_in(NAMES_RADIOS, "<!DOCTYPE html>\n<p>503,Try later", 1), "a web page");
     CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN,FIRST_NAME,CITY\n1,A,B,C\n2,D", 1), "cut off");
     CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n1,A\n2,\"D", 1), "cut off");
+    CHECK_HOLDS(name_in(NAMES_RADIOS, "1,A\n2,\"B\n3,C\n", 1), "never closed, in or after the row of ID 1");
     CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n", 1), "no row holds");
 }
 

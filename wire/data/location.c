@@ -59,7 +59,7 @@ static double number_in(struct field field)
 
 static bool is_letter(struct field field, char letter)
 {
-    return field.length == 1 && field.text[0] == letter;
+    return field.length == 1 && field.text[0] == (uint8_t)letter;
 }
 
 static double degrees_of(double degrees_and_minutes)
