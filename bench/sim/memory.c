@@ -22,8 +22,9 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     for (uint8_t *buffer; count < BURST && self->waiting.length && io->take(io, &buffer, 1); count++) {
         g_autoptr(GBytes) frame = g_queue_pop_head(&self->waiting);
         size_t length = LESSER(g_bytes_get_size(frame), STACK_BUFFER_BYTES);
-        frames[count] = (struct received){memcpy(buffer, g_bytes_get_data(frame, NULL), length), buffer,
-                                          (uint32_t)length};
+        if (length)
+            memcpy(buffer, g_bytes_get_data(frame, NULL), length);
+        frames[count] = (struct received){buffer, buffer, (uint32_t)length};
     }
     return count;
 }

@@ -13,7 +13,7 @@ enum { MEMBERS = 10, ROUNDS_PER_EVENT = 70 };
 
 struct group {
     struct transmission *call;
-    unsigned kills; /* of the dataplane, when it began */
+    unsigned kills; /* of the dataplane, that were over when it began */
 };
 
 struct soak {
@@ -21,7 +21,7 @@ struct soak {
     GRand *random;
     unsigned group_count;
     struct group *groups;
-    unsigned dataplane_kills, control_kills, reloads, rejoins, calls;
+    unsigned dataplane_kills, kills_over, control_kills, reloads, rejoins, calls;
     double owed, lost_to_kills, unexplained, reordered;
 };
 
@@ -66,7 +66,7 @@ static void tend_calls(struct soak *soak, bool start_more)
             (struct group){sim_play(sender, slave_call(sender, plan),
                                     sim->now + (uint64_t)g_rand_int_range(soak->random, 0, BURST_INTERVAL_US),
                                     BURST_INTERVAL_US),
-                           soak->dataplane_kills};
+                           soak->kills_over};
         soak->calls++;
     }
 }
@@ -135,6 +135,7 @@ bool measure_soak(struct run *run)
         tend_calls(&soak, round <= rounds);
         churn(&soak);
         sim_run(stage.sim, ROUND);
+        soak.kills_over = soak.dataplane_kills;
         if (round % ROUNDS_PER_EVENT == 0 && round <= rounds)
             good = disturb(&soak, (unsigned)(round / ROUNDS_PER_EVENT));
         if (round % 10 == 9 && round > rounds / 3 && round <= rounds)

@@ -1,5 +1,7 @@
 /* Two workers race for the same slots while control republishes the tables. `make sanitize` runs it under
  * ThreadSanitizer. */
+#include <pthread.h>
+
 #include "dataplane/io/stack.h"
 #include "tests/support/rig.h"
 
@@ -20,10 +22,10 @@ struct racer {
 
 /* The wire: what each listener has been sent, in the order in which it went out. */
 static struct {
-    GMutex lock;
+    pthread_mutex_t lock; /* ThreadSanitizer cannot see GLib's */
     uint32_t open[100];
     unsigned broken, turns;
-} wire;
+} wire = {PTHREAD_MUTEX_INITIALIZER};
 
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
@@ -41,7 +43,7 @@ static unsigned receive(struct io *io, struct received frames[BURST])
 
 static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
 {
-    g_mutex_lock(&wire.lock);
+    pthread_mutex_lock(&wire.lock);
     for (unsigned i = 0; i < count; i++) {
         const struct packet *packet = (const struct packet *)(buffers[i] + FRAME_PAYLOAD);
         uint32_t number = get_be32(buffers[i] + FRAME_IP + IP4_DESTINATION) - rig.addresses;
@@ -52,7 +54,7 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
         wire.turns += !wire.open[number];
         wire.open[number] = packet_type(packet) == PACKET_TERMINATOR ? 0 : packet_source(packet);
     }
-    g_mutex_unlock(&wire.lock);
+    pthread_mutex_unlock(&wire.lock);
     io->give(io, buffers, count);
     return count;
 }
