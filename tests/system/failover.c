@@ -5,10 +5,11 @@
 
 #include "tests/support/rig.h"
 
-#define CLUSTER                                                                                \
-    "interface = h0\naddress = 198.51.100.1\nredis = 198.51.100.2:6379\nredis_password = two " \
-    "words\nhang_time = off\n"                                                                 \
-    "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\ndynamic2 = 2001\n"
+#define CLUSTER                                                                                       \
+    "interface = h0\naddress = 198.51.100.1\nredis = 198.51.100.2:6379\nredis_password = two "        \
+    "words\nhang_time = off\n"                                                                        \
+    "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\ndynamic2 = 2001\n[site deaf]\naddress = " \
+    "198.18.0.11-198.18.0.12\nslot1 = 5\n"
 
 static struct node {
     int network;
@@ -172,7 +173,7 @@ TEST(while_redis_is_down_or_frozen_all_goes_on_and_the_standby_catches_up)
     begin();
     struct transmission *call = keep_talking(3);
     process_stop(redis, SIGKILL, 10 * SECOND);
-    slave_stop(join(3));
+    slave_stop(join(11));
     ends_with("Redis down", call, 0);
     CHECK(at(&nodes[0], "status", "0.troubles") == 1 && at(&nodes[1], "repeaters", "") == 2);
     start_redis();
@@ -180,7 +181,7 @@ TEST(while_redis_is_down_or_frozen_all_goes_on_and_the_standby_catches_up)
 
     call = keep_talking(2);
     kill(redis, SIGSTOP);
-    slave_stop(join(4));
+    slave_stop(join(12));
     ends_with("Redis frozen", call, 0);
     kill(redis, SIGCONT);
     AWAIT(at(&nodes[1], "repeaters", "") == 4);
@@ -192,7 +193,7 @@ TEST(after_a_partition_one_hub_is_active_and_its_state_wins)
     struct transmission *call = keep_talking(14);
     plug(0, false);
     AWAIT(is_active(&nodes[1]));
-    slave_stop(join(3));
+    slave_stop(join(11));
     CHECK(is_active(&nodes[0]));
     plug(0, true);
     AWAIT(is_active(&nodes[0]) != is_active(&nodes[1]));
