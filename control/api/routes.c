@@ -61,13 +61,31 @@ static void offer(const struct search *search, struct item item)
         g_array_append_val(search->items, item);
 }
 
+static void offer_fixed(const struct search *search, struct session_item session, const struct site *site)
+{
+    struct ranges forbidden = {0};
+    struct ranges callable = {0};
+    struct ranges only_heard = {0};
+    for (unsigned slot = 0; slot < 2; slot++)
+        ranges_add_all(&forbidden, &site->listen[slot].ranges, channel_of(slot, 0), 0);
+    ranges_add_all(&callable, &site->hears, 0, 0);
+    ranges_add_all(&only_heard, &site->hears, 0, 0);
+    ranges_subtract(&callable, &forbidden);
+    ranges_subtract(&only_heard, &callable);
+    for (uint32_t i = 0; i < callable.count; i++)
+        offer(search, (struct item){session, "static", callable.items[i].first, callable.items[i].last});
+    for (uint32_t i = 0; i < only_heard.count; i++)
+        offer(search, (struct item){session, "listen", only_heard.items[i].first, only_heard.items[i].last});
+    ranges_clear(&forbidden);
+    ranges_clear(&callable);
+    ranges_clear(&only_heard);
+}
+
 static void offer_all(const struct hub *hub, const struct search *search, uint32_t index,
                       const struct site *site)
 {
     struct session_item session = session_item(hub, index);
-    for (uint32_t i = 0; i < site->hears.count; i++)
-        offer(search,
-              (struct item){session, "static", site->hears.items[i].first, site->hears.items[i].last});
+    offer_fixed(search, session, site);
     for (uint32_t i = 0; i < site->maps.count; i++)
         offer(search, (struct item){session, "map", site->maps.items[i].value, site->maps.items[i].value,
                                     site->maps.items[i].first});

@@ -181,6 +181,7 @@ TEST(a_listen_only_talkgroup_is_heard_and_cannot_be_called)
     talk(a, CALL(a, 1, .destination = 91));
     HEARS_NOTHING(b);
     CHECK_TEXT(refusal(), "listen_only");
+    CHECK_TEXT(text_of("%s %s", word("routes", "0.how"), word("routes", "1.how")), "listen static");
 }
 
 static void is_cut_off(struct slave *listener, const GArray *call, const char *ending)
