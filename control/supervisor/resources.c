@@ -203,13 +203,21 @@ void resources_close(struct resources *resources)
     }
 }
 
-unsigned resources_drain(const struct resources *resources)
+bool resources_have_datagrams(const struct resources *resources)
 {
-    unsigned count = 0;
+    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        int socket = resources->descriptors[FD_SOCKETS + port];
+        if (socket >= 0 && recv(socket, NULL, 0, MSG_DONTWAIT | MSG_PEEK) >= 0)
+            return true;
+    }
+    return false;
+}
+
+void resources_drain(const struct resources *resources)
+{
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {
         int socket = resources->descriptors[FD_SOCKETS + port];
         for (unsigned i = 0; socket >= 0 && i < DRAIN_MAX && recv(socket, NULL, 0, MSG_DONTWAIT) >= 0; i++)
-            count++;
+            continue;
     }
-    return count;
 }

@@ -24,5 +24,6 @@ void resources_close(struct resources *resources);
 /* Returns the socket, or -1. */
 int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error);
 
-/* Throws away, unread, what waits in the kernel's sockets. Returns how many datagrams that was. */
-unsigned resources_drain(const struct resources *resources);
+/* Whether anything waits in the kernel's sockets, and throwing it away. Neither reads it. */
+bool resources_have_datagrams(const struct resources *resources);
+void resources_drain(const struct resources *resources);

@@ -43,6 +43,7 @@ struct supervisor {
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_stray_warning;
+    unsigned stray_ticks;
     bool has_forwarded;
     bool stopping;
     enum exit_status status;
@@ -220,9 +221,15 @@ static void tick(struct supervisor *self)
 
     uint64_t now = clock_now();
     uint64_t settled = elapsed(now, self->forwarding_changed);
-    if (setup->driver != DRIVER_AF_XDP || !active->ready || settled < STALE)
+    bool waiting =
+        setup->driver == DRIVER_AF_XDP && active->ready && resources_have_datagrams(&self->resources);
+    /* A dying dataplane loses its sockets before its death is known, and what waits then is for the next. */
+    self->stray_ticks = waiting ? self->stray_ticks + 1 : 0;
+    if (self->stray_ticks * TICK < STALE || settled < STALE)
         return;
-    if (resources_drain(&self->resources) && settled > 4 * STALE && now >= self->next_stray_warning) {
+    self->stray_ticks = 0;
+    resources_drain(&self->resources);
+    if (settled > 4 * STALE && now >= self->next_stray_warning) {
         log_warning("packets for the hub arrive by another way than %s, and af_xdp cannot hear them; use "
                     "that interface, or driver = socket",
                     setup->interface);

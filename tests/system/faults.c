@@ -104,6 +104,19 @@ TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times
     CHECK_EQUAL(number("status", "dataplane.restarts"), 1);
 }
 
+TEST(packets_that_come_by_another_way_are_named_and_those_of_a_takeover_are_not)
+{
+    begin(SITES);
+    struct transmission *call = keep_talking(8);
+    pass(2 * SECOND);
+    await_replacement(strike("dataplane", SIGKILL));
+    ends_well(call, 1);
+    CHECK(!strstr(hub_log(), "another way"));
+    CHECK_DONE(network_run(rig.lab.hub, &error, "ip link set lo up"));
+    AWAIT(network_run(rig.lab.hub, &error, "bash -c 'echo >/dev/udp/198.51.100.1/50001; sleep 0.2'") &&
+          strstr(hub_log(), "another way"));
+}
+
 TEST(a_hung_worker_is_replaced_and_a_crash_loop_backs_off_and_says_why)
 {
     begin(SITES);
