@@ -49,8 +49,10 @@ int mschub_filter(struct xdp_md *context)
 {
     const struct hub_address own = {hub.address, {hub.ports[0], hub.ports[1], hub.ports[2]}, 0};
     struct frame_view view = {0};
+    // NOLINTBEGIN(performance-no-int-to-ptr): the kernel gives the frame's bounds as integers
     enum verdict verdict = check_frame(&own, (const uint8_t *)(long)context->data,
                                        (const uint8_t *)(long)context->data_end, &view);
+    // NOLINTEND(performance-no-int-to-ptr)
     if (verdict == VERDICT_NOT_OURS)
         return XDP_PASS;
     if (verdict < VERDICT_MALFORMED_COUNT)
