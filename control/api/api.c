@@ -118,14 +118,11 @@ void api_reloaded(struct api *api, const struct error *error)
     if (answer && error) {
         answer_fail(answer, EXIT_USAGE, "%s", error->text);
     } else if (answer) {
-        int repeaters = 0;
-        FOR_EACH_SESSION(api->hub, index)
-            repeaters += session_is_admitted(api->hub, index);
         json_t *warnings = json_array();
         for (guint i = 0; i < config->warnings->len; i++)
             json_array_append_new(warnings, json_text(g_ptr_array_index(config->warnings, i)));
-        answer_with(answer, json_pack("{si si so}", "sites", config->sites->len, "repeaters", repeaters,
-                                      "warnings", warnings));
+        answer_with(answer, json_pack("{si si so}", "sites", config->sites->len, "repeaters",
+                                      sessions_admitted(api->hub), "warnings", warnings));
     }
 }
 

@@ -16,11 +16,8 @@ void command_status(const struct query *query)
     const struct hub *hub = query->hub;
     const struct shm *shm = hub->shm;
     const struct setup *setup = &hub->setup;
-    int repeaters = 0;
+    int repeaters = sessions_admitted(hub);
     int calls = 0;
-    FOR_EACH_SESSION(hub, index) {
-        repeaters += session_is_admitted(hub, index);
-    }
     struct call_record record;
     for (uint32_t place = 0; record_next_active(hub, &place, &record);)
         calls += !record.refusal;

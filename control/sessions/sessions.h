@@ -52,6 +52,8 @@ static inline bool session_is_admitted(const struct hub *hub, uint32_t index)
            !session_is_rdac_client(hub, session);
 }
 
+int sessions_admitted(const struct hub *hub);
+
 static inline uint64_t session_last_heard(const struct session *session)
 {
     return GREATER(session->heard[PORT_NETWORKING],

@@ -196,3 +196,11 @@ void sessions_adopt(struct hub *hub)
     if (used)
         drop_stale_endpoints(hub);
 }
+
+int sessions_admitted(const struct hub *hub)
+{
+    int count = 0;
+    FOR_EACH_SESSION(hub, index)
+        count += session_is_admitted(hub, index);
+    return count;
+}
