@@ -13,11 +13,12 @@
 
 static bool open_driver(const struct setup *setup, struct io **ios, struct error *error)
 {
+    const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2};
     if (setup->driver == DRIVER_AF_XDP)
-        return af_xdp_open(setup, FD_XSK_MAP, FD_SOCKETS + PORT_SERVICE, ios, error);
+        return af_xdp_open(setup, FD_XSK_MAP, sockets, ios, error);
     if (setup->driver == DRIVER_DPDK)
         return dpdk_device_open(setup, ios, error);
-    ios[0] = socket_io_new((int[]){FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2}, &setup->hub);
+    ios[0] = socket_io_new(sockets, &setup->hub);
     return ios[0] || FAIL(error, "out of memory");
 }
 

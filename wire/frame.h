@@ -30,6 +30,10 @@ WIRE_INLINE bool endpoint_equal(struct endpoint a, struct endpoint b)
 
 union link frame_link(const uint8_t *frame);
 
+/* A frame whose way back is not known has the broadcast address for its source, which no host may use. */
+void frame_forget_link(uint8_t *frame);
+bool link_is_known(union link link);
+
 struct frame_ends {
     const uint8_t *own_mac;
     union link link;

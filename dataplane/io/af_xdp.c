@@ -23,6 +23,7 @@
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/port.h"
 #include "dataplane/io/socket.h"
+#include "wire/frame.h"
 
 EMBED_FILE(placeholder_object, "bpf/placeholder.bpf.o");
 
@@ -41,7 +42,8 @@ struct queue {
 struct af_xdp_io {
     struct port_io base;
     struct hub_address hub;
-    int leftovers; /* the socket where packets waited for this process, until it has been emptied */
+    int waiting[PORT_COUNT]; /* the sockets where packets waited for this process */
+    unsigned unemptied;      /* how many of those, from the first */
     unsigned rounds, count, next;
     struct queue queues[PREFILTER_QUEUES_MAX];
 };
@@ -71,17 +73,27 @@ int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length)
     }
 }
 
+/* A socket does not say which MAC address a packet came from. */
+static unsigned receive_waiting(struct af_xdp_io *self, struct received frames[BURST])
+{
+    for (; self->unemptied; self->unemptied--) {
+        enum msc_port port = self->unemptied - 1;
+        unsigned count = socket_receive(&self->base.io, self->waiting[port], &self->hub, port, frames, BURST);
+        for (unsigned i = 0; i < count; i++)
+            frame_forget_link(frames[i].buffer);
+        if (count)
+            return count;
+    }
+    return 0;
+}
+
 /* Asking DPDK about an empty queue is a system call, and on some NICs it blocks. So look first. */
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
     struct af_xdp_io *self = (struct af_xdp_io *)io;
-    unsigned count = 0;
-    if (UNLIKELY(self->leftovers >= 0)) {
-        count = socket_receive(io, self->leftovers, &self->hub, PORT_SERVICE, frames, BURST);
-        if (count)
-            return count;
-        self->leftovers = -1;
-    }
+    unsigned count = UNLIKELY(self->unemptied) ? receive_waiting(self, frames) : 0;
+    if (UNLIKELY(count))
+        return count;
     bool kick = ++self->rounds % KICK_ROUNDS == 0;
     for (unsigned i = 0; i < self->count && count < BURST; i++) {
         struct queue *queue = &self->queues[self->next];
@@ -141,7 +153,7 @@ static bool open_queues(const struct setup *setup, int program, struct af_xdp_io
     return true;
 }
 
-bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, struct io **ios,
+bool af_xdp_open(const struct setup *setup, int queues_map, const int *sockets, struct io **ios,
                  struct error *error)
 {
     static struct af_xdp_io workers[WORKERS_MAX];
@@ -165,7 +177,10 @@ bool af_xdp_open(const struct setup *setup, int queues_map, int service_socket, 
         self->base.io.receive = receive;
         self->base.io.wait = wait_for_frames;
         self->hub = setup->hub;
-        self->leftovers = i == 0 ? service_socket : -1;
+        if (i == 0 && sockets) {
+            memcpy(self->waiting, sockets, sizeof(self->waiting));
+            self->unemptied = PORT_COUNT;
+        }
         ios[i] = &self->base.io;
     }
     return good;
