@@ -1,6 +1,7 @@
 /*
  * soak: groups of ten repeaters, each on its own talkgroup. Half of the groups talk, and the others come and
  * go, so that every copy is owed to a known listener. A copy may be lost only to a kill of the dataplane.
+ * At the end those that came and went each have a call too.
  */
 #include <signal.h>
 
@@ -23,6 +24,8 @@ struct soak {
     struct group *groups;
     unsigned dataplane_kills, kills_over, control_kills, reloads, rejoins, calls;
     double owed, lost_to_kills, unexplained, reordered;
+    uint64_t began;
+    struct error first_fault;
 };
 
 static char *make_config(const struct soak *soak)
@@ -41,6 +44,13 @@ static void account(struct soak *soak, struct group *group)
     double owed = (double)group->call->bursts * (MEMBERS - 1);
     double missing = owed - (double)group->call->received;
     double excused = LESSER(GREATER(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
+    if ((missing < 0 || missing > excused || group->call->reordered) && !soak->first_fault.text[0])
+        error_set(
+            &soak->first_fault,
+            "the call of site s%td that ended at %.1f s, with %u kills of the dataplane in it, owed %.0f "
+            "copies; %.0f came, %.0f of them out of order",
+            group - soak->groups, (double)elapsed(group->call->due, soak->began) / SECOND,
+            soak->dataplane_kills - group->kills, owed, owed - missing, (double)group->call->reordered);
     soak->owed += owed;
     soak->lost_to_kills += excused;
     soak->unexplained += missing > 0 ? missing - excused : -missing;
@@ -48,27 +58,63 @@ static void account(struct soak *soak, struct group *group)
     g_clear_pointer(&group->call, transmission_free);
 }
 
-static void tend_calls(struct soak *soak, bool start_more)
+static void start_call(struct soak *soak, unsigned number)
 {
     struct sim *sim = soak->stage->sim;
+    unsigned member = number * MEMBERS + (unsigned)g_rand_int_range(soak->random, 0, MEMBERS);
+    struct slave *sender = sim_slave(sim, member);
+    struct call_plan plan = {1, 1 + member, 10000 + number,
+                             .superframes = (unsigned)g_rand_int_range(soak->random, 3, 20)};
+    uint64_t start = sim->now + (uint64_t)g_rand_int_range(soak->random, 0, BURST_INTERVAL_US);
+    soak->groups[number] = (struct group){
+        sim_play(sender, slave_call(sender, plan), start, BURST_INTERVAL_US), soak->kills_over};
+    soak->calls++;
+}
+
+static void tend_calls(struct soak *soak)
+{
     for (unsigned i = 0; i < soak->group_count / 2; i++) {
         struct group *group = &soak->groups[i];
         if (group->call && group->call->next == group->call->packets->len &&
-            sim->now > group->call->due + SECOND)
+            soak->stage->sim->now > group->call->due + SECOND)
             account(soak, group);
-        if (group->call || !start_more || g_rand_int_range(soak->random, 0, 50))
-            continue;
-        unsigned member = i * MEMBERS + (unsigned)g_rand_int_range(soak->random, 0, MEMBERS);
-        struct slave *sender = sim_slave(sim, member);
-        struct call_plan plan = {1, 1 + member, 10000 + i,
-                                 .superframes = (unsigned)g_rand_int_range(soak->random, 3, 20)};
-        *group =
-            (struct group){sim_play(sender, slave_call(sender, plan),
-                                    sim->now + (uint64_t)g_rand_int_range(soak->random, 0, BURST_INTERVAL_US),
-                                    BURST_INTERVAL_US),
-                           soak->kills_over};
-        soak->calls++;
+        if (!group->call && g_rand_int_range(soak->random, 0, 50) == 0)
+            start_call(soak, i);
     }
+}
+
+static void finish_calls(struct soak *soak)
+{
+    struct sim *sim = soak->stage->sim;
+    while (sim->playing->len)
+        sim_run(sim, ROUND);
+    sim_run(sim, SECOND);
+    soak->kills_over = soak->dataplane_kills;
+    for (unsigned i = 0; i < soak->group_count; i++) {
+        if (soak->groups[i].call)
+            account(soak, &soak->groups[i]);
+    }
+}
+
+static bool call_the_churned(struct soak *soak)
+{
+    struct sim *sim = soak->stage->sim;
+    if (!sim_start_all(sim, 128, MINUTE))
+        return FAIL(&soak->stage->run->error, "only %u of %u repeaters came back", sim->up, sim->slaves->len);
+    sim_run(sim, SECOND);
+    for (unsigned i = soak->group_count / 2; i < soak->group_count; i++)
+        start_call(soak, i);
+    finish_calls(soak);
+    return true;
+}
+
+/* As in a real network, so that every kill meets some of them. */
+static void spread_keep_alives(struct soak *soak)
+{
+    struct sim *sim = soak->stage->sim;
+    for (guint i = 0; i < sim->slaves->len; i++)
+        sim_slave(sim, i)->due =
+            sim->now + (uint64_t)g_rand_int_range(soak->random, 0, (int)sim->keepalive_interval);
 }
 
 /* One falls silent, to time out; or comes back from new ports. */
@@ -131,22 +177,24 @@ bool measure_soak(struct run *run)
     struct soak soak = {&stage, random, (unsigned)repeaters / MEMBERS, groups};
     g_autofree char *config = make_config(&soak);
     bool good = stage_start(&stage, config) && stage_join(&stage, SLAVE_PLAIN, 0, soak.group_count * MEMBERS);
-    for (uint64_t round = 1; good && round <= rounds + 9 * SECOND / ROUND; round++) {
-        tend_calls(&soak, round <= rounds);
+    if (!good)
+        return false;
+    soak.began = stage.sim->now;
+    spread_keep_alives(&soak);
+    for (uint64_t round = 1; good && round <= rounds; round++) {
+        tend_calls(&soak);
         churn(&soak);
         sim_run(stage.sim, ROUND);
         soak.kills_over = soak.dataplane_kills;
-        if (round % ROUNDS_PER_EVENT == 0 && round <= rounds)
+        if (round % ROUNDS_PER_EVENT == 0)
             good = disturb(&soak, (unsigned)(round / ROUNDS_PER_EVENT));
-        if (round % 10 == 9 && round > rounds / 3 && round <= rounds)
+        if (round % 10 == 9 && round > rounds / 3)
             sample(run, round > 2 * rounds / 3 ? "memory in the last third" : "memory in the middle third",
                    "MiB", stage_usage(&stage).proportional_mib);
     }
-    for (unsigned i = 0; i < soak.group_count; i++) {
-        if (groups[i].call)
-            account(&soak, &groups[i]);
-    }
+    finish_calls(&soak);
+    good = good && call_the_churned(&soak);
     conclude(&soak, run);
-    return good && ((soak.unexplained <= 0 && soak.reordered <= 0) ||
-                    FAIL(&run->error, "some copies are not accounted for"));
+    return good && (!soak.first_fault.text[0] ||
+                    FAIL(&run->error, "some copies are not accounted for; first, %s", soak.first_fault.text));
 }
