@@ -121,14 +121,26 @@ void hub_order(struct hub *hub, const struct slot_message *message)
         push(hub, worker, message, sizeof(*message), NULL, 0);
 }
 
+/* A dataplane that dies just after it has reported a call's end leaves the call for the next one to end. */
+static void on_call(struct hub *hub, const struct call_report *report)
+{
+    uint32_t *ended = &hub->peers[slot_repeater(report->slot)].ended[slot_number(report->slot)];
+    if (report->type == MESSAGE_CALL_END) {
+        if (*ended == token_serial(report->call.token))
+            return;
+        *ended = token_serial(report->call.token);
+    }
+    dynamic_on_call(hub, report);
+    parrot_on_call(hub, report);
+    journal_on_call(hub, report);
+}
+
 static void on_message(struct hub *hub, const union message *message, size_t length)
 {
     if (message->type == MESSAGE_DATAGRAM) {
         sessions_receive(hub, &message->datagram, message->payload, length);
     } else if (message->type == MESSAGE_CALL_START || message->type == MESSAGE_CALL_END) {
-        dynamic_on_call(hub, &message->report);
-        parrot_on_call(hub, &message->report);
-        journal_on_call(hub, &message->report);
+        on_call(hub, &message->report);
     } else if (message->type == MESSAGE_PARROT) {
         parrot_on_packet(hub, &message->about);
     } else if (message->type == MESSAGE_LOCAL) {

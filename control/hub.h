@@ -12,6 +12,7 @@ struct peer {
     const struct site *hearing; /* the site whose lists it is in */
     struct local *local;        /* of a dispatcher's or a trunk's session */
     uint32_t next;              /* at the same address, or in the queue of free indexes */
+    uint32_t ended[2];          /* the serial of the last call that each slot was reported to end */
     uint8_t expecting;          /* a bit for each port from which a first keep-alive is due */
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;

@@ -1,9 +1,10 @@
-test_sources = files('support/captures.c', 'support/desk.c', 'support/main.c', 'support/rig.c', 'support/talk.c')
+test_sources = files('support/captures.c', 'support/desk.c', 'support/fuse.c', 'support/main.c', 'support/rig.c',
+                     'support/talk.c')
 test_runs = []
 
 # The slowest first.
 foreach name : ['system/failover', 'system/dispatch', 'system/faults', 'system/trunks', 'system/cli',
-                'system/network', 'system/http',
+                'scenarios/crashes', 'system/network', 'system/http',
                 'scenarios/chaos', 'unit/coding', 'unit/config', 'unit/prefilter', 'unit/shared', 'unit/storage',
                 'unit/threads']
   test_sources += files(name + '.c')

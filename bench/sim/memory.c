@@ -132,6 +132,14 @@ bool memory_hub_reload(struct memory_hub *self, const char *config, struct error
     return parsed && hub_apply(self->hub, parsed, error);
 }
 
+bool memory_hub_replace_control(struct memory_hub *self, const char *config, struct error *error)
+{
+    hub_free(self->hub);
+    self->hub = hub_new(self->shm, &self->setup, self->now);
+    self->control_stopped = false;
+    return memory_hub_reload(self, config, error);
+}
+
 struct memory_hub *memory_hub_new(const char *config, struct error *error)
 {
     struct config *parsed = config_parse("hub.conf", config, strlen(config), error);

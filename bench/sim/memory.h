@@ -41,4 +41,7 @@ void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t len
 /* Gives a worker a new engine, as after a crash. With `io` NULL it has the medium's again. */
 struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worker, struct io *io);
 
+/* Likewise a new control, which starts from `config`. */
+bool memory_hub_replace_control(struct memory_hub *self, const char *config, struct error *error);
+
 extern const uint8_t memory_hub_mac[MAC_LENGTH];
