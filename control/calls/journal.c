@@ -4,16 +4,23 @@
 #include "control/calls/history.h"
 #include "control/notices.h"
 
+struct origin {
+    uint64_t token;
+    char site[NAME_BYTES];
+};
+
 struct journal *journal_new(void)
 {
     struct journal *journal = g_new0(struct journal, 1);
     journal->talkgroups = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    journal->origins = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return journal;
 }
 
 void journal_free(struct journal *journal)
 {
     g_hash_table_unref(journal->talkgroups);
+    g_hash_table_unref(journal->origins);
     g_free(journal);
 }
 
@@ -51,10 +58,29 @@ static void add_to_talkgroup(struct hub *hub, const struct call_record *record)
     totals->last_call = record->started;
 }
 
+/* A call is recorded under the site where it began, which may have left the hub or the config by its end. */
+static void keep_site(struct journal *journal, const struct call_report *report, struct call_record *record)
+{
+    gpointer slot = GUINT_TO_POINTER(report->slot);
+    if (record->active) {
+        struct origin origin = {report->call.token};
+        g_strlcpy(origin.site, record->site, sizeof(origin.site));
+        g_hash_table_insert(journal->origins, slot, g_memdup2(&origin, sizeof(origin)));
+        return;
+    }
+    const struct origin *origin = g_hash_table_lookup(journal->origins, slot);
+    if (!origin || !token_same_call(origin->token, report->call.token))
+        return;
+    if (*origin->site)
+        g_strlcpy(record->site, origin->site, sizeof(record->site));
+    g_hash_table_remove(journal->origins, slot);
+}
+
 void journal_on_call(struct hub *hub, const struct call_report *report)
 {
     struct journal *journal = hub->journal;
     struct call_record record = record_make(hub, report);
+    keep_site(journal, report, &record);
     hub->changes += report->radio_moved;
     if (hub->events.listen)
         event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(hub, &record));

@@ -16,6 +16,7 @@ struct journal {
     struct call_record recent[RECENT_CALLS]; /* a ring */
     uint64_t ended;
     GHashTable *talkgroups;
+    GHashTable *origins; /* of the calls under way, by slot */
 };
 
 struct journal *journal_new(void);

@@ -310,3 +310,14 @@ TEST(a_slot_that_a_reload_takes_out_of_a_call_is_sent_a_terminator)
     GArray *got = heard(b);
     CHECK(got->len == 1 && closes(packet_at(got, 0), 3100011, 91));
 }
+
+TEST(a_call_is_recorded_under_its_site_even_if_a_reload_removes_that)
+{
+    start("[site old]\naddress = @1\nslot1 = 91\n[site b]\naddress = @2\nslot1 = 91\n");
+    struct slave *sender = join(1);
+    join(2);
+    talk(sender, CALL(sender, 1, .destination = 91, .no_terminator = true));
+    CHECK_DONE(reload("[site b]\naddress = @2\nslot1 = 91\n"));
+    AWAIT(rows("calls") == 1 && !number("calls", "0.active"));
+    CHECK_TEXT(word("calls", "0.site"), "old");
+}

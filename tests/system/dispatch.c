@@ -195,6 +195,7 @@ TEST(a_call_that_the_rules_forbid_is_refused_and_a_dropped_connection_ends_its_c
     GArray *call = heard(a);
     CHECK(closes(packet_at(call, call->len - 1), DESK, 91) &&
           packet_at(call, 5)->bytes[SVC_BURST + 1] == 0xb9);
+    CHECK_TEXT(word("calls", "0.site"), "one");
 }
 
 TEST(every_press_is_answered_and_a_slot_with_the_grant_hears_no_other_call)
@@ -362,6 +363,10 @@ TEST(an_emergency_is_declared_again_at_log_in_until_one_acknowledges_it)
     desk_expect_nothing(desk_log_in(port, DESK, "first-key"));
     CHECK_EQUAL(rows("emergencies"), 1);
     CHECK_HOLDS(shell("mschub emergencies -c $CONF").out, "alarm  acknowledged  two");
+
+    struct outcome run = shell("mschub dispatch ack 222 -c $CONF --as one");
+    CHECK_HOLDS(run.err, "radio 222 is in no emergency");
+    CHECK_EQUAL(run.status, 1);
 }
 
 TEST(a_thousand_dispatchers_hear_one_call)
