@@ -1,6 +1,7 @@
 #include <csv.h>
 
 #include "cli/cli.h"
+#include "shm/call.h"
 
 static char *show_started(const json_t *row)
 {
@@ -33,12 +34,21 @@ static char *show_call_state(const json_t *row)
     return g_strconcat(flag_at(row, "emergency") ? "EMERGENCY " : "", call_state(row), NULL);
 }
 
+static char *show_refusal(const json_t *row)
+{
+    for (unsigned refusal = REFUSAL_NONE + 1; refusal < REFUSAL_COUNT; refusal++) {
+        if (!strcmp(refusal_name(refusal), text_at(row, "refused")))
+            return g_strconcat(refusal_name(refusal), ": ", refusal_help(refusal), NULL);
+    }
+    return value_text(json_object_get(row, "refused"));
+}
+
 static const struct column *const call_columns =
     COLUMNS({"STARTED (UTC)", "started", show_started}, {"SITE", "site"}, {"SLOT", "slot", .right = true},
             {"FROM", "source", show_source}, {"TO", "destination", show_destination}, {"KIND", "kind"},
             {"SECS", "duration_s", .right = true}, {"HEARD", "listeners", .right = true},
             {"BLOCKED", "blocked", .right = true}, {"LOST", "lost", .right = true},
-            {"STATE", "active", show_call_state}, {"REFUSED", "refused", .optional = true});
+            {"STATE", "active", show_call_state}, {"REFUSED", "refused", show_refusal, .optional = true});
 
 /* A spreadsheet would run a cell that starts like a formula. */
 static void print_cell(const json_t *value)

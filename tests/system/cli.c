@@ -101,6 +101,9 @@ TEST(sighup_reloads_and_a_bad_file_leaves_the_hub_reachable)
     configure(SITES "[site new]\naddress = @4\nslot1 = 1\n");
     kill(rig.hub->pid, SIGHUP);
     AWAIT(rows("sites") == 4);
+    join(1), join(4);
+    configure(SITES "[site new]\naddress = @5\nslot1 = 1\n");
+    CHECK_TEXT(said("reload"), "Reloaded. Sections: 4. Repeaters still registered: 1.\n");
     configure("nonsense = 1\n");
     fails("mschub reload -c $CONF", 2, "nonsense: no such key");
     pid_t control = instance_pid(rig.hub, "control");
@@ -134,6 +137,8 @@ TEST(calls_are_searched_named_exported_safely_and_pruned)
     CHECK(g_str_has_prefix(csv, "started,source,source_name,") && occurrences(csv, "\r\n") == 4);
     CHECK_HOLDS(csv, ",111,\"'@SUM(A1) A, \"\"B\"\"\",91,\"World\",");
     CHECK_HOLDS(csv, ",\"'=1+1\",");
+    talk(a, CALL(a, 1, 111, 93));
+    CHECK_HOLDS(said("calls --refused"), "not_subscribed: the talkgroup is not in the site's list");
     fails("mschub calls -c $CONF --since yesterday", 2, "is not a time");
 
     CHECK_DONE(reload("call_retention = 1s\n" SITES));
@@ -231,6 +236,7 @@ TEST(top_is_right_at_80_by_24_sorts_and_follows_a_resize)
     need_program("tmux");
     start_on("socket", "call_timeout = 1min\n" SITES);
     struct slave *a = join(1), *b = join(2);
+    talk(b, CALL(b, 1, .destination = 92, .blocks = 2));
     talk(b, CALL(b, 1, .destination = 92));
     talk(a, CALL(a, 1, .destination = 91, .emergency = true, .no_terminator = true));
     shell("LANG=C.UTF-8 tmux -S tmux -f /dev/null new-session -d -x 80 -y 24 \"mschub top -c $CONF; echo "
@@ -240,6 +246,7 @@ TEST(top_is_right_at_80_by_24_sorts_and_follows_a_resize)
     const char *shown = screen();
     CHECK(strstr(shown, "repeaters 2  calls 1") && strstr(shown, "  EMERGENCY") &&
           strstr(shown, "hears 91!") && strstr(shown, "JITTER") && !strstr(shown, "ADDRESS"));
+    CHECK(strstr(shown, "  data\n") && strstr(shown, "  ended\n"));
     CHECK(strstr(shown, "SIM310001") < strstr(shown, "SIM310002") && occurrences(shown, "\n") == 24);
     shell("tmux -S tmux send-keys s; tmux -S tmux resize-window -x 130 -y 40");
     AWAIT(strstr(screen(), "ADDRESS") && strstr(screen(), "sort by calls"));
