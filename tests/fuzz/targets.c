@@ -3,12 +3,12 @@
 #include <pcap/pcap.h>
 
 #include "base/log.h"
-#include "bench/sim/memory.h"
 #include "cli/describe.h"
 #include "control/api/server.h"
 #include "control/cluster/changes.h"
 #include "control/data/monitor.h"
 #include "control/state/file.h"
+#include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
 #include "wire/dispatch.h"
 #include "wire/openbridge.h"
@@ -18,12 +18,12 @@
     "2/9 -> 1/91\ndynamic2 = 1-99\n"                                                                      \
     "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"
 
-static struct memory_hub *hub;
-static struct sim *sim;
+struct memory_hub *hub;
+struct sim *sim;
 static struct api *api;
 static const char *seed_folder;
 
-static void seed(const void *bytes, size_t size)
+void seed(const void *bytes, size_t size)
 {
     static unsigned count;
     g_autofree char *path = g_strdup_printf("%s/seed-%u", seed_folder, count++);
@@ -283,6 +283,8 @@ static const struct target {
         {"capture", fuzz_capture, seed_frame},
         {"content", fuzz_content, seed_content},
         {"dispatch", fuzz_dispatch, seed_dispatch},
+        {"console", fuzz_console, seed_console},
+        {"trunk", fuzz_trunk, seed_trunk},
 },
   *target;
 
