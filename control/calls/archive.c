@@ -1,6 +1,8 @@
 #include "control/calls/archive.h"
 
+#include <errno.h>
 #include <sqlite3.h>
+#include <stdio.h>
 
 #include "base/files.h"
 
@@ -45,9 +47,11 @@ static const char *const migrations[ARCHIVE_VERSION] = {
 };
 
 struct archive {
+    char *path;
     sqlite3 *db;
     sqlite3_stmt *insert;
     uint64_t deadline;
+    bool damaged; /* so that it takes no more records */
 };
 
 static int keep_path(UNUSED sqlite3_vfs *vfs, const char *path, int size, char *out)
@@ -74,6 +78,15 @@ static bool run(struct archive *archive, const char *sql)
     return sqlite3_exec(archive->db, sql, NULL, NULL, NULL) == SQLITE_OK;
 }
 
+/* SQLite's words for a failing disk do not say how it fails. */
+static void explain_failure(struct archive *archive, struct error *error)
+{
+    int code = sqlite3_errcode(archive->db);
+    int cause = code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(archive->db) : 0;
+    archive->damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB;
+    error_set(error, "%s%s%s", sqlite3_errmsg(archive->db), cause ? ": " : "", cause ? strerror(cause) : "");
+}
+
 static int read_version(struct archive *archive)
 {
     sqlite3_stmt *statement = NULL;
@@ -83,16 +96,14 @@ static int read_version(struct archive *archive)
     return version;
 }
 
-static int prepare_file(struct archive *archive, const char *path, struct error *error)
+static bool prepare_file(struct archive *archive, struct error *error)
 {
-    bool good = sqlite3_open_v2(path, &archive->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
+    bool good = sqlite3_open_v2(archive->path, &archive->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
                                 relative_vfs()) == SQLITE_OK;
     sqlite3_busy_timeout(archive->db, 1000);
     int version = good ? read_version(archive) : -1;
-    if (version > ARCHIVE_VERSION) {
-        error_set(error, "it is from a later mschub, with format %d; upgrade, or move it away", version);
-        return SQLITE_ERROR;
-    }
+    if (version > ARCHIVE_VERSION)
+        return FAIL(error, "it is from a later mschub, with format %d; upgrade, or move it away", version);
     good = version >= 0 &&
            run(archive, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY");
     for (; good && version < ARCHIVE_VERSION; version++) {
@@ -105,29 +116,36 @@ static int prepare_file(struct archive *archive, const char *path, struct error 
                                    "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK)
                                        WORDS(AS_MARK) "?, ?, ?)",
                                    -1, &archive->insert, NULL) == SQLITE_OK)
-        return SQLITE_OK;
-    error_set(error, "%s", sqlite3_errmsg(archive->db));
-    return sqlite3_errcode(archive->db) ? sqlite3_errcode(archive->db) : SQLITE_ERROR;
+        return true;
+    explain_failure(archive, error);
+    return false;
+}
+
+/* If the failure in `note` was damage, sets the file aside and begins a new one. */
+static bool start_anew(struct archive *archive, struct error *note)
+{
+    if (!archive->damaged)
+        return false;
+    sqlite3_db_config(archive->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    sqlite3_finalize(g_steal_pointer(&archive->insert));
+    sqlite3_close(g_steal_pointer(&archive->db));
+    g_autofree char *aside = file_set_aside(archive->path);
+    if (!aside)
+        return FAIL(note, "it is damaged (%s), and cannot be set aside: %s", note->text, strerror(errno));
+    /* The log holds the latest records, and SQLite finds it by the file's name. */
+    g_autofree char *log = g_strconcat(archive->path, "-wal", NULL);
+    g_autofree char *log_aside = g_strconcat(aside, "-wal", NULL);
+    rename(log, log_aside);
+    error_set(note, "it was damaged (%s), and has been set aside as %s", note->text, aside);
+    return prepare_file(archive, note);
 }
 
 struct archive *archive_open(const char *path, struct error *note)
 {
-    struct archive *archive = g_new0(struct archive, 1);
+    struct archive *archive = g_new(struct archive, 1);
+    *archive = (struct archive){g_strdup(path)};
     note->text[0] = 0;
-    int result = prepare_file(archive, path, note);
-    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) {
-        sqlite3_db_config(archive->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-        sqlite3_close(archive->db);
-        archive->db = NULL;
-        g_autofree char *log = g_strconcat(path, "-wal", NULL);
-        g_autofree char *aside = file_set_aside(path);
-        g_free(file_set_aside(log));
-        if (aside) {
-            error_set(note, "it was damaged (%s), and has been set aside as %s", note->text, aside);
-            result = prepare_file(archive, path, note);
-        }
-    }
-    if (result == SQLITE_OK)
+    if (prepare_file(archive, note) || start_anew(archive, note))
         return archive;
     archive_close(archive);
     return NULL;
@@ -139,6 +157,7 @@ void archive_close(struct archive *archive)
         return;
     sqlite3_finalize(archive->insert);
     sqlite3_close(archive->db);
+    g_free(archive->path);
     g_free(archive);
 }
 
@@ -157,17 +176,23 @@ static bool insert(sqlite3_stmt *statement, const struct call_record *record)
     return sqlite3_reset(statement) == SQLITE_OK;
 }
 
-bool archive_add(struct archive *archive, const struct call_record *records, size_t count,
-                 struct error *error)
+static bool insert_all(struct archive *archive, const struct call_record *records, size_t count,
+                       struct error *error)
 {
     bool good = run(archive, "BEGIN IMMEDIATE");
     for (size_t i = 0; good && i < count; i++)
         good = insert(archive->insert, &records[i]);
     if (good && run(archive, "COMMIT"))
         return true;
-    error_set(error, "%s", sqlite3_errmsg(archive->db));
+    explain_failure(archive, error);
     run(archive, "ROLLBACK");
     return false;
+}
+
+bool archive_add(struct archive *archive, const struct call_record *records, size_t count, struct error *note)
+{
+    return insert_all(archive, records, count, note) ||
+           (start_anew(archive, note) && insert_all(archive, records, count, note));
 }
 
 bool archive_prune(struct archive *archive, uint64_t date)
@@ -266,5 +291,7 @@ bool archive_find(struct archive *archive, const struct call_filter *filter, str
     return result == SQLITE_OK ||
            FAIL(error, "%s",
                 result == SQLITE_INTERRUPT ? "the search takes too long; narrow it with --since"
-                                           : sqlite3_errstr(result));
+                : result == SQLITE_CORRUPT
+                    ? "part of the file is damaged; search other times, or mend it with `.recover` in sqlite3"
+                    : sqlite3_errstr(result));
 }

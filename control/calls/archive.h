@@ -11,9 +11,10 @@ enum { ARCHIVE_VERSION = 1 };
 struct archive *archive_open(const char *path, struct error *note);
 void archive_close(struct archive *archive);
 
-/* All of them, or none. */
+/* All of them, or none. A file that is too damaged to take them is set aside first, which `note` then says.
+ */
 bool archive_add(struct archive *archive, const struct call_record *records, size_t count,
-                 struct error *error);
+                 struct error *note);
 
 /* Removes some of the records that started before `date`. True if there may be more. */
 bool archive_prune(struct archive *archive, uint64_t date);

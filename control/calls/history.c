@@ -25,7 +25,7 @@ struct batch {
     GArray *records;
     uint64_t prune_before; /* or 0 */
     bool good, more_to_prune;
-    struct error note, error;
+    struct error note; /* why it failed, or that the file was set aside */
 };
 
 static void write_batch(void *data)
@@ -34,9 +34,8 @@ static void write_batch(void *data)
     struct history *history = batch->history;
     if (!history->archive)
         history->archive = archive_open(ARCHIVE_FILE, &batch->note);
-    batch->error = batch->note;
     batch->good = history->archive && archive_add(history->archive, (void *)batch->records->data,
-                                                  batch->records->len, &batch->error);
+                                                  batch->records->len, &batch->note);
     batch->more_to_prune =
         history->archive && batch->prune_before && archive_prune(history->archive, batch->prune_before);
     if (!batch->good)
@@ -59,7 +58,7 @@ static void on_written(void *data)
     } else {
         trouble_set(hub, TROUBLE_RECORDS,
                     "cannot write %s/" ARCHIVE_FILE ": %s; up to %d call records wait in memory",
-                    hub->config->state_dir, batch->error.text, WAITING_MAX);
+                    hub->config->state_dir, batch->note.text, WAITING_MAX);
         g_array_prepend_vals(history->waiting, batch->records->data, batch->records->len);
         history->next_try = hub->now + RETRY_INTERVAL;
     }

@@ -98,6 +98,27 @@ TEST(a_damaged_archive_is_set_aside_and_a_later_one_left_alone)
     CHECK_HOLDS(error.text, "from a later mschub");
 }
 
+TEST(an_archive_that_is_damaged_deep_inside_is_set_aside_when_it_takes_no_more)
+{
+    const char *path = text_of("%s/calls", temporary_folder());
+    struct call_record record = {.started = 1, .source = 7};
+    struct archive *archive = archive_open(path, &error);
+    CHECK_DONE(archive_add(archive, &record, 1, &error));
+    archive_close(archive);
+    shell("yes | dd of=calls bs=4096 seek=1 count=1 iflag=fullblock conv=notrunc; cp calls before");
+
+    GArray *found = LATER(g_array_new(false, false, sizeof(record)), g_array_unref);
+    archive = LATER(archive_open(path, &error), archive_close);
+    CHECK(!archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
+    CHECK_HOLDS(error.text, "part of the file is damaged");
+    record.source = 8;
+    CHECK_DONE(archive_add(archive, &record, 1, &error));
+    CHECK_HOLDS(error.text, "has been set aside");
+    CHECK_EQUAL(shell("cmp before calls.damaged-*Z").status, 0);
+    CHECK_DONE(archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
+    CHECK(found->len == 1 && g_array_index(found, struct call_record, 0).source == 8);
+}
+
 /* What a release has stored must open in every later one. These files stay as they are; a new version adds
  * its own. */
 TEST(call_records_of_format_1_open)
