@@ -118,8 +118,11 @@ int process_stop(pid_t pid, int signal, uint64_t patience)
 
 char *program_beside(const char *name)
 {
-    g_autofree char *self = g_file_read_link("/proc/self/exe", NULL);
-    g_autofree char *folder = g_path_get_dirname(self ? self : ".");
+    static char *folder; /* kept, since the link can read otherwise from a new mount namespace */
+    if (!folder) {
+        g_autofree char *self = g_file_read_link("/proc/self/exe", NULL);
+        folder = g_path_get_dirname(self ? self : ".");
+    }
     return g_build_filename(folder, name, NULL);
 }
 

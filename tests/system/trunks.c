@@ -210,6 +210,8 @@ TEST(private_calls_and_data_cross_where_the_trunk_allows_them)
 TEST(field_case_19_a_trunk_follows_its_host_name)
 {
     prepare("af_xdp", 1);
+    if (!g_file_test("/etc/hosts", G_FILE_TEST_EXISTS))
+        skip("it needs a file /etc/hosts, to mount its own over");
     const char *hosts = write_file("hosts", "127.0.0.1 far.test\n", -1);
     wrap_hub(text_of("exec unshare --mount sh -c 'mount --bind %s /etc/hosts && exec \"$0\" \"$@\"'", hosts));
     begin("far.test", "");
