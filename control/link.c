@@ -37,6 +37,7 @@ bool link_look(const char *interface, struct link_facts *facts, struct error *er
     bool found = ioctl(probe, SIOCGIFFLAGS, &request) == 0;
     *facts = (struct link_facts){.up = found && request.ifr_flags & IFF_RUNNING,
                                  .loopback = found && request.ifr_flags & IFF_LOOPBACK,
+                                 .index = if_nametoindex(interface),
                                  .queues = 1};
     if (ioctl(probe, SIOCGIFHWADDR, &request) == 0)
         facts->ethernet = request.ifr_hwaddr.sa_family == ARPHRD_ETHER || facts->loopback;

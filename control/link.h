@@ -8,7 +8,7 @@ struct link_facts {
     bool ethernet; /* or loopback, whose frames look the same */
     bool loopback;
     uint32_t address; /* its first, or 0 */
-    unsigned queues;
+    unsigned index, queues;
     int mtu;
     char driver[32];
 };

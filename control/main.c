@@ -14,9 +14,9 @@
 #include "control/cluster/role.h"
 #include "control/dispatch/dispatch.h"
 #include "control/http/http.h"
-#include "control/link.h"
 #include "control/names/watch.h"
 #include "control/notices.h"
+#include "control/outlet.h"
 #include "control/pulse.h"
 #include "control/state/file.h"
 #include "control/trunks/trunks.h"
@@ -106,28 +106,6 @@ static void on_wake(evutil_socket_t descriptor, short what, UNUSED void *context
         eventfd_read(descriptor, &(eventfd_t){0});
 }
 
-static void watch_link(struct process *process)
-{
-    struct hub *hub = process->hub;
-    struct link_facts facts;
-    struct error error;
-    if (hub->setup.driver != DRIVER_AF_XDP || hub->now < process->next_link_look)
-        return;
-    process->next_link_look = hub->now + LINK_INTERVAL;
-    if (!link_look(hub->setup.interface, &facts, &error))
-        trouble_set(hub, TROUBLE_LINK,
-                    "interface %s is gone, so nothing is forwarded; restart the hub when it is back",
-                    hub->setup.interface);
-    else if (!facts.up)
-        trouble_set(hub, TROUBLE_LINK, "the link of %s is down, so nothing is forwarded",
-                    hub->setup.interface);
-    else if (facts.queues > hub->setup.queues)
-        trouble_set(hub, TROUBLE_LINK, "%s now has %u queues, and the hub hears only %u; restart the hub",
-                    hub->setup.interface, facts.queues, hub->setup.queues);
-    else
-        trouble_clear(hub, TROUBLE_LINK, "the link is up again");
-}
-
 static void follow_date(struct hub *hub)
 {
     uint64_t offset = clock_date() - clock_now();
@@ -161,7 +139,10 @@ static uint64_t do_round(struct process *process)
     if (process->http)
         want(&next, http_tick(process->http));
     names_watch_tick(process->names);
-    watch_link(process);
+    if (hub->now >= process->next_link_look) {
+        process->next_link_look = hub->now + LINK_INTERVAL;
+        outlet_check(hub);
+    }
     return next;
 }
 

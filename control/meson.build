@@ -3,7 +3,7 @@ control_needs = [shm, bpf, crypto, csv, libevent, dependency('inih'),
 dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
   input: ['http/dashboard/index.html', 'http/dashboard/dashboard.js', 'http/dashboard/dashboard.css'])
 control = declare_dependency(dependencies: control_needs, link_with: static_library('control',
-  'chores.c', 'hub.c', 'link.c', 'locals.c', 'notices.c', 'pulse.c',
+  'chores.c', 'hub.c', 'link.c', 'locals.c', 'notices.c', 'outlet.c', 'pulse.c',
   'api/answer.c', 'api/api.c', 'api/calls.c', 'api/capture.c', 'api/client.c', 'api/drop.c', 'api/emergencies.c', 'api/explain.c',
   'api/listing.c', 'api/problems.c', 'api/repeaters.c', 'api/routes.c', 'api/server.c', 'api/sites.c',
   'api/status.c', 'api/talkgroups.c', 'api/trunks.c', 'api/values.c',

@@ -1,5 +1,6 @@
 /* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
  */
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -9,13 +10,18 @@
 #include "dataplane/engine/stamp.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/socket.h"
+#include "dataplane/waiting.h"
 #include "dataplane/worker.h"
+
+enum { BEAT_MS = 250 };
+
+static const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2};
 
 static bool open_driver(const struct setup *setup, struct io **ios, struct error *error)
 {
-    const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2};
+
     if (setup->driver == DRIVER_AF_XDP)
-        return af_xdp_open(setup, FD_XSK_MAP, sockets, ios, error);
+        return af_xdp_open(setup, FD_XSK_MAP, ios, error);
     if (setup->driver == DRIVER_DPDK)
         return dpdk_device_open(setup, ios, error);
     ios[0] = socket_io_new(sockets, &setup->hub);
@@ -49,13 +55,19 @@ static bool run(const struct setup *setup, struct error *error)
         return false;
     stamp_best();
     signal_send(FD_CHANNEL, SIGNAL_READY, 0, NULL, -1);
+    while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, BEAT_MS) <= 0)
+        TALLY(shm->spare_beats, 1);
     if (!channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
         return true;
 
     if (!open_driver(setup, ios, error))
         return false;
     close(FD_XSK_MAP);
-    if (!privileges_drop(&setup->account, error) || !start_workers(setup, shm, ios, error))
+    if (!privileges_drop(&setup->account, error))
+        return false;
+    if (setup->driver == DRIVER_AF_XDP)
+        waiting_share_out(setup, shm, sockets, ios);
+    if (!start_workers(setup, shm, ios, error))
         return false;
     signal_send(FD_CHANNEL, SIGNAL_ACTIVE, 0, NULL, -1);
     while (channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))

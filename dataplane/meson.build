@@ -1,5 +1,5 @@
 engine = declare_dependency(dependencies: shm, link_with: static_library('engine',
-  'worker.c', 'io/socket.c', 'io/stack.c',
+  'waiting.c', 'worker.c', 'io/socket.c', 'io/stack.c',
   'engine/backlog.c', 'engine/claim.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c',
   'engine/outbox.c', 'engine/receive.c', 'engine/stamp.c', 'engine/tap.c',
   c_args: [strict, '-O3'], dependencies: shm))

@@ -12,7 +12,7 @@
     X(RATE_LIMIT, "rate_limit", "the repeater slot sent more than rate_limit")                              \
     X(CONTROL_LIMIT, "control_limit", "too much control traffic from one source, or from strangers in all") \
     X(RING_FULL, "ring_full", "the control process is not keeping up")                                      \
-    X(OTHER_WORKER, "other_worker", "the call's earlier packets arrived on another queue")                  \
+    X(OTHER_WORKER, "other_worker", "the call began on another queue, or while no dataplane was there")     \
     X(BACKLOG_FULL, "backlog_full", "more copies are waiting than the worker can send")                     \
     X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer")                                           \
     X(STANDBY, "standby", "copies not sent, because another hub of the cluster has the address")            \

@@ -47,6 +47,8 @@ struct shm {
     uint64_t size;
     uint64_t started;
     struct process_status control, dataplane, spare;
+    uint64_t spare_beats;
+    struct error dataplane_failure; /* the last */
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;

@@ -35,6 +35,7 @@ struct setup {
     enum xdp_mode prefilter;
     struct hub_address hub;
     char interface[IF_NAMESIZE];
+    unsigned interface_index;
     char device[512];
     unsigned queues;
     unsigned workers;

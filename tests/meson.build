@@ -4,7 +4,7 @@ test_runs = []
 
 # The slowest first.
 foreach name : ['system/failover', 'system/dispatch', 'system/faults', 'system/trunks', 'system/cli',
-                'scenarios/crashes', 'system/network', 'system/http',
+                'scenarios/crashes', 'system/network', 'system/takeover', 'system/changes', 'system/http',
                 'scenarios/chaos', 'unit/coding', 'unit/config', 'unit/prefilter', 'unit/shared', 'unit/storage',
                 'unit/threads']
   test_sources += files(name + '.c')

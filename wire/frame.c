@@ -26,16 +26,16 @@ union link frame_link(const uint8_t *frame)
     return link;
 }
 
-static const uint8_t broadcast[MAC_LENGTH] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
+const union link unknown_link = {.mac = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 
 void frame_forget_link(uint8_t *frame)
 {
-    memcpy(frame + ETH_SOURCE, broadcast, MAC_LENGTH);
+    memcpy(frame + ETH_SOURCE, unknown_link.mac, MAC_LENGTH);
 }
 
 bool link_is_known(union link link)
 {
-    return memcmp(link.mac, broadcast, MAC_LENGTH) != 0;
+    return memcmp(link.mac, unknown_link.mac, MAC_LENGTH) != 0;
 }
 
 static void seal(uint8_t *start, size_t length, size_t checksum_at)

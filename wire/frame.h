@@ -31,6 +31,7 @@ WIRE_INLINE bool endpoint_equal(struct endpoint a, struct endpoint b)
 union link frame_link(const uint8_t *frame);
 
 /* A frame whose way back is not known has the broadcast address for its source, which no host may use. */
+extern const union link unknown_link;
 void frame_forget_link(uint8_t *frame);
 bool link_is_known(union link link);
 

@@ -18,7 +18,7 @@ static bool open_port(const char *interface, bool listen, struct error *error)
     return prefilter_load(&prefilter, &setup.hub, error) &&
            prefilter_set_sites(prefilter.sites_map, &(struct address_block){LAB_REPEATERS, 15}, 1, error) &&
            (!listen || prefilter_attach(&prefilter, interface, true, error)) && dpdk_prepare(&setup, error) &&
-           af_xdp_open(&setup, prefilter.queues_map, NULL, &io, error);
+           af_xdp_open(&setup, prefilter.queues_map, &io, error);
 }
 
 bool bare_send(void *context, struct job_result *result)

@@ -19,6 +19,7 @@ struct item {
     uint32_t repeaters, up;
     uint32_t lossy; /* a session, or 0 */
     uint32_t stuck; /* one that has registered and is not up */
+    bool voiceless; /* one that is up sends no keep-alives to the voice port */
     bool nameless;  /* a repeater at its address has yet to report an ID */
     const char *complaint;
     uint64_t complained;
@@ -32,12 +33,18 @@ static bool lives(const struct hub *hub, const void *item)
 static json_t *why_silent(const struct hub *hub, const struct item *item, const struct site *site)
 {
     const struct departure *departure = admission_last_down(hub, site);
+    if (item->voiceless)
+        return json_sprintf(
+            "its heartbeats come, but its keep-alives for voice do not; let UDP %u through to the hub",
+            hub->setup.hub.ports[PORT_SERVICE]);
     if (item->up)
         return item->lossy
                    ? json_string("it loses more than 2% of its voice packets or 10% of its keep-alives")
                    : json_null();
     if (item->complaint)
         return json_text(item->complaint);
+    if (item->stuck && !link_is_known(session_at(hub, item->stuck)->link))
+        return json_string("the hub has changed its driver, and needs a keep-alive to learn the way there");
     if (item->stuck)
         return json_string("it has registered, but has yet to ask for voice or to prove its address");
     if (item->nameless)
@@ -77,6 +84,13 @@ static bool is_lossy(const struct hub *hub, uint32_t index)
     const struct slot_totals *two = &hub->shm->totals[slot_id(index, 1)];
     return ((uint64_t)one->lost + two->lost) * 50 > (uint64_t)one->packets + two->packets ||
            (uint64_t)session->heartbeats_missed * 10 > session->heartbeats + 10ULL;
+}
+
+static bool is_voiceless(const struct hub *hub, uint32_t index)
+{
+    const struct session *session = session_at(hub, index);
+    return session->kind == SESSION_REPEATER && !(hub->shm->out[index].link.flags & LINK_VIA_NETWORKING) &&
+           elapsed(session->heard[PORT_NETWORKING], session->heard[PORT_SERVICE]) > 3 * KEEPALIVE_INTERVAL;
 }
 
 static void clear_item(void *item)
@@ -123,6 +137,7 @@ void command_sites(const struct query *query)
         bool up = hub->shm->out[index].link.flags & LINK_READY;
         item->repeaters += session_is_admitted(hub, index);
         item->up += up;
+        item->voiceless |= up && is_voiceless(hub, index);
         item->stuck = up ? item->stuck : index;
         item->lossy = is_lossy(hub, index) ? index : item->lossy;
     }

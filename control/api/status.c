@@ -23,7 +23,7 @@ void command_status(const struct query *query)
         calls += !record.refusal;
     json_t *status = json_pack(
         "{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
-        PEEK(shm->dataplane.pid) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",
+        hub_is_healthy(hub) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",
         xdp_mode_names[setup->prefilter], "interface", json_text(setup->interface), "address",
         json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
         setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control", json_process(&shm->control),
@@ -37,6 +37,12 @@ void command_status(const struct query *query)
         open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
     json_object_set_new(status, "emergencies", json_integer(open));
     json_t *troubles = json_array();
+    if (!PEEK(shm->dataplane.pid) && shm->dataplane_failure.text[0]) {
+        g_autofree char *text =
+            g_strdup_printf("no dataplane is at work; the last one stopped: %.*s",
+                            (int)sizeof(shm->dataplane_failure.text) - 1, shm->dataplane_failure.text);
+        json_array_append_new(troubles, json_text(text));
+    }
     for (size_t i = 0; i < TROUBLE_COUNT; i++) {
         if (hub->troubles[i])
             json_array_append_new(troubles, json_text(hub->troubles[i]));

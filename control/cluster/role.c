@@ -33,8 +33,10 @@ static void become(struct hub *hub, bool standby)
         return;
     PUBLISH(hub->shm->standby, standby);
     hub->changes++;
-    FOR_EACH_SESSION(hub, index) /* their keep-alives went to the other hub */
+    FOR_EACH_SESSION(hub, index) { /* their keep-alives went to the other hub */
         session_at(hub, index)->heard[PORT_NETWORKING] = hub->now;
+        session_at(hub, index)->heard[PORT_SERVICE] = hub->now;
+    }
     if (standby)
         log_info("standing by: this machine does not have %s", address_text(hub->setup.hub.address).text);
     else

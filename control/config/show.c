@@ -32,7 +32,7 @@ bool config_can_replace(const struct config *current, const struct config *next,
         g_autoptr(json_t) after = key->type->show(key, key_field(key, next));
         if (!json_equal(before, after))
             return FAIL(error,
-                        "%s: a reload cannot change it; restart the hub, which keeps registrations, or put "
+                        "%s: a reload cannot change it; restart the hub, or put "
                         "the old value back",
                         key->name);
     }

@@ -18,7 +18,7 @@ static bool write_headers(struct hub *hub, uint32_t index, const struct site *si
     union link link = session->link;
     link.flags |= site ? framing_of(session, site) : 0;
     enum msc_port port = link.flags & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
-    bool ready = site && session->reach[port] && (session->proven || !site->verify);
+    bool ready = site && session->reach[port] && link_is_known(link) && (session->proven || !site->verify);
 
     uint8_t frame[FRAME_PAYLOAD];
     struct frame_ends ends = {link.mac, .from.address = hub->setup.hub.address,

@@ -159,7 +159,7 @@ void session_move(struct hub *hub, uint32_t index, enum msc_port port, uint16_t 
 void session_send(struct hub *hub, uint32_t index, enum msc_port port, const uint8_t *payload, size_t length)
 {
     const struct session *session = session_at(hub, index);
-    if (session->reach[port])
+    if (session->reach[port] && link_is_known(session->link))
         hub_send(hub, port, session_endpoint(session, port), session->link, payload, length);
 }
 

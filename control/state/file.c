@@ -71,9 +71,9 @@ static void restore(struct hub *hub)
         return;
     }
     g_autofree char *aside = file_set_aside(STATE_FILE);
-    log_warning("%s/" STATE_FILE ": %s; it %s%s, and repeaters will have to register again",
-                hub->config->state_dir, error.text, aside ? "has been set aside as " : "cannot be set aside",
-                aside ? aside : "");
+    log_warning("%s/%s%s; it %s%s, and repeaters will have to register again", hub->config->state_dir,
+                bytes ? STATE_FILE ": " : "", error.text,
+                aside ? "has been set aside as " : "cannot be set aside", aside ? aside : "");
 }
 
 struct state_file *state_file_new(struct hub *hub, struct event_base *base)

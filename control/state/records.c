@@ -1,6 +1,7 @@
 #include "control/state/records.h"
 
 #include "control/calls/emergencies.h"
+#include "control/notices.h"
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
 
@@ -53,7 +54,7 @@ static uint64_t age_of(const struct hub *hub, uint64_t seconds)
 struct stored_session {
     struct session session;
     uint8_t driver; /* a link means nothing to another kind */
-    uint16_t hub_port;
+    uint16_t hub_ports[PORT_COUNT];
     struct {
         uint32_t talkgroup;
         uint64_t used;
@@ -70,7 +71,7 @@ static void code_session(struct codec *codec, struct stored_session *stored)
         CODE(codec, session->asked_from[port], 2);
         CODE(codec, session->reach[port], 1);
     }
-    CODE(codec, stored->hub_port, 2);
+    CODE(codec, stored->hub_ports[PORT_NETWORKING], 2);
     CODE(codec, stored->driver, 1);
     for (size_t i = 0; i < MAC_LENGTH; i++)
         CODE(codec, session->link.mac[i], 1);
@@ -95,6 +96,10 @@ static void code_session(struct codec *codec, struct stored_session *stored)
             CODE(codec, stored->dynamic[slot][i].used, 5);
         }
     }
+    /* A record may end before these. */
+    for (enum msc_port port = PORT_SERVICE; port < PORT_COUNT && (codec->out || codec->in < codec->end);
+         port++)
+        CODE(codec, stored->hub_ports[port], 2);
 }
 
 struct stored_radio {
@@ -138,8 +143,8 @@ static void end_record(struct codec *codec, guint start)
 
 static void write_session(const struct hub *hub, uint32_t index, struct codec *codec)
 {
-    struct stored_session stored = {*session_at(hub, index), hub->setup.driver == DRIVER_SOCKET,
-                                    hub->setup.hub.ports[PORT_NETWORKING]};
+    struct stored_session stored = {*session_at(hub, index), hub->setup.driver == DRIVER_SOCKET};
+    memcpy(stored.hub_ports, hub->setup.hub.ports, sizeof(stored.hub_ports));
     for (unsigned slot = 0; slot < 2; slot++) {
         for (unsigned i = 0; i < stored.session.dynamic_count[slot]; i++) {
             const struct dynamic_talkgroup *entry = &hub->shm->dynamic[slot_id(index, slot)][i];
@@ -180,12 +185,16 @@ void records_write(const struct hub *hub, GByteArray *out)
     }
 }
 
-/* False if it makes no sense, or is of a hub at another port. */
-static bool tidy_session(const struct hub *hub, struct stored_session *stored)
+/* False if it makes no sense, or is of a hub at other ports. */
+static bool tidy_session(struct hub *hub, struct stored_session *stored)
 {
     struct session *session = &stored->session;
-    bool good = session->address && session->reach[PORT_NETWORKING] &&
-                stored->hub_port == hub->setup.hub.ports[PORT_NETWORKING];
+    bool good = session->address && session->reach[PORT_NETWORKING];
+    if (good && memcmp(stored->hub_ports, hub->setup.hub.ports, sizeof(stored->hub_ports)) != 0) {
+        complain(hub, session_endpoint(session, PORT_NETWORKING), "other_ports",
+                 "it registered when the hub had other ports, and has to register again");
+        return false;
+    }
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {
         good &= session->reach[port] <= REACH_SEEN;
         session->heard[port] = hub->now;
@@ -193,8 +202,9 @@ static bool tidy_session(const struct hub *hub, struct stored_session *stored)
     session->kind = SESSION_REPEATER;
     session->link.flags &= LINK_TAGGED | VLAN_ID_MASK;
     session->framing &= session->framing & LINK_HMTP ? LINK_HMTP | LINK_VIA_NETWORKING : 0;
+    /* Until its next keep-alive. A socket needs no more than the repeater's address. */
     if (stored->driver != (hub->setup.driver == DRIVER_SOCKET))
-        session->link.word = 0; /* until its next keep-alive */
+        session->link = hub->setup.driver == DRIVER_SOCKET ? (union link){0} : unknown_link;
     session->device =
         hub->config->topology == TOPOLOGY_MESH && session->device ? session->device : mesh_free_number(hub);
     return good;
@@ -204,6 +214,7 @@ static bool read_session(struct hub *hub, struct codec *codec, bool replace)
 {
     struct stored_session stored = {0};
     struct session *model = &stored.session;
+    memcpy(stored.hub_ports, hub->setup.hub.ports, sizeof(stored.hub_ports));
     code_session(codec, &stored);
     uint32_t index = session_find(hub, session_endpoint(model, PORT_NETWORKING), PORT_NETWORKING);
     if (codec->ran_out || !tidy_session(hub, &stored) || (index ? !replace : hub->sessions >= REPEATERS_MAX))

@@ -75,6 +75,7 @@ static bool use_interface(const struct config *config, struct setup *setup, stru
                     "%s combined %u`",
                     name, link.queues, config->workers, name, config->workers);
     g_strlcpy(setup->interface, name, sizeof(setup->interface));
+    setup->interface_index = link.index;
     setup->queues = link.queues;
     setup->prefilter = config->prefilter;
     return true;

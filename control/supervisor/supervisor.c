@@ -20,6 +20,7 @@
 /* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
 #define TICK (50 * MS)
 #define STALL_LIMIT (500 * MS)
+#define SPARE_STALL_LIMIT (2 * SECOND)
 #define START_LIMIT MINUTE
 
 /* A child that lives this long has not failed in a loop. */
@@ -100,6 +101,8 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
     pause = LESSER(pause, LONGEST_PAUSE);
     self->not_before[role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
+    if (role != ROLE_CONTROL)
+        self->resources.shm->dataplane_failure = *failure;
     if (pause)
         log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
                   failures, (double)pause / SECOND, failure->text);
@@ -145,6 +148,7 @@ static void on_message(struct supervisor *self, enum role role)
         error_set(&child->failure, "%.*s", (int)sizeof(message.error.text) - 1, message.error.text);
     } else if (message.type == (role == ROLE_ACTIVE ? SIGNAL_ACTIVE : SIGNAL_READY)) {
         child->ready = true;
+        memset(child->stalls, 0, sizeof(child->stalls));
         POKE(status_of(self, role)->pid, child->pid);
         if (role == ROLE_ACTIVE && !self->has_forwarded)
             announce(self);
@@ -196,11 +200,11 @@ static void check_progress(struct supervisor *self, enum role role)
 {
     struct child *child = &self->children[role];
     const struct shm *shm = self->resources.shm;
-    uint64_t limit = child->ready ? STALL_LIMIT : START_LIMIT;
+    uint64_t limit = !child->ready ? START_LIMIT : role == ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
     for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
         uint64_t progress = role == ROLE_CONTROL  ? PEEK(shm->control_beats)
                             : role == ROLE_ACTIVE ? PEEK(shm->workers[i].rounds)
-                                                  : child->progress[0] + child->ready;
+                                                  : PEEK(shm->spare_beats);
         child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
         child->progress[i] = progress;
         if (child->stalls[i] * TICK > limit) {

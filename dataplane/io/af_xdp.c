@@ -22,8 +22,6 @@
 #include "bpf/placeholder.built.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/port.h"
-#include "dataplane/io/socket.h"
-#include "wire/frame.h"
 
 EMBED_FILE(placeholder_object, "bpf/placeholder.bpf.o");
 
@@ -41,9 +39,6 @@ struct queue {
 
 struct af_xdp_io {
     struct port_io base;
-    struct hub_address hub;
-    int waiting[PORT_COUNT]; /* the sockets where packets waited for this process */
-    unsigned unemptied;      /* how many of those, from the first */
     unsigned rounds, count, next;
     struct queue queues[PREFILTER_QUEUES_MAX];
 };
@@ -73,27 +68,11 @@ int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length)
     }
 }
 
-/* A socket does not say which MAC address a packet came from. */
-static unsigned receive_waiting(struct af_xdp_io *self, struct received frames[BURST])
-{
-    for (; self->unemptied; self->unemptied--) {
-        enum msc_port port = self->unemptied - 1;
-        unsigned count = socket_receive(&self->base.io, self->waiting[port], &self->hub, port, frames, BURST);
-        for (unsigned i = 0; i < count; i++)
-            frame_forget_link(frames[i].buffer);
-        if (count)
-            return count;
-    }
-    return 0;
-}
-
 /* Asking DPDK about an empty queue is a system call, and on some NICs it blocks. So look first. */
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
     struct af_xdp_io *self = (struct af_xdp_io *)io;
-    unsigned count = UNLIKELY(self->unemptied) ? receive_waiting(self, frames) : 0;
-    if (UNLIKELY(count))
-        return count;
+    unsigned count = 0;
     bool kick = ++self->rounds % KICK_ROUNDS == 0;
     for (unsigned i = 0; i < self->count && count < BURST; i++) {
         struct queue *queue = &self->queues[self->next];
@@ -132,8 +111,10 @@ static bool open_queue(const struct setup *setup, unsigned number, int program, 
     if (!port_start(queue->port, 1, &(struct rte_eth_conf){0}, error)) {
         if (last_bind.cause == EBUSY)
             return FAIL(error, "another AF_XDP program is using queue %u of %s", number, setup->interface);
-        return FAIL(error, "cannot open queue %u of %s for AF_XDP: %s; it needs CAP_NET_RAW and CAP_IPC_LOCK",
-                    number, setup->interface, last_bind.cause ? strerror(last_bind.cause) : error->text);
+        return FAIL(error, "cannot open queue %u of %s for AF_XDP: %s; %s", number, setup->interface,
+                    last_bind.cause ? strerror(last_bind.cause) : error->text,
+                    last_bind.cause == EINVAL ? "if the interface has changed, restart the hub"
+                                              : "it needs CAP_NET_RAW and CAP_IPC_LOCK");
     }
     if (rte_eth_get_monitor_addr(queue->port, 0, &monitor) != 0)
         return FAIL(error, "this DPDK does not show the AF_XDP receive ring");
@@ -153,8 +134,7 @@ static bool open_queues(const struct setup *setup, int program, struct af_xdp_io
     return true;
 }
 
-bool af_xdp_open(const struct setup *setup, int queues_map, const int *sockets, struct io **ios,
-                 struct error *error)
+bool af_xdp_open(const struct setup *setup, int queues_map, struct io **ios, struct error *error)
 {
     static struct af_xdp_io workers[WORKERS_MAX];
     ssize_t size = placeholder_object_end - placeholder_object;
@@ -176,11 +156,6 @@ bool af_xdp_open(const struct setup *setup, int queues_map, const int *sockets, 
         port_io_init(&self->base, self->queues[0].port, 0);
         self->base.io.receive = receive;
         self->base.io.wait = wait_for_frames;
-        self->hub = setup->hub;
-        if (i == 0 && sockets) {
-            memcpy(self->waiting, sockets, sizeof(self->waiting));
-            self->unemptied = PORT_COUNT;
-        }
         ios[i] = &self->base.io;
     }
     return good;

@@ -11,7 +11,6 @@ bool dpdk_prepare(const struct setup *setup, struct error *error);
 /* Call in each thread that uses an io. */
 void dpdk_enter_thread(void);
 
-/* Each fills in one io for each worker. `sockets` holds what came before, one for each port; or is NULL. */
-bool af_xdp_open(const struct setup *setup, int queues_map, const int *sockets, struct io **ios,
-                 struct error *error);
+/* Each fills in one io for each worker. */
+bool af_xdp_open(const struct setup *setup, int queues_map, struct io **ios, struct error *error);
 bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *error);

@@ -377,3 +377,17 @@ TEST(in_a_mesh_the_repeaters_learn_of_each_other_and_the_hub_repeats_nothing)
         CHECK(a->master_beats >= 8 && a->peers->len == 30);
     }
 }
+
+TEST(a_site_whose_voice_port_is_blocked_is_named_until_it_is_open_again)
+{
+    start_on("memory", "[site a]\naddress = @1\nslot1 = 91\n");
+    struct slave *slave = join(1);
+    pass(MINUTE);
+    CHECK_TEXT(word("sites", "0.why"), "-");
+    slave->master_ports[PORT_SERVICE] = 0;
+    pass(30 * SECOND);
+    CHECK_HOLDS(word("sites", "0.why"), "let UDP 50001 through");
+    slave->master_ports[PORT_SERVICE] = 50001;
+    pass(8 * SECOND);
+    CHECK_TEXT(word("sites", "0.why"), "-");
+}

@@ -280,3 +280,15 @@ void wrap_hub(const char *line)
     g_free(rig.hub->program);
     rig.hub->program = g_strdup(script);
 }
+
+pid_t strike(const char *role, int signal)
+{
+    pid_t victim = instance_pid(rig.hub, role);
+    CHECK(victim > 0 && kill(victim, signal) == 0);
+    return victim;
+}
+
+void await_replacement(pid_t victim)
+{
+    AWAIT(kill(victim, 0) != 0);
+}

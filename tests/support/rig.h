@@ -91,6 +91,10 @@ size_t rows(const char *command);
 const char *hub_log(void);
 const char *address_of(unsigned number);
 
+/* Signals one of the hub's processes, and returns its ID. */
+pid_t strike(const char *role, int signal);
+void await_replacement(pid_t victim);
+
 struct outcome {
     int status;
     const char *out, *err;

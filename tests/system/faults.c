@@ -41,18 +41,6 @@ static void ends_well(const struct transmission *call, unsigned most_lost)
     CHECK_EQUAL(rows("repeaters"), 3);
 }
 
-static pid_t strike(const char *role, int signal)
-{
-    pid_t victim = instance_pid(rig.hub, role);
-    CHECK(victim > 0 && kill(victim, signal) == 0);
-    return victim;
-}
-
-static void await_replacement(pid_t victim)
-{
-    AWAIT(kill(victim, 0) != 0);
-}
-
 TEST(killing_or_freezing_control_loses_no_voice_and_no_registration)
 {
     begin(SITES);
@@ -102,59 +90,6 @@ TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times
     talk(c, CALL(c, 2, .destination = 2));
     HEARS_NOTHING(b);
     CHECK_EQUAL(number("status", "dataplane.restarts"), 1);
-}
-
-/* Kills the dataplane and holds the spare back, so that what is sent next has to wait. Returns the spare. */
-static pid_t open_gap(void)
-{
-    pid_t spare = strike("spare", SIGSTOP);
-    await_replacement(strike("dataplane", SIGKILL));
-    return spare;
-}
-
-TEST(keep_alives_that_wait_through_a_takeover_are_answered_and_leave_the_repeater_hearing)
-{
-    begin(SITES);
-    rig.sim->keepalive_interval = MINUTE; /* a later one must not mend the damage */
-    a->due = b->due = c->due = clock_now() + MINUTE;
-    pid_t spare = open_gap();
-    memset(b->answers, 0, sizeof(b->answers));
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
-        slave_keep_alive(b, port);
-    pass(10 * MS);
-    kill(spare, SIGCONT);
-    CHECK_DONE(instance_await(rig.hub, &error));
-    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
-    CHECK(b->answers[PORT_NETWORKING] == 1 && b->answers[PORT_SERVICE] == 1);
-}
-
-TEST(voice_on_the_networking_port_waits_through_a_takeover_too)
-{
-    start_on("af_xdp", SITES);
-    a = join_as(SLAVE_HR1065, 1, 0), b = join(2);
-    GArray *call = CALL(a, 1, .destination = 91);
-    talk_part(a, call, 0, 6);
-    pid_t spare = open_gap();
-    slave_send_packet(a, packet_at(call, 6));
-    pass(10 * MS);
-    kill(spare, SIGCONT);
-    CHECK_DONE(instance_await(rig.hub, &error));
-    talk_part(a, call, 7, 0);
-    HEARS(b, call);
-}
-
-TEST(a_registration_that_waits_through_a_takeover_succeeds_at_its_next_try)
-{
-    start_on("af_xdp", SITES);
-    a = join(1);
-    pid_t spare = open_gap();
-    b = add(SLAVE_PLAIN, 2, 0);
-    slave_start(b);
-    pass(10 * MS);
-    kill(spare, SIGCONT);
-    AWAIT(b->state == SLAVE_UP);
-    settle(b);
-    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
 }
 
 TEST(packets_that_come_by_another_way_are_named_and_those_of_a_takeover_are_not)
@@ -275,7 +210,7 @@ TEST(a_full_or_read_only_disk_is_named_and_loses_no_call_or_record)
           mount(NULL, state, NULL, MS_REMOUNT | MS_RDONLY, NULL) == 0);
     CHECK_DONE(instance_start(rig.hub, &error));
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
-    AWAIT(strstr(hub_log(), "hub.state: Read-only file system"));
+    AWAIT(strstr(hub_log(), "hub.state: Read-only file system") && strstr(hub_log(), "calls.sqlite: "));
     CHECK(instance_stop(rig.hub, SIGTERM) == 0 && mount(NULL, state, NULL, MS_REMOUNT, NULL) == 0);
     CHECK_DONE(instance_start(rig.hub, &error));
     CHECK_EQUAL(rows("calls"), 1);
