@@ -47,6 +47,8 @@ programs = [
              install: true, install_dir: libexec),
   executable('mschub-sim', sim_sources, c_args: strict, dependencies: sim, install: true),
   executable('mschub-bench', bench_sources, c_args: strict, dependencies: bench_needs, install: true),
+  executable('mschub-bridge', 'dataplane/bridge.c', c_args: strict, dependencies: engine,
+             install: true, install_dir: libexec),
 ]
 
 subdir('packaging')

@@ -70,6 +70,12 @@ void prefilter_close(struct prefilter *prefilter)
     prefilter->object = NULL;
 }
 
+void prefilter_unsteer(const struct prefilter *prefilter)
+{
+    for (uint32_t queue = 0; queue < PREFILTER_QUEUES_MAX; queue++)
+        bpf_map_delete_elem(prefilter->queues_map, &queue);
+}
+
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS])
 {
     int cpus = libbpf_num_possible_cpus();

@@ -17,6 +17,9 @@ bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, 
 bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool native, struct error *error);
 void prefilter_close(struct prefilter *prefilter);
 
+/* Sends the packets of every queue to the kernel, until a dataplane steers them to itself. */
+void prefilter_unsteer(const struct prefilter *prefilter);
+
 /* Sums over the CPUs. */
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS]);
 

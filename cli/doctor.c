@@ -96,10 +96,11 @@ static void check_programs(struct doctor *doctor)
 {
     struct error error;
     glob_t found;
-    struct program programs[] = {{"mschub-control"}, {"mschub-dataplane"}};
+    struct program programs[] = {{"mschub-control"}, {"mschub-dataplane"}, {"mschub-bridge"}};
     bool driver = glob(MSCHUB_DPDK_LIBDIR "/dpdk/pmds-*/librte_net_af_xdp.so*", 0, NULL, &found) == 0;
     globfree(&found);
-    if (!program_open(&programs[0], &error) || !program_open(&programs[1], &error))
+    if (!program_open(&programs[0], &error) || !program_open(&programs[1], &error) ||
+        !program_open(&programs[2], &error))
         find(doctor, "programs", "fail", "%s", error.text);
     else if (!driver && doctor->config->driver == DRIVER_AF_XDP)
         find(doctor, "programs", "fail",

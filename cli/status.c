@@ -34,6 +34,8 @@ static void print(const json_t *status)
     print_process(status, "control");
     print_process(status, "dataplane");
     print_process(status, "spare");
+    if (number_at(json_object_get(status, "bridge"), "pid") > 0)
+        print_process(status, "bridge");
     for (size_t i = 0; i < json_array_size(troubles); i++)
         printf("%-11s%s\n", "trouble", json_string_value(json_array_get(troubles, i)));
 }

@@ -20,6 +20,6 @@ control = declare_dependency(dependencies: control_needs, link_with: static_libr
   'sessions/admission.c', 'sessions/dynamic.c', 'sessions/keepalive.c', 'sessions/mesh.c', 'sessions/rdac.c',
   'sessions/receive.c', 'sessions/refresh.c', 'sessions/startup.c', 'sessions/strays.c', 'sessions/table.c',
   'state/file.c', 'state/records.c',
-  'supervisor/child.c', 'supervisor/resources.c', 'supervisor/setup.c', 'supervisor/supervisor.c',
+  'supervisor/child.c', 'supervisor/resources.c', 'supervisor/setup.c', 'supervisor/snapshot.c', 'supervisor/supervisor.c',
   'trunks/arrivals.c', 'trunks/departures.c', 'trunks/loops.c', 'trunks/port.c', 'trunks/trunks.c',
   c_args: strict, dependencies: control_needs))

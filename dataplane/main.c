@@ -1,9 +1,11 @@
 /* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
  */
-#include <poll.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <sys/select.h>
 #include <unistd.h>
 
 #include "base/channel.h"
@@ -12,8 +14,6 @@
 #include "dataplane/io/socket.h"
 #include "dataplane/waiting.h"
 #include "dataplane/worker.h"
-
-enum { BEAT_MS = 250 };
 
 static const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2};
 
@@ -45,6 +45,17 @@ static bool start_workers(const struct setup *setup, struct shm *shm, struct io 
     return true;
 }
 
+/*
+ * The kernel closes a dead process's files from the highest number down, and each AF_XDP socket takes it
+ * milliseconds. With the channel above them, the supervisor learns of the death first.
+ */
+static void keep_channel_last(void)
+{
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    fcntl(FD_CHANNEL, F_DUPFD, (int)LESSER(limit.rlim_cur, FD_SETSIZE) - 1);
+}
+
 static bool run(const struct setup *setup, struct error *error)
 {
     struct signal_message order;
@@ -54,10 +65,8 @@ static bool run(const struct setup *setup, struct error *error)
     if (!shm || (setup->driver != DRIVER_SOCKET && !dpdk_prepare(setup, error)))
         return false;
     stamp_best();
-    signal_send(FD_CHANNEL, SIGNAL_READY, 0, NULL, -1);
-    while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, BEAT_MS) <= 0)
-        TALLY(shm->spare_beats, 1);
-    if (!channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
+    keep_channel_last();
+    if (!await_go(&shm->spare.beats))
         return true;
 
     if (!open_driver(setup, ios, error))
@@ -65,6 +74,9 @@ static bool run(const struct setup *setup, struct error *error)
     close(FD_XSK_MAP);
     if (!privileges_drop(&setup->account, error))
         return false;
+    signal_send(FD_CHANNEL, SIGNAL_BOUND, 0, NULL, -1);
+    if (!channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
+        return true;
     if (setup->driver == DRIVER_AF_XDP)
         waiting_share_out(setup, shm, sockets, ios);
     if (!start_workers(setup, shm, ios, error))

@@ -29,6 +29,7 @@ struct worker_area {
 struct process_status {
     int32_t pid; /* 0 until it is at work */
     uint32_t restarts;
+    uint64_t beats; /* of a spare or a bridge */
 };
 
 enum { TAP_RANGES = 64 };
@@ -46,8 +47,7 @@ struct shm {
     uint32_t version;
     uint64_t size;
     uint64_t started;
-    struct process_status control, dataplane, spare;
-    uint64_t spare_beats;
+    struct process_status control, dataplane, spare, bridge;
     struct error dataplane_failure; /* the last */
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */

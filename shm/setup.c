@@ -1,5 +1,6 @@
 #include "shm/setup.h"
 
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
@@ -25,4 +26,14 @@ bool setup_receive(struct setup *setup, const char *name)
     for (size_t i = 0; i < COUNT_OF(ignored); i++)
         signal(ignored[i], SIG_IGN);
     return true;
+}
+
+bool await_go(uint64_t *beats)
+{
+    enum { BEAT_MS = 250 };
+    struct signal_message order;
+    signal_send(FD_CHANNEL, SIGNAL_READY, 0, NULL, -1);
+    while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, BEAT_MS) <= 0)
+        TALLY(*beats, 1);
+    return channel_receive(FD_CHANNEL, &order, sizeof(order), NULL);
 }

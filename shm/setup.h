@@ -49,7 +49,8 @@ struct setup {
 
 enum signal_type {
     SIGNAL_READY,   /* from a child: the dataplane is warm, or control has published its tables */
-    SIGNAL_GO,      /* to a warm dataplane: take the port */
+    SIGNAL_GO,      /* to a warm dataplane: take the port; and again: forward. To the bridge: forward */
+    SIGNAL_BOUND,   /* from the dataplane: it has the port, and waits for the bridge to go */
     SIGNAL_ACTIVE,  /* from the dataplane: it forwards */
     SIGNAL_FAILED,  /* from a child that is about to exit: the text says why */
     SIGNAL_RELOAD,  /* from control: please read the config file */
@@ -73,3 +74,7 @@ void signal_send(int channel, enum signal_type type, uint32_t number, const stru
 
 /* A child's first act. It says so if a person has started it. From then on only the supervisor stops it. */
 bool setup_receive(struct setup *setup, const char *name);
+
+/* Says that this child is ready, and counts `beats` up until it is told to go. False if it is to exit
+ * instead. */
+bool await_go(uint64_t *beats);

@@ -52,13 +52,15 @@ struct call_tally {
     struct quality quality;
 };
 
+enum { KEEPER_BRIDGE = UINT8_MAX };
+
 /* Written only by the worker that keeps the slot, from its first packet until it falls silent. */
 struct slot_in {
     union call call;
     uint64_t fingerprint; /* of the last packet */
     uint64_t rate_due;
     uint64_t last_packet; /* its time */
-    uint8_t keeper;       /* the worker's index plus one */
+    uint8_t keeper;       /* the worker's index plus one, or KEEPER_BRIDGE */
     uint8_t version;      /* of the tables that routed the call */
     bool spoke;           /* the call has got past its headers */
     bool directed;        /* control chose its listener */

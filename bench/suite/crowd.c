@@ -158,17 +158,18 @@ bool measure_flood(struct run *run)
     return good;
 }
 
-bool measure_takeover(struct run *run)
+static bool sample_takeover(struct run *run, unsigned queues)
 {
     g_auto(stage_t) stage;
-    bool good = stage_open(&stage, run);
+    g_autofree char *with = queues > 1 ? g_strdup_printf(", %u queues", queues) : g_strdup("");
+    bool good = stage_open_with_queues(&stage, run, queues);
     for (unsigned i = 0; good && i < run->repeats; i++) {
         good = stage_start(&stage, UNLIMITED WITNESSES) &&
                stage_join(&stage, SLAVE_PLAIN, FIRST_WITNESS, WITNESS_COUNT);
         for (const char *const *role = (const char *[]){"dataplane", "control", NULL}; good && *role;
              role++) {
-            g_autofree char *gap = g_strdup_printf("longest delay when %s is killed", *role);
-            g_autofree char *loss = g_strdup_printf("ms of packets lost when %s is killed", *role);
+            g_autofree char *gap = g_strdup_printf("longest delay when %s is killed%s", *role, with);
+            g_autofree char *loss = g_strdup_printf("ms of packets lost when %s is killed%s", *role, with);
             pid_t victim = instance_pid(stage.hub, *role);
             struct transmission *call = start_witness(&stage, SECOND, MS);
             sim_run(stage.sim, 300 * MS);
@@ -179,4 +180,9 @@ bool measure_takeover(struct run *run)
         }
     }
     return good;
+}
+
+bool measure_takeover(struct run *run)
+{
+    return sample_takeover(run, 1) && sample_takeover(run, 32);
 }

@@ -13,8 +13,13 @@ EMBED_FILE(discard_object, "bench/discard.bpf.o");
 
 bool stage_open(struct stage *stage, struct run *run)
 {
+    return stage_open_with_queues(stage, run, 1);
+}
+
+bool stage_open_with_queues(struct stage *stage, struct run *run, unsigned queues)
+{
     *stage = (struct stage){run, .hub_mac = {2, 0, 0, 0, 0, 1}, .field_mac = {2, 0, 0, 0, 0, 2}};
-    return lab_open(&stage->lab, 1, &run->error) &&
+    return lab_open(&stage->lab, queues, &run->error) &&
            network_run(stage->lab.hub, &run->error,
                        "ip link set h0 address 02:00:00:00:00:01; ip neighbour replace 198.51.100.2 lladdr "
                        "02:00:00:00:00:02 dev h0") &&

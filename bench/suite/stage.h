@@ -19,6 +19,7 @@ typedef struct stage {
 
 /* Close it even if that fails. */
 bool stage_open(struct stage *stage, struct run *run);
+bool stage_open_with_queues(struct stage *stage, struct run *run, unsigned queues);
 void stage_close(struct stage *stage);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(stage_t, stage_close)
 

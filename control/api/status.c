@@ -30,6 +30,7 @@ void command_status(const struct query *query)
         "dataplane", json_process(&shm->dataplane), "spare",
         json_pack("{so}", "pid", json_id((uint32_t)PEEK(shm->spare.pid))), "workers", setup->workers,
         "repeaters", repeaters, "calls", calls, "uptime_s", json_seconds(elapsed(hub->now, shm->started)));
+    json_object_set_new(status, "bridge", json_process(&shm->bridge));
     json_object_set_new(status, "standby", json_boolean(PEEK(shm->standby)));
     json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
     int open = 0;

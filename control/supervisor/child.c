@@ -1,6 +1,7 @@
 #include "control/supervisor/child.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -58,6 +59,13 @@ bool child_start(struct child *child, const struct program *program, const struc
     }
     close(pair[1]);
     return pid > 0;
+}
+
+bool child_halt(const struct child *child)
+{
+    enum { PATIENCE_MS = 1000 };
+    kill(child->pid, SIGKILL);
+    return poll(&(struct pollfd){child->channel, 0, 0}, 1, PATIENCE_MS) > 0;
 }
 
 bool child_end(struct child *child, uint64_t patience)

@@ -30,3 +30,7 @@ bool child_start(struct child *child, const struct program *program, const struc
 /* Kills it if it has not exited within `patience`. Fills in `failure` if that is empty. True if it exited
  * cleanly. */
 bool child_end(struct child *child, uint64_t patience);
+
+/* Kills it. True once none of its threads runs, which can be long before the kernel has freed what it held.
+ */
+bool child_halt(const struct child *child);

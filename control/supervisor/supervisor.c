@@ -4,7 +4,6 @@
 #include <malloc.h>
 #include <poll.h>
 #include <signal.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
@@ -12,10 +11,10 @@
 #include <unistd.h>
 
 #include "base/channel.h"
-#include "base/decode.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "control/supervisor/child.h"
+#include "control/supervisor/snapshot.h"
 
 /* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
 #define TICK (50 * MS)
@@ -33,51 +32,37 @@
 
 enum { FAILURES_WITHOUT_PAUSE = 5 };
 
-enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_COUNT };
+enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_BRIDGE, ROLE_COUNT };
 
 struct supervisor {
     const char *config_path;
     int config; /* the bytes of the one in force */
     struct resources resources;
-    struct program control, dataplane;
+    struct program control, dataplane, bridge;
     struct child children[ROLE_COUNT];
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_stray_warning;
     unsigned stray_ticks;
     bool has_forwarded;
+    bool bound; /* the active dataplane has the port */
+    bool bridging;
     bool stopping;
     enum exit_status status;
 };
 
-static const char *const role_names[] = {"control", "the dataplane", "the spare dataplane"};
+static const char *const role_names[] = {"control", "the dataplane", "the spare dataplane", "the bridge"};
 
 static struct process_status *status_of(const struct supervisor *self, enum role role)
 {
     struct shm *shm = self->resources.shm;
-    return role == ROLE_CONTROL ? &shm->control : role == ROLE_ACTIVE ? &shm->dataplane : &shm->spare;
-}
-
-/* A copy that nobody can change, so that a new control starts from the config that was in force. */
-static int snapshot_config(const char *path, struct error *error)
-{
-    size_t size;
-    g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
-    int copy = bytes ? memfd_create("config", MFD_CLOEXEC | MFD_ALLOW_SEALING) : -1;
-    if (copy >= 0 && write(copy, bytes, size) == (ssize_t)size &&
-        fcntl(copy, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) == 0)
-        return copy;
-    if (bytes)
-        error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
-    if (copy >= 0)
-        close(copy);
-    return -1;
+    return (struct process_status *[]){&shm->control, &shm->dataplane, &shm->spare, &shm->bridge}[role];
 }
 
 static void reload(const struct supervisor *self, uint32_t number)
 {
     struct error error = {""};
-    int copy = snapshot_config(self->config_path, &error);
+    int copy = snapshot_take(self->config_path, &error);
     if (self->children[ROLE_CONTROL].pid)
         signal_send(self->children[ROLE_CONTROL].channel, SIGNAL_CONFIG, number, &error, copy);
     else
@@ -101,7 +86,7 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
     pause = LESSER(pause, LONGEST_PAUSE);
     self->not_before[role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
-    if (role != ROLE_CONTROL)
+    if (role == ROLE_ACTIVE || role == ROLE_SPARE)
         self->resources.shm->dataplane_failure = *failure;
     if (pause)
         log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
@@ -110,15 +95,64 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
         log_error("%s stopped, and is being replaced: %s", role_names[role], failure->text);
 }
 
+static void forget_epochs(const struct supervisor *self)
+{
+    for (size_t i = 0; i < WORKERS_MAX; i++)
+        PUBLISH(self->resources.shm->workers[i].epoch, 0);
+}
+
+static void drop_stale_packets(const struct supervisor *self)
+{
+    if (!self->bridging && elapsed(clock_now(), self->forwarding_changed) > STALE)
+        resources_drain(&self->resources);
+}
+
+static void start_bridging(struct supervisor *self)
+{
+    if (!self->children[ROLE_BRIDGE].ready || self->bridging || self->bound || !self->has_forwarded)
+        return;
+    drop_stale_packets(self);
+    forget_epochs(self);
+    self->bridging = true;
+    signal_send(self->children[ROLE_BRIDGE].channel, SIGNAL_GO, 0, NULL, -1);
+}
+
+/* Returns once the bridge has forwarded what it had, and is gone. */
+static void end_bridge(struct supervisor *self, uint64_t patience)
+{
+    POKE(status_of(self, ROLE_BRIDGE)->pid, 0);
+    child_end(&self->children[ROLE_BRIDGE], patience);
+    if (self->bridging) {
+        forget_epochs(self);
+        self->forwarding_changed = clock_now();
+    }
+    self->bridging = false;
+}
+
+static void bury_dataplane(struct supervisor *self, uint64_t patience)
+{
+    struct child *child = &self->children[ROLE_ACTIVE];
+    self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
+    self->bound = false;
+    if (self->children[ROLE_BRIDGE].ready && child_halt(child)) {
+        prefilter_unsteer(&self->resources.prefilter);
+        start_bridging(self);
+    }
+    child_end(child, patience);
+    if (!self->bridging)
+        forget_epochs(self);
+}
+
 static void bury(struct supervisor *self, enum role role, uint64_t patience)
 {
     struct child *child = &self->children[role];
     POKE(status_of(self, role)->pid, 0);
-    if (role == ROLE_ACTIVE && child->ready)
-        self->forwarding_changed = clock_now();
-    child_end(child, patience);
-    for (size_t i = 0; role == ROLE_ACTIVE && i < WORKERS_MAX; i++)
-        PUBLISH(self->resources.shm->workers[i].epoch, 0);
+    if (role == ROLE_ACTIVE)
+        bury_dataplane(self, patience);
+    else if (role == ROLE_BRIDGE)
+        end_bridge(self, patience);
+    else
+        child_end(child, patience);
     on_failure(self, role, &child->failure, clock_now() - child->started);
 }
 
@@ -154,6 +188,11 @@ static void on_message(struct supervisor *self, enum role role)
             announce(self);
         self->has_forwarded |= role == ROLE_ACTIVE;
         self->forwarding_changed = role == ROLE_ACTIVE ? clock_now() : self->forwarding_changed;
+    } else if (message.type == SIGNAL_BOUND && role == ROLE_ACTIVE) {
+        self->bound = true;
+        if (self->bridging)
+            end_bridge(self, 200 * MS);
+        signal_send(child->channel, SIGNAL_GO, 0, NULL, -1);
     } else if (message.type == SIGNAL_RELOAD && role == ROLE_CONTROL) {
         reload(self, message.number);
     } else if (message.type == SIGNAL_APPLIED && role == ROLE_CONTROL && descriptor >= 0) {
@@ -170,8 +209,11 @@ static void start_child(struct supervisor *self, enum role role)
     bool control = role == ROLE_CONTROL;
     if (child->pid || clock_now() < self->not_before[role])
         return;
-    if (!child_start(child, control ? &self->control : &self->dataplane, &self->resources,
-                     control ? self->config_path : NULL, &error))
+    if (!child_start(child,
+                     control               ? &self->control
+                     : role == ROLE_BRIDGE ? &self->bridge
+                                           : &self->dataplane,
+                     &self->resources, control ? self->config_path : NULL, &error))
         on_failure(self, role, &error, 0);
     else if (control)
         signal_send(child->channel, SIGNAL_CONFIG, 0, NULL, self->config);
@@ -184,14 +226,16 @@ static void fill_roles(struct supervisor *self)
     uint64_t now = clock_now();
     if (!active->pid && spare->ready && now >= self->not_before[ROLE_ACTIVE] &&
         (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
-        if (elapsed(now, self->forwarding_changed) > STALE)
-            resources_drain(&self->resources);
+        drop_stale_packets(self);
         *active = (struct child){spare->pid, spare->channel, .started = now};
         *spare = (struct child){0};
         POKE(status_of(self, ROLE_SPARE)->pid, 0);
         signal_send(active->channel, SIGNAL_GO, 0, NULL, -1);
     }
+    start_bridging(self);
     start_child(self, ROLE_CONTROL);
+    if (self->resources.setup.driver == DRIVER_AF_XDP && self->resources.setup.queues > 1)
+        start_child(self, ROLE_BRIDGE);
     if (!active->pid || active->ready) /* warming up would slow the takeover */
         start_child(self, ROLE_SPARE);
 }
@@ -200,11 +244,12 @@ static void check_progress(struct supervisor *self, enum role role)
 {
     struct child *child = &self->children[role];
     const struct shm *shm = self->resources.shm;
-    uint64_t limit = !child->ready ? START_LIMIT : role == ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
+    uint64_t limit = !child->ready ? START_LIMIT : role >= ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
     for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
         uint64_t progress = role == ROLE_CONTROL  ? PEEK(shm->control_beats)
-                            : role == ROLE_ACTIVE ? PEEK(shm->workers[i].rounds)
-                                                  : PEEK(shm->spare_beats);
+                            : role != ROLE_ACTIVE ? PEEK(status_of(self, role)->beats)
+                            : self->bound         ? PEEK(shm->workers[i].rounds)
+                                                  : 0;
         child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
         child->progress[i] = progress;
         if (child->stalls[i] * TICK > limit) {
@@ -265,7 +310,7 @@ static void loop(struct supervisor *self, int signals)
         if (ready[ROLE_COUNT].revents)
             on_signal(self, signals);
         for (enum role role = 0; role < ROLE_COUNT && !self->stopping; role++) {
-            if (ready[role].revents)
+            if (ready[role].revents && self->children[role].pid)
                 on_message(self, role);
         }
         if (clock_now() >= next_tick) {
@@ -280,6 +325,7 @@ static void stop(struct supervisor *self)
 {
     sd_notify(false, "STOPPING=1");
     child_end(&self->children[ROLE_SPARE], 0);
+    end_bridge(self, SECOND);
     static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};
     for (size_t i = 0; i < COUNT_OF(order); i++) {
         struct child *child = &self->children[order[i]];
@@ -304,40 +350,24 @@ static int catch_signals(void)
     return signalfd(-1, &caught, SFD_CLOEXEC);
 }
 
-static struct config *read_config(struct supervisor *self, struct error *error)
-{
-    size_t size;
-    self->config = snapshot_config(self->config_path, error);
-    g_autofree char *bytes =
-        self->config >= 0 ? descriptor_read(self->config, self->config_path, CONFIG_BYTES_MAX, &size, error)
-                          : NULL;
-    struct config *config = bytes ? config_parse(self->config_path, bytes, size, error) : NULL;
-    if (config && config->driver == DRIVER_AF_XDP && !config->interface) {
-        error_set(error, "%s: " NO_INTERFACE, self->config_path);
-        g_clear_pointer(&config, config_free);
-    }
-    for (guint i = 0; config && i < config->warnings->len; i++)
-        log_warning("%s", (const char *)g_ptr_array_index(config->warnings, i));
-    return config;
-}
-
 enum exit_status supervise(const char *config_path)
 {
     struct error error;
     g_autofree char *path = g_canonicalize_filename(config_path, NULL);
     struct supervisor self = {path, .control = {"mschub-control", .is_control = true},
-                              .dataplane = {"mschub-dataplane"}};
+                              .dataplane = {"mschub-dataplane"}, .bridge = {"mschub-bridge"}};
     log_start("mschub");
     int signals = catch_signals();
     limit_raise(RLIMIT_NOFILE);
     limit_raise(RLIMIT_MEMLOCK);
-    struct config *config = read_config(&self, &error);
+    self.config = snapshot_take(path, &error);
+    struct config *config = snapshot_read(self.config, path, &error);
     if (!config) {
         log_error("%s", error.text);
         return EXIT_USAGE;
     }
     bool good = resources_open(&self.resources, config, &error) && program_open(&self.control, &error) &&
-                program_open(&self.dataplane, &error);
+                program_open(&self.dataplane, &error) && program_open(&self.bridge, &error);
     config_free(config);
     malloc_trim(0);
     if (good) {

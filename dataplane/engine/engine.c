@@ -19,13 +19,13 @@ struct engine *engine_new(const struct engine_options *options)
     engine->shm = options->shm;
     engine->area = &options->shm->workers[options->index];
     engine->io = options->io;
-    engine->keeper = options->index + 1;
+    engine->keeper = options->bridge ? KEEPER_BRIDGE : options->index + 1;
     engine->alone = options->workers == 1;
     engine->hub = options->hub;
     engine->control_wake = options->control_wake;
     engine->stamp_run = stamp_best()->run;
     stamp_init(&engine->stamp, options->io->mac, &options->hub);
-    gate_adopt(engine);
+    keeper_adopt(engine);
     return engine;
 }
 

@@ -13,6 +13,7 @@ struct engine_options {
     struct hub_address hub;
     unsigned index, workers;
     int control_wake; /* an eventfd, or -1 */
+    bool bridge;      /* it stands in for all the workers, which then take their calls back as packets come */
 };
 
 struct engine *engine_new(const struct engine_options *options);

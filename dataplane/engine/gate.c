@@ -235,21 +235,10 @@ HOT_INLINE uint64_t fingerprint(const struct hash_key *key, const struct packet 
     return sum;
 }
 
-static bool keep(struct engine *engine, uint32_t slot)
-{
-    struct slot_in *in = &engine->shm->in[slot];
-    if (engine->kept_count == SLOT_IDS || !SWAP_IF(in->keeper, &(uint8_t){0}, engine->keeper))
-        return false;
-    engine->kept[engine->kept_count++] = slot;
-    in->last_packet = engine->now;
-    in->fingerprint = 0;
-    return true;
-}
-
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (UNLIKELY(PEEK(in->keeper) != engine->keeper) && !keep(engine, slot))
+    if (UNLIKELY(PEEK(in->keeper) != engine->keeper) && !keeper_take(engine, slot))
         return DROP_OTHER_WORKER;
 
     uint64_t print = fingerprint(&engine->shm->endpoints.key, packet);
@@ -309,6 +298,7 @@ static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
 
 void gate_sweep(struct engine *engine)
 {
+    keeper_take_orphans(engine);
     for (uint32_t i = 0; i < engine->kept_count;) {
         uint32_t slot = engine->kept[i];
         struct slot_in *in = &engine->shm->in[slot];
@@ -320,20 +310,6 @@ void gate_sweep(struct engine *engine)
         } else {
             engine->kept[i] = engine->kept[--engine->kept_count];
             PUBLISH(in->keeper, 0);
-        }
-    }
-}
-
-/* Takes over the slots of the worker that had this index. What it had yet to release is released now. */
-void gate_adopt(struct engine *engine)
-{
-    uint32_t used = shm_repeaters_used(engine->shm);
-    for (uint32_t i = 0; i < 2 * used; i++) {
-        uint32_t slot = slot_id(i % used, i / used);
-        struct slot_in *in = &engine->shm->in[slot];
-        if (PEEK(in->keeper) == engine->keeper) {
-            engine->kept[engine->kept_count++] = slot;
-            PUBLISH(in->released, in->call.token ? token_serial(in->call.token) - 1 : in->serial);
         }
     }
 }

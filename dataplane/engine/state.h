@@ -76,6 +76,7 @@ struct engine {
     struct outbox outbox;
 
     uint64_t next_sweep;
+    uint64_t orphans_due; /* when it takes the slots that the bridge left and no packet has claimed */
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
     uint32_t kept_count;
     uint32_t kept[SLOT_IDS];
@@ -101,7 +102,11 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
 void gate_finish(struct engine *engine, uint32_t slot);
 void gate_sweep(struct engine *engine);
-void gate_adopt(struct engine *engine);
+
+/* keeper.c. False if another worker has the slot. */
+bool keeper_take(struct engine *engine, uint32_t slot);
+void keeper_take_orphans(struct engine *engine);
+void keeper_adopt(struct engine *engine);
 
 /* Serves up to SLICE listeners. True if that was all of them. */
 bool fanout_slice(struct engine *engine, struct delivery *delivery);

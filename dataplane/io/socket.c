@@ -76,9 +76,15 @@ static unsigned send_run(struct socket_io *self, int socket, struct mmsghdr *mes
     return sent;
 }
 
+/* The bridge's frames may have a VLAN tag. */
+static const uint8_t *ip_of(const uint8_t *frame)
+{
+    return frame + FRAME_IP + (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN ? VLAN_LENGTH : 0);
+}
+
 static int socket_of(const struct socket_io *self, const uint8_t *frame)
 {
-    uint16_t port = get_be16(frame + FRAME_UDP + UDP_SOURCE);
+    uint16_t port = get_be16(ip_of(frame) + IP4_LENGTH + UDP_SOURCE);
     return self->sockets[port == self->hub.ports[PORT_SERVICE] ? PORT_SERVICE
                          : port == self->hub.ports[PORT_RDAC]  ? PORT_RDAC
                                                                : PORT_NETWORKING];
@@ -93,10 +99,12 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
     unsigned first = 0;
     for (unsigned i = 0; i < count; i++) {
         uint8_t *frame = buffers[i];
-        messages[i].msg_hdr = envelope_to_send(
-            &envelopes[i], frame + FRAME_PAYLOAD, lengths[i] - FRAME_PAYLOAD,
-            self->hub.address ? 0 : get_be32(frame + ETH_DESTINATION),
-            get_be32(frame + FRAME_IP + IP4_DESTINATION), get_be16(frame + FRAME_UDP + UDP_DESTINATION));
+        const uint8_t *ip = ip_of(frame);
+        const uint8_t *payload = ip + IP4_LENGTH + UDP_LENGTH;
+        messages[i].msg_hdr =
+            envelope_to_send(&envelopes[i], payload, (size_t)(frame + lengths[i] - payload),
+                             self->hub.address ? 0 : get_be32(frame + ETH_DESTINATION),
+                             get_be32(ip + IP4_DESTINATION), get_be16(ip + IP4_LENGTH + UDP_DESTINATION));
         if (i + 1 == count || socket_of(self, buffers[i + 1]) != socket_of(self, frame)) {
             sent += send_run(self, socket_of(self, frame), messages + first, i + 1 - first);
             first = i + 1;

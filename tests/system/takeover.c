@@ -1,6 +1,10 @@
 /* The time between one dataplane and the next, through af_xdp. */
+#include <poll.h>
 #include <signal.h>
+#include <unistd.h>
 
+#include "base/datagram.h"
+#include "dataplane/io/socket.h"
 #include "tests/support/rig.h"
 
 #define SITES "call_timeout = 5s\n[site a]\naddress = @1, @2\nslot1 = 91\n"
@@ -63,40 +67,137 @@ TEST(a_registration_that_waits_through_a_takeover_succeeds_at_its_next_try)
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
 }
 
-TEST(with_two_workers_what_waits_goes_to_the_worker_that_has_the_call)
+enum { PAIRS = 16 };
+
+static struct pair {
+    struct slave *sender, *listener;
+    GArray *running, *starting;
+} pairs[PAIRS];
+
+/* Two workers, each with calls under way on slot 1. */
+static void begin_pairs(const char *config)
 {
-    enum { PAIRS = 16 };
-    struct slave *senders[PAIRS], *listeners[PAIRS];
-    GArray *running[PAIRS], *starting[PAIRS];
-    const char *config = "workers = 2\ncall_timeout = 1min\n";
     for (unsigned i = 1; i <= PAIRS; i++)
         config = text_of("%s[site s%u]\naddress = @%u, @%u\nslot1 = %u\nslot2 = %u\n", config, i, i, 100 + i,
                          i, i);
     prepare("af_xdp", 4);
-    launch(config);
+    launch(text_of("workers = 2\n%s", config));
+    AWAIT(instance_pid(rig.hub, "bridge"));
     for (unsigned i = 0; i < PAIRS; i++) {
-        senders[i] = join(i + 1), listeners[i] = join(i + 101);
-        running[i] = CALL(senders[i], 1, .destination = i + 1);
-        starting[i] = CALL(senders[i], 2, .destination = i + 1, .no_opening = true);
-        talk_part(senders[i], running[i], 0, 6);
+        struct slave *sender = join(i + 1);
+        pairs[i] = (struct pair){sender, join(i + 101), CALL(sender, 1, .destination = i + 1),
+                                 CALL(sender, 2, .destination = i + 1, .no_opening = true)};
     }
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++)
+        talk_part(pair->sender, pair->running, 0, 6);
     CHECK(number("stats", "dataplane.workers.0.calls") > 0 &&
           number("stats", "dataplane.workers.1.calls") > 0);
-    pid_t spare = open_gap();
-    for (unsigned i = 0; i < PAIRS; i++) {
-        slave_send_packet(senders[i], packet_at(running[i], 6));
-        slave_send_packet(senders[i], packet_at(starting[i], 0));
+}
+
+static void send_in_the_gap(void)
+{
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
+        slave_send_packet(pair->sender, packet_at(pair->running, 6));
+        slave_send_packet(pair->sender, packet_at(pair->starting, 0));
     }
+}
+
+static void comes_to_hear(struct slave *listener, const GArray *packets)
+{
+    AWAIT(heard_count(listener) >= packets->len);
+    HEARS(listener, packets);
+}
+
+static void carry_on(struct pair *pair, GArray *call, int next)
+{
+    talk_part(pair->sender, call, next, 0);
+    comes_to_hear(pair->listener, part_of(call, next, 0));
+}
+
+static void cross_the_bridge(void)
+{
+    pid_t spare = open_gap();
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++)
+        heard(pair->listener);
+    send_in_the_gap();
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++)
+        comes_to_hear(pair->listener,
+                      g_array_append_vals(part_of(pair->running, 6, 7), pair->starting->data, 1));
     close_gap(spare);
-    for (unsigned i = 0; i < PAIRS; i++) {
-        talk_part(senders[i], running[i], 7, 0);
-        AWAIT(heard_count(listeners[i]) >= running[i]->len);
-        HEARS(listeners[i], running[i]);
-        talk_part(senders[i], starting[i], 1, 0);
-        AWAIT(heard_count(listeners[i]) >= starting[i]->len - 1);
-        HEARS(listeners[i], part_of(starting[i], 1, 0));
+}
+
+TEST(with_several_queues_the_bridge_carries_calls_until_the_workers_take_them_back)
+{
+    begin_pairs("call_timeout = 1min\n");
+    cross_the_bridge();
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
+        carry_on(pair, pair->running, 7);
+        carry_on(pair, pair->starting, 1);
+    }
+    CHECK_EQUAL(rows("calls"), 2 * PAIRS);
+    CHECK_EQUAL(number("stats", "dataplane.drops.other_worker"), 0);
+    AWAIT(instance_pid(rig.hub, "bridge"));
+    CHECK_EQUAL(number("status", "bridge.restarts"), 0);
+}
+
+TEST(calls_that_break_off_on_the_bridge_are_closed_by_a_worker)
+{
+    begin_pairs("call_timeout = 3s\n");
+    cross_the_bridge();
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
+        AWAIT(heard_count(pair->listener) == 2);
+        CHECK_EQUAL(packet_type(packet_at(heard(pair->listener), 1)), PACKET_TERMINATOR);
+    }
+    AWAIT(number("status", "calls") < 1);
+}
+
+TEST(with_no_bridge_what_waits_goes_to_the_worker_that_has_the_call)
+{
+    begin_pairs("call_timeout = 1min\n");
+    strike("bridge", SIGSTOP);
+    pid_t spare = open_gap();
+    send_in_the_gap();
+    close_gap(spare);
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
+        comes_to_hear(pair->listener, part_of(pair->running, 0, 7));
+        carry_on(pair, pair->running, 7);
+        carry_on(pair, pair->starting, 1);
     }
     CHECK_EQUAL(number("stats", "dataplane.drops.other_worker"), PAIRS);
+}
+
+TEST(the_bridge_has_no_privilege_and_is_replaced_when_it_dies_or_freezes)
+{
+    prepare("af_xdp", 2);
+    launch("user = nobody\n" SITES);
+    for (unsigned round = 0; round < 2; round++) {
+        AWAIT(instance_pid(rig.hub, "bridge"));
+        CHECK_TEXT(
+            shell("grep -E '^(Uid|Cap(Prm|Bnd))' /proc/%d/status | xargs", instance_pid(rig.hub, "bridge"))
+                .out,
+            "Uid: 65534 65534 65534 65534 CapPrm: 0000000000000000 CapBnd: 0000000000000000\n");
+        await_replacement(strike("bridge", round ? SIGSTOP : SIGKILL));
+    }
+    AWAIT(instance_pid(rig.hub, "bridge"));
+    CHECK_EQUAL(number("status", "bridge.restarts"), 2);
+}
+
+TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
+{
+    struct hub_address hub = {INADDR_LOOPBACK, {free_port()}};
+    int socket = datagram_open(hub.address, hub.ports[0], 1 << 16, false);
+    struct io *io = later(socket_io_new((int[]){socket, -1, -1}, &hub), free);
+    struct endpoint self = {hub.address, hub.ports[0]};
+    uint8_t *frame;
+    char got[16] = "";
+    CHECK(io->take(io, &frame, 1));
+    uint16_t length =
+        (uint16_t)frame_build(frame, &(struct frame_ends){io->mac, {.flags = LINK_TAGGED | 7}, self, self},
+                              (const uint8_t *)"voice", 5);
+    CHECK_EQUAL(io->send(io, &frame, &length, 1), 1);
+    poll(&(struct pollfd){socket, POLLIN, 0}, 1, 20000);
+    CHECK(recv(socket, got, sizeof(got) - 1, MSG_DONTWAIT) == 5 && close(socket) == 0);
+    CHECK_TEXT(got, "voice");
 }
 
 TEST(a_frozen_spare_is_replaced_before_it_is_needed)
