@@ -50,6 +50,7 @@ static const struct usage usage = {
             {"time", "TIME", "of one sample (500ms), or of the soak (10min)"},
             {"master", "HOST:PORT", "load: the MSC master to aim at, which must have talkgroup 91 on slot 1"},
             {"repeaters", "N", "load, soak: how many (96, 10000)"},
+            {"queues", "N", "of the interface, for soak (1)"},
             {"from", "ADDRESS", "load: the first of the repeaters' local addresses"}),
 };
 

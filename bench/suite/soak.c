@@ -7,6 +7,7 @@
 
 #include "base/text.h"
 #include "bench/suite/stage.h"
+#include "bpf/maps.h"
 
 #define ROUND (100 * MS)
 
@@ -166,10 +167,13 @@ static void conclude(const struct soak *soak, struct run *run)
 
 bool measure_soak(struct run *run)
 {
+    uint64_t queues = 1;
+    if (!option_number(run->options, "queues", 1, PREFILTER_QUEUES_MAX, &queues, &run->error))
+        return false;
     g_auto(stage_t) stage;
     uint64_t repeaters = 10000;
     uint64_t rounds = (option_text(run->options, "time") ? run->time : 10 * MINUTE) / ROUND;
-    if (!stage_open(&stage, run) ||
+    if (!stage_open_with_queues(&stage, run, (unsigned)queues) ||
         !option_number(run->options, "repeaters", 2 * MEMBERS, 60000, &repeaters, &run->error))
         return false;
     g_autoptr(GRand) random = g_rand_new_with_seed(1);

@@ -118,7 +118,8 @@ struct usage_of_hub stage_usage(const struct stage *stage)
 {
     struct usage_of_hub usage = {0};
     const pid_t pids[] = {stage->hub->pid, instance_pid(stage->hub, "control"),
-                          instance_pid(stage->hub, "dataplane"), instance_pid(stage->hub, "spare")};
+                          instance_pid(stage->hub, "dataplane"), instance_pid(stage->hub, "spare"),
+                          instance_pid(stage->hub, "bridge")};
     for (size_t i = 0; i < COUNT_OF(pids); i++) {
         g_autofree char *path = g_strdup_printf("/proc/%d/smaps_rollup", pids[i]);
         g_autofree char *rollup = NULL;
