@@ -119,7 +119,8 @@ uint64_t engine_rest(struct engine *engine)
     shm_announce_sleep(&engine->area->asleep);
     if (ring_depth(&engine->area->down) || engine->backlog.count)
         return 0;
-    return engine->kept_count ? elapsed(engine->next_sweep, engine->now) : LONGEST_SLEEP;
+    return engine->kept_count || engine->orphan_count ? elapsed(engine->next_sweep, engine->now)
+                                                      : LONGEST_SLEEP;
 }
 
 void engine_use_stamper(struct engine *engine, const struct stamper *stamper)

@@ -76,10 +76,11 @@ struct engine {
     struct outbox outbox;
 
     uint64_t next_sweep;
-    uint64_t orphans_due; /* when it takes the slots that the bridge left and no packet has claimed */
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
     uint32_t kept_count;
     uint32_t kept[SLOT_IDS];
+    uint32_t orphan_count; /* the bridge's slots, which the first worker ends unless a packet claims them */
+    uint32_t orphans[SLOT_IDS];
     struct backlog backlog;
 };
 

@@ -2,6 +2,7 @@
 #include "control/api/api.h"
 #include "control/calls/journal.h"
 #include "control/sessions/sessions.h"
+#include "dataplane/io/stack.h"
 #include "tests/support/fuse.h"
 #include "tests/support/rig.h"
 
@@ -239,4 +240,24 @@ TEST(control_that_dies_anywhere_in_a_key_up_leaves_the_talkgroup_to_be_linked_an
     begin();
     bring_up(d);
     for_each_crash(1, subscribing);
+}
+
+TEST(a_call_that_breaks_off_on_the_bridge_ends_on_time)
+{
+    start_on("memory", "driver = dpdk\ndevice = none\naddress = 198.51.100.1\nworkers = 2\n[site a]\naddress "
+                       "= @1, @2\nslot1 = 91\n");
+    a = join(1), b = join(2);
+    talk(a, CALL(a, 1, .destination = 91, .no_terminator = true));
+    heard(b);
+    pass(700 * MS);
+    engine_free(engine_new(&(struct engine_options){rig.memory->shm,
+                                                    later(stack_io_new(sizeof(struct stack_io)), free),
+                                                    .workers = 1, .control_wake = -1, .bridge = true}));
+    for (unsigned worker = 0; worker < 2; worker++)
+        memory_hub_replace_engine(rig.memory, worker, NULL);
+    pass(250 * MS);
+    HEARS_NOTHING(b);
+    pass(100 * MS);
+    CHECK_EQUAL(heard_count(b), 1);
+    CHECK_TEXT(word("calls", "0.ended_by"), "timeout");
 }
