@@ -23,7 +23,7 @@
 #define START_LIMIT MINUTE
 
 /* A child that lives this long has not failed in a loop. */
-#define SETTLED (10 * SECOND)
+#define SETTLED (3 * SECOND)
 #define FIRST_PAUSE (250 * MS)
 #define LONGEST_PAUSE (30 * SECOND)
 
@@ -84,7 +84,8 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
                          ? FIRST_PAUSE << LESSER(failures - FAILURES_WITHOUT_PAUSE - 1, 8)
                          : 0;
     pause = LESSER(pause, LONGEST_PAUSE);
-    self->not_before[role] = clock_now() + pause;
+    /* A spare that is warm takes over at once, and the pause comes before the next. */
+    self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
     if (role == ROLE_ACTIVE || role == ROLE_SPARE)
         self->resources.shm->dataplane_failure = *failure;
@@ -224,8 +225,7 @@ static void fill_roles(struct supervisor *self)
     struct child *active = &self->children[ROLE_ACTIVE];
     struct child *spare = &self->children[ROLE_SPARE];
     uint64_t now = clock_now();
-    if (!active->pid && spare->ready && now >= self->not_before[ROLE_ACTIVE] &&
-        (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
+    if (!active->pid && spare->ready && (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
         drop_stale_packets(self);
         *active = (struct child){spare->pid, spare->channel, .started = now};
         *spare = (struct child){0};

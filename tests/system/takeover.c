@@ -200,6 +200,20 @@ TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
     CHECK_TEXT(got, "voice");
 }
 
+TEST(a_crash_loop_holds_back_the_next_spare_and_not_the_one_that_is_warm)
+{
+    start_on("socket", SITES);
+    for (unsigned kills = 0; !strstr(hub_log(), "the next start waits 2.00 s"); kills++) {
+        CHECK(kills < 40);
+        CHECK_DONE(instance_await(rig.hub, &error));
+        pid_t spare = instance_pid(rig.hub, "spare");
+        strike("dataplane", SIGKILL);
+        AWAIT(instance_pid(rig.hub, "dataplane") == spare);
+    }
+    pass(200 * MS);
+    CHECK_EQUAL(instance_pid(rig.hub, "spare"), 0);
+}
+
 TEST(a_frozen_spare_is_replaced_before_it_is_needed)
 {
     start_on("af_xdp", SITES);
