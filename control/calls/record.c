@@ -33,6 +33,8 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
     bool id_matters;
     if (session->kind == SESSION_FREE && session->address)
         site = config_match(hub->config, session->address, session->facts.id, &id_matters);
+    else if (session->kind == SESSION_FREE && session->section - 1 < hub->config->sites->len)
+        site = config_site(hub->config, session->section - 1);
     record.address = session->address;
     record.repeater_id = session->facts.id;
     g_strlcpy(record.site, site ? site->name : "", sizeof(record.site));

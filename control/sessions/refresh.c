@@ -67,6 +67,7 @@ void session_refresh(struct hub *hub, uint32_t index)
         peer->site = config_match(hub->config, session->address, session->facts.id, &id_matters);
     else if (peer->local)
         peer->site = config_section_named(hub->config, peer->local->section, peer->local->name);
+    session_at(hub, index)->section = peer->local && peer->site ? peer->site->number + 1 : 0;
     routing_set_site(hub->routing, index, peer->site);
 
     bool ready = write_headers(hub, index, peer->site);

@@ -39,6 +39,9 @@ static struct departure_stream *open_stream(struct trunk *trunk, const struct sl
         arrival_stream(trunk->trunks, slot_repeater(token_source(copy->token)), &stream->packet.stream);
     if (!stream->relayed) /* the same on every trunk */
         stream->packet.stream = (uint32_t)hash_word(&trunk->hub->shm->radios.key, token_call(copy->token));
+    uint32_t source = token_source(copy->token);
+    if (PEEK(trunk->hub->shm->in[source].tally.started) < trunk->trunks->started)
+        stream->packet.sequence = trunk->hub->shm->totals[source].trunk_sequence;
     trunk->counts[TRUNK_CALLS_OUT]++;
     return stream;
 }
@@ -62,6 +65,7 @@ void departure_hear(struct local *local, const struct slot_message *copy)
     packet_read_burst(&copy->packet, stream->packet.burst);
     if (!stream->relayed)
         loops_note(trunk->trunks, 0, &stream->packet, first);
+    trunk->hub->shm->totals[token_source(copy->token)].trunk_sequence = stream->packet.sequence + 1;
     trunk_send(trunk, &stream->packet);
     stream->packet.sequence++;
 }

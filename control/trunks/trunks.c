@@ -169,6 +169,7 @@ struct trunks *trunks_new(struct hub *hub, struct event_base *base)
                               chores_new(base),
                               g_ptr_array_new_with_free_func(free_trunk),
                               g_ptr_array_new(),
+                              .started = hub->now,
                               .schedule = g_sequence_new(NULL),
                               .by_lane = g_hash_table_new(NULL, NULL),
                               .streams = g_hash_table_new(NULL, NULL),

@@ -57,7 +57,7 @@ struct trunks {
     struct chores *chores;
     GPtrArray *all, *ports;
     uint32_t configs, numbered;
-    uint64_t next_upkeep;
+    uint64_t started, next_upkeep;
 
     GSequence *schedule;  /* of the arrivals, by when each is due */
     GHashTable *by_lane;  /* the stream that each played last */

@@ -257,3 +257,28 @@ TEST(three_hubs_in_a_triangle_deliver_each_packet_once)
         hears_bursts(slaves[(from + 2) % 3], call);
     }
 }
+
+TEST(through_a_kill_of_control_a_call_out_keeps_its_numbers_and_a_call_in_its_site)
+{
+    prepare("socket", 1);
+    begin("127.0.0.1", "");
+    CHECK_DONE(reload(text_of("call_timeout = 1min\n" SITES
+                              "[trunk east]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = "
+                              "3101\nkey = secret\nslot1 = 91-95\n",
+                              port, socket_port(peer))));
+    GArray *call = CALL(a, 1, .destination = 91, .superframes = 3);
+    talk_part(a, call, 0, 12);
+    guint before = as_stream(part_of(call, 0, 12), 0, "")->len;
+    uint32_t stream = get_be32((const uint8_t *)receive_all(peer, before)->data + 16);
+    send_all(peer, as_stream(remote_call((struct call_plan){1, 5, 92, .no_terminator = true}), 77, "secret"));
+    AWAIT(rows("calls") == 2);
+
+    await_replacement(strike("control", SIGKILL));
+    AWAIT(instance_pid(rig.hub, "control"));
+    talk_part(a, call, 12, 0);
+    GArray *whole = as_stream(call, stream, "secret");
+    GArray *rest = receive_all(peer, whole->len - before);
+    CHECK(!memcmp(rest->data, whole->data + (size_t)before * OBP_LENGTH, (size_t)rest->len * OBP_LENGTH));
+    AWAIT(!number("calls", "0.active"));
+    CHECK_TEXT(word("calls", "0.site"), "east");
+}
