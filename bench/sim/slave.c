@@ -72,6 +72,7 @@ void slave_start(struct slave *slave)
     slave->master_heard = slave->sim->now;
     slave->registrations++;
     slave->topics_asked = 0;
+    g_clear_pointer(&slave->peers, g_array_unref);
     ask(slave, PORT_NETWORKING);
 }
 

@@ -54,7 +54,8 @@ static uint64_t age_of(const struct hub *hub, uint64_t seconds)
 struct stored_session {
     struct session session;
     uint8_t driver; /* a link means nothing to another kind */
-    uint16_t hub_ports[PORT_COUNT];
+    struct hub_address hub;
+
     struct {
         uint32_t talkgroup;
         uint64_t used;
@@ -71,7 +72,7 @@ static void code_session(struct codec *codec, struct stored_session *stored)
         CODE(codec, session->asked_from[port], 2);
         CODE(codec, session->reach[port], 1);
     }
-    CODE(codec, stored->hub_ports[PORT_NETWORKING], 2);
+    CODE(codec, stored->hub.ports[PORT_NETWORKING], 2);
     CODE(codec, stored->driver, 1);
     for (size_t i = 0; i < MAC_LENGTH; i++)
         CODE(codec, session->link.mac[i], 1);
@@ -97,9 +98,11 @@ static void code_session(struct codec *codec, struct stored_session *stored)
         }
     }
     /* A record may end before these. */
-    for (enum msc_port port = PORT_SERVICE; port < PORT_COUNT && (codec->out || codec->in < codec->end);
-         port++)
-        CODE(codec, stored->hub_ports[port], 2);
+    if (!codec->out && codec->in == codec->end)
+        return;
+    CODE(codec, stored->hub.ports[PORT_SERVICE], 2);
+    CODE(codec, stored->hub.ports[PORT_RDAC], 2);
+    CODE(codec, stored->hub.address, 4);
 }
 
 struct stored_radio {
@@ -143,8 +146,8 @@ static void end_record(struct codec *codec, guint start)
 
 static void write_session(const struct hub *hub, uint32_t index, struct codec *codec)
 {
-    struct stored_session stored = {*session_at(hub, index), hub->setup.driver == DRIVER_SOCKET};
-    memcpy(stored.hub_ports, hub->setup.hub.ports, sizeof(stored.hub_ports));
+    struct stored_session stored = {*session_at(hub, index), hub->setup.driver == DRIVER_SOCKET,
+                                    hub->setup.hub};
     for (unsigned slot = 0; slot < 2; slot++) {
         for (unsigned i = 0; i < stored.session.dynamic_count[slot]; i++) {
             const struct dynamic_talkgroup *entry = &hub->shm->dynamic[slot_id(index, slot)][i];
@@ -185,14 +188,26 @@ void records_write(const struct hub *hub, GByteArray *out)
     }
 }
 
-/* False if it makes no sense, or is of a hub at other ports. */
+/* What the repeater still believes of the hub that is no longer so; or NULL. */
+static const char *outdated(const struct hub *hub, const struct stored_session *stored)
+{
+    const struct hub_address *own = &hub->setup.hub;
+    if (memcmp(stored->hub.ports, own->ports, sizeof(own->ports)) != 0)
+        return "had other ports";
+    if (stored->hub.address && own->address && stored->hub.address != own->address)
+        return "had another address";
+    return stored->session.device && hub->config->topology != TOPOLOGY_MESH ? "was the master of a mesh"
+                                                                            : NULL;
+}
+
+/* False if it makes no sense, or is outdated. */
 static bool tidy_session(struct hub *hub, struct stored_session *stored)
 {
     struct session *session = &stored->session;
     bool good = session->address && session->reach[PORT_NETWORKING];
-    if (good && memcmp(stored->hub_ports, hub->setup.hub.ports, sizeof(stored->hub_ports)) != 0) {
-        complain(hub, session_endpoint(session, PORT_NETWORKING), "other_ports",
-                 "it registered when the hub had other ports, and has to register again");
+    if (good && outdated(hub, stored)) {
+        complain(hub, session_endpoint(session, PORT_NETWORKING), "outdated",
+                 "it registered when the hub %s, and has to register again", outdated(hub, stored));
         return false;
     }
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {
@@ -212,9 +227,9 @@ static bool tidy_session(struct hub *hub, struct stored_session *stored)
 
 static bool read_session(struct hub *hub, struct codec *codec, bool replace)
 {
-    struct stored_session stored = {0};
+    struct stored_session stored = {.hub = hub->setup.hub};
     struct session *model = &stored.session;
-    memcpy(stored.hub_ports, hub->setup.hub.ports, sizeof(stored.hub_ports));
+
     code_session(codec, &stored);
     uint32_t index = session_find(hub, session_endpoint(model, PORT_NETWORKING), PORT_NETWORKING);
     if (codec->ran_out || !tidy_session(hub, &stored) || (index ? !replace : hub->sessions >= REPEATERS_MAX))

@@ -80,3 +80,17 @@ TEST(after_a_restart_with_another_driver_a_repeater_counts_as_hearing_only_once_
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
     CHECK_EQUAL(a->registrations + b->registrations, 2);
 }
+
+TEST(registrations_at_another_address_or_in_a_mesh_are_not_restored_and_sites_says_so)
+{
+    begin("topology = mesh\n" SITES);
+    restart_with(SITES);
+    CHECK_HOLDS(word("sites", "0.why"), "when the hub was the master of a mesh, and has to register again");
+    slave_start(a);
+    bring_up(a);
+    CHECK_EQUAL(rows("repeaters"), 1);
+    CHECK_DONE(network_run(rig.lab.hub, &error, "ip address add 198.51.100.9/24 dev h0"));
+    restart_with("address = 198.51.100.9\n" SITES);
+    CHECK_HOLDS(word("sites", "0.why"), "when the hub had another address");
+    CHECK_EQUAL(rows("repeaters"), 0);
+}
