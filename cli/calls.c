@@ -104,7 +104,8 @@ static enum exit_status run(const struct invocation *invocation)
                      invocation,
                      &(struct list_view){
                          call_columns,
-                         option_text(invocation->options, "site")
+                         option_text(invocation->options, "refused") ? "No such calls were refused."
+                         : option_text(invocation->options, "site")
                              ? "No such calls. Check the name with `mschub sites`; refused calls need "
                                "--refused."
                              : "No such calls. Those that the hub refused are in `mschub calls --refused`."});

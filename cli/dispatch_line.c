@@ -70,8 +70,9 @@ bool line_receive(struct line *line, struct ph_frame *frame, uint64_t deadline)
         ssize_t got = recv(line->socket, line->input + line->filled, sizeof(line->input) - line->filled, 0);
         line->filled += (size_t)GREATER(got, 0);
         line->last_heard = clock_now();
+        line->refused = got == 0; /* a hub that dies resets the connection instead */
         if (got <= 0)
-            drop(line, "the hub closed the connection");
+            drop(line, got ? strerror(errno) : "the hub closed the connection");
     }
     return false;
 }
@@ -81,6 +82,7 @@ static bool try_once(struct line *line)
     struct endpoint hub = {.port = 50000};
     struct ph_frame frame;
     line->socket = -1;
+    line->refused = false;
     if (!host_resolve(line->host, &hub.address, &hub.port, &line->error))
         return false;
     struct sockaddr_in address = socket_address(hub.address, hub.port);
@@ -99,9 +101,9 @@ static bool try_once(struct line *line)
                                       .length = strlen(line->key)});
     if (line_receive(line, &frame, clock_now() + LOGIN_TIME) && frame.command == PH_LOGIN_RESPONSE)
         return true;
-    line->refused = line->socket < 0;
-    drop(line, line->refused ? "the hub refused the log-in; check the ID and the key"
-                             : "there was no answer to the log-in");
+    if (line->refused || line->socket >= 0)
+        drop(line, line->refused ? "the hub refused the log-in; check the ID and the key"
+                                 : "there was no answer to the log-in");
     return false;
 }
 

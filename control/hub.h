@@ -17,10 +17,11 @@ struct peer {
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;
     uint16_t rdac_number;
-    bool rdac_drawn; /* the number is random, and its acknowledgement would prove the address */
-    bool listens;    /* a local session that is in its site's lists */
-    bool announced;  /* it has been reported as up */
-    uint64_t due;    /* of RDAC's next step; for a free index, when it may be used again */
+    bool rdac_drawn;      /* the number is random, and its acknowledgement would prove the address */
+    bool rdac_challenged; /* the last exchange began so */
+    bool listens;         /* a local session that is in its site's lists */
+    bool announced;       /* it has been reported as up */
+    uint64_t due;         /* of RDAC's next step; for a free index, when it may be used again */
 };
 
 /* Told of each event, while `listen` is set. */

@@ -87,8 +87,7 @@ static struct counter_name bystander_reason(const struct hub *hub, uint32_t inde
     if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
         return (struct counter_name){"not_relayed", "the hub relays no such call"};
     if (!site)
-        return (struct counter_name){"not_ready",
-                                     "it has not finished starting up; see `mschub repeaters --all`"};
+        return (struct counter_name){"not_ready", "it is not ready for calls; see `mschub sites`"};
     const struct talkgroups *dynamic = &site->dynamic[route.slot];
     if (route_is_talkgroup(route) && (dynamic->all || ranges_find(&dynamic->ranges, route.target)))
         return (struct counter_name){"dynamic_off",

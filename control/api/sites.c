@@ -37,10 +37,12 @@ static json_t *why_silent(const struct hub *hub, const struct item *item, const 
         return json_sprintf(
             "its heartbeats come, but its keep-alives for voice do not; let UDP %u through to the hub",
             hub->setup.hub.ports[PORT_SERVICE]);
+    if (item->up && item->lossy)
+        return json_string("it loses more than 2% of its voice packets or 10% of its keep-alives");
     if (item->up)
-        return item->lossy
-                   ? json_string("it loses more than 2% of its voice packets or 10% of its keep-alives")
-                   : json_null();
+        return item->stuck ? json_string("one of its repeaters has yet to ask for voice or to prove its "
+                                         "address; see `mschub repeaters --all`")
+                           : json_null();
     if (item->complaint)
         return json_text(item->complaint);
     if (item->stuck && !link_is_known(session_at(hub, item->stuck)->link))
@@ -138,7 +140,7 @@ void command_sites(const struct query *query)
         item->repeaters += session_is_admitted(hub, index);
         item->up += up;
         item->voiceless |= up && is_voiceless(hub, index);
-        item->stuck = up ? item->stuck : index;
+        item->stuck = up || session_is_rdac_client(hub, session_at(hub, index)) ? item->stuck : index;
         item->lossy = is_lossy(hub, index) ? index : item->lossy;
     }
     for (guint i = 0; hub->trunks && hub->trunks->configs == hub->configs && i < hub->trunks->all->len; i++) {

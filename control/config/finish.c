@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "control/config/keys.h"
 
-enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20 };
+enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20, CALL_RATE = 20 };
 
 void config_warn(struct config *config, const char *format, ...)
 {
@@ -196,6 +196,11 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
         return false;
     if (config->driver == DRIVER_AF_XDP && !config->interface)
         config_warn(config, NO_INTERFACE);
+    if (config->rate_limit && config->rate_limit < CALL_RATE)
+        config_warn(
+            config,
+            "rate_limit: a call sends %d packets a second, so this limit cuts into ordinary calls; raise it",
+            CALL_RATE);
     g_autoptr(GHashTable) links = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     for (guint i = 0; i < config->sites->len; i++) {
         struct site *site = g_ptr_array_index(config->sites, i);

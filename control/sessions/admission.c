@@ -10,7 +10,7 @@ struct admission {
     GHashTable *ids;        /* from a repeater ID to the session that last reported it */
     GHashTable *replaced;   /* from the endpoint of a session that was replaced to its ID */
     GHashTable *shared_ids; /* that two living repeaters report */
-    GHashTable *departures; /* by site name */
+    GHashTable *departures; /* by section and name */
 };
 
 struct admission *admission_new(void)
@@ -110,15 +110,26 @@ void admission_report_down(struct hub *hub, uint32_t index, const char *reason)
         return;
     HUB_COUNT(hub, DOWNS);
     report(hub, index, "down", reason);
+    admission_note_departure(hub, site, reason);
+}
+
+static char *departure_key(const struct site *site)
+{
+    return g_strconcat(section_names[site->section], " ", site->name, NULL);
+}
+
+void admission_note_departure(struct hub *hub, const struct site *site, const char *reason)
+{
     struct departure departure = {hub_today(hub), reason};
     if (site)
-        g_hash_table_replace(hub->admission->departures, g_strdup(site->name),
+        g_hash_table_replace(hub->admission->departures, departure_key(site),
                              g_memdup2(&departure, sizeof(departure)));
 }
 
 const struct departure *admission_last_down(const struct hub *hub, const struct site *site)
 {
-    return g_hash_table_lookup(hub->admission->departures, site->name);
+    g_autofree char *key = departure_key(site);
+    return g_hash_table_lookup(hub->admission->departures, key);
 }
 
 static void remember(GHashTable *table, gpointer key, uint32_t value)

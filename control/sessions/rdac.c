@@ -54,6 +54,9 @@ void rdac_restart(struct hub *hub, uint32_t index)
 /* One that comes in mid-exchange changes nothing. */
 void rdac_keepalive(struct hub *hub, uint32_t index)
 {
+    const struct site *site = hub->peers[index].site;
+    if (site && site->verify && !session_at(hub, index)->proven && !hub->peers[index].rdac_challenged)
+        rdac_restart(hub, index); /* a reload has asked for proof since it was read */
     if (hub->peers[index].rdac_step == STEP_IDLE && !session_is_rdac_client(hub, session_at(hub, index)))
         go_to(hub, index, STEP_CONNECTING);
 }
@@ -65,7 +68,7 @@ static void on_accept(struct hub *hub, uint32_t index)
     /* A forger who sees nothing cannot acknowledge a number that was drawn at random. */
     if (!must_prove || getrandom(&peer->rdac_number, sizeof(peer->rdac_number), 0) < 0)
         peer->rdac_number = 0;
-    peer->rdac_drawn = must_prove;
+    peer->rdac_drawn = peer->rdac_challenged = must_prove;
     go_to(hub, index, STEP_ASKING + RDAC_LOGIN);
 }
 
@@ -139,7 +142,8 @@ static void explain_silence(struct hub *hub, uint32_t index)
         return;
     if (site)
         complain(hub, peer, "unproven",
-                 "site %s has verify = yes, and it has neither echoed a redirect nor answered RDAC",
+                 "site %s has verify = yes, and it has neither echoed a redirect nor answered RDAC; enable "
+                 "RDAC on it, or restart it",
                  site->name);
     else
         complain(hub, peer, "no_id",

@@ -103,6 +103,8 @@ struct departure {
 };
 
 /* When a site last lost a repeater, or NULL. */
+/* `reason` is a literal, and `site` may be NULL. */
+void admission_note_departure(struct hub *hub, const struct site *site, const char *reason);
 const struct departure *admission_last_down(const struct hub *hub, const struct site *site);
 
 /* rdac.c: reading a repeater's identity and health. */

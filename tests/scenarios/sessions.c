@@ -391,3 +391,15 @@ TEST(a_site_whose_voice_port_is_blocked_is_named_until_it_is_open_again)
     pass(8 * SECOND);
     CHECK_TEXT(word("sites", "0.why"), "-");
 }
+
+TEST(a_reload_that_asks_for_proof_has_it_from_those_that_are_registered)
+{
+    start_on("memory", OPEN_SITE);
+    struct slave *a = join(1), *legacy = join_as(SLAVE_LEGACY, 2, 2);
+    CHECK_DONE(reload(OPEN_SITE "verify = yes\n"));
+    CHECK_HOLDS(word("sites", "0.why"), "has yet to ask for voice or to prove its address");
+    pass(8 * SECOND);
+    CHECK_TEXT(word("sites", "0.why"), "-");
+    talk(a, CALL(a, 1, .destination = 91));
+    CHECK(heard_count(legacy) > 0 && legacy->registrations == 1);
+}

@@ -196,6 +196,7 @@ TEST(a_call_that_the_rules_forbid_is_refused_and_a_dropped_connection_ends_its_c
     CHECK(closes(packet_at(call, call->len - 1), DESK, 91) &&
           packet_at(call, 5)->bytes[SVC_BURST + 1] == 0xb9);
     CHECK_TEXT(word("calls", "0.site"), "one");
+    CHECK_HOLDS(shell("mschub sites -c $CONF --where site=one").out, "the connection closed");
 }
 
 TEST(every_press_is_answered_and_a_slot_with_the_grant_hears_no_other_call)
@@ -412,4 +413,16 @@ TEST(mschub_dispatch_texts_locates_checks_records_plays_and_reconnects)
         CHECK_HOLDS(run.out, *part);
     CHECK_HOLDS(shell("MSCHUB_KEY=wrong mschub dispatch check 1 --id 9000001 --hub 127.0.0.1:%u", port).err,
                 "the hub refused the log-in");
+}
+
+TEST(mschub_dispatch_does_not_blame_the_key_for_a_hub_that_dies_in_the_log_in)
+{
+    port = free_port();
+    start_on("socket", with_port(DESKS));
+    desk_log_in(port, DESK, "first-key");
+    strike("control", SIGSTOP);
+    struct outcome run =
+        shell("MSCHUB_KEY=first-key mschub dispatch listen --id 9000001 --hub 127.0.0.1:%u --wait 3s", port);
+    CHECK_HOLDS(run.err, "reset by peer; trying again");
+    CHECK(!strstr(run.err, "check the ID"));
 }

@@ -119,3 +119,12 @@ TEST(the_manual_has_every_key_and_the_example_is_good)
                    config_keys[i].name);
     CHECK_DONE(LATER(config_load(source_path("packaging/mschub.conf"), &error), config_free));
 }
+
+TEST(a_rate_limit_below_what_a_call_sends_is_warned_of)
+{
+    static const char text[] =
+        "[hub]\ndriver = socket\nrate_limit = 19\n[site a]\naddress = 10.0.0.1\nslot1 = 9\n";
+    struct config *config = LATER(config_parse("x", text, strlen(text), &error), config_free);
+    CHECK_EQUAL(config->warnings->len, 1);
+    CHECK_HOLDS(config->warnings->pdata[0], "cuts into ordinary calls");
+}
