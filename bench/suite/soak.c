@@ -142,6 +142,8 @@ static bool disturb(struct soak *soak, unsigned turn)
     ++*(turn % 3 == 0 ? &soak->reloads : turn % 3 == 1 ? &soak->dataplane_kills : &soak->control_kills);
     g_autofree char *config = make_config(soak);
     stage_configure(soak->stage, config);
+    /* Packets that fell due meanwhile go first, or a kill would meet more of a call than a repeater sends. */
+    sim_run(soak->stage->sim, ROUND / 5);
     return (victim > 0 && kill(victim, turn % 3 ? SIGKILL : SIGHUP) == 0) ||
            FAIL(&soak->stage->run->error, "a process of the hub did not come back");
 }
