@@ -124,11 +124,12 @@ void hub_order(struct hub *hub, const struct slot_message *message)
 /* A dataplane that dies just after it has reported a call's end leaves the call for the next one to end. */
 static void on_call(struct hub *hub, const struct call_report *report)
 {
-    uint32_t *ended = &hub->peers[slot_repeater(report->slot)].ended[slot_number(report->slot)];
+    uint16_t serial = (uint16_t)(token_serial(report->call.token) | 0x8000); /* never 0, which is none */
+    uint16_t *ended = &hub->peers[slot_repeater(report->slot)].ended[slot_number(report->slot)];
     if (report->type == MESSAGE_CALL_END) {
-        if (*ended == token_serial(report->call.token))
+        if (*ended == serial)
             return;
-        *ended = token_serial(report->call.token);
+        *ended = serial;
     }
     dynamic_on_call(hub, report);
     parrot_on_call(hub, report);

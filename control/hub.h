@@ -12,16 +12,16 @@ struct peer {
     const struct site *hearing; /* the site whose lists it is in */
     struct local *local;        /* of a dispatcher's or a trunk's session */
     uint32_t next;              /* at the same address, or in the queue of free indexes */
-    uint32_t ended[2];          /* the serial of the last call that each slot was reported to end */
+    uint16_t ended[2];          /* the serial of the last call that each slot was reported to end */
     uint8_t expecting;          /* a bit for each port from which a first keep-alive is due */
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;
     uint16_t rdac_number;
-    bool rdac_drawn;      /* the number is random, and its acknowledgement would prove the address */
-    bool rdac_challenged; /* the last exchange began so */
-    bool listens;         /* a local session that is in its site's lists */
-    bool announced;       /* it has been reported as up */
-    uint64_t due;         /* of RDAC's next step; for a free index, when it may be used again */
+    bool rdac_drawn : 1;      /* the number is random, and its acknowledgement would prove the address */
+    bool rdac_challenged : 1; /* the last exchange began so */
+    bool listens : 1;         /* a local session that is in its site's lists */
+    bool announced : 1;       /* it has been reported as up */
+    uint64_t due;             /* of RDAC's next step; for a free index, when it may be used again */
 };
 
 /* Told of each event, while `listen` is set. */

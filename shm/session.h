@@ -29,7 +29,8 @@ struct session {
     uint8_t proven;                /* it has shown that it receives at its address */
     uint8_t device;                /* its number in a mesh */
     uint8_t dynamic_count[2];
-    uint32_t section; /* of a local one: the number of its dispatcher or trunk plus one, or 0 */
+    uint8_t trunk_sequence[2]; /* of the next packet that each slot's call sends to a trunk */
+    uint32_t section;          /* of a local one: the number of its dispatcher or trunk plus one, or 0 */
     uint32_t heartbeats, heartbeats_missed;
     uint64_t registered; /* the date */
     uint64_t heard[PORT_COUNT];

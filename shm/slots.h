@@ -75,10 +75,9 @@ struct slot_in {
 /* Since the repeater registered. Control adds up its calls; workers count those that it missed. */
 struct slot_totals {
     uint32_t calls, refused, packets, lost, reordered;
-    uint32_t airtime;       /* in tenths of a second */
-    uint32_t jitter;        /* of the last voice call */
-    uint32_t missed[3];     /* by enum block */
-    uint8_t trunk_sequence; /* of its call's next packet on a trunk, for a control that takes the call over */
+    uint32_t airtime;   /* in tenths of a second */
+    uint32_t jitter;    /* of the last voice call */
+    uint32_t missed[3]; /* by enum block */
 };
 
 _Static_assert(sizeof(struct slot_in) == 128 && sizeof(struct slot_out) == 32, "cache lines are counted");

@@ -24,6 +24,13 @@ unsigned trunk_slot_of(const struct trunk *trunk, const struct obp_packet *packe
            (packet->second_slot || !has_talkgroup(site, 0, packet->destination));
 }
 
+/* In shared memory, for a control that takes the call over. */
+static uint8_t *kept_sequence(const struct hub *hub, uint64_t token)
+{
+    uint32_t source = token_source(token);
+    return &hub->shm->sessions[slot_repeater(source)].trunk_sequence[slot_number(source)];
+}
+
 static struct departure_stream *open_stream(struct trunk *trunk, const struct slot_message *copy)
 {
     struct lc lc = local_read_lc(trunk->hub, copy);
@@ -39,9 +46,8 @@ static struct departure_stream *open_stream(struct trunk *trunk, const struct sl
         arrival_stream(trunk->trunks, slot_repeater(token_source(copy->token)), &stream->packet.stream);
     if (!stream->relayed) /* the same on every trunk */
         stream->packet.stream = (uint32_t)hash_word(&trunk->hub->shm->radios.key, token_call(copy->token));
-    uint32_t source = token_source(copy->token);
-    if (PEEK(trunk->hub->shm->in[source].tally.started) < trunk->trunks->started)
-        stream->packet.sequence = trunk->hub->shm->totals[source].trunk_sequence;
+    if (PEEK(trunk->hub->shm->in[token_source(copy->token)].tally.started) < trunk->trunks->started)
+        stream->packet.sequence = *kept_sequence(trunk->hub, copy->token);
     trunk->counts[TRUNK_CALLS_OUT]++;
     return stream;
 }
@@ -65,7 +71,7 @@ void departure_hear(struct local *local, const struct slot_message *copy)
     packet_read_burst(&copy->packet, stream->packet.burst);
     if (!stream->relayed)
         loops_note(trunk->trunks, 0, &stream->packet, first);
-    trunk->hub->shm->totals[token_source(copy->token)].trunk_sequence = stream->packet.sequence + 1;
+    *kept_sequence(trunk->hub, copy->token) = stream->packet.sequence + 1;
     trunk_send(trunk, &stream->packet);
     stream->packet.sequence++;
 }
