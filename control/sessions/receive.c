@@ -61,10 +61,12 @@ void sessions_receive(struct hub *hub, const struct datagram *datagram, const ui
     enum verdict verdict = check_payload(datagram->port, payload, payload + length, (uint32_t)length);
     if (index && !link_is_known(plain.link))
         plain.link = session_at(hub, index)->link;
-
     if (!link_is_known(plain.link)) {
         HUB_COUNT(hub, UNKNOWN); /* it cannot be answered, and will ask again */
-    } else if (datagram->verdict == VERDICT_SERVICE && index) {
+        return;
+    }
+
+    if (datagram->verdict == VERDICT_SERVICE && index) {
         on_hmtp(hub, index, datagram->port);
     } else if (verdict == VERDICT_NETWORKING) {
         on_networking(hub, index, &plain, payload);

@@ -6,11 +6,11 @@
 #include "tests/support/fuse.h"
 #include "tests/support/rig.h"
 
-#define SITES                                                                                            \
-    "[hub]\nrate_limit = off\nhang_time = 500ms\ncall_timeout = 200ms\n[site a]\naddress = 198.18.0.1, " \
-    "198.18.0.2\nslot1 = 91, 92\n[site c]\naddress = 198.18.0.3\nslot1 = 92\ndynamic2 = 7\n[site "       \
-    "d]\naddress "                                                                                       \
-    "= 198.18.0.4\nslot1 = 91\nslot2 = 7\n"
+#define SITES                                                      \
+    "rate_limit = off\nhang_time = 500ms\ncall_timeout = 200ms\n"  \
+    "[site a]\naddress = 198.18.0.1, 198.18.0.2\nslot1 = 91, 92\n" \
+    "[site c]\naddress = 198.18.0.3\nslot1 = 92\ndynamic2 = 7\n"   \
+    "[site d]\naddress = 198.18.0.4\nslot1 = 91\nslot2 = 7\n"
 
 static struct slave *a, *b, *c, *d;
 
@@ -21,7 +21,7 @@ static unsigned step, stores;
 
 static void begin(void)
 {
-    start_on("memory", SITES + strlen("[hub]\n"));
+    start_on("memory", SITES);
     a = join(1), b = join(2), c = join(3);
     d = add(SLAVE_PLAIN, 4, 310004);
 }
@@ -122,7 +122,7 @@ static void run_control(void)
 
 static void reload_control(void)
 {
-    memory_hub_reload(rig.memory, SITES, &error);
+    memory_hub_reload(rig.memory, "[hub]\n" SITES, &error);
 }
 
 /* Control dies in its round number `step` after `cause`, in the middle of a call that must not notice. */
@@ -138,7 +138,7 @@ static bool control_dies(void (*cause)(void), void (*work)(void))
     bool died = die_after(rig.memory->shm, stores, work);
     talk_part(a, call, 4, 8);
     g_clear_pointer(&rig.api, api_free);
-    CHECK_DONE(memory_hub_replace_control(rig.memory, SITES, &error));
+    CHECK_DONE(memory_hub_replace_control(rig.memory, "[hub]\n" SITES, &error));
     rig.api = api_new(rig.memory->hub, -1);
     talk_part(a, call, 8, 0);
     EXPECT(are_same(heard(b), call));
