@@ -27,11 +27,10 @@ static bool interface_is_fit(const struct setup *setup, struct error *trouble)
 /* The kernel is asked, since a route can make an address its own too. */
 static bool address_is_fit(uint32_t address, struct error *trouble)
 {
-    struct sockaddr_in own = socket_address(address, 0);
-    int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    bool gone = bind(probe, (struct sockaddr *)&own, sizeof(own)) != 0 && errno == EADDRNOTAVAIL;
-    close(probe);
-    return !gone ||
+    int probe = datagram_open(address, 0, 0, false);
+    if (probe >= 0)
+        close(probe);
+    return probe >= 0 || errno != EADDRNOTAVAIL ||
            FAIL(trouble,
                 "%s is no longer an address of this machine, so repeaters cannot reach the hub; put it "
                 "back, or restart the hub at another",

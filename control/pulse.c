@@ -19,7 +19,7 @@ static void *beat(void *argument)
         unsigned left = PEEK(beats_left);
         if (left) {
             SWAP_IF(beats_left, &left, left - 1);
-            TALLY(shm->control_beats, 1);
+            TALLY(shm->control.beats, 1);
         }
     }
     return NULL;

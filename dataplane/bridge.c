@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "dataplane/engine/engine.h"
+#include "dataplane/engine/stamp.h"
 #include "dataplane/io/socket.h"
 #include "shm/setup.h"
 
@@ -45,6 +46,7 @@ static bool run(const struct setup *setup, struct error *error)
     struct shm *shm = shm_map(FD_SHM, error);
     if (!shm || !privileges_drop(&setup->account, error))
         return false;
+    stamp_best(); /* which times the stampers, the first time */
     if (!await_go(&shm->bridge.beats))
         return true;
     struct io *io = socket_io_new((int[]){FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2}, &setup->hub);
@@ -63,12 +65,5 @@ static bool run(const struct setup *setup, struct error *error)
 
 int main(void)
 {
-    struct setup setup;
-    struct error error = {""};
-    if (!setup_receive(&setup, "mschub-bridge"))
-        return EXIT_USAGE;
-    bool good = run(&setup, &error);
-    if (!good)
-        signal_send(FD_CHANNEL, SIGNAL_FAILED, 0, &error, -1);
-    return good ? EXIT_DONE : EXIT_FAILED;
+    return run_as_child("mschub-bridge", run);
 }

@@ -19,7 +19,6 @@ static const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS +
 
 static bool open_driver(const struct setup *setup, struct io **ios, struct error *error)
 {
-
     if (setup->driver == DRIVER_AF_XDP)
         return af_xdp_open(setup, FD_XSK_MAP, ios, error);
     if (setup->driver == DRIVER_DPDK)
@@ -89,12 +88,5 @@ static bool run(const struct setup *setup, struct error *error)
 
 int main(void)
 {
-    struct setup setup;
-    struct error error = {""};
-    if (!setup_receive(&setup, "mschub-dataplane"))
-        return EXIT_USAGE;
-    bool good = run(&setup, &error);
-    if (!good)
-        signal_send(FD_CHANNEL, SIGNAL_FAILED, 0, &error, -1);
-    _exit(good ? EXIT_DONE : EXIT_FAILED); /* the workers are still running */
+    _exit(run_as_child("mschub-dataplane", run)); /* the workers are still running */
 }

@@ -29,7 +29,7 @@ struct worker_area {
 struct process_status {
     int32_t pid; /* 0 until it is at work */
     uint32_t restarts;
-    uint64_t beats; /* of a spare or a bridge */
+    uint64_t beats; /* its sign of life; that of the active dataplane is its workers' rounds */
 };
 
 enum { TAP_RANGES = 64 };
@@ -55,7 +55,6 @@ struct shm {
     uint32_t standby;        /* another hub of the cluster has the address, so this one must send nothing */
     uint32_t repeaters_used; /* no index this high has been given out */
     uint32_t control_asleep CACHE_ALIGNED;
-    uint64_t control_beats;
     uint64_t control_counts[CONTROL_COUNT];
     uint8_t restored; /* the state file has been read */
 

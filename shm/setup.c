@@ -37,3 +37,15 @@ bool await_go(uint64_t *beats)
         TALLY(*beats, 1);
     return channel_receive(FD_CHANNEL, &order, sizeof(order), NULL);
 }
+
+enum exit_status run_as_child(const char *name, bool (*run)(const struct setup *setup, struct error *error))
+{
+    static struct setup setup; /* threads that `run` has started may outlive this call */
+    struct error error = {""};
+    if (!setup_receive(&setup, name))
+        return EXIT_USAGE;
+    if (run(&setup, &error))
+        return EXIT_DONE;
+    signal_send(FD_CHANNEL, SIGNAL_FAILED, 0, &error, -1);
+    return EXIT_FAILED;
+}

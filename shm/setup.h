@@ -78,3 +78,6 @@ bool setup_receive(struct setup *setup, const char *name);
 /* Says that this child is ready, and counts `beats` up until it is told to go. False if it is to exit
  * instead. */
 bool await_go(uint64_t *beats);
+
+/* All of a child's life: it receives its setup, does `run`, and tells the supervisor why if that fails. */
+enum exit_status run_as_child(const char *name, bool (*run)(const struct setup *setup, struct error *error));

@@ -55,8 +55,7 @@ static void close_console(struct console *console)
         talking_abandon(console, 0);
         talking_abandon(console, 1);
         errands_clear(console);
-        admission_note_departure(hub, hub->peers[console->voice].site,
-                                 console->farewell ? console->farewell : "it left");
+        admission_note_departure(hub, hub->peers[console->voice].site, console->farewell);
         session_remove(hub, console->voice, NULL);
         session_remove(hub, console->data, NULL);
         if (g_hash_table_lookup(dispatch->by_id, GUINT_TO_POINTER(console->id)) == console)

@@ -102,9 +102,10 @@ struct departure {
     const char *reason;
 };
 
-/* When a site last lost a repeater, or NULL. */
 /* `reason` is a literal, and `site` may be NULL. */
 void admission_note_departure(struct hub *hub, const struct site *site, const char *reason);
+
+/* When a site last lost a repeater or its dispatcher, or NULL. */
 const struct departure *admission_last_down(const struct hub *hub, const struct site *site);
 
 /* rdac.c: reading a repeater's identity and health. */

@@ -55,7 +55,6 @@ struct stored_session {
     struct session session;
     uint8_t driver; /* a link means nothing to another kind */
     struct hub_address hub;
-
     struct {
         uint32_t talkgroup;
         uint64_t used;
@@ -205,9 +204,10 @@ static bool tidy_session(struct hub *hub, struct stored_session *stored)
 {
     struct session *session = &stored->session;
     bool good = session->address && session->reach[PORT_NETWORKING];
-    if (good && outdated(hub, stored)) {
+    const char *change = outdated(hub, stored);
+    if (good && change) {
         complain(hub, session_endpoint(session, PORT_NETWORKING), "outdated",
-                 "it registered when the hub %s, and has to register again", outdated(hub, stored));
+                 "it registered when the hub %s, and has to register again", change);
         return false;
     }
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {

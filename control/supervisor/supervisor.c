@@ -246,10 +246,9 @@ static void check_progress(struct supervisor *self, enum role role)
     const struct shm *shm = self->resources.shm;
     uint64_t limit = !child->ready ? START_LIMIT : role >= ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
     for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
-        uint64_t progress = role == ROLE_CONTROL  ? PEEK(shm->control_beats)
-                            : role != ROLE_ACTIVE ? PEEK(status_of(self, role)->beats)
-                            : self->bound         ? PEEK(shm->workers[i].rounds)
-                                                  : 0;
+        uint64_t progress = role != ROLE_ACTIVE ? PEEK(status_of(self, role)->beats)
+                            : self->bound       ? PEEK(shm->workers[i].rounds)
+                                                : 0;
         child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
         child->progress[i] = progress;
         if (child->stalls[i] * TICK > limit) {

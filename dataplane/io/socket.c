@@ -76,15 +76,8 @@ static unsigned send_run(struct socket_io *self, int socket, struct mmsghdr *mes
     return sent;
 }
 
-/* The bridge's frames may have a VLAN tag. */
-static const uint8_t *ip_of(const uint8_t *frame)
+static int socket_of(const struct socket_io *self, uint16_t port)
 {
-    return frame + FRAME_IP + (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN ? VLAN_LENGTH : 0);
-}
-
-static int socket_of(const struct socket_io *self, const uint8_t *frame)
-{
-    uint16_t port = get_be16(ip_of(frame) + IP4_LENGTH + UDP_SOURCE);
     return self->sockets[port == self->hub.ports[PORT_SERVICE] ? PORT_SERVICE
                          : port == self->hub.ports[PORT_RDAC]  ? PORT_RDAC
                                                                : PORT_NETWORKING];
@@ -95,18 +88,22 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
     struct socket_io *self = (struct socket_io *)io;
     struct mmsghdr messages[BURST];
     struct envelope envelopes[BURST];
-    unsigned sent = 0;
-    unsigned first = 0;
+    int sockets[BURST];
     for (unsigned i = 0; i < count; i++) {
-        uint8_t *frame = buffers[i];
-        const uint8_t *ip = ip_of(frame);
-        const uint8_t *payload = ip + IP4_LENGTH + UDP_LENGTH;
+        const uint8_t *frame = buffers[i];
+        const uint8_t *end = frame + lengths[i];
+        const uint8_t *ip = frame_ip_header(frame, end); /* the bridge's frames may have a VLAN tag */
+        const uint8_t *udp = ip + IP4_LENGTH;
+        sockets[i] = socket_of(self, get_be16(udp + UDP_SOURCE));
         messages[i].msg_hdr =
-            envelope_to_send(&envelopes[i], payload, (size_t)(frame + lengths[i] - payload),
+            envelope_to_send(&envelopes[i], udp + UDP_LENGTH, (size_t)(end - udp) - UDP_LENGTH,
                              self->hub.address ? 0 : get_be32(frame + ETH_DESTINATION),
-                             get_be32(ip + IP4_DESTINATION), get_be16(ip + IP4_LENGTH + UDP_DESTINATION));
-        if (i + 1 == count || socket_of(self, buffers[i + 1]) != socket_of(self, frame)) {
-            sent += send_run(self, socket_of(self, frame), messages + first, i + 1 - first);
+                             get_be32(ip + IP4_DESTINATION), get_be16(udp + UDP_DESTINATION));
+    }
+    unsigned sent = 0;
+    for (unsigned i = 0, first = 0; i < count; i++) {
+        if (i + 1 == count || sockets[i + 1] != sockets[i]) {
+            sent += send_run(self, sockets[i], messages + first, i + 1 - first);
             first = i + 1;
         }
     }

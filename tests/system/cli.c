@@ -106,8 +106,7 @@ TEST(sighup_reloads_and_a_bad_file_leaves_the_hub_reachable)
     CHECK_TEXT(said("reload"), "Reloaded. Sections: 4. Repeaters still registered: 1.\n");
     configure("nonsense = 1\n");
     fails("mschub reload -c $CONF", 2, "nonsense: no such key");
-    pid_t control = instance_pid(rig.hub, "control");
-    CHECK(control > 0 && kill(control, SIGKILL) == 0);
+    strike("control", SIGKILL);
     AWAIT(number("status", "control.restarts") == 1 || !try_to_ask("status", "{}"));
     CHECK_EQUAL(rows("sites"), 4);
 }

@@ -352,8 +352,7 @@ TEST(an_emergency_is_declared_again_at_log_in_until_one_acknowledges_it)
     radio_signal(radio, CSBK_ALARM, 91);
     CHECK_EQUAL(desk_expect(desk, PH_EMERGENCY_DECLARE).source, RADIO);
 
-    pid_t control = instance_pid(rig.hub, "control");
-    CHECK(control > 0 && kill(control, SIGKILL) == 0);
+    pid_t control = strike("control", SIGKILL);
     AWAIT(instance_pid(rig.hub, "control") > 0 && instance_pid(rig.hub, "control") != control);
     desk = desk_log_in(port, OTHER, "second-key");
     desk_expect(desk, PH_EMERGENCY_DECLARE);
