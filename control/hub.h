@@ -56,6 +56,7 @@ struct hub {
     struct config *config;
     struct routing *routing;
     uint64_t now;
+    bool virtual_clock; /* only hub_step() moves `now` */
     uint64_t next_wake, next_scan;
     int first_wake;       /* the first worker's eventfd, which the others' follow; or -1 */
     int drops_map;        /* the prefilter's, or -1 */
@@ -103,6 +104,13 @@ uint64_t hub_step(struct hub *hub, uint64_t now);
 
 /* Publishes and sends what has been done since. True if more has come up meanwhile. */
 bool hub_flush(struct hub *hub);
+
+/* For work that a socket starts between two steps. */
+static inline void hub_read_clock(struct hub *hub)
+{
+    if (!hub->virtual_clock)
+        hub->now = clock_now();
+}
 
 static inline void hub_wake_at(struct hub *hub, uint64_t time)
 {

@@ -2,24 +2,10 @@ control_needs = [shm, bpf, crypto, csv, libevent, dependency('inih'),
   dependency('hiredis', include_type: 'system'), dependency('sqlite3'), dependency('libsystemd')]
 dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
   input: ['http/dashboard/index.html', 'http/dashboard/dashboard.js', 'http/dashboard/dashboard.css'])
+control_sources = files('chores.c', 'hub.c', 'link.c', 'locals.c', 'notices.c', 'outlet.c', 'pulse.c')
+foreach folder : ['api', 'calls', 'cluster', 'config', 'data', 'dispatch', 'http', 'names', 'routing',
+                  'sessions', 'state', 'supervisor', 'trunks']
+  subdir(folder)
+endforeach
 control = declare_dependency(dependencies: control_needs, link_with: static_library('control',
-  'chores.c', 'hub.c', 'link.c', 'locals.c', 'notices.c', 'outlet.c', 'pulse.c',
-  'api/answer.c', 'api/api.c', 'api/calls.c', 'api/capture.c', 'api/client.c', 'api/drop.c', 'api/emergencies.c', 'api/explain.c',
-  'api/listing.c', 'api/problems.c', 'api/repeaters.c', 'api/routes.c', 'api/server.c', 'api/sites.c',
-  'api/status.c', 'api/talkgroups.c', 'api/trunks.c', 'api/values.c',
-  'calls/archive.c', 'calls/emergencies.c', 'calls/history.c', 'calls/journal.c', 'calls/parrot.c', 'calls/record.c',
-  'cluster/changes.c', 'cluster/mirror.c', 'cluster/role.c',
-  'config/finish.c', 'config/keys.c', 'config/lists.c', 'config/parse.c', 'config/ranges.c', 'config/scalars.c',
-  'config/show.c',
-  'data/monitor.c',
-  'dispatch/commands.c', 'dispatch/connection.c', 'dispatch/errands.c', 'dispatch/hearing.c', 'dispatch/login.c',
-  'dispatch/talking.c',
-  'http/http.c', 'http/live.c', 'http/metrics.c', 'http/stream.c', dashboard,
-  'names/names.c', 'names/watch.c',
-  'routing/arena.c', 'routing/routing.c', 'routing/rules.c',
-  'sessions/admission.c', 'sessions/dynamic.c', 'sessions/keepalive.c', 'sessions/mesh.c', 'sessions/rdac.c',
-  'sessions/receive.c', 'sessions/refresh.c', 'sessions/startup.c', 'sessions/strays.c', 'sessions/table.c',
-  'state/file.c', 'state/records.c',
-  'supervisor/child.c', 'supervisor/resources.c', 'supervisor/setup.c', 'supervisor/snapshot.c', 'supervisor/supervisor.c',
-  'trunks/arrivals.c', 'trunks/departures.c', 'trunks/loops.c', 'trunks/port.c', 'trunks/trunks.c',
-  c_args: strict, dependencies: control_needs))
+  control_sources, dashboard, c_args: strict, dependencies: control_needs))

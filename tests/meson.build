@@ -19,5 +19,24 @@ foreach name : ['relay', 'routing', 'sessions', 'translation']
 endforeach
 test_runs += [['scenarios/relay', 'dpdk']]
 
+fs = import('fs')
+foreach name : ['nat', 'signal', 'data']
+  if fs.exists('scenarios' / name + '.c')
+    test_sources += files('scenarios' / name + '.c')
+    foreach rig : ['memory', 'socket', 'af_xdp']
+      test_runs += [['scenarios/' + name, rig]]
+    endforeach
+  endif
+endforeach
+foreach name : ['system/streams', 'system/floods', 'system/decode', 'scenarios/trunks', 'unit/data', 'unit/sim']
+  if fs.exists(name + '.c')
+    test_sources += files(name + '.c')
+    test_runs += [[name]]
+  endif
+endforeach
+if fs.exists('support/far_end.c')
+  test_sources += files('support/far_end.c')
+endif
+
 test_sources += files('system/devices.c')
 test_runs += [['system/devices']]

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "control/dispatch/dispatch.h"
+#include "control/trunks/trunks.h"
 #include "dataplane/io/stack.h"
 #include "wire/checksum.h"
 
@@ -89,12 +91,28 @@ static void send_datagram(struct medium *medium, struct endpoint from, struct en
 }
 
 /* Returns when control wants to run next. */
+static uint64_t run_control(struct memory_hub *self)
+{
+    if (self->control_stopped)
+        return UINT64_MAX;
+    uint64_t next = hub_step(self->hub, self->now);
+    if (!self->sockets)
+        return next;
+    event_base_loop(self->sockets, EVLOOP_NONBLOCK);
+    uint64_t trunks_next = trunks_tick(self->hub->trunks);
+    uint64_t dispatch_next = dispatch_tick(self->hub->dispatch);
+    event_base_loop(self->sockets, EVLOOP_NONBLOCK);
+    if (hub_flush(self->hub))
+        return self->now;
+    return LESSER(next, LESSER(trunks_next, dispatch_next));
+}
+
 static uint64_t run_until_idle(struct memory_hub *self)
 {
     uint64_t next = UINT64_MAX;
     for (bool busy = true; busy;) {
         busy = false;
-        next = self->control_stopped ? UINT64_MAX : hub_step(self->hub, self->now);
+        next = run_control(self);
         for (unsigned i = 0; i < self->setup.workers; i++) {
             busy |= engine_step(self->workers[i].engine, self->now);
             engine_rest(self->workers[i].engine);
@@ -132,12 +150,35 @@ bool memory_hub_reload(struct memory_hub *self, const char *config, struct error
     return parsed && hub_apply(self->hub, parsed, error);
 }
 
+void memory_hub_open_sockets(struct memory_hub *self)
+{
+    self->sockets = event_base_new();
+    self->hub->virtual_clock = true;
+    trunks_new(self->hub, self->sockets);
+    dispatch_new(self->hub, self->sockets);
+}
+
+static void close_sockets(struct memory_hub *self)
+{
+    if (!self->sockets)
+        return;
+    dispatch_free(self->hub->dispatch);
+    trunks_free(self->hub->trunks);
+    g_clear_pointer(&self->sockets, event_base_free);
+}
+
 bool memory_hub_replace_control(struct memory_hub *self, const char *config, struct error *error)
 {
+    bool had_sockets = self->sockets != NULL;
+    close_sockets(self);
     hub_free(self->hub);
     self->hub = hub_new(self->shm, &self->setup, self->now);
     self->control_stopped = false;
-    return memory_hub_reload(self, config, error);
+    if (!memory_hub_reload(self, config, error))
+        return false;
+    if (had_sockets)
+        memory_hub_open_sockets(self);
+    return true;
 }
 
 struct memory_hub *memory_hub_new(const char *config, struct error *error)
@@ -182,6 +223,7 @@ void memory_hub_free(struct memory_hub *self)
         g_queue_clear_full(&self->workers[i].io->waiting, (GDestroyNotify)g_bytes_unref);
         free(self->workers[i].io);
     }
+    close_sockets(self);
     hub_free(self->hub);
     shm_unmap(self->shm);
     g_free(self);

@@ -20,6 +20,7 @@ struct memory_hub {
         struct memory_io *io;
         struct engine *engine;
     } workers[WORKERS_MAX];
+    struct event_base *sockets; /* of trunks and dispatchers, or NULL */
     uint64_t now;
     bool control_stopped;
     union link link;        /* that the slaves' frames come by */
@@ -30,6 +31,9 @@ struct memory_hub {
 struct memory_hub *memory_hub_new(const char *config, struct error *error);
 void memory_hub_free(struct memory_hub *self);
 bool memory_hub_reload(struct memory_hub *self, const char *config, struct error *error);
+
+/* Starts the trunks and the dispatchers' port. They use real sockets, on the virtual clock. */
+void memory_hub_open_sockets(struct memory_hub *self);
 
 /* The frame that a slave's datagram arrives in. */
 size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct endpoint from,

@@ -71,7 +71,7 @@ static void on_input(struct bufferevent *stream, void *context)
 {
     struct console *console = context;
     struct evbuffer *input = bufferevent_get_input(stream);
-    console->hub->now = clock_now();
+    hub_read_clock(console->hub);
     dispatch_wake_at(console->dispatch, 0);
     for (size_t length = 1; length && !console->farewell && console->hub->now >= console->held_until;) {
         struct ph_frame frame;
@@ -107,6 +107,7 @@ static void on_connection(UNUSED struct evconnlistener *listener, evutil_socket_
     struct dispatch *dispatch = context;
     struct sockaddr_in peer;
     memcpy(&peer, address, sizeof(peer));
+    hub_read_clock(dispatch->hub);
     if (dispatch->strangers.length == STRANGERS_MAX)
         close_console(g_queue_peek_head(&dispatch->strangers));
     setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
@@ -117,7 +118,7 @@ static void on_connection(UNUSED struct evconnlistener *listener, evutil_socket_
                                 dispatch->hub,
                                 bufferevent_socket_new(dispatch->base, socket, BEV_OPT_CLOSE_ON_FREE),
                                 {ntohl(peer.sin_addr.s_addr), ntohs(peer.sin_port)},
-                                .last_frame = clock_now(),
+                                .last_frame = dispatch->hub->now,
                                 .tracked = g_hash_table_new(NULL, NULL)};
     g_queue_push_tail(&dispatch->strangers, console);
     bufferevent_setcb(console->stream, on_input, NULL, on_end, console);

@@ -160,10 +160,6 @@ void talking_receive(struct console *console, const struct ph_frame *frame)
 
 static void send_burst(struct console *console, struct talk *talk, bool has_frame)
 {
-    /* Three frames of AMBE's silence, around the middle field. */
-    static const uint8_t silence[BURST_LENGTH] = {
-        0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 0x00, 0x2a, 0x6b, 0xb9, 0xe8, 0x81, 0x52, 0x60, 0,    0,   0,
-        0,    0,    0x01, 0x73, 0x00, 0x2a, 0x6b, 0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 0x00, 0x2a, 0x6b};
     struct packet packet;
     uint64_t now = console->hub->now;
     talk->started = talk->started ? talk->started : now;
@@ -175,7 +171,7 @@ static void send_burst(struct console *console, struct talk *talk, bool has_fram
     } else {
         talk->silent = has_frame ? 0 : talk->silent + 1;
         compose_voice(&packet, &talk->stream, talk->position++ % SUPERFRAME_BURSTS,
-                      has_frame ? talk->frames->data + (size_t)talk->played++ * BURST_LENGTH : silence,
+                      has_frame ? talk->frames->data + (size_t)talk->played++ * BURST_LENGTH : silent_burst,
                       &talk->stream.lc);
     }
     local_send(console->hub, console->voice, &packet, 0);

@@ -91,7 +91,7 @@ static void on_readable(evutil_socket_t socket, UNUSED short what, void *context
 {
     struct trunk_port *port = context;
     struct hub *hub = port->trunks->hub;
-    hub->now = clock_now();
+    hub_read_clock(hub);
     /* After a reload the trunks must follow it first. */
     for (unsigned i = 0; i < PACKETS_AT_ONCE && port->trunks->configs == hub->configs; i++) {
         uint8_t bytes[OBP_LENGTH];

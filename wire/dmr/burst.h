@@ -9,6 +9,9 @@ enum { BURST_LENGTH = 33, BLOCK_LENGTH = 12 };
 #define SYNC_VOICE 0x755fd7df75f7ULL
 #define SYNC_DATA 0xdff57d75df5dULL
 
+/* Three frames of the vocoder's silence, around a middle field of zeros. */
+extern const uint8_t silent_burst[BURST_LENGTH];
+
 enum data_type {
     DATA_PRIVACY_HEADER = 0,
     DATA_VOICE_HEADER = 1,

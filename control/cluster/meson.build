@@ -1,0 +1,2 @@
+control_sources += files(
+  'changes.c', 'mirror.c', 'role.c')

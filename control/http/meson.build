@@ -1,0 +1,2 @@
+control_sources += files(
+  'http.c', 'live.c', 'metrics.c', 'stream.c')

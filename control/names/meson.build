@@ -1,0 +1,2 @@
+control_sources += files(
+  'names.c', 'watch.c')

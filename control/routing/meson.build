@@ -1,0 +1,2 @@
+control_sources += files(
+  'arena.c', 'routing.c', 'rules.c')

@@ -1,0 +1,2 @@
+control_sources += files(
+  'child.c', 'resources.c', 'setup.c', 'snapshot.c', 'supervisor.c')
