@@ -7,10 +7,11 @@
 #include "wire/dmr/trellis.h"
 
 enum {
-    WANTS_RESPONSE = 0x40, /* in byte 0 of a header */
-    FULL_MESSAGE = 0x80,   /* in byte 8 */
-    SHORT_FULL = 0x05,     /* byte 8 of short data, as Hytera radios send it */
-    ONLY_FRAGMENT = 0x08,  /* in byte 9 */
+    WANTS_RESPONSE = 0x40,  /* in byte 0 of a header */
+    FULL_MESSAGE = 0x80,    /* in byte 8 */
+    SHORT_FULL = 0x05,      /* byte 8 of short data, as Hytera radios send it */
+    ONLY_FRAGMENT = 0x08,   /* in byte 9 */
+    UDT_BLOCKS_MASK = 0x03, /* in byte 8: one less than there are */
     HEADER_LAST = 9,
     CRC32_LENGTH = 4,
     SERIAL_LENGTH = 2,
@@ -26,6 +27,23 @@ static uint32_t block_crc(const uint8_t *block, size_t length)
 {
     return dmr_crc9(block + SERIAL_LENGTH, length - SERIAL_LENGTH, block[0] >> 1) ^
            (length == BLOCK_LENGTH ? CRC9_MASK_12 : CRC9_MASK_34);
+}
+
+unsigned data_header_blocks(const uint8_t header[BLOCK_LENGTH])
+{
+    switch (header[0] & DATA_HEADER_FORMAT_MASK) {
+    case FORMAT_UDT:
+        return (header[DATA_HEADER_BLOCKS] & UDT_BLOCKS_MASK) + 1U;
+    case FORMAT_RESPONSE:
+    case FORMAT_UNCONFIRMED:
+    case FORMAT_CONFIRMED:
+        return header[DATA_HEADER_BLOCKS] & DATA_BLOCKS_MAX;
+    case FORMAT_SHORT:
+    case FORMAT_RAW:
+        return (header[0] & 0x30U) | (header[1] & 0x0fU);
+    default:
+        return 0;
+    }
 }
 
 static enum assembled take_header(struct assembly *assembly, const uint8_t *burst)

@@ -5,10 +5,12 @@
 #include "wire/compose.h"
 
 enum data_format {
+    FORMAT_UDT = 0x0, /* unified data transport: up to four blocks */
     FORMAT_RESPONSE = 0x1,
     FORMAT_UNCONFIRMED = 0x2,
     FORMAT_CONFIRMED = 0x3,
-    FORMAT_SHORT = 0xd
+    FORMAT_SHORT = 0xd, /* short data whose header says how it is coded */
+    FORMAT_RAW = 0xe,   /* raw short data, or a status, which has no blocks */
 };
 enum data_service { SAP_COMPRESSED_UDP = 0x3, SAP_IP = 0x4, SAP_SHORT = 0xa };
 
@@ -33,6 +35,10 @@ struct data_call {
     size_t length;
     uint8_t bytes[DATA_BYTES_MAX];
 };
+
+/* How many blocks follow a data header. A second, proprietary header counts among the blocks of the first,
+ * and announces none itself. */
+unsigned data_header_blocks(const uint8_t header[BLOCK_LENGTH]);
 
 struct assembly {
     struct data_call call;
