@@ -7,6 +7,7 @@
 #include "control/locals.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
+#include "control/sessions/signal.h"
 #include "shm/decide.h"
 
 enum { MESSAGES_PER_RING = 256 };
@@ -26,6 +27,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .recheck = g_array_new(false, false, sizeof(uint32_t)),
         .startups = startups_new(),
         .strays = strays_new(),
+        .signals = signals_new(),
         .admission = admission_new(),
         .mesh = mesh_new(),
         .notices = notices_new(),
@@ -50,6 +52,7 @@ void hub_free(struct hub *hub)
     notices_free(hub->notices);
     g_free(hub->mesh);
     admission_free(hub->admission);
+    signals_free(hub->signals);
     strays_free(hub->strays);
     startups_free(hub->startups);
     g_array_unref(hub->recheck);
@@ -134,6 +137,7 @@ static void on_call(struct hub *hub, const struct call_report *report)
     dynamic_on_call(hub, report);
     parrot_on_call(hub, report);
     journal_on_call(hub, report);
+    signal_on_call(hub, report);
 }
 
 static void on_message(struct hub *hub, const union message *message, size_t length)
@@ -237,6 +241,7 @@ uint64_t hub_step(struct hub *hub, uint64_t now)
         scan(hub);
     startups_tick(hub);
     strays_tick(hub);
+    signals_tick(hub);
     mesh_tick(hub);
     parrot_tick(hub);
     return hub_flush(hub) ? now : LESSER(hub->next_wake, hub->next_scan);

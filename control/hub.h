@@ -17,11 +17,13 @@ struct peer {
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;
     uint16_t rdac_number;
-    bool rdac_drawn : 1;      /* the number is random, and its acknowledgement would prove the address */
-    bool rdac_challenged : 1; /* the last exchange began so */
-    bool listens : 1;         /* a local session that is in its site's lists */
-    bool announced : 1;       /* it has been reported as up */
-    uint64_t due;             /* of RDAC's next step; for a free index, when it may be used again */
+    bool rdac_drawn : 1;        /* the number is random, and its acknowledgement would prove the address */
+    bool rdac_challenged : 1;   /* the last exchange began so */
+    bool listens : 1;           /* a local session that is in its site's lists */
+    bool announced : 1;         /* it has been reported as up */
+    uint64_t due;               /* of RDAC's next step; for a free index, when it may be used again */
+    uint64_t signal_asked;      /* when it was last polled during a call */
+    uint64_t signal_starts_due; /* the rate limit of polls at the starts of voice calls */
 };
 
 /* Told of each event, while `listen` is set. */
@@ -79,6 +81,7 @@ struct hub {
 
     struct startups *startups;
     struct strays *strays;
+    struct signals *signals;
     struct admission *admission;
     struct mesh *mesh;
     struct notices *notices;

@@ -10,6 +10,7 @@ enum {
     CHECK_BASE = 0x32,
     REPLY_BIT = 0x8000,
     OPCODE_LOGIN = 0x0004,
+    OPCODE_LOG_OUT = 0x0005,
     OPCODE_READ = 0x02d4,
     OPCODE_CALL_STATE = 0x02d6,
 
@@ -17,6 +18,7 @@ enum {
        result. */
     QUERY_ID = RDAC_DATA,
     QUERY_SELECTOR = 21,
+    QUERY_IN_CALL = 22,
     REPLY_RESULT = RDAC_DATA,
     REPLY_ID = 18,
     REPLY_SELECTOR = 22,
@@ -86,6 +88,9 @@ bool rdac_parse(const uint8_t *frame, size_t length, struct rdac_frame *parsed)
         return false;
     parsed->reply = get_le16(frame + RDAC_OPCODE) & REPLY_BIT;
     parsed->topic = find_topic(frame, data_end, parsed->reply);
+    parsed->log_out = get_le16(frame + RDAC_OPCODE) == OPCODE_LOG_OUT;
+    if (parsed->topic == RDAC_CALL_STATE && !parsed->reply && data_end > QUERY_IN_CALL)
+        parsed->in_call = frame[QUERY_IN_CALL] != 0;
     return true;
 }
 
@@ -174,6 +179,21 @@ size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic
     put_le32(out + QUERY_ID, own_id);
     memcpy(out + QUERY_SELECTOR, topics[topic].selector, 2);
     return finish_message(out, from, number, topics[topic].opcode, topics[topic].query_end);
+}
+
+size_t rdac_write_call_state(uint8_t *out, uint16_t number, uint32_t own_id, bool in_call)
+{
+    rdac_write_query(out, RDAC_REPEATER, RDAC_CALL_STATE, number, own_id);
+    out[QUERY_IN_CALL] = in_call;
+    return finish_message(out, RDAC_REPEATER, number, OPCODE_CALL_STATE, topics[RDAC_CALL_STATE].query_end);
+}
+
+/* The query has the form of a log-in, so its reply is given the form of a log-in's. */
+size_t rdac_write_log_out_reply(uint8_t *out, uint16_t number, uint32_t own_id)
+{
+    rdac_write_reply(out, RDAC_REPEATER, RDAC_LOGIN, number, &(struct rdac_facts){.id = own_id});
+    return finish_message(out, RDAC_REPEATER, number, OPCODE_LOG_OUT | REPLY_BIT,
+                          topics[RDAC_LOGIN].reply_end);
 }
 
 size_t rdac_write_reply(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,

@@ -34,6 +34,8 @@ struct rdac_frame {
     uint16_t number;
     enum rdac_topic topic; /* of a data frame */
     bool reply;
+    bool in_call; /* what a report of the call state says */
+    bool log_out; /* a query that some masters end their reading with */
 };
 
 /* What a repeater says of itself. Text is UTF-8, cut to fit, with control characters replaced. */
@@ -59,6 +61,9 @@ bool rdac_read_reply(const uint8_t *frame, size_t length, enum rdac_topic topic,
 size_t rdac_write_bare(uint8_t *out, enum rdac_side from, enum rdac_kind kind, uint16_t number);
 size_t rdac_write_query(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,
                         uint32_t own_id);
+
+size_t rdac_write_call_state(uint8_t *out, uint16_t number, uint32_t own_id, bool in_call);
+size_t rdac_write_log_out_reply(uint8_t *out, uint16_t number, uint32_t own_id);
 
 /* Text in `facts` must be ASCII here. */
 size_t rdac_write_reply(uint8_t *out, enum rdac_side from, enum rdac_topic topic, uint16_t number,

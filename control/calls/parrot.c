@@ -1,6 +1,7 @@
 #include "control/calls/parrot.h"
 
 #include "control/notices.h"
+#include "control/sessions/fair_table.h"
 #include "control/sessions/sessions.h"
 
 #define PAUSE SECOND              /* after the caller's last packet */
@@ -16,10 +17,11 @@ struct recording {
     uint32_t player; /* the local endpoint */
     struct superframe superframe;
     uint64_t due;
+    gpointer holder;
 };
 
 struct parrot {
-    GPtrArray *recordings;
+    struct fair_table *recordings; /* by the caller's slot */
 };
 
 static void free_recording(gpointer pointer)
@@ -32,31 +34,46 @@ static void free_recording(gpointer pointer)
 struct parrot *parrot_new(void)
 {
     struct parrot *parrot = g_new(struct parrot, 1);
-    parrot->recordings = g_ptr_array_new_with_free_func(free_recording);
+    parrot->recordings = fair_table_new(RECORDINGS_MAX, RECORDINGS_MAX, free_recording);
     return parrot;
 }
 
 void parrot_free(struct parrot *parrot)
 {
-    g_ptr_array_unref(parrot->recordings);
+    fair_table_free(parrot->recordings);
     g_free(parrot);
 }
 
 static struct recording *recording_of(const struct hub *hub, uint32_t slot)
 {
-    for (guint i = 0; i < hub->parrot->recordings->len; i++) {
-        struct recording *recording = g_ptr_array_index(hub->parrot->recordings, i);
-        if (recording->report.slot == slot)
-            return recording;
-    }
-    return NULL;
+    return fair_table_find(hub->parrot->recordings, hub_key(hub, slot));
 }
 
 static void discard(struct hub *hub, struct recording *recording)
 {
     if (recording->player)
         session_remove(hub, recording->player, NULL);
-    g_ptr_array_remove_fast(hub->parrot->recordings, recording);
+    fair_table_remove(hub->parrot->recordings, hub_key(hub, recording->report.slot));
+}
+
+/* Whose share a recording counts towards: a repeater's address, or a dispatcher or trunk. */
+static gpointer holder_of(const struct hub *hub, uint32_t slot)
+{
+    const struct session *session = session_at(hub, slot_repeater(slot));
+    return hub_key(hub, (uint64_t)session->section << 32 | session->address);
+}
+
+/* A recording is given up only for a caller whose share stays no bigger than the one that it came from. */
+static bool make_room(struct hub *hub, gpointer holder)
+{
+    struct fair_table *recordings = hub->parrot->recordings;
+    struct recording *leaving = fair_table_next_to_go(recordings, holder);
+    if (!leaving)
+        return true;
+    if (fair_table_held_by(recordings, leaving->holder) <= fair_table_held_by(recordings, holder) + 1)
+        return false;
+    discard(hub, leaving);
+    return true;
 }
 
 void parrot_on_call(struct hub *hub, const struct call_report *report)
@@ -73,15 +90,16 @@ void parrot_on_call(struct hub *hub, const struct call_report *report)
     }
     if (recording) /* the caller wants to hear this call, and not the one before it too */
         discard(hub, recording);
-    if (hub->parrot->recordings->len == RECORDINGS_MAX) {
+    gpointer holder = holder_of(hub, report->slot);
+    if (!make_room(hub, holder)) {
         notice(hub, LEVEL_WARNING, "the parrot has %d calls already, and ignores radio %u", RECORDINGS_MAX,
                lc_source(&report->call.lc));
         return;
     }
     recording = g_new(struct recording, 1);
     *recording = (struct recording){*report, g_array_new(false, false, sizeof(struct packet)),
-                                    .due = hub->now + ABANDONED};
-    g_ptr_array_add(hub->parrot->recordings, recording);
+                                    .due = hub->now + ABANDONED, .holder = holder};
+    fair_table_add(hub->parrot->recordings, hub_key(hub, report->slot), holder, recording);
 }
 
 void parrot_on_packet(struct hub *hub, const struct slot_message *message)
@@ -126,8 +144,11 @@ static bool play_burst(struct hub *hub, struct recording *recording)
 
 void parrot_tick(struct hub *hub)
 {
-    for (guint i = hub->parrot->recordings->len; i-- > 0;) {
-        struct recording *recording = g_ptr_array_index(hub->parrot->recordings, i);
+    if (!fair_table_size(hub->parrot->recordings))
+        return;
+    g_autoptr(GPtrArray) recordings = fair_table_values(hub->parrot->recordings);
+    for (guint i = 0; i < recordings->len; i++) {
+        struct recording *recording = g_ptr_array_index(recordings, i);
         if (hub->now >= recording->due && !play_burst(hub, recording))
             discard(hub, recording);
         else

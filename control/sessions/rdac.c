@@ -3,6 +3,7 @@
 
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
+#include "control/sessions/signal.h"
 
 #define ANSWER_TIME SECOND
 
@@ -51,6 +52,17 @@ void rdac_restart(struct hub *hub, uint32_t index)
         go_to(hub, index, STEP_IDLE);
 }
 
+bool rdac_ask_signal(struct hub *hub, uint32_t index)
+{
+    struct peer *peer = &hub->peers[index];
+    uint8_t frame[RDAC_FRAME_MAX];
+    if (peer->rdac_step != STEP_RESTING && peer->rdac_step <= STEP_ASKING + RDAC_LOGIN)
+        return false;
+    session_send(hub, index, PORT_RDAC, frame,
+                 rdac_write_query(frame, RDAC_ASKER, RDAC_SIGNAL, ++peer->rdac_number, OWN_ID));
+    return true;
+}
+
 /* One that comes in mid-exchange changes nothing. */
 void rdac_keepalive(struct hub *hub, uint32_t index)
 {
@@ -97,6 +109,14 @@ static void on_data(struct hub *hub, uint32_t index, const struct rdac_frame *pa
         session_send(hub, index, PORT_RDAC, answer,
                      rdac_write_reply(answer, RDAC_ASKER, RDAC_CALL_STATE, ++peer->rdac_number,
                                       &(struct rdac_facts){.id = OWN_ID}));
+        signal_on_call_state(hub, index, parsed->in_call);
+    }
+    if (parsed->reply && parsed->topic == RDAC_SIGNAL) {
+        if (rdac_read_reply(frame, length, RDAC_SIGNAL, facts))
+            signal_on_reading(hub, index);
+        if (peer->rdac_step == STEP_ASKING + RDAC_SIGNAL)
+            go_to(hub, index, STEP_ASKING + RDAC_HEALTH);
+        return;
     }
     if (!parsed->reply || peer->rdac_step != STEP_ASKING + parsed->topic)
         return;

@@ -114,6 +114,9 @@ void rdac_receive(struct hub *hub, uint32_t index, const uint8_t *frame, size_t 
 void rdac_tick(struct hub *hub, uint32_t index);
 void rdac_restart(struct hub *hub, uint32_t index);
 
+/* Asks once, outside the regular round. False if the repeater is not logged in to. */
+bool rdac_ask_signal(struct hub *hub, uint32_t index);
+
 /* mesh.c: acting as a native master. */
 enum { MESH_DEVICES_MAX = 32 };
 struct mesh *mesh_new(void);
