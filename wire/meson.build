@@ -1,6 +1,6 @@
 wire = declare_dependency(include_directories: root, dependencies: cc.find_library('m'), link_with: static_library('wire',
   'compose.c', 'dispatch.c', 'frame.c', 'networking.c', 'openbridge.c', 'rdac.c', 'said.c',
   'service.c', 'translate.c', 'utf16.c',
-  'data/call.c', 'data/content.c', 'data/location.c',
+  'data/alias.c', 'data/call.c', 'data/content.c', 'data/location.c',
   'dmr/block.c', 'dmr/burst.c', 'dmr/codes.c', 'dmr/lc.c', 'dmr/trellis.c',
   c_args: strict, include_directories: root))

@@ -1,2 +1,2 @@
 control_sources += files(
-  'monitor.c')
+  'aliases.c', 'fair_table.c', 'monitor.c')

@@ -2,6 +2,7 @@
 
 #include "control/api/values.h"
 #include "control/calls/emergencies.h"
+#include "control/data/aliases.h"
 #include "control/notices.h"
 #include "wire/dmr/codes.h"
 
@@ -19,20 +20,27 @@ struct sender {
 struct monitor {
     GHashTable *senders;
     GHashTable *formats; /* by radio, plus one */
+    struct aliases *aliases;
 };
 
 struct monitor *monitor_new(void)
 {
-    return g_memdup2(
-        &(struct monitor){g_hash_table_new_full(NULL, NULL, NULL, g_free), g_hash_table_new(NULL, NULL)},
-        sizeof(struct monitor));
+    return g_memdup2(&(struct monitor){g_hash_table_new_full(NULL, NULL, NULL, g_free),
+                                       g_hash_table_new(NULL, NULL), aliases_new()},
+                     sizeof(struct monitor));
 }
 
 void monitor_free(struct monitor *monitor)
 {
     g_hash_table_unref(monitor->senders);
     g_hash_table_unref(monitor->formats);
+    aliases_free(monitor->aliases);
     g_free(monitor);
+}
+
+struct aliases *monitor_aliases(const struct hub *hub)
+{
+    return hub->monitor->aliases;
 }
 
 static gboolean is_quiet(UNUSED gpointer key, gpointer sender, gpointer hub)
@@ -43,6 +51,7 @@ static gboolean is_quiet(UNUSED gpointer key, gpointer sender, gpointer hub)
 void monitor_expire(struct hub *hub)
 {
     g_hash_table_foreach_remove(hub->monitor->senders, is_quiet, hub);
+    aliases_expire(hub);
 }
 
 enum text_format monitor_format_of(const struct hub *hub, uint32_t radio)
@@ -166,6 +175,7 @@ void monitor_on_packet(struct hub *hub, const struct data_report *report)
         struct lc lc;
         packet_read_unit(packet, lc.bytes, LC_LENGTH);
         reading.content = &content;
+        aliases_on_lc(hub, report->call.token, &lc);
         if (position_from_lc(&lc, &content.position))
             pass_on(hub, &reading);
     } else if (reading.signalling.kind != CSBK_OTHER) {

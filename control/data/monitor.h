@@ -21,6 +21,7 @@ struct monitor *monitor_new(void);
 void monitor_free(struct monitor *monitor);
 void monitor_on_packet(struct hub *hub, const struct data_report *report);
 void monitor_expire(struct hub *hub);
+struct aliases *monitor_aliases(const struct hub *hub);
 
 /* The one that the radio last used, or else the config's. */
 enum text_format monitor_format_of(const struct hub *hub, uint32_t radio);

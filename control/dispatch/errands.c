@@ -230,7 +230,10 @@ static void offer(struct console *console, const struct reading *reading, uint32
     uint8_t payload[PH_POSITION_LENGTH];
     if (text) {
         frame.payload = (const uint8_t *)text;
-        frame.length = strlen(text);
+        /* A text that is too long for a frame is cut between two characters. */
+        const char *end;
+        g_utf8_validate_len(text, LESSER(strlen(text), (size_t)PH_FRAME_MAX - PH_OVERHEAD), &end);
+        frame.length = (size_t)(end - text);
     } else if (content->kind == CONTAINS_POSITION &&
                (addressed || g_hash_table_contains(console->tracked, GUINT_TO_POINTER(source)))) {
         struct position position = content->position;

@@ -202,6 +202,6 @@ static double angle_in(const struct lc *lc, unsigned at, unsigned bits, double s
 bool position_from_lc(const struct lc *lc, struct position *position)
 {
     *position = (struct position){angle_in(lc, 48, 24, 180), angle_in(lc, 23, 25, 360)};
-    return (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_POSITION && !lc->bytes[LC_VENDOR] &&
+    return (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_POSITION && lc_has_standard_meaning(lc) &&
            bits_get(lc->bytes, 23, 49) != 0;
 }

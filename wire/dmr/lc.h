@@ -15,7 +15,10 @@ enum {
     LC_OPCODE_MASK = 0x3f,
     LC_GROUP_VOICE = 0x00,
     LC_PRIVATE_VOICE = 0x03,
+    LC_ALIAS_HEADER = 0x04, /* its three blocks have the next opcodes */
     LC_POSITION = 0x08,
+    LC_PROTECTED = 0x80, /* beside the opcode */
+    VENDOR_HYTERA = 0x68,
     LC_EMERGENCY = 0x80,
     LC_PRIVACY = 0x40,
 
@@ -38,6 +41,14 @@ WIRE_INLINE bool lc_is_group(const struct lc *lc)
 WIRE_INLINE bool lc_is_voice(const struct lc *lc)
 {
     return lc_is_group(lc) || (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_PRIVATE_VOICE;
+}
+
+/* Whether a talker alias or position can be read as the standard has it. Hytera's have the same layout. Other
+ * vendors use those opcodes for other things. */
+WIRE_INLINE bool lc_has_standard_meaning(const struct lc *lc)
+{
+    return !(lc->bytes[LC_OPCODE] & LC_PROTECTED) &&
+           (!lc->bytes[LC_VENDOR] || lc->bytes[LC_VENDOR] == VENDOR_HYTERA);
 }
 
 WIRE_INLINE uint32_t lc_destination(const struct lc *lc)

@@ -1,0 +1,63 @@
+#include "control/data/aliases.h"
+
+#include "control/data/fair_table.h"
+#include "control/data/monitor.h"
+
+/* Time enough for the report of a call's end to be read. */
+#define KEPT_AFTER_END (10 * SECOND)
+
+enum { ALIASES_MAX = 65536 };
+
+struct call_alias {
+    uint64_t token;
+    uint64_t last_running; /* when the call was last seen to run */
+    struct alias alias;
+};
+
+struct aliases {
+    struct fair_table *calls; /* struct call_alias, by the call */
+};
+
+struct aliases *aliases_new(void)
+{
+    struct aliases *aliases = g_new(struct aliases, 1);
+    aliases->calls = fair_table_new(ALIASES_MAX, sizeof(struct call_alias));
+    return aliases;
+}
+
+void aliases_free(struct aliases *aliases)
+{
+    fair_table_free(aliases->calls);
+    g_free(aliases);
+}
+
+const char *aliases_on_lc(struct hub *hub, uint64_t token, const struct lc *lc)
+{
+    if (!lc_is_alias(lc))
+        return NULL;
+    struct call_alias *call = fair_table_use(monitor_aliases(hub)->calls, hub_key(hub, token_call(token)),
+                                             fair_table_source(hub, token_source(token)));
+    call->token = token;
+    call->last_running = hub->now;
+    return alias_add(&call->alias, lc) ? call->alias.text : NULL;
+}
+
+static bool is_over(struct hub *hub, void *value)
+{
+    struct call_alias *call = value;
+    if (token_same_call(PEEK(hub->shm->in[token_source(call->token)].call.token), call->token))
+        call->last_running = hub->now;
+    return elapsed(hub->now, call->last_running) > KEPT_AFTER_END;
+}
+
+void aliases_expire(struct hub *hub)
+{
+    fair_table_sweep(monitor_aliases(hub)->calls, is_over, hub);
+}
+
+const char *alias_of_call(const struct hub *hub, uint64_t token)
+{
+    const struct call_alias *call =
+        fair_table_find(monitor_aliases(hub)->calls, hub_key(hub, token_call(token)));
+    return call && call->alias.text[0] ? call->alias.text : NULL;
+}
