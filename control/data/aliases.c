@@ -1,7 +1,7 @@
 #include "control/data/aliases.h"
 
-#include "control/data/fair_table.h"
 #include "control/data/monitor.h"
+#include "control/sessions/fair_table.h"
 
 /* Time enough for the report of a call's end to be read. */
 #define KEPT_AFTER_END (10 * SECOND)
@@ -21,7 +21,7 @@ struct aliases {
 struct aliases *aliases_new(void)
 {
     struct aliases *aliases = g_new(struct aliases, 1);
-    aliases->calls = fair_table_new(ALIASES_MAX, sizeof(struct call_alias));
+    aliases->calls = fair_table_new(ALIASES_MAX, ALIASES_MAX, g_free);
     return aliases;
 }
 
@@ -35,15 +35,22 @@ const char *aliases_on_lc(struct hub *hub, uint64_t token, const struct lc *lc)
 {
     if (!lc_is_alias(lc))
         return NULL;
-    struct call_alias *call = fair_table_use(monitor_aliases(hub)->calls, hub_key(hub, token_call(token)),
-                                             fair_table_source(hub, token_source(token)));
+    struct fair_table *calls = monitor_aliases(hub)->calls;
+    gpointer key = hub_key(hub, token_call(token));
+    struct call_alias *call = fair_table_find(calls, key);
+    if (!call) {
+        call = g_new0(struct call_alias, 1);
+        fair_table_add(calls, key, monitor_holder(hub, token_source(token)), call);
+    }
+    fair_table_renew(calls, key);
     call->token = token;
     call->last_running = hub->now;
     return alias_add(&call->alias, lc) ? call->alias.text : NULL;
 }
 
-static bool is_over(struct hub *hub, void *value)
+static bool is_over(void *value, void *context)
 {
+    const struct hub *hub = context;
     struct call_alias *call = value;
     if (token_same_call(PEEK(hub->shm->in[token_source(call->token)].call.token), call->token))
         call->last_running = hub->now;

@@ -1,2 +1,2 @@
 control_sources += files(
-  'aliases.c', 'fair_table.c', 'monitor.c')
+  'aliases.c', 'monitor.c')

@@ -43,6 +43,15 @@ struct aliases *monitor_aliases(const struct hub *hub)
     return hub->monitor->aliases;
 }
 
+gpointer monitor_holder(const struct hub *hub, uint32_t slot)
+{
+    const struct session *session = &hub->shm->sessions[slot_repeater(slot)];
+    const struct site *site = hub->peers[slot_repeater(slot)].site;
+    if (session->kind == SESSION_LOCAL && site)
+        return hub_key(hub, 1ULL << 32 | g_str_hash(site->name));
+    return hub_key(hub, session->address);
+}
+
 static gboolean is_quiet(UNUSED gpointer key, gpointer sender, gpointer hub)
 {
     return elapsed(((struct hub *)hub)->now, ((struct sender *)sender)->last) > REPEAT_WINDOW;

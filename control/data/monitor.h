@@ -21,7 +21,11 @@ struct monitor *monitor_new(void);
 void monitor_free(struct monitor *monitor);
 void monitor_on_packet(struct hub *hub, const struct data_report *report);
 void monitor_expire(struct hub *hub);
+
+/* For the files of this folder. A slot's entries in a shared table count against its holder: its repeater's
+ * address, or else its trunk or dispatcher. */
 struct aliases *monitor_aliases(const struct hub *hub);
+gpointer monitor_holder(const struct hub *hub, uint32_t slot);
 
 /* The one that the radio last used, or else the config's. */
 enum text_format monitor_format_of(const struct hub *hub, uint32_t radio);
