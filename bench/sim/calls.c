@@ -1,6 +1,7 @@
 #include "bench/sim/calls.h"
 
 #include "base/hash.h"
+#include "bench/sim/speech.h"
 #include "wire/dmr/block.h"
 
 enum { HEADERS = 3, COLOUR = 1, FORMAT_UNCONFIRMED = 0x02, FULL_MESSAGE = 0x80 };
@@ -11,11 +12,30 @@ static struct packet *next(GArray *packets)
     return packet_at(packets, packets->len - 1);
 }
 
-static void fill_with_noise(uint8_t *bytes, size_t length, const struct stream *stream)
+/* The `place`th word of what the next burst says. */
+static uint64_t noise(const struct call_plan *plan, const struct stream *stream, size_t place)
 {
-    for (size_t i = 0; i < length; i++)
-        bytes[i] = (uint8_t)hash_word(&(struct hash_key){{lc_source(&stream->lc), 0x5bd1e9955bd1e995}},
-                                      (uint64_t)stream->sequence << 8 | i);
+    uint64_t speaker = hash_mix(plan->voice ^ 0x9e3779b97f4a7c15, plan->source ^ 0xc2b2ae3d27d4eb4f);
+    return hash_word(&(struct hash_key){{speaker, 0x5bd1e9955bd1e995}},
+                     (uint64_t)stream->sequence << 8 | place);
+}
+
+static void fill_with_noise(uint8_t block[BLOCK_LENGTH], const struct call_plan *plan,
+                            const struct stream *stream)
+{
+    for (size_t i = 0; i < BLOCK_LENGTH; i++)
+        block[i] = (uint8_t)noise(plan, stream, i);
+}
+
+/* The top bit of each frame stays clear, since the highest pitches stand for silence, tones and lost frames.
+ */
+static void fill_with_speech(uint8_t burst[BURST_LENGTH], const struct call_plan *plan,
+                             const struct stream *stream)
+{
+    uint64_t frames[SPEECH_FRAMES];
+    for (size_t i = 0; i < SPEECH_FRAMES; i++)
+        frames[i] = noise(plan, stream, i) & ((1ULL << (SPEECH_BITS - 1)) - 1);
+    speech_code_burst(burst, frames);
 }
 
 static void add_data(GArray *packets, struct stream *stream, const struct call_plan *plan)
@@ -27,7 +47,7 @@ static void add_data(GArray *packets, struct stream *stream, const struct call_p
     compose_sync(next(packets), stream, UNIT_DATA_HEADER, block, BLOCK_CRC);
     compose_block(next(packets), stream, PACKET_DATA_HEADER, block);
     for (unsigned i = 0; i < plan->blocks; i++) {
-        fill_with_noise(block, sizeof(block), stream);
+        fill_with_noise(block, plan, stream);
         compose_block(next(packets), stream, PACKET_RATE_12, block);
     }
 }
@@ -40,18 +60,19 @@ static void add_opening(GArray *packets, struct stream *stream, const struct cal
     }
     if (plan->privacy) {
         uint8_t block[BLOCK_LENGTH];
-        fill_with_noise(block, sizeof(block), stream);
+        fill_with_noise(block, plan, stream);
         put_be24(block + PRIVACY_DESTINATION, plan->destination);
         compose_block(next(packets), stream, PACKET_PRIVACY_HEADER, block);
     }
 }
 
-static void add_superframe(GArray *packets, struct stream *stream, const struct lc *embedded, bool with_sync)
+static void add_superframe(GArray *packets, struct stream *stream, const struct call_plan *plan,
+                           const struct lc *embedded)
 {
     for (unsigned position = 0; position < SUPERFRAME_BURSTS; position++) {
         uint8_t voice[BURST_LENGTH];
-        fill_with_noise(voice, sizeof(voice), stream);
-        if (with_sync && position == PACKET_VOICE_E - PACKET_VOICE_A)
+        fill_with_speech(voice, plan, stream);
+        if (!plan->no_opening && position == PACKET_VOICE_E - PACKET_VOICE_A)
             compose_sync(next(packets), stream, lc_is_voice(embedded) ? UNIT_VOICE_LC : UNIT_OTHER_LC,
                          embedded->bytes, LC_LENGTH);
         compose_voice(next(packets), stream, position, voice, embedded);
@@ -72,7 +93,7 @@ GArray *call_packets(const struct call_plan *plan)
     if (!plan->no_opening)
         add_opening(packets, &stream, plan);
     for (unsigned i = 0; i < GREATER(plan->superframes, 1); i++)
-        add_superframe(packets, &stream, plan->alias && i % 2 ? &alias : &stream.lc, !plan->no_opening);
+        add_superframe(packets, &stream, plan, plan->alias && i % 2 ? &alias : &stream.lc);
     if (!plan->no_terminator)
         compose_terminator(next(packets), &stream);
     return packets;

@@ -17,9 +17,11 @@ struct call_plan {
     unsigned superframes; /* of 360 ms; 1 if left out */
     unsigned blocks;      /* makes it a data call, of a header and this many */
     uint32_t sequence;    /* of its first burst; 1 if left out */
+    uint64_t voice;       /* calls that differ only in this say different things */
 };
 
-/* An array of struct packet. The voice bits are noise that depends on the source and the sequence. */
+/* An array of struct packet. The speech is noise with valid FEC, which depends on the voice, the source and
+ * the sequence. */
 GArray *call_packets(const struct call_plan *plan);
 
 static inline struct packet *packet_at(const GArray *packets, size_t place)

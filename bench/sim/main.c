@@ -191,6 +191,7 @@ int main(int argc, char **argv)
     limit_raise(RLIMIT_NOFILE);
     struct sockets *sockets = sockets_new(-1);
     struct sim *sim = sim_new(&sockets->medium, master);
+    sim->first_voice = (uint64_t)g_random_int() << 32; /* or a hub would take a second run for an echo */
     struct plan plan = {2, 310001, BURST_INTERVAL_US, 15 * SECOND,
                         .calls = g_ptr_array_new_with_free_func((GDestroyNotify)transmission_free)};
     status = make_plan(sim, options, &plan, &error)

@@ -81,6 +81,7 @@ struct slave *sim_add(struct sim *sim, enum slave_kind kind, uint32_t address, u
                   .model = "SIM-mschub",
                   .channel = "Virtual"},
         .sequence = {1, 1},
+        .voice = sim->first_voice + 2 * (sim->slaves->len + 1ULL),
         .heard = sim->records ? g_array_new(false, false, sizeof(struct heard)) : NULL,
     };
     g_snprintf(slave->facts.callsign, sizeof(slave->facts.callsign), "SIM%u", id);

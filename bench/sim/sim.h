@@ -55,10 +55,13 @@ struct slave {
     uint16_t ports[PORT_COUNT];
     uint16_t asking_ports[PORT_COUNT];
     uint16_t master_ports[PORT_COUNT];
-    enum msc_port asking; /* for which service, while it starts */
+    uint8_t lacking;      /* a bit for each service that it has yet to be given */
+    bool owes_call_state; /* which it reports once its RDAC log-in reply is acknowledged */
     uint8_t counter, device;
     uint16_t rdac_number;
     uint64_t due, master_heard;
+    uint64_t beat_due; /* of its keep-alives while it starts; after that it is `due` */
+    uint64_t voice;    /* of its calls on slot 1, and plus one on slot 2 */
     struct rdac_facts facts;
     uint32_t sequence[2];
     GArray *peers; /* of a mesh: struct net_device, or NULL */
@@ -95,7 +98,8 @@ struct sim {
     struct endpoint master;
     uint64_t now;
     uint64_t keepalive_interval, retry_interval;
-    uint64_t patience; /* with a silent master, before a slave registers again */
+    uint64_t patience;    /* with a silent master, before a slave registers again */
+    uint64_t first_voice; /* from which the slaves' voices are counted */
     bool records;
     void (*on_packet)(struct slave *slave, const struct packet *packet, void *context); /* may be NULL */
     void (*on_datagram)(struct slave *slave, const uint8_t *payload, size_t length,
@@ -151,7 +155,7 @@ void slave_rebind(struct slave *slave, enum msc_port port);
 struct transmission *sim_play(struct slave *from, GArray *packets, uint64_t start, uint64_t interval);
 void transmission_free(struct transmission *transmission);
 
-/* The packets of a call from this slave, whose sequence numbers run on from its last. */
+/* The packets of a call from this slave, in its own voice, whose sequence numbers run on from its last. */
 GArray *slave_call(struct slave *slave, struct call_plan plan);
 
 /* Copies that did not reach a slave which heard some of the call. */
@@ -166,5 +170,6 @@ uint32_t sim_delay(struct sim *sim, double share);
 /* For the files of this folder. */
 uint16_t sim_open_port(struct slave *slave);
 void sim_close_port(const struct slave *slave, uint16_t port);
+void slave_receive_rdac(struct slave *slave, const uint8_t *frame, size_t length);
 uint64_t traffic_tick(struct sim *sim);
 void traffic_receive(struct slave *slave, const struct packet *packet);

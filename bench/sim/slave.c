@@ -1,4 +1,4 @@
-/* One virtual repeater's side of MSC: start-up, keep-alives, the mesh's tables, and RDAC. */
+/* One virtual repeater's side of MSC: start-up, keep-alives, and the mesh's tables. */
 #include "bench/sim/sim.h"
 
 static bool wants(const struct slave *slave, enum msc_port service)
@@ -46,24 +46,40 @@ static void set_state(struct slave *slave, enum slave_state state)
     slave->state = state;
 }
 
-static void ask(struct slave *slave, enum msc_port service)
+static bool lacks(const struct slave *slave, enum msc_port service)
 {
-    while (service < PORT_COUNT && !wants(slave, service))
-        service++;
-    slave->asking = service;
-    if (service == PORT_COUNT) {
-        set_state(slave, SLAVE_UP);
-        slave->due = slave->sim->now + slave->sim->keepalive_interval;
+    return slave->lacking >> service & 1;
+}
+
+/* Some masters test the first bytes, which are "P2P8" from present hardware and "PTPP" in the notes of 2012.
+ */
+static void write_magic(const struct slave *slave, uint8_t *packet)
+{
+    put_be32(packet + NET_MAGIC, slave->kind == SLAVE_LEGACY ? 0x50545050 : 0x50325038);
+}
+
+static void request(struct slave *slave, enum msc_port service)
+{
+    uint8_t packet[NET_REQUEST_LENGTH];
+    net_write_request(packet, ++slave->counter, service);
+    write_magic(slave, packet);
+    send_from(slave, slave->asking_ports[service],
+              (struct endpoint){slave->sim->master.address, slave->master_ports[PORT_NETWORKING]}, packet,
+              sizeof(packet));
+}
+
+/* Neither service waits for the other, because some masters give voice only once they have read RDAC. */
+static void ask(struct slave *slave)
+{
+    slave->due = slave->sim->now + slave->sim->retry_interval;
+    if (lacks(slave, PORT_NETWORKING)) {
+        request(slave, PORT_NETWORKING);
         return;
     }
-    uint8_t request[NET_REQUEST_LENGTH];
-    net_write_request(request, ++slave->counter, service);
-    if (slave->kind == SLAVE_LEGACY)
-        put_be32(request + NET_MAGIC, 0x50545050);
-    send_from(slave, slave->asking_ports[service],
-              (struct endpoint){slave->sim->master.address, slave->master_ports[PORT_NETWORKING]}, request,
-              sizeof(request));
-    slave->due = slave->sim->now + slave->sim->retry_interval;
+    if (lacks(slave, PORT_RDAC))
+        request(slave, PORT_RDAC);
+    if (lacks(slave, PORT_SERVICE))
+        request(slave, PORT_SERVICE);
 }
 
 void slave_start(struct slave *slave)
@@ -73,7 +89,10 @@ void slave_start(struct slave *slave)
     slave->registrations++;
     slave->topics_asked = 0;
     g_clear_pointer(&slave->peers, g_array_unref);
-    ask(slave, PORT_NETWORKING);
+    slave->lacking = 0;
+    for (enum msc_port service = 0; service < PORT_COUNT; service++)
+        slave->lacking |= wants(slave, service) << service;
+    ask(slave);
 }
 
 void slave_stop(struct slave *slave)
@@ -96,6 +115,19 @@ void slave_keep_alive(struct slave *slave, enum msc_port port)
         slave_send(slave, port, &(uint8_t){KEEPALIVE_REQUEST}, KEEPALIVE_LENGTH);
 }
 
+static void beat(struct slave *slave)
+{
+    slave->beat_due = slave->sim->now + slave->sim->keepalive_interval;
+    if (slave->beats++ % (slave->keepalives_to_lose + 1) != 0) {
+        slave->counter++;
+        return;
+    }
+    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        if (!lacks(slave, port))
+            slave_keep_alive(slave, port);
+    }
+}
+
 void slave_tick(struct slave *slave)
 {
     const struct sim *sim = slave->sim;
@@ -104,13 +136,12 @@ void slave_tick(struct slave *slave)
     if (elapsed(sim->now, slave->master_heard) > sim->patience) {
         slave_start(slave);
     } else if (slave->state == SLAVE_STARTING) {
-        ask(slave, slave->asking);
+        if (!lacks(slave, PORT_NETWORKING) && sim->now >= slave->beat_due)
+            beat(slave);
+        ask(slave);
     } else {
-        slave->due = sim->now + sim->keepalive_interval;
-        bool lost = slave->beats++ % (slave->keepalives_to_lose + 1) != 0;
-        slave->counter += lost;
-        for (enum msc_port port = 0; port < PORT_COUNT && !lost; port++)
-            slave_keep_alive(slave, port);
+        beat(slave);
+        slave->due = slave->beat_due;
     }
 }
 
@@ -135,50 +166,47 @@ static void on_table(struct slave *slave, const uint8_t *table)
     }
 }
 
-static void on_networking(struct slave *slave, const uint8_t *packet)
+static void on_accept(struct slave *slave, const uint8_t *accept)
+{
+    slave->lacking &= ~(1U << PORT_NETWORKING);
+    slave->device = accept[NET_ACCEPT_DEVICE];
+    slave->beat_due = slave->sim->now + slave->sim->keepalive_interval;
+    ask(slave);
+}
+
+static void on_redirect(struct slave *slave, enum msc_port service, const uint8_t *redirect)
 {
     uint8_t ack[NET_HEADER_LENGTH];
-    enum net_type type = packet[NET_TYPE];
-    enum msc_port service = type == NET_ACCEPT || type == NET_REDIRECT ? net_service(packet) : PORT_COUNT;
-    bool awaited = slave->state == SLAVE_STARTING && service == slave->asking;
-    if (type == NET_ACCEPT && awaited && service == PORT_NETWORKING) {
-        slave->device = packet[NET_ACCEPT_DEVICE];
-        ask(slave, PORT_SERVICE);
-    } else if (type == NET_REDIRECT && awaited) {
-        slave->master_ports[service] = get_le16(packet + NET_REDIRECT_PORT);
-        slave_send(
-            slave, PORT_NETWORKING, ack,
-            net_write_header(ack, NET_REDIRECT_ACK,
-                             slave->kind == SLAVE_LEGACY ? packet[NET_COUNTER] + 1 : packet[NET_COUNTER]));
-        slave_keep_alive(slave, service);
-        ask(slave, service + 1);
-    } else if (type == NET_HEARTBEAT) {
-        *(get_be32(packet) == 0x5a5a5a5a ? &slave->answers[PORT_NETWORKING] : &slave->master_beats) += 1;
-    } else if (type == NET_TABLE || type == NET_CHANGE) {
-        on_table(slave, packet);
+    net_write_header(ack, NET_REDIRECT_ACK, (uint8_t)(redirect[NET_COUNTER] + (slave->kind == SLAVE_LEGACY)));
+    write_magic(slave, ack);
+    put_be24(ack + NET_STATE, 0x01595a);
+    slave_send(slave, PORT_NETWORKING, ack, sizeof(ack));
+    if (!lacks(slave, service))
+        return;
+    slave->master_ports[service] = get_le16(redirect + NET_REDIRECT_PORT);
+    slave->lacking &= ~(1U << service);
+    slave_keep_alive(slave, service);
+    if (!slave->lacking) {
+        set_state(slave, SLAVE_UP);
+        slave->due = slave->sim->now + slave->sim->keepalive_interval;
     }
 }
 
-static void on_rdac(struct slave *slave, const uint8_t *frame, size_t length)
+static void on_networking(struct slave *slave, const uint8_t *packet)
 {
-    struct rdac_frame parsed;
-    uint8_t out[RDAC_FRAME_MAX];
-    if (!rdac_parse(frame, length, &parsed))
-        return;
-    if (parsed.kind == RDAC_KIND_CONNECT)
-        slave_send(slave, PORT_RDAC, out, rdac_write_bare(out, RDAC_REPEATER, RDAC_KIND_ACCEPT, 0));
-    if (parsed.kind != RDAC_KIND_DATA)
-        return;
-    slave_send(slave, PORT_RDAC, out, rdac_write_bare(out, RDAC_REPEATER, RDAC_KIND_ACK, parsed.number));
-    if (parsed.reply || parsed.topic >= RDAC_CALL_STATE)
-        return;
-    slave->topics_asked |= 1U << parsed.topic;
-    slave_send(slave, PORT_RDAC, out,
-               rdac_write_reply(out, RDAC_REPEATER, parsed.topic, ++slave->rdac_number, &slave->facts));
-    if (parsed.topic == RDAC_LOGIN)
-        slave_send(
-            slave, PORT_RDAC, out,
-            rdac_write_query(out, RDAC_REPEATER, RDAC_CALL_STATE, ++slave->rdac_number, slave->facts.id));
+    enum net_type type = packet[NET_TYPE];
+    bool registered = !lacks(slave, PORT_NETWORKING);
+    if (type == NET_ACCEPT && !registered && net_service(packet) == PORT_NETWORKING) {
+        on_accept(slave, packet);
+    } else if (type == NET_REDIRECT && registered && net_service(packet) != PORT_COUNT) {
+        on_redirect(slave, net_service(packet), packet);
+    } else if (type == NET_HEARTBEAT && get_be32(packet) == 0x5a5a5a5a) {
+        slave->answers[PORT_NETWORKING]++;
+    } else if (type == NET_HEARTBEAT) {
+        slave->master_beats++;
+    } else if (type == NET_TABLE || type == NET_CHANGE) {
+        on_table(slave, packet);
+    }
 }
 
 void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from, const uint8_t *payload,
@@ -193,7 +221,10 @@ void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from
         return;
     slave->master_heard = from_master ? sim->now : slave->master_heard;
     enum verdict verdict = check_payload(port, payload, payload + length, (uint32_t)length);
-    if (verdict == VERDICT_SERVICE) {
+    if (from_master && port == PORT_NETWORKING && length == 1 && payload[0] == NET_NOT_REGISTERED) {
+        if (!lacks(slave, PORT_NETWORKING))
+            slave_start(slave);
+    } else if (verdict == VERDICT_SERVICE) {
         struct heard heard = {.time = sim->now, .length = (uint16_t)length, .from_master = from_master};
         memcpy(&heard.packet, payload + length - SVC_LENGTH, SVC_LENGTH);
         if (slave->heard)
@@ -202,7 +233,7 @@ void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from
     } else if (verdict == VERDICT_NETWORKING) {
         on_networking(slave, payload);
     } else if (verdict == VERDICT_RDAC) {
-        on_rdac(slave, payload, length);
+        slave_receive_rdac(slave, payload, length);
     } else if (verdict == VERDICT_KEEPALIVE) {
         slave->answers[port] += payload[0] == KEEPALIVE_ANSWER;
     }

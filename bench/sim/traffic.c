@@ -23,6 +23,8 @@ GArray *slave_call(struct slave *slave, struct call_plan plan)
 {
     uint32_t *sequence = &slave->sequence[plan.slot == 2];
     plan.sequence = *sequence;
+    if (!plan.voice)
+        plan.voice = slave->voice + (plan.slot == 2);
     GArray *packets = call_packets(&plan);
     *sequence = packet_sequence(packet_at(packets, packets->len - 1)) + 1;
     return packets;
