@@ -27,6 +27,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .recheck = g_array_new(false, false, sizeof(uint32_t)),
         .startups = startups_new(),
         .strays = strays_new(),
+        .dropped = dropped_new(),
         .signals = signals_new(),
         .admission = admission_new(),
         .mesh = mesh_new(),
@@ -37,6 +38,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
     };
     PUBLISH(shm->tap.on, false);
     sessions_adopt(hub);
+    dropped_recall(hub);
     return hub;
 }
 
@@ -53,6 +55,7 @@ void hub_free(struct hub *hub)
     g_free(hub->mesh);
     admission_free(hub->admission);
     signals_free(hub->signals);
+    dropped_free(hub->dropped);
     strays_free(hub->strays);
     startups_free(hub->startups);
     g_array_unref(hub->recheck);
@@ -209,6 +212,7 @@ static void scan(struct hub *hub)
     }
     emergencies_expire(hub);
     monitor_expire(hub);
+    dropped_expire(hub);
     notices_tick(hub);
 }
 

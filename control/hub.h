@@ -16,12 +16,16 @@ struct peer {
     uint8_t expecting;          /* a bit for each port from which a first keep-alive is due */
     uint8_t rdac_step, rdac_tries;
     uint8_t mesh_resends;
+    uint8_t counter_step; /* by which its counter rises in each `beat` */
     uint16_t rdac_number;
     bool rdac_drawn : 1;        /* the number is random, and its acknowledgement would prove the address */
     bool rdac_challenged : 1;   /* the last exchange began so */
     bool listens : 1;           /* a local session that is in its site's lists */
     bool announced : 1;         /* it has been reported as up */
     uint64_t due;               /* of RDAC's next step; for a free index, when it may be used again */
+    uint64_t beat;              /* the time between its heartbeats, or 0 until that has been seen */
+    uint64_t moved;             /* when it was last given a stray's port */
+    uint64_t told_to_register;  /* when, because its service port was lost */
     uint64_t signal_asked;      /* when it was last polled during a call */
     uint64_t signal_starts_due; /* the rate limit of polls at the starts of voice calls */
 };
@@ -81,6 +85,7 @@ struct hub {
 
     struct startups *startups;
     struct strays *strays;
+    struct dropped *dropped;
     struct signals *signals;
     struct admission *admission;
     struct mesh *mesh;

@@ -6,12 +6,14 @@
 #include "base/text.h"
 #include "bpf/prefilter.h"
 #include "control/api/values.h"
+#include "control/sessions/fair_table.h"
 
 enum { COMPLAINTS_MAX = 2048 };
 
 #define COMPLAINT_LIFE HOUR
 
-/* Complaints can be provoked from outside, so they have a small allowance of their own. */
+/* Complaints can be provoked from outside, so they have small allowances of their own: one for the addresses
+ * of sites, and one for all others. */
 #define NOTICE_INTERVAL (100 * MS)
 #define NOTICE_BURST (500 * NOTICE_INTERVAL)
 #define COMPLAINT_INTERVAL (5 * SECOND)
@@ -20,8 +22,8 @@ enum { COMPLAINTS_MAX = 2048 };
 #define DROPS_INTERVAL MINUTE
 
 struct notices {
-    GHashTable *complaints;
-    uint64_t notice_due, complaint_due, next_summary;
+    struct fair_table *complaints;
+    uint64_t notice_due, site_complaint_due, outside_complaint_due, next_summary;
     unsigned held_back;
     bool primed; /* `drops` holds what was counted before this process began */
     uint64_t drops[DROP_COUNT];
@@ -31,13 +33,13 @@ struct notices {
 struct notices *notices_new(void)
 {
     struct notices *notices = g_new0(struct notices, 1);
-    notices->complaints = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    notices->complaints = fair_table_new(COMPLAINTS_MAX, COMPLAINTS_MAX, g_free);
     return notices;
 }
 
 void notices_free(struct notices *notices)
 {
-    g_hash_table_unref(notices->complaints);
+    fair_table_free(notices->complaints);
     g_free(notices);
 }
 
@@ -57,15 +59,16 @@ void notice(struct hub *hub, enum log_level level, const char *format, ...)
 void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...)
 {
     struct notices *notices = hub->notices;
-    gpointer key = hub_key(hub, (uint64_t)g_str_hash(topic) << 32 | peer.address);
-    struct complaint *complaint = g_hash_table_lookup(notices->complaints, key);
-    if (!complaint && g_hash_table_size(notices->complaints) >= COMPLAINTS_MAX) {
-        notices->held_back++;
-        return;
-    }
-    if (!complaint) {
+    uint64_t topic_key = (uint64_t)g_str_hash(topic) << 32;
+    gpointer key = hub_key(hub, topic_key | peer.address);
+    bool in_site = hub->config && ranges_find(&hub->config->addresses, peer.address);
+    struct complaint *complaint = fair_table_find(notices->complaints, key);
+    if (complaint) {
+        fair_table_renew(notices->complaints, key);
+    } else {
+        /* Anyone can forge any number of outside addresses, so those have one share for each topic. */
         complaint = g_new0(struct complaint, 1);
-        g_hash_table_insert(notices->complaints, key, complaint);
+        fair_table_add(notices->complaints, key, hub_key(hub, in_site ? peer.address : topic_key), complaint);
     }
     complaint->peer = peer;
     complaint->topic = topic;
@@ -77,7 +80,8 @@ void complain(struct hub *hub, struct endpoint peer, const char *topic, const ch
     text_make_safe(complaint->text);
     if (complaint->count++)
         return;
-    if (!pace_allows(&notices->complaint_due, hub->now, COMPLAINT_INTERVAL, COMPLAINT_BURST)) {
+    uint64_t *due = in_site ? &notices->site_complaint_due : &notices->outside_complaint_due;
+    if (!pace_allows(due, hub->now, COMPLAINT_INTERVAL, COMPLAINT_BURST)) {
         notices->held_back++;
         return;
     }
@@ -109,15 +113,10 @@ void trouble_clear(struct hub *hub, enum trouble trouble, const char *mended)
 
 GPtrArray *complaints_list(const struct hub *hub)
 {
-    GPtrArray *list = g_ptr_array_new();
-    GHashTableIter iterator;
-    g_hash_table_iter_init(&iterator, hub->notices->complaints);
-    for (gpointer complaint; g_hash_table_iter_next(&iterator, NULL, &complaint);)
-        g_ptr_array_add(list, complaint);
-    return list;
+    return fair_table_values(hub->notices->complaints);
 }
 
-static gboolean is_stale(UNUSED gpointer key, gpointer complaint, gpointer hub)
+static bool is_stale(void *complaint, void *hub)
 {
     return elapsed(((struct hub *)hub)->now, ((struct complaint *)complaint)->last) > COMPLAINT_LIFE;
 }
@@ -163,7 +162,7 @@ void notices_tick(struct hub *hub)
     report_all_drops(hub);
     if (hub->now < notices->next_summary)
         return;
-    g_hash_table_foreach_remove(notices->complaints, is_stale, hub);
+    fair_table_sweep(notices->complaints, is_stale, hub);
     if (notices->held_back)
         log_warning("%u more lines were not logged; see `mschub repeaters` and `mschub problems`",
                     notices->held_back);

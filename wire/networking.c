@@ -21,7 +21,7 @@ size_t net_write_accept(uint8_t *out, const uint8_t *request, uint8_t device)
 {
     memcpy(out, request, NET_REQUEST_LENGTH);
     out[NET_TYPE] = NET_ACCEPT;
-    out[NET_STATE] = 0x01;
+    put_be24(out + NET_STATE, 0x01015a);
     out[NET_ACCEPT_DEVICE] = device;
     return NET_ACCEPT_LENGTH;
 }

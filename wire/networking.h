@@ -7,6 +7,9 @@
 /* A service's code on the wire is this plus its enum msc_port. */
 #define NET_SERVICE_BASE 0x10
 
+/* The one byte that a master sends from its networking port to a slave that it does not know. */
+enum { NET_NOT_REGISTERED = 0x00 };
+
 enum device_kind { DEVICE_REPEATER = 1, DEVICE_RDAC_CLIENT = 2 };
 
 /* One entry of a mesh's device table. */

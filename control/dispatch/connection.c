@@ -101,6 +101,25 @@ static void on_end(UNUSED struct bufferevent *stream, UNUSED short what, void *c
     dispatch_wake_at(console->dispatch, 0);
 }
 
+/* The oldest connection of the address that has the most which have yet to log in. */
+static struct console *stranger_to_close(const struct dispatch *dispatch)
+{
+    g_autoptr(GHashTable) counts = g_hash_table_new(NULL, NULL);
+    struct console *chosen = dispatch->strangers.head->data;
+    unsigned most = 0;
+    for (const GList *link = dispatch->strangers.tail; link; link = link->prev) {
+        struct console *console = link->data;
+        gpointer key = hub_key(dispatch->hub, console->peer.address);
+        unsigned count = GPOINTER_TO_UINT(g_hash_table_lookup(counts, key)) + 1;
+        g_hash_table_insert(counts, key, GUINT_TO_POINTER(count));
+        if (count >= most) {
+            most = count;
+            chosen = console;
+        }
+    }
+    return chosen;
+}
+
 static void on_connection(UNUSED struct evconnlistener *listener, evutil_socket_t socket,
                           struct sockaddr *address, UNUSED int length, void *context)
 {
@@ -109,7 +128,7 @@ static void on_connection(UNUSED struct evconnlistener *listener, evutil_socket_
     memcpy(&peer, address, sizeof(peer));
     hub_read_clock(dispatch->hub);
     if (dispatch->strangers.length == STRANGERS_MAX)
-        close_console(g_queue_peek_head(&dispatch->strangers));
+        close_console(stranger_to_close(dispatch));
     setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     setsockopt(socket, SOL_SOCKET, SO_SNDBUF, &(int){KERNEL_BUFFER}, sizeof(int));
     struct console *console = g_new(struct console, 1);

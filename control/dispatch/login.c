@@ -36,13 +36,32 @@ bool login_still_holds(const struct console *console)
     return site_for(console) && site_for(console) == console->hub->peers[console->voice].site;
 }
 
+/*
+ * Forgets a quarter of the addresses: those that are forgiven, and then those that have failed least. So
+ * failures from many addresses cannot clear the record of one that keeps guessing.
+ */
+static void make_room(GHashTable *table, uint64_t now)
+{
+    const unsigned kept = ADDRESSES_MAX / 4 * 3;
+    for (unsigned most = 0; g_hash_table_size(table) > kept; most = 2 * most + 1) {
+        GHashTableIter iterator;
+        g_hash_table_iter_init(&iterator, table);
+        for (gpointer value;
+             g_hash_table_size(table) > kept && g_hash_table_iter_next(&iterator, NULL, &value);) {
+            const struct failures *failures = value;
+            if (failures->count <= most || elapsed(now, failures->next_try) > FORGIVEN_AFTER)
+                g_hash_table_iter_remove(&iterator);
+        }
+    }
+}
+
 static void refuse(struct console *console, struct failures *failures)
 {
     struct hub *hub = console->hub;
     GHashTable *table = console->dispatch->failures;
     if (!failures) {
         if (g_hash_table_size(table) >= ADDRESSES_MAX)
-            g_hash_table_remove_all(table);
+            make_room(table, hub->now);
         g_hash_table_insert(table, hub_key(hub, console->peer.address),
                             failures = g_new0(struct failures, 1));
     }

@@ -2,22 +2,24 @@
 #include "base/text.h"
 #include "control/api/values.h"
 #include "control/notices.h"
+#include "control/sessions/fair_table.h"
 #include "control/sessions/sessions.h"
 
 enum { REMEMBERED_MAX = 4096 };
 
 struct admission {
-    GHashTable *ids;        /* from a repeater ID to the session that last reported it */
-    GHashTable *replaced;   /* from the endpoint of a session that was replaced to its ID */
-    GHashTable *shared_ids; /* that two living repeaters report */
-    GHashTable *departures; /* by section and name */
+    GHashTable *ids;               /* from a repeater ID to the session that last reported it */
+    struct fair_table *replaced;   /* from the endpoint of a session that was replaced to its ID */
+    struct fair_table *shared_ids; /* that two living repeaters report */
+    GHashTable *departures;        /* by section and name */
 };
 
 struct admission *admission_new(void)
 {
     struct admission *admission = g_new(struct admission, 1);
-    *admission = (struct admission){g_hash_table_new(NULL, NULL), g_hash_table_new(NULL, NULL),
-                                    g_hash_table_new(NULL, NULL),
+    *admission = (struct admission){g_hash_table_new(NULL, NULL),
+                                    fair_table_new(REMEMBERED_MAX, REMEMBERED_MAX, g_free),
+                                    fair_table_new(REMEMBERED_MAX, REMEMBERED_MAX, g_free),
                                     g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free)};
     return admission;
 }
@@ -25,8 +27,8 @@ struct admission *admission_new(void)
 void admission_free(struct admission *admission)
 {
     g_hash_table_unref(admission->ids);
-    g_hash_table_unref(admission->replaced);
-    g_hash_table_unref(admission->shared_ids);
+    fair_table_free(admission->replaced);
+    fair_table_free(admission->shared_ids);
     g_hash_table_unref(admission->departures);
     g_free(admission);
 }
@@ -100,12 +102,18 @@ bool admission_review(struct hub *hub, uint32_t index)
     return true;
 }
 
+static void forget_id(struct hub *hub, uint32_t index, uint32_t id)
+{
+    gpointer key = hub_key(hub, id);
+    if (GPOINTER_TO_UINT(g_hash_table_lookup(hub->admission->ids, key)) == index)
+        g_hash_table_remove(hub->admission->ids, key);
+}
+
 void admission_report_down(struct hub *hub, uint32_t index, const char *reason)
 {
     const struct site *site = hub->peers[index].site;
-    gpointer key = hub_key(hub, session_at(hub, index)->facts.id);
-    if (GPOINTER_TO_UINT(g_hash_table_lookup(hub->admission->ids, key)) == index)
-        g_hash_table_remove(hub->admission->ids, key);
+    forget_id(hub, index, session_at(hub, index)->facts.id);
+    dropped_add_session(hub, session_at(hub, index));
     if (!hub->peers[index].announced)
         return;
     HUB_COUNT(hub, DOWNS);
@@ -132,21 +140,21 @@ const struct departure *admission_last_down(const struct hub *hub, const struct 
     return g_hash_table_lookup(hub->admission->departures, key);
 }
 
-static void remember(GHashTable *table, gpointer key, uint32_t value)
+static void remember(struct hub *hub, struct fair_table *table, uint64_t key, uint32_t address, uint32_t id)
 {
-    if (g_hash_table_size(table) >= REMEMBERED_MAX)
-        g_hash_table_remove_all(table);
-    g_hash_table_insert(table, key, GUINT_TO_POINTER(value));
+    fair_table_add(table, hub_key(hub, key), hub_key(hub, address), g_memdup2(&id, sizeof(id)));
 }
 
 /*
  * The same ID at a new endpoint is a repeater that has moved, so its old session goes. But an ID is only a
  * claim: it cannot push out a session that a site admitted for that ID, unless it is admitted so too.
  */
-void admission_identified(struct hub *hub, uint32_t index)
+void admission_identified(struct hub *hub, uint32_t index, uint32_t former_id)
 {
     struct admission *admission = hub->admission;
     uint32_t id = session_at(hub, index)->facts.id;
+    if (former_id != id)
+        forget_id(hub, index, former_id);
     session_refresh(hub, index);
     hub->changes++;
     if (!admission_review(hub, index) || !id)
@@ -155,12 +163,12 @@ void admission_identified(struct hub *hub, uint32_t index)
     gpointer key = hub_key(hub, id);
     uint32_t old = GPOINTER_TO_UINT(g_hash_table_lookup(admission->ids, key));
     const struct site *old_site = hub->peers[old].site;
-    if (old == index || g_hash_table_contains(admission->shared_ids, key) ||
+    if (old == index || fair_table_find(admission->shared_ids, key) ||
         (old_site && old_site->id && !hub->peers[index].site->id))
         return;
     if (session_at(hub, old)->kind == SESSION_REPEATER && session_at(hub, old)->facts.id == id) {
         struct endpoint endpoint = session_endpoint(session_at(hub, old), PORT_NETWORKING);
-        remember(admission->replaced, hub_key(hub, endpoint_key(endpoint, PORT_NETWORKING)), id);
+        remember(hub, admission->replaced, endpoint_key(endpoint, PORT_NETWORKING), endpoint.address, id);
         session_remove(hub, old, "its ID registered from another endpoint");
     }
     g_hash_table_insert(admission->ids, key, GUINT_TO_POINTER(index));
@@ -170,10 +178,12 @@ void admission_identified(struct hub *hub, uint32_t index)
 void admission_unknown_heartbeat(struct hub *hub, struct endpoint peer)
 {
     gpointer key = hub_key(hub, endpoint_key(peer, PORT_NETWORKING));
-    uint32_t id = GPOINTER_TO_UINT(g_hash_table_lookup(hub->admission->replaced, key));
-    if (!g_hash_table_remove(hub->admission->replaced, key))
+    const uint32_t *replaced = fair_table_find(hub->admission->replaced, key);
+    if (!replaced)
         return;
-    remember(hub->admission->shared_ids, hub_key(hub, id), id);
+    uint32_t id = *replaced;
+    fair_table_remove(hub->admission->replaced, key);
+    remember(hub, hub->admission->shared_ids, id, peer.address, id);
     complain(hub, peer, "shared_id",
              "another repeater reports its ID, %u; both are admitted, but give each its own", id);
 }

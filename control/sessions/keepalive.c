@@ -3,21 +3,34 @@
 #include "control/sessions/sessions.h"
 #include "wire/networking.h"
 
+#define SHORTEST_BEAT (300 * MS) /* a heartbeat that comes sooner is a repeat */
+
 /*
  * By the counter where that makes sense: a slave counts up by one for each heartbeat, but in a mesh it also
  * counts those to its peers. Else by the time that has passed.
  */
-static unsigned heartbeats_missed(const struct hub *hub, const struct session *session, uint8_t counter)
+static unsigned heartbeats_missed(const struct hub *hub, const struct session *session, uint8_t counter,
+                                  uint64_t came)
 {
     unsigned step = (uint8_t)(counter - session->counter);
-    unsigned beats =
-        (unsigned)((elapsed(hub->now, session->heard[PORT_NETWORKING]) + KEEPALIVE_INTERVAL / 2) /
-                   KEEPALIVE_INTERVAL);
+    unsigned beats = (unsigned)((elapsed(came, session->heard[PORT_NETWORKING]) + KEEPALIVE_INTERVAL / 2) /
+                                KEEPALIVE_INTERVAL);
     if (!session->heartbeats)
         return 0;
     if (hub->config->topology == TOPOLOGY_STAR && step >= 1 && step <= 8)
         return step - 1;
     return beats ? beats - 1 : 0;
+}
+
+/* A stray is compared with this rhythm. */
+static void learn_rhythm(struct peer *peer, const struct session *session, uint8_t counter, uint64_t came,
+                         unsigned beats)
+{
+    uint64_t gap = elapsed(came, session->heard[PORT_NETWORKING]);
+    if (!session->heartbeats || gap < SHORTEST_BEAT)
+        return;
+    peer->beat = gap / beats;
+    peer->counter_step = (uint8_t)(((uint8_t)(counter - session->counter) + beats - 1) / beats);
 }
 
 /* The way back is the way that the last keep-alive came, so a new gateway is followed. */
@@ -31,7 +44,8 @@ static void follow_link(struct hub *hub, uint32_t index, union link link)
     hub->changes++;
 }
 
-void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter)
+void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter,
+                       uint64_t came)
 {
     struct session *session = session_at(hub, index);
     struct peer *peer = &hub->peers[index];
@@ -41,17 +55,19 @@ void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *d
 
     if (port == PORT_NETWORKING) {
         uint8_t answer[NET_HEADER_LENGTH];
-        session->heartbeats_missed += heartbeats_missed(hub, session, counter);
+        unsigned missed = heartbeats_missed(hub, session, counter, came);
+        learn_rhythm(peer, session, counter, came, missed + 1);
+        session->heartbeats_missed += missed;
         session->heartbeats++;
         session->counter = counter;
         HUB_COUNT(hub, HEARTBEATS);
         session_send(hub, index, port, answer, net_write_heartbeat_answer(answer));
-    } else if (port == PORT_SERVICE) {
-        session_send(hub, index, port, &(uint8_t){KEEPALIVE_ANSWER}, KEEPALIVE_LENGTH);
     } else {
-        rdac_keepalive(hub, index);
+        session_send(hub, index, port, &(uint8_t){KEEPALIVE_ANSWER}, KEEPALIVE_LENGTH);
     }
-    session->heard[port] = hub->now;
+    if (port == PORT_RDAC)
+        rdac_keepalive(hub, index);
+    session->heard[port] = came;
     if (peer->expecting >> port & 1) {
         peer->expecting &= ~(1U << port);
         startup_progress(hub, index);

@@ -120,11 +120,12 @@ static void on_data(struct hub *hub, uint32_t index, const struct rdac_frame *pa
     }
     if (!parsed->reply || peer->rdac_step != STEP_ASKING + parsed->topic)
         return;
+    uint32_t former_id = facts->id;
     bool good = rdac_read_reply(frame, length, parsed->topic, facts);
     hub->changes += parsed->topic < RDAC_SIGNAL;
     go_to(hub, index, good || parsed->topic != RDAC_LOGIN ? peer->rdac_step + 1U : STEP_IDLE);
     if (good && parsed->topic == RDAC_LOGIN)
-        admission_identified(hub, index); /* which may end the session */
+        admission_identified(hub, index, former_id); /* which may end the session */
 }
 
 void rdac_receive(struct hub *hub, uint32_t index, const uint8_t *frame, size_t length)

@@ -13,7 +13,7 @@ static void on_networking(struct hub *hub, uint32_t index, const struct datagram
         break;
     case NET_HEARTBEAT:
         if (index)
-            keepalive_receive(hub, index, datagram, counter);
+            keepalive_receive(hub, index, datagram, counter, hub->now);
         else
             stray_receive(hub, datagram, counter);
         break;
@@ -72,7 +72,7 @@ void sessions_receive(struct hub *hub, const struct datagram *datagram, const ui
         on_networking(hub, index, &plain, payload);
     } else if (verdict == VERDICT_KEEPALIVE && payload[0] == KEEPALIVE_REQUEST) {
         if (index)
-            keepalive_receive(hub, index, &plain, 0);
+            keepalive_receive(hub, index, &plain, 0, hub->now);
         else
             stray_receive(hub, &plain, 0);
     } else if (verdict == VERDICT_RDAC && index) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/hub.h"
+#include "wire/networking.h"
 
 /* A session may remove itself in the body. */
 #define FOR_EACH_SESSION(hub, index) \
@@ -77,20 +78,51 @@ uint32_t startup_turn_holder(const struct hub *hub, uint32_t address);
 void startups_tick(struct hub *hub);
 
 /* keepalive.c: heartbeats and keep-alives from an endpoint that is known. `counter` is a heartbeat's. */
-void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter);
+void keepalive_receive(struct hub *hub, uint32_t index, const struct datagram *datagram, uint8_t counter,
+                       uint64_t came);
 bool keepalive_expire(struct hub *hub, uint32_t index);
 
-/* strays.c: and from one that is not, because NAT has changed its port. */
+/* strays.c: and from one that is not, perhaps because NAT has changed its port. */
 struct strays *strays_new(void);
 void strays_free(struct strays *strays);
 void stray_receive(struct hub *hub, const struct datagram *datagram, uint8_t counter);
 void strays_tick(struct hub *hub);
 
+/* dropped.c: endpoints that are known to belong to no session. */
+struct dropped_endpoint {
+    uint16_t registered_from; /* the networking port of its repeater, or 0 if that is not known */
+    uint64_t heard;
+};
+
+struct dropped *dropped_new(void);
+void dropped_free(struct dropped *dropped);
+void dropped_add(struct hub *hub, struct endpoint peer, enum msc_port port, uint16_t registered_from);
+void dropped_add_session(struct hub *hub, const struct session *session);
+void dropped_expire(struct hub *hub);
+
+/* Learns again which sessions the control process before this one removed. */
+void dropped_recall(struct hub *hub);
+
+/* Notes that the endpoint has spoken. NULL if it is not one of these. */
+const struct dropped_endpoint *dropped_heard(struct hub *hub, struct endpoint peer, enum msc_port port);
+
+/* Whether the endpoint is known to be another repeater's than this session's. `dropped` may be NULL. */
+static inline bool dropped_by_another(const struct dropped_endpoint *dropped, const struct session *session)
+{
+    return dropped && dropped->registered_from && dropped->registered_from != session->ports[PORT_NETWORKING];
+}
+
+/* Whether the address has any such endpoint, and so may hide a repeater that has no session. */
+bool dropped_any_at(const struct hub *hub, uint32_t address);
+
+/* Answers a networking packet that belongs to no session, if its address is in a site. */
+void tell_to_register(struct hub *hub, const struct datagram *datagram);
+
 /* admission.c: who may have a session, and telling the operator of those that come and go. */
 struct admission *admission_new(void);
 void admission_free(struct admission *admission);
 bool admission_allows(struct hub *hub, struct endpoint peer);
-void admission_identified(struct hub *hub, uint32_t index);
+void admission_identified(struct hub *hub, uint32_t index, uint32_t former_id);
 void admission_unknown_heartbeat(struct hub *hub, struct endpoint peer);
 
 /* Reports the session as up once it has a site, and removes it if it never can. False if it is gone. */

@@ -171,10 +171,16 @@ static void on_registration(struct hub *hub, const struct datagram *datagram, co
     }
 }
 
-/* Whose request this is. The evidence: its counter runs on, it has used this port before, it is its turn. */
-static uint32_t requester(const struct hub *hub, struct endpoint peer, enum msc_port service, uint8_t counter)
+/*
+ * Whose request this is, or 0. The evidence: its counter runs on, it has used this port before, it is its
+ * turn. Without the last two it may be an unknown neighbour's, so it must at least fit a start-up that is
+ * under way.
+ */
+static uint32_t requester(struct hub *hub, struct endpoint peer, enum msc_port service, uint8_t counter)
 {
     const struct turn *turn = turn_at(hub, peer.address);
+    const struct dropped_endpoint *dropped = dropped_heard(hub, peer, PORT_NETWORKING);
+    bool shared = sessions_at(hub, peer.address) > 1 || dropped_any_at(hub, peer.address);
     uint32_t best = 0;
     unsigned best_score = 0;
     FOR_EACH_SESSION_AT(hub, peer.address, index) {
@@ -183,10 +189,21 @@ static uint32_t requester(const struct hub *hub, struct endpoint peer, enum msc_
         bool its_port =
             session->asked_from[service] == peer.port || session->ports[PORT_NETWORKING] == peer.port;
         bool runs_on = (uint8_t)(session->counter + 1) == counter;
-        bool alone = !hub->peers[index].next && index == session_first_at(hub, peer.address);
-        unsigned score =
-            1 + 4 * runs_on + 4 * its_port + (its_turn ? (turn->asked >> service & 1 ? 1 : 2) : 0);
-        if ((its_turn || its_port || alone || !session->reach[service]) && score > best_score) {
+        bool lacks_it = !session->reach[service];
+        bool starting = elapsed(hub_today(hub), session->registered) < SAME_STARTUP;
+
+        bool possible;
+        if (dropped_by_another(dropped, session))
+            possible = its_port || (its_turn && runs_on);
+        else if (shared)
+            possible = its_port || its_turn || (lacks_it && (starting || runs_on));
+        else
+            possible = its_port || its_turn || lacks_it || runs_on;
+
+        unsigned score = 1 + 4 * runs_on + 4 * its_port;
+        if (its_turn)
+            score += turn->asked >> service & 1 ? 1 : 2;
+        if (possible && score > best_score) {
             best = index;
             best_score = score;
         }
@@ -201,8 +218,9 @@ static void on_service_request(struct hub *hub, const struct datagram *datagram,
     if (!index) {
         HUB_COUNT(hub, UNKNOWN);
         complain(hub, datagram->peer, "unregistered",
-                 "ignored a request for service %02X from a repeater that has not registered",
+                 "refused a request for service %02X from a repeater that has not registered",
                  NET_SERVICE_BASE + service);
+        tell_to_register(hub, datagram);
         return;
     }
     struct session *session = session_at(hub, index);

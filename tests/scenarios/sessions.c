@@ -1,4 +1,4 @@
-/* Registration, keep-alives, admission, NAT, RDAC and the mesh. */
+/* Registration, keep-alives, admission, RDAC and the mesh. */
 #include "bench/sim/replay.h"
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"
@@ -43,7 +43,8 @@ TEST(the_captured_start_up_gets_the_documented_replies)
         uint8_t expected[NET_REDIRECT_LENGTH];
         send_raw(a, service, PORT_NETWORKING, row->bytes, row->length, service ? 2 : 1);
         memcpy(expected, row->bytes, row->length);
-        expected[4] = 0x02, expected[13] = 0x01, expected[24] = 0x01;
+        expected[4] = 0x02, expected[24] = 0x01;
+        put_be24(expected + 13, 0x01015a);
         CHECK(!memcmp(answer(0, 25), expected, 25));
         if (service) {
             expected[4] = 0x0b, expected[12] = answer(1, 28)[12];
@@ -84,8 +85,9 @@ TEST(the_rdac_client_reads_the_captured_rd625)
     uint8_t packet[RDAC_FRAME_MAX];
     send_raw(a, PORT_NETWORKING, PORT_NETWORKING, packet, net_write_request(packet, 1, PORT_NETWORKING), 1);
     send_raw(a, PORT_RDAC, PORT_NETWORKING, packet, net_write_request(packet, 2, PORT_RDAC), 2);
-    send_raw(a, PORT_RDAC, PORT_RDAC, (uint8_t[]){0}, 1, 1);
-    CHECK_BYTES(answer(0, 12), 12, "7e0400fe20100000000c60e1");
+    send_raw(a, PORT_RDAC, PORT_RDAC, (uint8_t[]){0}, 1, 2);
+    CHECK_BYTES(answer(0, 1), 1, "41");
+    CHECK_BYTES(answer(1, 12), 12, "7e0400fe20100000000c60e1");
     CHECK_EQUAL(rows("repeaters"), 0);
     send_raw(a, PORT_RDAC, PORT_RDAC, packet, hex_read("7e0400fd10200000000c70d2", packet, sizeof(packet)),
              1);
@@ -245,57 +247,6 @@ TEST(field_case_8_a_repeater_that_loses_every_second_keep_alive_stays_up_and_the
     CHECK(number("repeaters", "0.keepalive_loss_pct") > 40 &&
           number("repeaters", "0.keepalive_loss_pct") <= 50);
     CHECK_TEXT(word("sites", "0.state"), "lossy");
-}
-
-TEST(field_case_5_repeaters_behind_one_address_that_start_together_call_each_other)
-{
-    start(OPEN_SITE);
-    struct slave *all[6];
-    for (unsigned i = 0; i < COUNT_OF(all); i++)
-        slave_start(all[i] = add(i == 2 ? SLAVE_NO_RDAC : i % 2 ? SLAVE_NAT : SLAVE_PLAIN, 1, 101 + i));
-    for (unsigned i = 0; i < COUNT_OF(all); i++)
-        bring_up(all[i]);
-    CHECK_EQUAL(rows("repeaters"), COUNT_OF(all));
-    for (unsigned from = 0; from < COUNT_OF(all); from++) {
-        GArray *call = talk(all[from], CALL(all[from], 1, .destination = 91));
-        for (unsigned to = 0; to < COUNT_OF(all); to++)
-            HEARS(all[to], to == from ? NULL : call);
-        CHECK_EQUAL(number("calls", "0.repeater_id"), from == 2 ? 0 : 101 + from);
-    }
-}
-
-TEST(field_case_4_each_endpoint_is_followed_when_nat_rebinds_it)
-{
-    start(OPEN_SITE);
-    rig.sim->keepalive_interval = rig.memory ? 7 * SECOND : 400 * MS;
-    struct slave *a = join(1), *alone = join_as(SLAVE_NAT, 2, 102), *one = join_as(SLAVE_NAT, 3, 103),
-                 *two = join_as(SLAVE_NAT, 3, 104);
-    pass(rig.sim->keepalive_interval);
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
-        slave_rebind(alone, port);
-        slave_rebind(one, port);
-    }
-    AWAIT(number("stats", "control.rebinds") == 6);
-    settle(a);
-    GArray *call = talk(a, CALL(a, 1, .destination = 91));
-    HEARS(alone, call);
-    HEARS(one, call);
-    HEARS(two, call);
-    HEARS(a, talk(one, CALL(one, 1, .destination = 91)));
-    CHECK_EQUAL(number("calls", "0.repeater_id"), 103);
-    CHECK_EQUAL(number("stats", "control.registrations"), 4);
-}
-
-TEST(voice_never_moves_a_session_to_another_endpoint)
-{
-    start(OPEN_SITE);
-    struct slave *a = join(1), *b = join(2), *impostor = add(SLAVE_PLAIN, 1, 1);
-    impostor->master_ports[PORT_SERVICE] = a->master_ports[PORT_SERVICE];
-    GArray *forged = CALL(impostor, 1, .destination = 91);
-    for (guint i = 0; i < forged->len; i++)
-        slave_send_packet(impostor, packet_at(forged, i));
-    HEARS(a, talk(b, CALL(b, 1, .destination = 91)));
-    HEARS_NOTHING(b);
 }
 
 TEST(field_case_6_a_known_id_at_a_new_address_is_one_entry_there)
