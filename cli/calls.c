@@ -40,14 +40,19 @@ static char *show_refusal(const json_t *row)
         if (!strcmp(refusal_name(refusal), text_at(row, "refused")))
             return g_strconcat(refusal_name(refusal), ": ", refusal_help(refusal), NULL);
     }
+    for (unsigned reason = UNHEARD_NONE + 1; reason < UNHEARD_COUNT; reason++) {
+        if (!strcmp(unheard_name(reason), text_at(row, "refused")))
+            return g_strconcat(unheard_name(reason), ": ", unheard_help(reason), NULL);
+    }
     return value_text(json_object_get(row, "refused"));
 }
 
 static const struct column *const call_columns =
     COLUMNS({"STARTED (UTC)", "started", show_started}, {"SITE", "site"}, {"SLOT", "slot", .right = true},
-            {"FROM", "source", show_source}, {"TO", "destination", show_destination}, {"KIND", "kind"},
-            {"SECS", "duration_s", .right = true}, {"HEARD", "listeners", .right = true},
-            {"BLOCKED", "blocked", .right = true}, {"LOST", "lost", .right = true},
+            {"FROM", "source", show_source}, {"ALIAS", "talker_alias", .optional = true},
+            {"TO", "destination", show_destination}, {"KIND", "kind"}, {"SECS", "duration_s", .right = true},
+            {"HEARD", "listeners", .right = true}, {"BLOCKED", "blocked", .right = true},
+            {"LOST", "lost", .right = true}, {"DBM", "rssi_dbm", .right = true, .optional = true},
             {"STATE", "active", show_call_state}, {"REFUSED", "refused", show_refusal, .optional = true});
 
 /* A spreadsheet would run a cell that starts like a formula. */
@@ -104,7 +109,8 @@ static enum exit_status run(const struct invocation *invocation)
                      invocation,
                      &(struct list_view){
                          call_columns,
-                         option_text(invocation->options, "refused") ? "No such calls were refused."
+                         option_text(invocation->options, "refused")
+                             ? "No such calls were refused or went unheard."
                          : option_text(invocation->options, "site")
                              ? "No such calls. Check the name with `mschub sites`; refused calls need "
                                "--refused."
@@ -116,11 +122,12 @@ const struct command calls_command = {
     "List current and past calls, newest first.\nA TIME is how long ago, as in 2h, or a date in UTC, as in "
     "2026-12-21T08:30.",
     "",
-    OPTIONS(
-        COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
-        {"limit", "N", "at most N calls (100); 0 for all"}, {"since", "TIME", "that started then or later"},
-        {"until", "TIME", "that started before then"}, {"radio", "ID", "from this radio, or private to it"},
-        {"talkgroup", "ID", "to this talkgroup, on either side of a map"}, {"site", "NAME", "from this site"},
-        {"active", NULL, "only those under way"}, {"refused", NULL, "those that the hub refused, and why"}),
+    OPTIONS(COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
+            {"limit", "N", "at most N calls (100); 0 for all"},
+            {"since", "TIME", "that started then or later"}, {"until", "TIME", "that started before then"},
+            {"radio", "ID", "from this radio, or private to it"},
+            {"talkgroup", "ID", "to this talkgroup, on either side of a map"},
+            {"site", "NAME", "from this site"}, {"active", NULL, "only those under way"},
+            {"refused", NULL, "those that were refused or reached nobody, and why"}),
     run,
     true};

@@ -18,7 +18,8 @@ static enum exit_status run(const struct invocation *invocation)
         &asked, &(struct list_view){
                     COLUMNS({"DECLARED (UTC)", "declared", show_declared}, {"RADIO", "radio", show_radio},
                             {"TO", "destination"}, {"SLOT", "slot", .right = true}, {"SITE", "site"},
-                            {"KIND", "kind"}, {"STATE", "state"}, {"BY", "by", .optional = true}),
+                            {"KIND", "kind"}, {"STATE", "state"}, {"BY", "by", .optional = true},
+                            {"NOT RELAYED", "refused", .optional = true}),
                     "No radio is in an emergency."});
 }
 

@@ -149,6 +149,8 @@ static void on_message(struct hub *hub, const union message *message, size_t len
         sessions_receive(hub, &message->datagram, message->payload, length);
     } else if (message->type == MESSAGE_CALL_START || message->type == MESSAGE_CALL_END) {
         on_call(hub, &message->report);
+    } else if (message->type == MESSAGE_EMERGENCY) {
+        journal_on_emergency(hub, &message->emergency);
     } else if (message->type == MESSAGE_PARROT) {
         parrot_on_packet(hub, &message->about);
     } else if (message->type == MESSAGE_LOCAL) {

@@ -28,7 +28,7 @@ void local_finish(struct hub *hub, uint32_t slot)
 union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t target, bool data)
 {
     union call call = {.lc = *lc};
-    call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, target, hub->now);
+    call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, data, target);
     call.conversation = decide_conversation(&call.route, lc);
     call.token = token_make(slot, PEEK(hub->shm->in[slot].serial) + 1, call.route.rank, data);
     return call;

@@ -15,7 +15,7 @@ struct local {
  * is no room. */
 uint32_t local_open(struct hub *hub, struct local *local, bool listens);
 
-/* `target` is the only slot that is to hear it, or 0 to route it. */
+/* `target` is the handle of the only slot that is to hear it, or 0 to route it. */
 void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t target);
 
 /* Ends a data call, which has no terminator. */

@@ -1,7 +1,8 @@
 engine = declare_dependency(dependencies: shm, link_with: static_library('engine',
   'waiting.c', 'worker.c', 'io/socket.c', 'io/stack.c',
-  'engine/backlog.c', 'engine/claim.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c',
-  'engine/keeper.c', 'engine/outbox.c', 'engine/receive.c', 'engine/stamp.c', 'engine/tap.c',
+  'engine/backlog.c', 'engine/calls.c', 'engine/claim.c', 'engine/data_end.c', 'engine/echo.c',
+  'engine/emergency.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c', 'engine/keeper.c',
+  'engine/order.c', 'engine/outbox.c', 'engine/receive.c', 'engine/relay.c', 'engine/stamp.c', 'engine/tap.c',
   c_args: [strict, '-O3'], dependencies: shm))
 
 # DPDK's compiler flags force an instruction set, so only these files get them. DPDK's AF_XDP driver must

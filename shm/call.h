@@ -25,6 +25,22 @@ enum refusal {
         REFUSAL_COUNT
 };
 
+/* Why a call that was let in reached nobody. */
+#define UNHEARD_REASONS(X)                                                                                 \
+    X(NO_LISTENERS, "no_listeners", "no other repeater, dispatcher or trunk that is up takes such a call") \
+    X(LISTENERS_BUSY, "listeners_busy", "every slot that would have heard it was busy, or in hang time")   \
+    X(RADIO_UNKNOWN, "radio_unknown",                                                                      \
+      "the called radio has not been heard at another site, and no other slot takes all calls")            \
+    X(SITE_DOWN, "site_down", "the called radio's site is not connected")
+
+enum unheard {
+    UNHEARD_NONE,
+#define X(id, name, help) UNHEARD_##id,
+    UNHEARD_REASONS(X)
+#undef X
+        UNHEARD_COUNT
+};
+
 #define ENDINGS(X)                    \
     X(TERMINATOR, "terminator")       \
     X(TIMEOUT, "timeout")             \
@@ -33,7 +49,8 @@ enum refusal {
     X(REPEATER_GONE, "repeater_gone") \
     X(TOO_LONG, "too_long")           \
     X(DROPPED, "dropped")             \
-    X(HUB_STOPPED, "hub_stopped")
+    X(HUB_STOPPED, "hub_stopped")     \
+    X(LAST_BLOCK, "last_block")
 
 enum ending {
 #define X(id, name) ENDING_##id,
@@ -47,12 +64,14 @@ enum route_kind {
     ROUTE_TALKGROUP, /* target: the network's talkgroup */
     ROUTE_DYNAMIC,   /* the same, and the call subscribes its sender */
     ROUTE_ALL_CALL,
-    ROUTE_DIRECT, /* target: the repeater where the radio was last heard */
-    ROUTE_PINNED, /* target: the number of the site that the radio is pinned to */
-    ROUTE_SEARCH, /* a private call to the slots that take all calls */
+    ROUTE_DIRECT,      /* target: the handle of the slot where the radio was last heard */
+    ROUTE_PINNED,      /* target: the handle of the one slot that the radio is pinned to */
+    ROUTE_PINNED_SITE, /* target: the radio, whose site has several repeaters, or none just now */
+    ROUTE_SEARCH,      /* to the slots that take all calls; target: for data, the handle of a radio beside its sender */
     ROUTE_PARROT,
     ROUTE_UNLINK,
     ROUTE_MESH, /* the repeaters deliver it to each other */
+    ROUTE_HELD, /* not routed yet, because it may be an echo */
     ROUTE_KIND_COUNT
 };
 
@@ -102,6 +121,16 @@ HOT_INLINE bool route_is_talkgroup(struct route route)
     return route.kind == ROUTE_TALKGROUP || route.kind == ROUTE_DYNAMIC;
 }
 
+HOT_INLINE bool route_has_one_listener(struct route route)
+{
+    return route.kind == ROUTE_DIRECT || route.kind == ROUTE_PINNED;
+}
+
+HOT_INLINE bool route_is_private(struct route route)
+{
+    return route.kind >= ROUTE_DIRECT && route.kind <= ROUTE_SEARCH;
+}
+
 /* Whether the hub believes that this radio is calling from there, even if the call goes nowhere. */
 HOT_INLINE bool refusal_believes_radio(enum refusal refusal)
 {
@@ -117,5 +146,7 @@ HOT_INLINE uint32_t call_destination(const union call *call)
 /* These take any value, since it may come from another process. */
 const char *refusal_name(unsigned refusal);
 const char *refusal_help(unsigned refusal);
+const char *unheard_name(unsigned reason);
+const char *unheard_help(unsigned reason);
 const char *ending_name(unsigned ending);
 const char *route_name(unsigned kind);

@@ -8,7 +8,8 @@
     X(NOT_OURS, "not_ours", "not for the hub's address and ports")                                          \
     X(NO_SITE, "no_site", "from an address that is in no site")                                             \
     X(UNREGISTERED, "unregistered", "a service packet from an endpoint that has not registered")            \
-    X(DUPLICATE, "duplicate", "identical to the packet before it")                                          \
+    X(DUPLICATE, "duplicate", "a packet that had come before")                                              \
+    X(LATE, "late", "a packet that came after its call was over, or a header after its voice began")        \
     X(RATE_LIMIT, "rate_limit", "the repeater slot sent more than rate_limit")                              \
     X(CONTROL_LIMIT, "control_limit", "too much control traffic from one source, or from strangers in all") \
     X(RING_FULL, "ring_full", "the control process is not keeping up")                                      \
@@ -36,6 +37,7 @@ enum drop {
     X(CALLS, "calls", "calls routed")                                                            \
     X(IGNORED, "ignored", "wake-up and status packets, which are not relayed")                   \
     X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                         \
+    X(HEADERS, "headers", "headers made for slots that joined a call late")                      \
     X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off") \
     X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")       \
     X(BUSY_US, "busy_us", "microseconds with work to do")                                        \

@@ -20,20 +20,13 @@ static bool radio_passes(const struct tables *tables, struct range_list allow, s
     return (!allow.count || range_find(tables, allow, radio)) && !range_find(tables, deny, radio);
 }
 
-static bool is_echo(const struct shm *shm, uint32_t repeater, const struct lc *lc, uint64_t now)
-{
-    uint32_t mark = sent_mark(lc_source(lc), lc_destination(lc));
-    bool sent = false;
-    for (size_t i = 0; i < SENT_CALLS; i++)
-        sent |= PEEK(shm->repeaters[repeater].sent[i]) == mark;
-
-    struct whereabouts where;
-    if (!sent || !radio_find(&shm->radios, lc_source(lc), &where) || slot_repeater(where.slot) == repeater)
-        return false;
-    union call there;
-    bool talking = call_load(&shm->in[where.slot].call, &there) && lc_source(&there.lc) == lc_source(lc);
-    return talking || elapsed(now, where.heard) <= ECHO_WINDOW;
-}
+/* What is known of a call that is to be routed. */
+struct request {
+    uint32_t source; /* the slot */
+    const struct lc *lc;
+    bool data;
+    struct route before; /* of a call that is under way */
+};
 
 static enum refusal route_group(const struct tables *tables, const struct site_rules *site,
                                 uint32_t talkgroup, struct route *route)
@@ -58,47 +51,89 @@ static enum refusal route_group(const struct tables *tables, const struct site_r
     return REFUSAL_NONE;
 }
 
-static enum refusal route_private(const struct shm *shm, const struct tables *tables,
-                                  const struct site_rules *site, uint32_t source, uint32_t radio,
-                                  struct route *route)
+static bool forbids_private_calls(const struct tables *tables, uint32_t slot)
 {
-    if (!site->private_calls)
-        return REFUSAL_PRIVATE_FORBIDDEN;
-    const struct id_range *pin = range_find(tables, tables->rules.pins, radio);
-    if (pin) {
-        route->kind = ROUTE_PINNED;
-        route->slot = pin->value & PIN_EITHER_SLOT ? route->slot : pin->value & 1;
-        route->target = (pin->value & ~PIN_EITHER_SLOT) >> 1;
-        return REFUSAL_NONE;
-    }
+    const struct site_rules *site = tables_site(tables, slot_repeater(slot));
+    return !site || !site->private_calls;
+}
 
-    /* A radio beside the caller hears the repeater itself. An `all` slot acts natively, and never crosses
-     * slots. */
-    struct whereabouts where;
-    if (!decide_whereabouts(shm, radio, &where) || where.slot == source ||
-        (slot_repeater(where.slot) == slot_repeater(source) && site->all[route->slot])) {
-        route->kind = ROUTE_SEARCH;
-        return REFUSAL_NONE;
-    }
-    const struct site_rules *there = tables_site(tables, slot_repeater(where.slot));
-    if (!there || !there->private_calls)
+static enum refusal keep_private_route(const struct shm *shm, const struct tables *tables,
+                                       struct route before, struct route *route)
+{
+    if (route_has_one_listener(before) && shm_handle_is_current(shm, before.target) &&
+        forbids_private_calls(tables, handle_slot(before.target)))
         return REFUSAL_PRIVATE_FORBIDDEN;
-    route->kind = ROUTE_DIRECT;
-    route->slot = (uint8_t)slot_number(where.slot);
-    route->target = slot_repeater(where.slot);
+    *route = before;
     return REFUSAL_NONE;
 }
 
-static enum refusal find_route(const struct shm *shm, const struct tables *tables, uint32_t source,
-                               const struct lc *lc, uint64_t now, struct route *route)
+static void route_to_pin(const struct shm *shm, const struct tables *tables, const struct id_range *pin,
+                         uint32_t radio, struct route *route)
+{
+    if (!(pin->value & PIN_EITHER_SLOT))
+        route->slot = pin->value & 1;
+    struct route_view routes = routes_of(tables, route->slot);
+    struct members members = listeners_find(tables, &routes, list_key(LIST_PINNED, pin_site(pin)));
+    if (members.count == 1) {
+        route->kind = ROUTE_PINNED;
+        route->target = shm_handle(shm, members.first[0] & (SLOT_IDS - 1));
+    } else {
+        route->kind = ROUTE_PINNED_SITE;
+        route->target = radio;
+    }
+}
+
+/* A slot that takes all calls acts as in a native network, where a call never crosses slots. */
+static bool is_beside(const struct site_rules *site, uint32_t source, uint32_t called_slot)
+{
+    return called_slot == source ||
+           (slot_repeater(called_slot) == slot_repeater(source) && site->all[slot_number(source)]);
+}
+
+static enum refusal route_private(const struct shm *shm, const struct tables *tables,
+                                  const struct site_rules *site, const struct request *request,
+                                  struct route *route)
+{
+    uint32_t radio = lc_destination(request->lc);
+    if (!site->private_calls)
+        return REFUSAL_PRIVATE_FORBIDDEN;
+    if (route_is_private(request->before))
+        return keep_private_route(shm, tables, request->before, route);
+    const struct id_range *pin = range_find(tables, tables->rules.pins, radio);
+    if (pin) {
+        route_to_pin(shm, tables, pin, radio, route);
+        return REFUSAL_NONE;
+    }
+
+    struct whereabouts where;
+    if (!decide_whereabouts(shm, radio, &where)) {
+        route->kind = ROUTE_SEARCH;
+        return REFUSAL_NONE;
+    }
+    if (is_beside(site, request->source, where.slot)) {
+        route->kind = ROUTE_SEARCH;
+        /* A repeater repeats private voice itself, but not private data. */
+        if (request->data && !link_is_local((union link){PEEK(shm->out[where.slot].link.word)}))
+            route->target = handle_make(where.slot, where.generation);
+        return REFUSAL_NONE;
+    }
+    if (forbids_private_calls(tables, where.slot))
+        return REFUSAL_PRIVATE_FORBIDDEN;
+    route->kind = ROUTE_DIRECT;
+    route->slot = (uint8_t)slot_number(where.slot);
+    route->target = handle_make(where.slot, where.generation);
+    return REFUSAL_NONE;
+}
+
+static enum refusal find_route(const struct shm *shm, const struct tables *tables,
+                               const struct request *request, struct route *route)
 {
     const struct hub_rules *rules = &tables->rules;
-    const struct site_rules *site = tables_site(tables, slot_repeater(source));
+    const struct site_rules *site = tables_site(tables, slot_repeater(request->source));
+    const struct lc *lc = request->lc;
     uint32_t destination = lc_destination(lc);
     if (!site)
         return REFUSAL_NOT_ADMITTED;
-    if (is_echo(shm, slot_repeater(source), lc, now))
-        return REFUSAL_ECHO;
     if (!radio_passes(tables, rules->allow, rules->deny, lc_source(lc)) ||
         !radio_passes(tables, site->allow, site->deny, lc_source(lc)))
         return REFUSAL_RADIO_DENIED;
@@ -116,21 +151,33 @@ static enum refusal find_route(const struct shm *shm, const struct tables *table
     else if (lc_is_group(lc))
         return route_group(tables, site, destination, route);
     else
-        return route_private(shm, tables, site, source, destination, route);
+        return route_private(shm, tables, site, request, route);
     return REFUSAL_NONE;
 }
 
-struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
-                          const struct lc *lc, uint32_t target, uint64_t now)
+static struct route route_request(const struct shm *shm, const struct tables *tables,
+                                  const struct request *request)
 {
-    if (target)
-        return (struct route){slot_repeater(target), ROUTE_DIRECT, (uint8_t)slot_number(target), 0,
-                              RANK_ORDINARY};
-    struct route route = {.slot = (uint8_t)slot_number(source), .rank = RANK_ORDINARY};
-    route.refusal = (uint8_t)find_route(shm, tables, source, lc, now, &route);
-    if (lc->bytes[LC_OPTIONS] & LC_EMERGENCY)
+    struct route route = {.slot = (uint8_t)slot_number(request->source), .rank = RANK_ORDINARY};
+    route.refusal = (uint8_t)find_route(shm, tables, request, &route);
+    if (request->lc->bytes[LC_OPTIONS] & LC_EMERGENCY)
         route.rank = RANK_EMERGENCY;
     return route;
+}
+
+struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
+                          const struct lc *lc, bool data, uint32_t target)
+{
+    if (target)
+        return (struct route){target, ROUTE_DIRECT, (uint8_t)slot_number(target), 0, RANK_ORDINARY};
+    return route_request(shm, tables, &(struct request){source, lc, data});
+}
+
+struct route decide_route_again(const struct shm *shm, const struct tables *tables, const union call *call)
+{
+    return route_request(
+        shm, tables,
+        &(struct request){token_source(call->token), &call->lc, call_is_data(call), call->route});
 }
 
 uint32_t decide_conversation(const struct route *route, const struct lc *lc)
@@ -145,7 +192,7 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc)
     return (LESSER(a, b) << 16 | GREATER(a, b)) * 0x9e3779b1U >> (33 - CONVERSATION_BITS);
 }
 
-/* Data has no terminator, so an acknowledgement would otherwise wait for the time-out of what it answers. */
+/* An answer must not wait for the end of what it answers, which may have lost its last block. */
 static bool answers_data(const struct shm *shm, uint64_t owner, const union call *call)
 {
     union call held;
@@ -154,28 +201,41 @@ static bool answers_data(const struct shm *shm, uint64_t owner, const union call
            held.conversation == call->conversation;
 }
 
-enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner,
-                        const union call *call, uint64_t now)
+static enum claim claim_between_calls(const struct tables *tables, uint64_t hang, const union call *call,
+                                      uint64_t now)
 {
     unsigned rank = token_rank(call->token);
-    if (owner & OWNER_HELD) {
-        if (!owner_is_live(shm, owner))
-            return CLAIM_IDLE;
-        if (token_source(owner) == token_source(call->token) && !(owner & OWNER_SENDING))
-            return (int32_t)(token_serial(call->token) - token_serial(owner)) > 0 ? CLAIM_FREE : CLAIM_BUSY;
-        if (answers_data(shm, owner, call))
-            return CLAIM_FREE;
-        if (owner & OWNER_SENDING)
-            return CLAIM_SENDING;
-        return rank > token_rank(owner) && !call->lone ? CLAIM_PREEMPT : CLAIM_BUSY;
-    }
-
-    uint64_t age = hang_age(owner, now);
+    uint64_t age = hang_age(hang, now);
     if (age >= tables->rules.hang_time)
         return CLAIM_IDLE;
-    if (rank <= hang_rank(owner) && rank != RANK_EMERGENCY && hang_conversation(owner) != call->conversation)
+    if (rank <= hang_rank(hang) && rank != RANK_EMERGENCY && hang_conversation(hang) != call->conversation)
         return CLAIM_HANG_TIME;
     return age >= AWAKE_FOR ? CLAIM_IDLE : CLAIM_FREE;
+}
+
+enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint32_t slot, uint64_t owner,
+                        const union call *call, uint64_t now)
+{
+    if (!(owner & OWNER_HELD))
+        return claim_between_calls(tables, owner, call, now);
+    if (!owner_is_live(shm, owner))
+        return CLAIM_IDLE;
+
+    /* Voice goes as if the data were not there, and data never takes a slot from voice. */
+    if (owner & OWNER_DATA && !call_is_data(call)) {
+        enum claim claim = claim_between_calls(tables, PEEK(shm->out[slot].kept_hang), call, now);
+        return claim == CLAIM_HANG_TIME ? claim : CLAIM_FREE;
+    }
+    if (call_is_data(call) && !(owner & OWNER_DATA))
+        return owner & OWNER_SENDING ? CLAIM_SENDING : CLAIM_BUSY;
+
+    if (token_source(owner) == token_source(call->token) && !(owner & OWNER_SENDING))
+        return (int32_t)(token_serial(call->token) - token_serial(owner)) > 0 ? CLAIM_FREE : CLAIM_BUSY;
+    if (answers_data(shm, owner, call))
+        return CLAIM_FREE;
+    if (owner & OWNER_SENDING)
+        return CLAIM_SENDING;
+    return token_rank(call->token) > token_rank(owner) && !call->lone ? CLAIM_PREEMPT : CLAIM_BUSY;
 }
 
 static bool is_member(struct members members, uint64_t member)
@@ -189,8 +249,10 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
 {
     struct route route = call->route;
     *subscription = (struct subscription){LIST_KIND_COUNT, call_destination(call)};
-    if (route.kind == ROUTE_DIRECT)
-        return slot == slot_id(route.target, route.slot);
+    if (route_has_one_listener(route))
+        return slot == handle_slot(route.target);
+    if (route.kind == ROUTE_SEARCH && route.target && slot == handle_slot(route.target))
+        return true;
 
     const struct site_rules *site = tables_site(tables, slot_repeater(slot));
     const struct id_range *map =
@@ -199,7 +261,8 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind); kinds; kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
         uint64_t local = kind == LIST_MAPPED && map ? map->value : 0;
-        if (is_member(listeners_find(tables, &routes, list_key(kind, route.target)), local << 32 | slot)) {
+        uint32_t key = list_key(kind, route_list_target(tables, route));
+        if (is_member(listeners_find(tables, &routes, key), local << 32 | slot)) {
             subscription->kind = kind;
             if (kind == LIST_MAPPED)
                 subscription->destination = channel_talkgroup((uint32_t)local);

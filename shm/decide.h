@@ -6,12 +6,17 @@
 
 #include "shm/layout.h"
 
-/* How long after a radio's last packet a site's copy of it is taken for an echo. */
+/* How long after a call's end a site that was sent it may still return it. */
 #define ECHO_WINDOW (5 * SECOND)
 
-/* Where a call from this slot goes. A `target` other than 0 is the only slot that is to hear it. */
+/* Where a call from this slot goes. A `target` other than 0 is the handle of the only slot that is to hear
+ * it. */
 struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
-                          const struct lc *lc, uint32_t target, uint64_t now);
+                          const struct lc *lc, bool data, uint32_t target);
+
+/* The same for a call that is under way. A private call keeps its listeners, unless they are now forbidden
+ * it. */
+struct route decide_route_again(const struct shm *shm, const struct tables *tables, const union call *call);
 
 /* The same number for a call and for the reply to it. */
 uint32_t decide_conversation(const struct route *route, const struct lc *lc);
@@ -32,8 +37,15 @@ enum claim {
 };
 
 /* Whether a call may take a slot from its `owner`, which is not that call. */
-enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint64_t owner,
+enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint32_t slot, uint64_t owner,
                         const union call *call, uint64_t now);
+
+/* The same, by the slot's present owner and the live tables. */
+static inline enum claim decide_claim_now(const struct shm *shm, uint32_t slot, const union call *call,
+                                          uint64_t now)
+{
+    return decide_claim(shm, shm_tables(shm), slot, PEEK(shm->out[slot].owner), call, now);
+}
 
 static inline bool owner_is_live(const struct shm *shm, uint64_t owner)
 {
@@ -50,7 +62,7 @@ static inline bool owner_call(const struct shm *shm, uint64_t owner, union call 
 
 /* How a slot subscribes to a call. */
 struct subscription {
-    enum list_kind kind;  /* LIST_KIND_COUNT for a direct route */
+    enum list_kind kind;  /* LIST_KIND_COUNT for a route with one listener */
     uint32_t destination; /* that it hears */
 };
 

@@ -8,6 +8,7 @@
 #include "shm/counters.h"
 #include "shm/endpoints.h"
 #include "shm/messages.h"
+#include "shm/past.h"
 #include "shm/radios.h"
 #include "shm/session.h"
 #include "shm/tables.h"
@@ -66,6 +67,8 @@ struct shm {
     struct slot_in in[SLOT_IDS];
     struct slot_out out[SLOT_IDS];
     struct slot_totals totals[SLOT_IDS];
+    struct slot_past past[SLOT_IDS];
+    struct slot_waiting waiting[SLOT_IDS];
     struct session sessions[REPEATER_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
     struct emergency emergencies[EMERGENCIES_MAX];
@@ -85,6 +88,16 @@ void shm_unmap(struct shm *shm);
 HOT_INLINE const struct tables *shm_tables(const struct shm *shm)
 {
     return &shm->halves[ACQUIRE(shm->live_half) & 1].tables;
+}
+
+HOT_INLINE uint32_t shm_handle(const struct shm *shm, uint32_t slot)
+{
+    return handle_make(slot, PEEK(shm->repeaters[slot_repeater(slot)].generation));
+}
+
+HOT_INLINE bool shm_handle_is_current(const struct shm *shm, uint32_t handle)
+{
+    return handle == shm_handle(shm, handle_slot(handle));
 }
 
 static inline uint32_t shm_repeaters_used(const struct shm *shm)

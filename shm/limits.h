@@ -28,6 +28,20 @@ HOT_INLINE unsigned slot_number(uint32_t id)
     return id >> REPEATER_BITS & 1;
 }
 
+/*
+ * A handle names a slot of one repeater for as long as that stays. It has the low bits of the generation
+ * above the slot's ID, so it never names a newcomer that takes over the index.
+ */
+HOT_INLINE uint32_t handle_make(uint32_t slot, uint32_t generation)
+{
+    return generation << (REPEATER_BITS + 1) | slot;
+}
+
+HOT_INLINE uint32_t handle_slot(uint32_t handle)
+{
+    return handle & (SLOT_IDS - 1);
+}
+
 /* A slot and a talkgroup as one number. */
 HOT_INLINE uint32_t channel_of(unsigned slot, uint32_t talkgroup)
 {

@@ -1,5 +1,7 @@
 #include "shm/messages.h"
 
+#include "shm/counters.h"
+
 /* A byte that is neither 0 nor 1 must not be read as a bool. */
 static void settle(bool *flag)
 {
@@ -28,11 +30,17 @@ static bool is_sound(union message *message, size_t size)
         settle(&message->report.radio_moved);
         return message->report.slot < SLOT_IDS && message->report.ending < ENDING_COUNT &&
                call_is_sound(&message->report.call);
+    case MESSAGE_EMERGENCY:
+        if (size != sizeof(struct emergency_report))
+            return false;
+        settle(&message->emergency.alarm);
+        return message->emergency.repeater < REPEATER_INDEXES && message->emergency.drop <= DROP_NONE &&
+               message->emergency.network_slot < 2;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:
         return message->type < MESSAGE_TYPE_COUNT && size == sizeof(struct slot_message) &&
-               message->about.slot < SLOT_IDS && message->about.target < SLOT_IDS;
+               message->about.slot < SLOT_IDS;
     }
 }
 

@@ -8,12 +8,13 @@ enum message_type {
     MESSAGE_DATAGRAM,   /* up: control traffic. Down: its answer */
     MESSAGE_CALL_START, /* up */
     MESSAGE_CALL_END,   /* up */
+    MESSAGE_EMERGENCY,  /* up */
     MESSAGE_PARROT,     /* up: a packet of a call to the parrot */
     MESSAGE_LOCAL,      /* up: a copy for a local endpoint. Down: a packet that one sends */
     MESSAGE_CUT,        /* down: end the call that this slot is sending */
     MESSAGE_RELEASE,    /* down: stop sending this slot the call that holds it */
     MESSAGE_FINISH,     /* down: the data call of this local slot is over */
-    MESSAGE_DATA,       /* up: a packet of a data call, or the position in a voice call */
+    MESSAGE_DATA,       /* up: a packet of a data call, or the position or talker alias in a voice call */
     MESSAGE_FRAME,      /* up: for a capture. The frame follows */
     MESSAGE_TYPE_COUNT
 };
@@ -38,10 +39,21 @@ struct call_report {
     uint64_t last_packet;
 };
 
+struct emergency_report {
+    uint8_t type;
+    uint8_t drop; /* why the hub does not relay it, or DROP_NONE */
+    bool alarm;
+    uint8_t network_slot;
+    uint32_t radio, destination;
+    uint32_t repeater; /* 0 if the sender has not registered */
+    uint32_t address;  /* of such a sender */
+    uint64_t token;    /* 0 if the packet belongs to no call */
+};
+
 struct slot_message {
     uint8_t type;
     uint32_t slot;
-    uint32_t target; /* down: the only slot that hears the call, or 0 to route it */
+    uint32_t target; /* down: the handle of the only slot that hears the call, or 0 to route it */
     uint64_t token;  /* of the call that is meant */
     struct packet packet;
 };
@@ -64,6 +76,7 @@ union message {
         uint8_t payload[PAYLOAD_MAX];
     };
     struct call_report report;
+    struct emergency_report emergency;
     struct slot_message about;
     struct data_report data;
     struct {

@@ -5,6 +5,7 @@ const struct counter_name drop_names[DROP_COUNT] = {DROP_REASONS(X)};
 const struct counter_name counter_names[COUNTER_COUNT] = {WORKER_COUNTERS(X)};
 const struct counter_name block_names[BLOCK_COUNT] = {BLOCKS(X)};
 const struct counter_name control_names[CONTROL_COUNT] = {CONTROL_COUNTERS(X)};
+static const struct counter_name unheard_names[UNHEARD_COUNT] = {{NULL, NULL}, UNHEARD_REASONS(X)};
 #undef X
 
 const char *refusal_name(unsigned refusal)
@@ -15,6 +16,16 @@ const char *refusal_name(unsigned refusal)
 const char *refusal_help(unsigned refusal)
 {
     return refusal && refusal < REFUSAL_COUNT ? drop_names[DROP_REFUSED + refusal].help : NULL;
+}
+
+const char *unheard_name(unsigned reason)
+{
+    return reason < UNHEARD_COUNT ? unheard_names[reason].name : NULL;
+}
+
+const char *unheard_help(unsigned reason)
+{
+    return reason < UNHEARD_COUNT ? unheard_names[reason].help : NULL;
 }
 
 const char *ending_name(unsigned ending)
@@ -31,7 +42,7 @@ const char *route_name(unsigned kind)
         [ROUTE_NOWHERE] = "nowhere",   [ROUTE_TALKGROUP] = "talkgroup", [ROUTE_DYNAMIC] = "dynamic",
         [ROUTE_ALL_CALL] = "all_call", [ROUTE_DIRECT] = "last_heard",   [ROUTE_PINNED] = "pinned",
         [ROUTE_SEARCH] = "all_slots",  [ROUTE_PARROT] = "parrot",       [ROUTE_UNLINK] = "unlink",
-        [ROUTE_MESH] = "mesh",
+        [ROUTE_MESH] = "mesh",         [ROUTE_PINNED_SITE] = "pinned",  [ROUTE_HELD] = "held",
     };
     return kind < ROUTE_KIND_COUNT ? names[kind] : NULL;
 }

@@ -15,6 +15,9 @@
 #define OWNER_DATA (1ULL << 61)
 #define OWNER_SENDING (1ULL << 60) /* the call is the slot's own */
 
+/* Between calls: the slot's own radio has just let go of the key. The time is in the bits below. */
+#define HANG_KEYED_UP (1ULL << 32)
+
 enum {
     OWNER_RANK_SHIFT = 56,
     OWNER_SOURCE_SHIFT = 32,
@@ -64,7 +67,7 @@ HOT_INLINE bool token_same_call(uint64_t owner, uint64_t token)
 HOT_INLINE uint64_t hang_make(unsigned rank, uint32_t conversation, uint64_t now)
 {
     return (uint64_t)rank << HANG_RANK_SHIFT | (uint64_t)conversation << HANG_CONVERSATION_SHIFT |
-           (now / MS & ((1ULL << HANG_CONVERSATION_SHIFT) - 1));
+           (uint32_t)(now / MS);
 }
 
 HOT_INLINE unsigned hang_rank(uint64_t hang)
@@ -77,9 +80,9 @@ HOT_INLINE uint32_t hang_conversation(uint64_t hang)
     return hang >> HANG_CONVERSATION_SHIFT & ((1U << CONVERSATION_BITS) - 1);
 }
 
-/* The clock in the word wraps after 99 days. Another worker's may be up to a second ahead of `now`. */
+/* The clock in the word wraps after 49 days. Another worker's may be up to a second ahead of `now`. */
 HOT_INLINE uint64_t hang_age(uint64_t hang, uint64_t now)
 {
-    uint64_t ahead = ((now + SECOND) / MS - hang) & ((1ULL << HANG_CONVERSATION_SHIFT) - 1);
+    uint64_t ahead = (uint32_t)((now + SECOND) / MS - hang);
     return hang ? elapsed(ahead * MS, SECOND) : UINT64_MAX;
 }

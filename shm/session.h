@@ -5,6 +5,8 @@
 #include "wire/frame.h"
 #include "wire/rdac.h"
 
+enum { EMERGENCIES_MAX = 1024, NAME_BYTES = 65 };
+
 enum session_kind { SESSION_FREE, SESSION_REPEATER, SESSION_LOCAL };
 
 /* What is known of one of a repeater's sockets. */
@@ -30,19 +32,17 @@ struct session {
     uint8_t device;                /* its number in a mesh */
     uint8_t dynamic_count[2];
     uint8_t trunk_sequence[2]; /* of the next packet that each slot's call sends to a trunk */
-    uint32_t section;          /* of a local one: the number of its dispatcher or trunk plus one, or 0 */
     uint32_t heartbeats, heartbeats_missed;
     uint64_t registered; /* the date */
     uint64_t heard[PORT_COUNT];
     struct rdac_facts facts;
+    char site[NAME_BYTES]; /* the last that it had, for the records of calls that outlast it */
 };
 
 struct dynamic_talkgroup {
     uint32_t talkgroup;
     uint32_t used; /* in tenths of a second on the monotonic clock, which wraps harmlessly */
 };
-
-enum { EMERGENCIES_MAX = 1024, NAME_BYTES = 65 };
 
 struct emergency {
     uint32_t radio; /* 0 for a free entry */
@@ -51,5 +51,7 @@ struct emergency {
     bool alarm;
     uint64_t declared, acknowledged; /* dates */
     uint64_t renewed;                /* when the radio last repeated it */
+    uint64_t due_again;              /* when a repeat is announced anew */
     char site[NAME_BYTES], by[NAME_BYTES];
+    char refused[32]; /* why the hub did not relay it, as the name of a drop; or empty */
 };

@@ -54,17 +54,31 @@ struct call_tally {
 
 enum { KEEPER_BRIDGE = UINT8_MAX };
 
+/* What the test for echoes makes of a call. */
+enum suspicion {
+    SUSPICION_NONE,
+    SUSPICION_HELD,    /* its packets wait until it says something */
+    SUSPICION_WATCHED, /* it was let through, and may still turn out to be a damaged echo */
+    SUSPICION_DOUBTED, /* it was refused with no proof, and may still say something new */
+    SUSPICION_PROVEN,
+};
+
 /* Written only by the worker that keeps the slot, from its first packet until it falls silent. */
 struct slot_in {
     union call call;
     uint64_t fingerprint; /* of the last packet */
     uint64_t rate_due;
-    uint64_t last_packet; /* its time */
-    uint8_t keeper;       /* the worker's index plus one, or KEEPER_BRIDGE */
-    uint8_t version;      /* of the tables that routed the call */
-    bool spoke;           /* the call has got past its headers */
-    bool directed;        /* control chose its listener */
-    uint32_t serial;      /* of the latest call */
+    uint64_t last_packet;    /* its time */
+    uint8_t keeper;          /* the worker's index plus one, or KEEPER_BRIDGE */
+    uint8_t version;         /* of the tables that routed the call */
+    uint8_t next_mark;       /* its place among the slot's recent marks */
+    bool spoke : 1;          /* the call has got past its headers */
+    bool directed : 1;       /* control chose its listener */
+    bool under_way : 1;      /* a packet has gone on, so whoever hears it from now on joins late */
+    bool announced : 1;      /* control has been told that it is an emergency */
+    bool has_stragglers : 1; /* the slot has packets that may be late */
+    uint8_t suspicion : 3;
+    uint32_t serial; /* of the latest call */
 
     struct call_tally tally;
     struct superframe superframe;
@@ -84,15 +98,24 @@ _Static_assert(sizeof(struct slot_in) == 128 && sizeof(struct slot_out) == 32, "
 
 enum { SENT_CALLS = 8 };
 
+/* A call that a repeater was sent. */
+union sent_call {
+    uint64_t word;
+    struct {
+        uint32_t slot;   /* that it came from */
+        uint16_t radio;  /* the low half, which is all that old firmware gives */
+        uint16_t serial; /* the low half */
+    };
+};
+
 struct repeater {
     uint32_t generation; /* changes when the index passes to another repeater */
     uint32_t sent_next;
     uint64_t control_due;
-    uint32_t sent[SENT_CALLS]; /* marks of the last calls sent to it, by which to know an echo */
-};
 
-/* Leaves out the source's top byte, which old firmware loses. */
-HOT_INLINE uint32_t sent_mark(uint32_t source, uint32_t destination)
-{
-    return ((source & UINT16_MAX) * 0x9e3779b1U + destination) | 1U << 31;
-}
+    /* Which private calls it may hear, as a hash, and since when. It joins none that began before then. */
+    uint64_t private_standing;
+    uint64_t private_since;
+
+    union sent_call sent[SENT_CALLS]; /* the last ones, by which to know an echo */
+};

@@ -28,7 +28,7 @@ struct site_rules {
     struct range_list to_network, to_local;    /* maps, from a channel to a channel */
     struct range_list allow, deny;             /* radios */
     uint8_t all[2];
-    uint8_t private_calls, all_calls;
+    uint8_t private_calls, all_calls, wakeup;
 };
 
 /* On a pin: the call keeps its slot, as one to a dispatcher does. */
@@ -42,7 +42,8 @@ struct hub_rules {
     struct range_list addresses;
     struct range_list allow, deny;
     struct range_list priorities; /* from a channel to its priority */
-    struct range_list pins;       /* from a radio to its site's number << 1 | slot */
+    struct range_list
+        pins; /* from a radio to its site's number << 1 | slot; the numbers hold only in these tables */
 };
 
 /* In the order in which a call's lists are walked: a map comes before a plain subscription. */
@@ -148,10 +149,24 @@ HOT_INLINE uint32_t route_kinds(enum route_kind kind)
 {
     static const uint32_t kinds[16] = {
         [ROUTE_TALKGROUP] = (2U << LIST_ALL) - 1, [ROUTE_DYNAMIC] = (2U << LIST_ALL) - 1,
-        [ROUTE_ALL_CALL] = 1U << LIST_EVERY,      [ROUTE_PINNED] = 1U << LIST_PINNED,
+        [ROUTE_ALL_CALL] = 1U << LIST_EVERY,      [ROUTE_PINNED_SITE] = 1U << LIST_PINNED,
         [ROUTE_SEARCH] = 1U << LIST_ALL_PRIVATE,
     };
     return kinds[kind % COUNT_OF(kinds)];
+}
+
+HOT_INLINE uint32_t pin_site(const struct id_range *pin)
+{
+    return (pin->value & ~PIN_EITHER_SLOT) >> 1;
+}
+
+/* What a route's lists are filed under in these tables. */
+HOT_INLINE uint32_t route_list_target(const struct tables *tables, struct route route)
+{
+    if (LIKELY(route.kind != ROUTE_PINNED_SITE))
+        return route.target;
+    const struct id_range *pin = range_find(tables, tables->rules.pins, route.target);
+    return pin ? pin_site(pin) : DMR_ID_MAX; /* no site has that number */
 }
 
 struct members {

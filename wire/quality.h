@@ -17,6 +17,19 @@ struct beat {
 /* A jump of more than this is a counter that started again, and not loss. */
 enum { SEQUENCE_GAP_MAX = 100 };
 
+enum order {
+    ORDER_UNKNOWN, /* the packet has no number, or none before it had */
+    ORDER_BEHIND,  /* or the same as the latest */
+    ORDER_AHEAD,   /* or so far behind that the counter has started again */
+};
+
+WIRE_INLINE enum order sequence_order(const struct beat *beat, const struct packet *p)
+{
+    if (packet_type(p) == PACKET_SYNC || !packet_sequence(p) || !beat->sequence)
+        return ORDER_UNKNOWN;
+    return beat->sequence - packet_sequence(p) <= SEQUENCE_GAP_MAX ? ORDER_BEHIND : ORDER_AHEAD;
+}
+
 WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const struct packet *p, uint64_t now)
 {
     uint32_t sequence = packet_sequence(p);

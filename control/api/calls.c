@@ -33,10 +33,14 @@ static void release(struct answer *answer)
 
 static void give(struct cursor *cursor, const struct call_record *record)
 {
-    if (cursor->left) {
-        cursor->left--;
-        answer_add(cursor->answer, record_to_json(cursor->hub, record));
-    }
+    if (!cursor->left)
+        return;
+    json_t *row = record_to_json(cursor->hub, record);
+    /* Elsewhere `refused` tells programs that the call was not let in, so only this list says more. */
+    if (cursor->search.filter.refused && record->unheard)
+        json_object_set(row, "refused", json_object_get(row, "unheard"));
+    cursor->left--;
+    answer_add(cursor->answer, row);
 }
 
 static void give_from_memory(struct cursor *cursor, uint64_t since, unsigned most)

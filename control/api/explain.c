@@ -51,6 +51,7 @@ static struct counter_name sender_reason(struct route route)
         [ROUTE_ALL_CALL] = "it is an all-call",
         [ROUTE_DIRECT] = "it goes to where the radio was last heard",
         [ROUTE_PINNED] = "it goes to the site that the radio is pinned to",
+        [ROUTE_PINNED_SITE] = "it goes to the site that the radio is pinned to",
         [ROUTE_SEARCH] =
             "the radio has not been heard elsewhere, so it goes to the slots that take all calls",
         [ROUTE_PARROT] = "the parrot plays it back to this slot",
@@ -116,13 +117,21 @@ static struct item judge(const struct hub *hub, const union call *call, uint32_t
         struct subscription subscription;
         if (!decide_subscription(tables, call, slot, &subscription))
             continue;
-        enum claim claim = decide_claim(hub->shm, tables, PEEK(hub->shm->out[slot].owner), call, hub->now);
+        enum claim claim = decide_claim_now(hub->shm, slot, call, hub->now);
         item.hears = claim >= CLAIM_IDLE;
         item.slot = (uint8_t)(slot_number(slot) + 1);
         item.destination = subscription.destination;
         item.why = listener_reason(subscription.kind, claim);
     }
     return item;
+}
+
+static bool returns_to_other_slot(const struct hub *hub, const union call *call)
+{
+    uint32_t other = token_source(call->token) ^ REPEATER_INDEXES;
+    struct subscription subscription;
+    return route_is_private(call->route) && call->route.kind != ROUTE_SEARCH &&
+           decide_subscription(shm_tables(hub->shm), call, other, &subscription);
 }
 
 static GArray *judge_all(const struct hub *hub, const union call *call)
@@ -141,8 +150,7 @@ static GArray *judge_all(const struct hub *hub, const union call *call)
         bool local = session_at(hub, index)->kind == SESSION_LOCAL;
         if (site)
             present[site->number] = true;
-        if ((local && !hub->peers[index].hearing) ||
-            (index == sender && (call->route.kind != ROUTE_DIRECT || call->route.target != sender)))
+        if ((local && !hub->peers[index].hearing) || (index == sender && !returns_to_other_slot(hub, call)))
             continue;
         item = judge(hub, call, index);
         g_array_append_val(items, item);
@@ -181,7 +189,7 @@ void command_explain(const struct query *query)
     union call call = {0};
     call.lc = lc_make(!query_flag(query, "private"), (uint32_t)radio, (uint32_t)destination,
                       query_flag(query, "emergency") ? LC_EMERGENCY : 0);
-    call.route = decide_route(hub->shm, shm_tables(hub->shm), source, &call.lc, 0, hub->now);
+    call.route = decide_route(hub->shm, shm_tables(hub->shm), source, &call.lc, false, 0);
     if (!radio && call.route.refusal == REFUSAL_RADIO_DENIED) {
         answer_fail(query->answer, EXIT_USAGE,
                     "an allow list applies there, so the answer depends on who calls; add --radio ID");

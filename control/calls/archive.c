@@ -1,6 +1,7 @@
 #include "control/calls/archive.h"
 
 #include <errno.h>
+#include <math.h>
 #include <sqlite3.h>
 #include <stdio.h>
 
@@ -23,27 +24,36 @@ enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
 // clang-format off
 #define WORDS(X) \
     X(type, type, call_type_name) X(route, route, route_name) X(refused, refusal, refusal_name) \
-    X(ended_by, ending, ending_name)
+    X(ended_by, ending, ending_name) X(unheard, unheard, unheard_name)
 // clang-format on
 
 #define AS_NAME(column, ...) #column ", "
 #define AS_MARK(...) "?, "
-#define AS_INTEGER(column, ...) #column " INTEGER NOT NULL, "
-#define AS_TEXT(column, ...) #column " TEXT, "
-#define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site"
+#define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site, rssi_dbm, talker_alias"
+#define REFUSED_OR_UNHEARD "(refused IS NOT NULL OR unheard IS NOT NULL)"
 
-/* Entry N brings a file from version N to the next. */
+/* Entry N brings a file from version N to the next. An entry never changes once it has been released. */
 static const char *const migrations[ARCHIVE_VERSION] = {
-    "CREATE TABLE calls (id INTEGER PRIMARY KEY, " NUMBERS(AS_INTEGER) WORDS(
-        AS_TEXT) "slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE);"
-                 "CREATE INDEX by_time ON calls (started_us);"
-                 "CREATE INDEX by_source ON calls (source, started_us);"
-                 "CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';"
-                 "CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';"
-                 "CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) WHERE network_talkgroup != "
-                 "destination AND network_talkgroup;"
-                 "CREATE INDEX by_site ON calls (site, started_us);"
-                 "CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;",
+    "CREATE TABLE calls (id INTEGER PRIMARY KEY, started_us INTEGER NOT NULL, duration_us INTEGER NOT NULL, "
+    "source INTEGER NOT NULL, destination INTEGER NOT NULL, network_talkgroup INTEGER NOT NULL, "
+    "data INTEGER NOT NULL, emergency INTEGER NOT NULL, address INTEGER NOT NULL, "
+    "repeater_id INTEGER NOT NULL, packets INTEGER NOT NULL, listeners INTEGER NOT NULL, "
+    "blocked INTEGER NOT NULL, lost INTEGER NOT NULL, reordered INTEGER NOT NULL, "
+    "jitter_us INTEGER NOT NULL, type TEXT, route TEXT, refused TEXT, ended_by TEXT, "
+    "slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE);"
+    "CREATE INDEX by_time ON calls (started_us);"
+    "CREATE INDEX by_source ON calls (source, started_us);"
+    "CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';"
+    "CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';"
+    "CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) "
+    "WHERE network_talkgroup != destination AND network_talkgroup;"
+    "CREATE INDEX by_site ON calls (site, started_us);"
+    "CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;",
+
+    "ALTER TABLE calls ADD COLUMN unheard TEXT;"
+    "ALTER TABLE calls ADD COLUMN rssi_dbm REAL;"
+    "ALTER TABLE calls ADD COLUMN talker_alias TEXT;"
+    "CREATE INDEX by_refused_or_unheard ON calls (started_us) WHERE " REFUSED_OR_UNHEARD ";",
 };
 
 struct archive {
@@ -114,7 +124,7 @@ static bool prepare_file(struct archive *archive, struct error *error)
     }
     if (good && sqlite3_prepare_v2(archive->db,
                                    "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK)
-                                       WORDS(AS_MARK) "?, ?, ?)",
+                                       WORDS(AS_MARK) "?, ?, ?, ?, ?)",
                                    -1, &archive->insert, NULL) == SQLITE_OK)
         return true;
     explain_failure(archive, error);
@@ -171,7 +181,12 @@ static bool insert(sqlite3_stmt *statement, const struct call_record *record)
     WORDS(BIND_WORD)
     sqlite3_bind_int(statement, at++, record->slot + 1);
     sqlite3_bind_int(statement, at++, record->network_slot + 1);
-    sqlite3_bind_text(statement, at, record->site, -1, SQLITE_STATIC);
+    sqlite3_bind_text(statement, at++, record->site, -1, SQLITE_STATIC);
+    if (record->signal)
+        sqlite3_bind_double(statement, at++, record->signal / 10.0);
+    else
+        sqlite3_bind_null(statement, at++);
+    sqlite3_bind_text(statement, at, *record->alias ? record->alias : NULL, -1, SQLITE_STATIC);
     sqlite3_step(statement);
     return sqlite3_reset(statement) == SQLITE_OK;
 }
@@ -223,8 +238,11 @@ static struct call_record read_record(sqlite3_stmt *statement)
     WORDS(READ_WORD)
     record.slot = sqlite3_column_int(statement, at++) == 2;
     record.network_slot = sqlite3_column_int(statement, at++) == 2;
-    const char *site = (const char *)sqlite3_column_text(statement, at);
+    const char *site = (const char *)sqlite3_column_text(statement, at++);
     g_strlcpy(record.site, site ? site : "", sizeof(record.site));
+    record.signal = (int16_t)lround(10 * sqlite3_column_double(statement, at++));
+    const char *alias = (const char *)sqlite3_column_text(statement, at);
+    g_strlcpy(record.alias, alias ? alias : "", sizeof(record.alias));
     return record;
 }
 
@@ -239,12 +257,12 @@ static char *search_sql(const struct call_filter *filter)
         "by_talkgroup WHERE type != 'private' AND destination = ?2",
         "by_mapped WHERE network_talkgroup != destination AND network_talkgroup AND network_talkgroup = ?2"};
     const char *single = *filter->site     ? "by_site WHERE site = ?3"
-                         : filter->refused ? "by_refusal WHERE true"
+                         : filter->refused ? "by_refused_or_unheard WHERE true"
                                            : "by_time WHERE true";
     GString *sql = g_string_new(NULL);
     for (unsigned arm = 0; arm < (filter->radio || filter->talkgroup ? 2U : 1U); arm++)
         g_string_append_printf(sql,
-                               "%s SELECT id, " COLUMNS " FROM calls INDEXED BY %s AND refused IS %s NULL"
+                               "%s SELECT id, " COLUMNS " FROM calls INDEXED BY %s AND %s"
                                " AND (NOT ?2 OR type != 'private' AND ?2 IN (destination, "
                                "network_talkgroup)) AND (?3 = '' OR site = ?3)"
                                " AND started_us BETWEEN ?4 AND ?5 AND (started_us < ?5 OR id < ?6)",
@@ -252,7 +270,7 @@ static char *search_sql(const struct call_filter *filter)
                                filter->radio       ? by_radio[arm]
                                : filter->talkgroup ? by_talkgroup[arm]
                                                    : single,
-                               filter->refused ? "NOT" : "");
+                               filter->refused ? REFUSED_OR_UNHEARD : "refused IS NULL");
     g_string_append(sql, " ORDER BY started_us DESC, id DESC LIMIT ?7");
     return g_string_free(sql, false);
 }

@@ -5,7 +5,7 @@
 
 #define ARCHIVE_FILE "calls.sqlite"
 
-enum { ARCHIVE_VERSION = 1 };
+enum { ARCHIVE_VERSION = 2 };
 
 /* A damaged file is set aside, which `note` then says. One from a later version is left alone, and fails. */
 struct archive *archive_open(const char *path, struct error *note);

@@ -4,8 +4,10 @@
 
 #include "control/hub.h"
 
-/* `model` has the radio, destination, slot and site. A radio that goes on in an open emergency declares no
- * new one. */
+/* A radio in emergency mode marks every call so. Its repeats from the same site are no news for this long. */
+#define SAME_EMERGENCY (5 * MINUTE)
+
+/* `model` has the radio, destination, slot, kind, site and refusal. */
 void emergency_declare(struct hub *hub, const struct emergency *model);
 
 /* Each is false if the radio has none. `by` names who did it. */

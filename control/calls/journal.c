@@ -4,8 +4,11 @@
 #include "control/calls/history.h"
 #include "control/notices.h"
 
+/* What was known of a call when it began. Its repeater may have left the hub or the config by its end. */
 struct origin {
     uint64_t token;
+    uint32_t address, repeater_id;
+    bool declared; /* as an emergency */
     char site[NAME_BYTES];
 };
 
@@ -58,39 +61,82 @@ static void add_to_talkgroup(struct hub *hub, const struct call_record *record)
     totals->last_call = record->started;
 }
 
-/* A call is recorded under the site where it began, which may have left the hub or the config by its end. */
-static void keep_site(struct journal *journal, const struct call_report *report, struct call_record *record)
+static struct origin *origin_of(const struct journal *journal, uint64_t token)
 {
-    gpointer slot = GUINT_TO_POINTER(report->slot);
-    if (record->active) {
-        struct origin origin = {report->call.token};
-        g_strlcpy(origin.site, record->site, sizeof(origin.site));
-        g_hash_table_insert(journal->origins, slot, g_memdup2(&origin, sizeof(origin)));
-        return;
-    }
-    const struct origin *origin = g_hash_table_lookup(journal->origins, slot);
-    if (!origin || !token_same_call(origin->token, report->call.token))
-        return;
+    struct origin *origin = g_hash_table_lookup(journal->origins, GUINT_TO_POINTER(token_source(token)));
+    return origin && token_same_call(origin->token, token) ? origin : NULL;
+}
+
+/* A slot reports the end of one call before the start of its next, so it has one origin at a time. */
+static void keep_origin(struct journal *journal, uint64_t token, const struct call_record *record)
+{
+    struct origin origin = {token, record->address, record->repeater_id};
+    g_strlcpy(origin.site, record->site, sizeof(origin.site));
+    g_hash_table_insert(journal->origins, GUINT_TO_POINTER(token_source(token)),
+                        g_memdup2(&origin, sizeof(origin)));
+}
+
+/* Returns whether the call has been declared as an emergency. */
+static bool take_origin(struct journal *journal, uint64_t token, struct call_record *record)
+{
+    const struct origin *origin = origin_of(journal, token);
+    if (!origin)
+        return false;
+    bool declared = origin->declared;
     if (*origin->site)
         g_strlcpy(record->site, origin->site, sizeof(record->site));
-    g_hash_table_remove(journal->origins, slot);
+    if (!record->address) {
+        record->address = origin->address;
+        record->repeater_id = origin->repeater_id;
+    }
+    g_hash_table_remove(journal->origins, GUINT_TO_POINTER(token_source(token)));
+    return declared;
+}
+
+void journal_on_emergency(struct hub *hub, const struct emergency_report *report)
+{
+    struct emergency emergency = {report->radio, report->destination, report->network_slot, report->alarm};
+    struct origin *origin = origin_of(hub->journal, report->token);
+    const struct session *session = &hub->shm->sessions[report->repeater];
+    uint32_t address = report->repeater ? session->address : report->address;
+    const struct site *site = address ? config_site_at(hub->config, address) : NULL;
+    if (origin)
+        origin->declared = true;
+    /* A repeater that is not admitted has no site of its own, but its address still says where it is. */
+    if (report->repeater && *session->site)
+        g_strlcpy(emergency.site, session->site, sizeof(emergency.site));
+    else if (site)
+        g_strlcpy(emergency.site, site->name, sizeof(emergency.site));
+    if (report->drop != DROP_NONE)
+        g_strlcpy(emergency.refused, drop_names[report->drop].name, sizeof(emergency.refused));
+    emergency_declare(hub, &emergency);
+}
+
+/* The worker's own report of the emergency was lost with a control that died as it read it. */
+static void declare_at_end(struct hub *hub, const struct call_report *report,
+                           const struct call_record *record)
+{
+    if (!record->emergency || record->refusal == REFUSAL_ECHO || emergency_find(hub, record->source))
+        return;
+    struct emergency emergency = {record->source, call_destination(&report->call), record->network_slot,
+                                  record->data};
+    g_strlcpy(emergency.site, record->site, sizeof(emergency.site));
+    if (record->refusal)
+        g_strlcpy(emergency.refused, refusal_name(record->refusal), sizeof(emergency.refused));
+    emergency_declare(hub, &emergency);
 }
 
 void journal_on_call(struct hub *hub, const struct call_report *report)
 {
     struct journal *journal = hub->journal;
     struct call_record record = record_make(hub, report);
-    keep_site(journal, report, &record);
+    if (record.active)
+        keep_origin(journal, report->call.token, &record);
+    else if (!take_origin(journal, report->call.token, &record))
+        declare_at_end(hub, report, &record);
     hub->changes += report->radio_moved;
     if (hub->events.listen)
         event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(hub, &record));
-    /* At its end too, since a call that was joined late shows its LC only later. */
-    if (record.emergency && refusal_believes_radio(record.refusal) && record.source &&
-        (record.active || !emergency_find(hub, record.source))) {
-        struct emergency emergency = {record.source, call_destination(&report->call), record.network_slot};
-        g_strlcpy(emergency.site, record.site, sizeof(emergency.site));
-        emergency_declare(hub, &emergency);
-    }
     if (record.active)
         return;
 

@@ -22,6 +22,7 @@ struct journal {
 struct journal *journal_new(void);
 void journal_free(struct journal *journal);
 void journal_on_call(struct hub *hub, const struct call_report *report);
+void journal_on_emergency(struct hub *hub, const struct emergency_report *report);
 
 /* Records the calls that are under way when the hub stops. */
 void journal_close_calls(struct hub *hub);

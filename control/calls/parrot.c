@@ -60,7 +60,7 @@ static void discard(struct hub *hub, struct recording *recording)
 static gpointer holder_of(const struct hub *hub, uint32_t slot)
 {
     const struct session *session = session_at(hub, slot_repeater(slot));
-    return hub_key(hub, (uint64_t)session->section << 32 | session->address);
+    return hub_key(hub, session->address ? session->address : (uint64_t)g_str_hash(session->site) << 32);
 }
 
 /* A recording is given up only for a caller whose share stays no bigger than the one that it came from. */
@@ -120,8 +120,9 @@ static void play_packet(struct hub *hub, struct recording *recording, struct pac
     if (!lc_is_group(lc))
         packet_translate(&packet, &(struct translation){lc, &recording->superframe, slot, lc_destination(lc),
                                                         lc_source(lc)});
-    hub_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(recording->player, slot),
-                                          recording->report.slot, .packet = packet});
+    uint32_t caller = handle_make(recording->report.slot, recording->report.tally.generation);
+    hub_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(recording->player, slot), caller,
+                                          .packet = packet});
 }
 
 /* False when it is over. A sync packet takes no time on the air, and goes with the burst after it. */

@@ -1,6 +1,24 @@
 #include "control/calls/record.h"
 
+#include <math.h>
+
 #include "control/api/values.h"
+#include "control/sessions/signal.h"
+
+static enum unheard why_unheard(const struct hub *hub, const struct call_report *report)
+{
+    struct route route = report->call.route;
+    if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
+        return UNHEARD_NONE;
+    if (report->tally.blocked)
+        return UNHEARD_LISTENERS_BUSY;
+    if (route.kind == ROUTE_SEARCH)
+        return UNHEARD_RADIO_UNKNOWN;
+    if (route.kind == ROUTE_PINNED_SITE ||
+        (route_has_one_listener(route) && !shm_handle_is_current(hub->shm, route.target)))
+        return UNHEARD_SITE_DOWN;
+    return UNHEARD_NO_LISTENERS;
+}
 
 struct call_record record_make(const struct hub *hub, const struct call_report *report)
 {
@@ -26,18 +44,21 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
         .blocked = report->tally.blocked,
         .quality = report->tally.quality,
     };
-    /* The session of a repeater that has just gone is still there to read, but its site is not. */
+    /* The session of a repeater that has just gone is still there to read, unless a newcomer has its index.
+     */
     uint32_t index = slot_repeater(report->slot);
     const struct session *session = &hub->shm->sessions[index];
-    const struct site *site = hub->peers[index].site;
-    bool id_matters;
-    if (session->kind == SESSION_FREE && session->address)
-        site = config_match(hub->config, session->address, session->facts.id, &id_matters);
-    else if (session->kind == SESSION_FREE && session->section - 1 < hub->config->sites->len)
-        site = config_site(hub->config, session->section - 1);
-    record.address = session->address;
-    record.repeater_id = session->facts.id;
-    g_strlcpy(record.site, site ? site->name : "", sizeof(record.site));
+    bool same_repeater = report->tally.generation == hub->shm->repeaters[index].generation;
+    if (same_repeater || session->kind == SESSION_FREE) {
+        record.address = session->address;
+        record.repeater_id = session->facts.id;
+        g_strlcpy(record.site, session->site, sizeof(record.site));
+    }
+    float dbm;
+    if (signal_of_call(hub, call->token, &dbm))
+        record.signal = (int16_t)lroundf(10 * dbm);
+    if (!record.active && !record.refusal && !record.listeners)
+        record.unheard = why_unheard(hub, report);
     return record;
 }
 
@@ -45,7 +66,7 @@ static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_rec
 {
     const struct slot_in *in = &hub->shm->in[slot];
     struct call_report report = {MESSAGE_CALL_START, .slot = slot};
-    if (!call_load(&in->call, &report.call) || report.call.lone)
+    if (!call_load(&in->call, &report.call) || report.call.lone || report.call.route.kind == ROUTE_HELD)
         return false;
     report.tally = in->tally;
     report.last_packet = PEEK(in->last_packet);
@@ -72,7 +93,8 @@ const char *call_type_name(unsigned type)
 bool record_matches(const struct call_record *record, const struct call_filter *filter)
 {
     bool private = record->type == CALL_PRIVATE;
-    return (record->refusal != 0) == filter->refused && record->started >= filter->since &&
+    bool wanted = filter->refused ? record->refusal || record->unheard : !record->refusal;
+    return wanted && record->started >= filter->since &&
            (!filter->until || record->started < filter->until) &&
            (!filter->radio || record->source == filter->radio ||
             (private && record->destination == filter->radio)) &&
@@ -111,6 +133,9 @@ json_t *record_to_json(const struct hub *hub, const struct call_record *record)
         {"lost", json_integer(record->quality.lost)},
         {"reordered", json_integer(record->quality.reordered)},
         {"jitter_ms", json_milliseconds(record->quality.jitter)},
+        {"unheard", json_text(unheard_name(record->unheard))},
+        {"rssi_dbm", record->signal ? json_rounded(record->signal / 10.0, 10) : json_null()},
+        {"talker_alias", json_text(record->alias)},
     };
     return json_of_members(members, COUNT_OF(members));
 }

@@ -6,6 +6,8 @@
 
 enum call_type { CALL_GROUP, CALL_PRIVATE, CALL_ALL };
 
+enum { TALKER_ALIAS_BYTES = 96 };
+
 struct call_record {
     uint64_t started; /* the date */
     uint64_t duration;
@@ -18,6 +20,9 @@ struct call_record {
     uint32_t packets, listeners, blocked;
     struct quality quality;
     char site[CONFIG_NAME_MAX + 1]; /* empty if there is none, as for the parrot */
+    uint8_t unheard;
+    int16_t signal;                 /* the mean, in tenths of a dBm; 0 if it was not read */
+    char alias[TALKER_ALIAS_BYTES]; /* UTF-8; empty if the call had none */
 };
 
 struct call_record record_make(const struct hub *hub, const struct call_report *report);
@@ -38,7 +43,7 @@ struct call_filter {
     uint32_t radio;        /* the caller, or the called of a private call */
     uint32_t talkgroup;    /* on either side of a map */
     char site[CONFIG_NAME_MAX + 1];
-    bool refused; /* only those, instead of none of them */
+    bool refused; /* only the refused and the unheard, instead of all but the refused */
 };
 
 bool record_matches(const struct call_record *record, const struct call_filter *filter);

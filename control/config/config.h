@@ -48,7 +48,7 @@ struct site {
     struct talkgroups dynamic[2], listen[2];
     struct ranges maps; /* from a local channel to the network's */
     struct ranges allow, deny, pins[2];
-    bool private_calls, all_calls, verify;
+    bool private_calls, all_calls, verify, wakeup;
     unsigned framing;
     char *key;
     struct endpoint listen_at;
@@ -56,7 +56,8 @@ struct site {
     uint32_t network_id;
     uint64_t jitter_buffer;
 
-    struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
+    struct ranges hears;       /* the channels that it hears unmapped, apart from `all` */
+    uint64_t private_standing; /* a hash of all that says which private calls it hears; never 0 */
 };
 
 /* Which site a block of addresses, and perhaps an ID, belongs to. */

@@ -143,7 +143,7 @@ static bool check_claims(struct config *config, unsigned *line, struct error *er
 
 static const struct site *pinned_site(const struct config *config, const struct id_range *pin)
 {
-    return config_site(config, (pin->value & ~PIN_EITHER_SLOT) >> 1);
+    return config_site(config, pin_site(pin));
 }
 
 static bool check_pins(struct config *config, unsigned *line, struct error *error)
@@ -190,6 +190,20 @@ static bool check_local(struct config *config, struct site *site, GHashTable *li
     return true;
 }
 
+static uint64_t hash_private_standing(const struct site *site)
+{
+    const struct hash_key key = {{0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f}};
+    uint64_t hash = site->private_calls;
+    for (unsigned slot = 0; slot < 2; slot++) {
+        hash = hash_word(&key, hash ^ site->slots[slot].all);
+        for (uint32_t i = 0; i < site->pins[slot].count; i++) {
+            struct id_range pins = site->pins[slot].items[i];
+            hash = hash_word(&key, hash ^ ((uint64_t)pins.first << 32 | pins.last));
+        }
+    }
+    return hash | 1;
+}
+
 bool config_finish(struct config *config, unsigned *line, struct error *error)
 {
     if (!check_hub(config, error))
@@ -211,6 +225,7 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
         derive_hearing(site);
         claim_addresses(config, site);
         warn_of_site(config, site);
+        site->private_standing = hash_private_standing(site);
         for (unsigned slot = 0; slot < 2; slot++)
             ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
     }

@@ -95,6 +95,7 @@ const struct key config_keys[] = {
     KEY(IN_TRUNK, "all_calls", flag, all_calls, "no"),
     KEY(IN_SITE, "framing", choice, framing, "auto", ONE_OF("auto", "standard", "hr1065")),
     KEY(IN_SITE, "verify", flag, verify, "no"),
+    KEY(IN_SITE, "wakeup", flag, wakeup, "no"),
 };
 
 const size_t config_key_count = COUNT_OF(config_keys);

@@ -16,7 +16,7 @@ struct errand {
     guint next;
     struct lc lc;
     unsigned slot;
-    uint32_t target; /* the slot that a response goes back to; else 0 */
+    uint32_t target; /* the handle of the slot that a response goes back to; else 0 */
     enum { AWAITS_NOTHING, AWAITS_RESPONSE, AWAITS_RADIO_CHECK } awaits;
     bool is_text;
     uint32_t asked_with; /* the sequence of the dispatcher's frame */
@@ -109,15 +109,13 @@ static bool is_in_the_way(const struct console *console, const struct errand *er
         if (lc_destination(&((const struct errand *)link->data)->lc) == lc_destination(&errand->lc))
             return true;
     }
-    /* To a group, the dispatcher's own slot shows whether somebody is talking there. */
-    uint32_t slot = call.route.kind == ROUTE_DIRECT ? slot_id(call.route.target, call.route.slot)
-                                                    : slot_id(console->voice, errand->slot);
-    uint64_t owner = PEEK(hub->shm->out[slot].owner);
     if (errand->target || elapsed(hub->now, errand->since) > BUSY_TIME)
         return false;
-    return call.route.kind == ROUTE_DIRECT
-               ? decide_claim(hub->shm, shm_tables(hub->shm), owner, &call, hub->now) < CLAIM_IDLE
-               : lc_is_group(&errand->lc) && owner_is_live(hub->shm, owner);
+    if (route_has_one_listener(call.route))
+        return decide_claim_now(hub->shm, handle_slot(call.route.target), &call, hub->now) < CLAIM_IDLE;
+    /* To a group, the dispatcher's own slot shows whether somebody is talking there. */
+    uint64_t owner = PEEK(hub->shm->out[slot_id(console->voice, errand->slot)].owner);
+    return lc_is_group(&errand->lc) && owner_is_live(hub->shm, owner);
 }
 
 /* The one that is on the air, or else the first that can go. */
@@ -203,11 +201,11 @@ static void acknowledge(struct console *console, const struct reading *reading)
     /* Another dispatcher hears on its other session, so that response is routed. */
     const struct local *local = console->hub->peers[slot_repeater(reading->slot)].local;
     data_respond(&response, reading->data, reading->damaged ? RESPONSE_BAD_CRC : RESPONSE_ACK);
+    struct errand errand = {.slot = slot};
+    if (!local || local->section != SECTION_DISPATCHER)
+        errand.target = shm_handle(console->hub->shm, reading->slot);
     if (reading->data->confirmed)
-        add(console,
-            (struct errand){.slot = slot,
-                            .target = local && local->section == SECTION_DISPATCHER ? 0 : reading->slot},
-            &response, (struct signalling){0});
+        add(console, errand, &response, (struct signalling){0});
     if (reading->wants_receipt)
         errand_add_content(
             console, &(struct ph_frame){.slot = (uint8_t)slot, .destination = reading->data->source}, false,

@@ -65,12 +65,9 @@ static const char *obstacle(const struct console *console, struct talk *talk)
         (!(owner & (OWNER_SENDING | OWNER_DATA)) && owner_call(hub->shm, owner, &heard) &&
          heard.conversation == call.conversation))
         return "somebody else is talking there";
-    enum claim claim =
-        call.route.kind != ROUTE_DIRECT
-            ? CLAIM_FREE
-            : decide_claim(hub->shm, shm_tables(hub->shm),
-                           PEEK(hub->shm->out[slot_id(call.route.target, call.route.slot)].owner), &call,
-                           hub->now);
+    if (call.route.kind != ROUTE_DIRECT)
+        return NULL;
+    enum claim claim = decide_claim_now(hub->shm, handle_slot(call.route.target), &call, hub->now);
     return claim < CLAIM_IDLE ? block_names[claim].help : NULL;
 }
 

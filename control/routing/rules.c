@@ -67,6 +67,7 @@ static uint32_t write_site_rules(struct routing *routing, const struct site *sit
         .all = {site->slots[0].all, site->slots[1].all},
         .private_calls = site->private_calls,
         .all_calls = site->all_calls,
+        .wakeup = site->wakeup,
     };
     uint32_t at = arena_take(&routing->arena, sizeof(rules));
     routing->overflowed |= !at;

@@ -90,7 +90,7 @@ void dynamic_on_call(struct hub *hub, const struct call_report *report)
         return;
     if (report->call.route.kind == ROUTE_DYNAMIC)
         use(hub, report->slot, call_destination(&report->call), report->type == MESSAGE_CALL_START);
-    else if (report->call.route.kind == ROUTE_UNLINK)
+    else if (report->call.route.kind == ROUTE_UNLINK && report->type == MESSAGE_CALL_START)
         dynamic_drop(hub, report->slot);
 }
 

@@ -58,6 +58,17 @@ static void hear_as(struct hub *hub, uint32_t index, const struct site *site)
     }
 }
 
+static void note_private_standing(struct hub *hub, uint32_t index)
+{
+    const struct site *site = hub->peers[index].hearing;
+    struct repeater *repeater = &hub->shm->repeaters[index];
+    uint64_t standing = site ? site->private_standing : 0;
+    if (standing == repeater->private_standing)
+        return;
+    POKE(repeater->private_since, hub->now);
+    POKE(repeater->private_standing, standing);
+}
+
 void session_refresh(struct hub *hub, uint32_t index)
 {
     const struct session *session = session_at(hub, index);
@@ -67,12 +78,14 @@ void session_refresh(struct hub *hub, uint32_t index)
         peer->site = config_match(hub->config, session->address, session->facts.id, &id_matters);
     else if (peer->local)
         peer->site = config_section_named(hub->config, peer->local->section, peer->local->name);
-    session_at(hub, index)->section = peer->local && peer->site ? peer->site->number + 1 : 0;
+    if (peer->site)
+        g_strlcpy(session_at(hub, index)->site, peer->site->name, sizeof(session->site));
     routing_set_site(hub->routing, index, peer->site);
 
     bool ready = write_headers(hub, index, peer->site);
     const struct site *hearing = ready && hub->config->topology == TOPOLOGY_STAR ? peer->site : NULL;
     if (hearing != peer->hearing)
         hear_as(hub, index, hearing);
+    note_private_standing(hub, index);
     g_array_append_val(hub->recheck, index);
 }

@@ -90,7 +90,8 @@ uint32_t session_add(struct hub *hub, const struct session *model)
             hub->shm->totals[slot_id(index, slot)] = (struct slot_totals){0};
         }
         for (size_t i = 0; i < SENT_CALLS; i++)
-            POKE(hub->shm->repeaters[index].sent[i], 0);
+            POKE(hub->shm->repeaters[index].sent[i].word, 0);
+        POKE(hub->shm->repeaters[index].private_standing, 0);
     } else if (index < REPEATER_INDEXES) {
         PUBLISH(hub->shm->repeaters_used, index + 1);
     } else {

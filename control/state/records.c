@@ -130,6 +130,9 @@ static void code_emergency(struct codec *codec, struct emergency *emergency)
     CODE(codec, emergency->acknowledged, 8);
     code_text(codec, emergency->site, sizeof(emergency->site));
     code_text(codec, emergency->by, sizeof(emergency->by));
+    /* A record may end before this. */
+    if (codec->out || codec->in != codec->end)
+        code_text(codec, emergency->refused, sizeof(emergency->refused));
 }
 
 static guint begin_record(struct codec *codec, enum record_type type)
@@ -281,6 +284,7 @@ static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
 {
     struct emergency emergency = {.renewed = hub->now};
     code_emergency(codec, &emergency);
+    emergency.due_again = hub->now + elapsed(SAME_EMERGENCY, elapsed(hub_today(hub), emergency.declared));
     struct emergency *known = emergency_find(hub, emergency.radio);
     if (codec->ran_out || !emergency.radio)
         return;

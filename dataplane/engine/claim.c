@@ -2,10 +2,18 @@
 #include "dataplane/engine/state.h"
 #include "wire/compose.h"
 
+/*
+ * A radio that keys up to join a busy talkgroup is given the call with no header, as the masters do that are
+ * proven on hardware. This is how long after its key-up that holds.
+ */
+#define JUST_KEYED_UP (500 * MS)
+
 /* What a slot goes back to after a data call: the hang time that it interrupted, or none. */
 static uint64_t hang_to_keep(const struct slot_out *out, uint64_t owner)
 {
-    return !(owner & OWNER_HELD) ? owner : owner & OWNER_DATA ? PEEK(out->kept_hang) : 0;
+    if (!(owner & OWNER_HELD))
+        return owner;
+    return owner & OWNER_DATA ? PEEK(out->kept_hang) : 0;
 }
 
 /* Tells one listener that the voice call which held it is over. */
@@ -26,12 +34,16 @@ static void close_for(struct engine *engine, uint32_t slot, uint64_t owner)
     COUNT(engine, TERMINATORS, 1);
 }
 
-static void remember_sent(struct repeater *repeater, uint32_t mark)
+static void remember_sent(struct engine *engine, uint32_t slot, const union call *call)
 {
+    struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
+    union sent_call sent = {.slot = token_source(call->token),
+                            .radio = (uint16_t)lc_source(&call->lc),
+                            .serial = (uint16_t)token_serial(call->token)};
     uint32_t next = PEEK(repeater->sent_next);
-    if (PEEK(repeater->sent[(next - 1) % SENT_CALLS]) == mark)
+    if (PEEK(repeater->sent[(next - 1) % SENT_CALLS].word) == sent.word)
         return;
-    POKE(repeater->sent[next % SENT_CALLS], mark);
+    POKE(repeater->sent[next % SENT_CALLS].word, sent.word);
     POKE(repeater->sent_next, next + 1);
 }
 
@@ -55,59 +67,137 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
     return true;
 }
 
+/* A private call goes only to those that could hear it when it began. */
+static bool came_too_late(struct engine *engine, const struct delivery *delivery, uint32_t slot)
+{
+    struct route route = delivery->call->route;
+    if (delivery->opening || !route_is_private(route) || route_has_one_listener(route))
+        return false;
+    const struct call_tally *tally = tally_of(engine, delivery->call->token);
+    return tally && PEEK(engine->shm->repeaters[slot_repeater(slot)].private_since) > tally->started;
+}
+
+/* Only private data for a radio beside its sender is offered to the slot that is sending it. */
+static bool offer_to_sender(struct engine *engine, const struct delivery *delivery, uint32_t slot)
+{
+    const union call *call = delivery->call;
+    struct call_tally *tally = tally_of(engine, call->token);
+    if (!call_is_data(call) || link_is_local((union link){PEEK(engine->shm->out[slot].link.word)}))
+        return false;
+    if (delivery->opening)
+        remember_sent(engine, slot, call);
+    if (tally)
+        tally->listeners += delivery->opening;
+    return true;
+}
+
+static void count_block(struct engine *engine, const struct delivery *delivery, uint32_t slot,
+                        enum claim claim)
+{
+    struct call_tally *tally = tally_of(engine, delivery->call->token);
+    TALLY(engine->area->counters.blocks[claim], 1);
+    if (delivery->opening && !delivery->call->lone)
+        __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
+    if (tally)
+        tally->blocked += delivery->opening;
+}
+
+static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_t colour)
+{
+    const struct site_rules *site = tables_site(engine->tables, slot_repeater(slot));
+    if (!site || !site->wakeup)
+        return;
+    struct packet wakeup;
+    compose_wakeup(&wakeup, slot_number(slot), colour);
+    outbox_packet(engine, slot, token, &wakeup);
+    COUNT(engine, WAKEUPS, 1);
+}
+
+/* A repeater that gets a call with no header stays silent, or shows the wrong caller. */
+static void send_late_header(struct engine *engine, const union call *call, uint32_t slot,
+                             const struct packet *shown)
+{
+    uint32_t sequence = PEEK(engine->shm->in[token_source(call->token)].beat.sequence);
+    if (packet_sequence(shown))
+        sequence = packet_sequence(shown) - 1;
+    struct stream stream = {call->lc, (uint8_t)slot_number(slot), call->colour, sequence};
+    lc_set_ids(&stream.lc, lc_source(&call->lc), packet_destination(shown));
+
+    struct packet header;
+    compose_header(&header, &stream);
+    outbox_packet(engine, slot, call->token, &header);
+    COUNT(engine, HEADERS, 1);
+}
+
+static bool needs_header(const struct engine *engine, const struct delivery *delivery, uint64_t hang)
+{
+    if (!delivery->under_way || call_is_data(delivery->call) ||
+        packet_type(delivery->packet) == PACKET_VOICE_HEADER)
+        return false;
+    if (delivery->call->route.rank == RANK_EMERGENCY)
+        return true;
+    return !(hang & HANG_KEYED_UP) || hang_age(hang, engine->now) > JUST_KEYED_UP;
+}
+
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
                 const struct packet *shown)
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
-    /* Either the call's rank has changed, or the slot is in two of its lists and hears it through the other.
-     */
-    if (token_same_call(owner, token))
-        return !((owner ^ token) & (OWNER_MAPPED | OWNER_SENDING)) && SWAP_IF(out->owner, &owner, token);
+    if (token_same_call(owner, token)) {
+        if (owner & OWNER_SENDING)
+            return offer_to_sender(engine, delivery, slot);
+        /* Either the call's rank has changed, or the slot is in two of its lists and hears it through the
+         * other. */
+        return !((owner ^ token) & OWNER_MAPPED) && SWAP_IF(out->owner, &owner, token);
+    }
     union link link = {PEEK(out->link.word)};
+    if (came_too_late(engine, delivery, slot))
+        return false;
     if (link.flags == (LINK_LOCAL | LINK_WIDE))
         return offer_to_trunk(engine, delivery, slot);
     if (delivery->errand != ERRAND_OFFER || !(link.flags & LINK_READY))
         return false;
 
-    struct call_tally *tally = tally_of(engine, token);
-    enum claim claim = decide_claim(engine->shm, engine->tables, owner, delivery->call, engine->now);
+    enum claim claim = decide_claim(engine->shm, engine->tables, slot, owner, delivery->call, engine->now);
     uint64_t hang = hang_to_keep(out, owner);
     if (claim >= CLAIM_IDLE && !SWAP_IF(out->owner, &(uint64_t){owner}, token))
         claim = CLAIM_BUSY;
     if (claim < CLAIM_IDLE) {
-        TALLY(engine->area->counters.blocks[claim], 1);
-        if (delivery->opening && !delivery->call->lone)
-            __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
-        if (tally)
-            tally->blocked += delivery->opening;
+        count_block(engine, delivery, slot, claim);
         return false;
     }
 
     POKE(out->kept_hang, hang);
-    remember_sent(&engine->shm->repeaters[slot_repeater(slot)],
-                  sent_mark(packet_source(shown), packet_destination(shown)));
+    struct call_tally *tally = tally_of(engine, token);
     if (tally)
         tally->listeners++;
     if (claim == CLAIM_PREEMPT) {
         COUNT(engine, PREEMPTIONS, 1);
         close_for(engine, slot, owner);
-    } else if (claim == CLAIM_IDLE && !link_is_local(link)) {
-        struct packet wakeup;
-        compose_wakeup(&wakeup, slot_number(slot), delivery->call->colour);
-        outbox_packet(engine, slot, token, &wakeup);
-        COUNT(engine, WAKEUPS, 1);
     }
+    if (link_is_local(link))
+        return true;
+    remember_sent(engine, slot, delivery->call);
+    if (claim == CLAIM_IDLE)
+        wake_up(engine, slot, token, delivery->call->colour);
+    if (needs_header(engine, delivery, hang))
+        send_late_header(engine, delivery->call, slot, shown);
     return true;
 }
 
-/* The repeater is busy with its own radio, so whatever it was being sent just stops. */
+/* The repeater is busy with its own radio, so whatever it was being sent just stops. Voice does not stop for
+ * data. */
 void claim_own(struct engine *engine, const union call *call)
 {
     struct slot_out *out = &engine->shm->out[token_source(call->token)];
-    if (token_same_call(PEEK(out->owner), call->token))
-        return;
-    uint64_t owner = __atomic_exchange_n(&out->owner, call->token | OWNER_SENDING, __ATOMIC_ACQ_REL);
+    uint64_t owner = ACQUIRE(out->owner);
+    do {
+        if (token_same_call(owner, call->token))
+            return;
+        if (call_is_data(call) && !(owner & OWNER_DATA) && owner_is_live(engine->shm, owner))
+            return;
+    } while (!SWAP_IF(out->owner, &owner, call->token | OWNER_SENDING));
     POKE(out->kept_hang, hang_to_keep(out, owner));
 }
 
@@ -122,6 +212,9 @@ void claim_release(struct engine *engine, const union call *call, uint32_t slot)
         hang = PEEK(out->kept_hang);
         if (!hang_rank(hang) || hang_age(hang, engine->now) >= engine->tables->rules.hang_time)
             hang = hang_make(RANK_NONE, 0, engine->now);
+    } else if (owner & OWNER_SENDING &&
+               elapsed(engine->now, engine->shm->in[slot].last_packet) <= JUST_KEYED_UP) {
+        hang |= HANG_KEYED_UP;
     }
     SWAP_IF(out->owner, &owner, hang);
 }

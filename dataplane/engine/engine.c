@@ -37,12 +37,14 @@ void engine_free(struct engine *engine)
     munmap(engine, sizeof(*engine));
 }
 
-void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
+bool engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
                    const void *tail, size_t tail_size)
 {
-    if (!ring_push(&engine->area->up[ring], head, head_size, tail, tail_size))
+    bool sent = ring_push(&engine->area->up[ring], head, head_size, tail, tail_size);
+    if (!sent)
         count_drop(engine, DROP_RING_FULL, 1);
     engine->reported = true;
+    return sent;
 }
 
 static void obey(struct engine *engine, const union message *message, size_t length)

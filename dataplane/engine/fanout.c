@@ -15,9 +15,9 @@ HOT_INLINE const struct packet *show_on(struct engine *engine, const struct deli
     return stamp_load(&engine->stamp, &packet);
 }
 
-/* Members that all hear the packet on one channel. */
+/* Members that all hear the packet on one channel, apart from those of the repeater `sender`. */
 HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, struct members members,
-                      uint32_t channel, bool mapped)
+                      uint32_t channel, bool mapped, uint32_t sender)
 {
     const union call *call = delivery->call;
     const uint64_t *member = members.first;
@@ -29,8 +29,6 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
     }
 
     uint64_t token = call->token | (mapped ? OWNER_MAPPED : 0);
-    /* Only a private call may come back to its own repeater, on the other slot. */
-    uint32_t sender = call->route.kind == ROUTE_DIRECT ? 0 : slot_repeater(token_source(token));
     const struct packet *shown = show_on(engine, delivery, channel);
     struct outbox *outbox = &engine->outbox;
     while (member < end) {
@@ -58,7 +56,7 @@ static void serve_mapped(struct engine *engine, const struct delivery *delivery,
         uint64_t channel = members.first[0] >> 32;
         size_t same = members_search(members.first, members.count, (channel + 1) << 32);
         same = GREATER(same, 1);
-        serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true);
+        serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true, slot_repeater(token_source(delivery->call->token)));
         members = (struct members){members.first + same, members.count - same};
     }
 }
@@ -68,11 +66,14 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     struct route route = delivery->call->route;
     struct route_view routes = routes_of(engine->tables, route.slot);
     struct cursor from = delivery->cursor;
+    uint32_t target = route_list_target(engine->tables, route);
+    /* A call to a radio that is pinned to the caller's own site may come back to the caller's repeater. */
+    uint32_t sender = route.kind == ROUTE_PINNED_SITE ? 0 : slot_repeater(token_source(delivery->call->token));
     size_t budget = SLICE;
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
          kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
-        struct members members = listeners_find(engine->tables, &routes, list_key(kind, route.target));
+        struct members members = listeners_find(engine->tables, &routes, list_key(kind, target));
         if (!members.first)
             continue;
         if (UNLIKELY(from.member && kind == from.kind)) {
@@ -83,7 +84,7 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
         if (kind == LIST_MAPPED)
             serve_mapped(engine, delivery, slice);
         else if (slice.count)
-            serve(engine, delivery, slice, channel, false);
+            serve(engine, delivery, slice, channel, false, sender);
         if (UNLIKELY(slice.count < members.count)) {
             delivery->cursor = (struct cursor){members.first[slice.count], kind};
             return false;
@@ -91,6 +92,16 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
         budget -= slice.count;
     }
     return true;
+}
+
+/* The one slot whose handle the route has, if its repeater is still there. */
+static void serve_target(struct engine *engine, const struct delivery *delivery)
+{
+    const union call *call = delivery->call;
+    uint64_t member = handle_slot(call->route.target);
+    uint32_t channel = channel_of(slot_number((uint32_t)member), call_destination(call));
+    if (shm_handle_is_current(engine->shm, call->route.target))
+        serve(engine, delivery, (struct members){&member, 1}, channel, false, 0);
 }
 
 bool fanout_slice(struct engine *engine, struct delivery *delivery)
@@ -101,9 +112,11 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
     if (UNLIKELY(delivery->errand == ERRAND_RELEASE) && !engine->alone)
         outbox_flush(engine);
 
-    if (call->route.kind == ROUTE_DIRECT) {
-        uint64_t member = slot_id(slot_repeater(call->route.target), call->route.slot & 1);
-        serve(engine, delivery, (struct members){&member, 1}, channel, false);
+    /* A delivery that is taken up again has served that slot already. */
+    if (UNLIKELY(call->route.kind == ROUTE_SEARCH) && call->route.target && !delivery->cursor.member)
+        serve_target(engine, delivery);
+    if (route_has_one_listener(call->route)) {
+        serve_target(engine, delivery);
     } else if (UNLIKELY(call->route.kind == ROUTE_PARROT) && delivery->packet) {
         struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token,
                                        *delivery->packet};

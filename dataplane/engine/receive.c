@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/pace.h"
-#include "dataplane/engine/state.h"
+#include "dataplane/engine/calls.h"
 
 /* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
 #define REPEATER_INTERVAL (SECOND / 200)
@@ -17,6 +17,11 @@ struct arrival {
     uint32_t home;
     uint32_t repeater;
 };
+
+HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
+{
+    return (const struct packet *)(view->payload + view->length - SVC_LENGTH);
+}
 
 static bool is_in_site(const struct engine *engine, uint32_t address)
 {
@@ -33,8 +38,10 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
                    ? DROP_NONE
                    : DROP_NO_SITE;
     }
-    if (arrival->verdict == VERDICT_SERVICE)
+    if (arrival->verdict == VERDICT_SERVICE) {
+        emergency_check_dropped(engine, packet_in(&arrival->view), 0, address, DROP_UNREGISTERED);
         return DROP_UNREGISTERED;
+    }
     uint64_t *due = &engine->source_due[hash_word(&engine->shm->endpoints.key, address) % SOURCE_LIMITS];
     return pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST) &&
                    pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST)
@@ -82,11 +89,6 @@ static enum drop answer_as_host(struct engine *engine, const struct received *re
         return DROP_NOT_OURS;
     outbox_frame(engine, answer, length);
     return DROP_NONE;
-}
-
-HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
-{
-    return (const struct packet *)(view->payload + view->length - SVC_LENGTH);
 }
 
 HOT_INLINE enum drop handle(struct engine *engine, const struct received *received,

@@ -1,6 +1,7 @@
 /*
  * The engine's private state, and its steps in the order in which a packet meets them:
- * receive.c, gate.c, fanout.c (with backlog.c), claim.c, stamp.c, outbox.c.
+ * receive.c, gate.c (with order.c), relay.c (with calls.c, echo.c, data_end.c and emergency.c), fanout.c
+ * (with backlog.c), claim.c, stamp.c, outbox.c.
  */
 #pragma once
 
@@ -32,7 +33,8 @@ struct delivery {
     const struct packet *packet; /* as its sender has it */
     const struct superframe *superframe;
     enum errand errand;
-    bool opening; /* the call's first packet */
+    bool opening;   /* the call's first packet */
+    bool under_way; /* an earlier packet has gone on, perhaps by another route */
     struct cursor cursor;
 };
 
@@ -77,6 +79,7 @@ struct engine {
 
     uint64_t next_sweep;
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
+    uint64_t dropped_due[SOURCE_LIMITS]; /* limits the search of dropped packets for emergencies */
     uint32_t kept_count;
     uint32_t kept[SLOT_IDS];
     uint32_t orphan_count; /* the bridge's slots, which the first worker ends unless a packet claims them */
@@ -91,14 +94,15 @@ HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amo
     TALLY(engine->area->counters.drops[reason], amount);
 }
 
-/* Sends a message up to control. */
-void engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
+/* Sends a message up to control. False if the ring is full. */
+bool engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
                    const void *tail, size_t tail_size);
 
 bool receive_burst(struct engine *engine);
 void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent);
 
-/* A packet from a known repeater slot, or from a local endpoint, which may name the only slot to hear it. */
+/* A packet from a known repeater slot, or from a local endpoint, which may give the handle of its only
+ * listener. */
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target);
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
 void gate_finish(struct engine *engine, uint32_t slot);

@@ -41,10 +41,14 @@ TEST(a_route_is_a_slot_and_a_talkgroup)
     CHECK_EQUAL(number("stats", "dataplane.drops.not_subscribed"), 14);
 }
 
-TEST(field_case_2_an_idle_slot_is_woken_before_the_opening_run)
+#define WAKING_SITES                                         \
+    "[site a]\naddress = @1, @2\nslot1 = 91\nwakeup = yes\n" \
+    "[site c]\naddress = @3\nslot1 = 91\n"
+
+TEST(field_case_2_an_idle_slot_is_woken_before_the_opening_run_only_if_its_site_asks)
 {
-    start("hang_time = 300ms\n" THREE_SITES);
-    struct slave *a = join(1), *b = join(2);
+    start("hang_time = 300ms\n" WAKING_SITES);
+    struct slave *a = join(1), *b = join(2), *c = join(3);
     for (int round = 0; round < 2; round++) {
         GArray *call = talk(a, CALL(a, 1, .destination = 91));
         const struct heard *first = &g_array_index(b->heard, struct heard, 0);
@@ -52,13 +56,15 @@ TEST(field_case_2_an_idle_slot_is_woken_before_the_opening_run)
         CHECK_EQUAL(packet_type(&first->packet), PACKET_WAKEUP);
         CHECK_EQUAL(packet_slot(&first->packet), 0);
         HEARS(b, call);
+        CHECK_EQUAL(c->heard->len, call->len);
+        HEARS(c, call);
         pass(rig.memory ? 10 * SECOND : 400 * MS);
     }
 }
 
 TEST(a_reply_needs_no_wake_up_and_wake_ups_are_no_calls)
 {
-    start(THREE_SITES);
+    start(WAKING_SITES);
     struct slave *a = join(1), *b = join(2);
     struct packet wakeup;
     compose_wakeup(&wakeup, 0, 1);
@@ -149,7 +155,8 @@ TEST(a_slot_carries_one_call_and_joins_another_when_it_frees_up)
     HEARS(b, first);
     HEARS_NOTHING(a);
     talk_part(c, second, 10, 0);
-    HEARS(b, part_of(second, 10, 0));
+    JOINS(b, part_of(second, 10, 0));
+    /* A slot whose own radio has just keyed up is given no header. */
     HEARS(a, part_of(second, 10, 0));
 }
 
@@ -276,11 +283,30 @@ TEST(every_captured_service_packet_reaches_just_the_right_repeaters)
     GArray *more = captured_packets("service-from-masters.tsv", "");
     g_array_append_vals(sent, more->data, more->len);
     CHECK(sent->len > 2000);
-    talk(from, sent);
+    /* Two loose sync packets have the IDs of a call just before them, and without a pause they would be late.
+     */
+    int first = 0;
+    for (guint i = 1; i + 1 < sent->len; i++) {
+        const struct packet *packet = packet_at(sent, i);
+        bool loose = packet_type(packet) == PACKET_SYNC &&
+                     packet_destination(packet) != packet_destination(packet + 1) &&
+                     (packet_source(packet) == 2348831 || packet_destination(packet) == 2301);
+        if (loose) {
+            talk_part(from, sent, first, (int)i);
+            pass(1500 * MS);
+            first = (int)i;
+        }
+    }
+    talk_part(from, sent, first, 0);
     CHECK_PACKETS(without_made_terminators(heard(both), sent), expected_of(sent, 3, 0));
     CHECK_PACKETS(without_made_terminators(heard(second), sent), expected_of(sent, 2, 0));
     CHECK_PACKETS(without_made_terminators(heard(nine), sent), expected_of(sent, 2, 9));
     CHECK_PACKETS(without_made_terminators(heard(none), sent), expected_of(sent, 3, 4242));
     CHECK(nine->packets > 500);
-    HEARS_NOTHING(from);
+    /* The radios of the captured texts are all at the one repeater, so it is sent those back, and nothing
+     * else. */
+    const GArray *back = heard(from);
+    CHECK(back->len > 20);
+    for (guint i = 0; i < back->len; i++)
+        CHECK(packet_content(packet_at(back, i)) == CONTENT_DATA && !packet_is_group(packet_at(back, i)));
 }

@@ -154,7 +154,7 @@ TEST(an_emergency_overrides_hang_time_and_shows_in_any_of_its_three_places)
     talk(b, CALL(b, 1, .destination = 91));
     GArray *late =
         talk(c, CALL(c, 1, .destination = 911, .emergency = true, .no_opening = true, .superframes = 2));
-    HEARS(b, part_of(late, 4, 0)); /* from burst E, which completes the embedded LC */
+    JOINS(b, part_of(late, 4, 0)); /* from burst E, which completes the embedded LC */
     CHECK_EQUAL(a->packets, 3 * 14);
 }
 

@@ -258,7 +258,7 @@ TEST(field_case_6_a_known_id_at_a_new_address_is_one_entry_there)
     struct slave *moved = join_as(SLAVE_PLAIN, 3, 777);
     talk_part(a, call, 10, 0);
     HEARS(old, part_of(call, 0, 10));
-    HEARS(moved, part_of(call, 10, 0));
+    JOINS(moved, part_of(call, 10, 0));
     CHECK_EQUAL(rows("repeaters"), 2);
     CHECK_TEXT(word("repeaters", "1.address"), address_of(3));
 }

@@ -74,8 +74,12 @@ size_t heard_count(const struct slave *slave);
 
 #define HEARS(slave, packets) check_packets(heard(slave), packets, #slave, __FILE__, __LINE__)
 #define HEARS_NOTHING(slave) check_packets(heard(slave), NULL, #slave, __FILE__, __LINE__)
+#define JOINS(slave, packets) check_joined(heard(slave), packets, #slave, __FILE__, __LINE__)
 #define CHECK_PACKETS(actual, expected) check_packets(actual, expected, #actual, __FILE__, __LINE__)
 void check_packets(const GArray *actual, const GArray *expected, const char *who, const char *file, int line);
+
+/* The same, after a header with a valid LC that names their call. */
+void check_joined(const GArray *actual, const GArray *expected, const char *who, const char *file, int line);
 
 /* Whether it is a terminator whose LC passes its check and names these two. */
 bool closes(const struct packet *packet, uint32_t source, uint32_t destination);

@@ -48,12 +48,12 @@ GArray *heard(struct slave *slave)
     return packets;
 }
 
-static const char *outline(const GArray *packets)
+static const char *outline(const GArray *packets, guint first)
 {
     GString *text = g_string_new(NULL);
-    for (guint i = 0; packets && i < packets->len && i < 200; i++) {
+    for (guint i = first; packets && i < packets->len && i < first + 100; i++) {
         const struct packet *packet = packet_at(packets, i);
-        if (!i || packet_source(packet) != packet_source(packet - 1) ||
+        if (i == first || packet_source(packet) != packet_source(packet - 1) ||
             packet_destination(packet) != packet_destination(packet - 1))
             g_string_append_printf(text, " %u>%u/%u:", packet_source(packet), packet_slot(packet) + 1,
                                    packet_destination(packet));
@@ -65,11 +65,26 @@ static const char *outline(const GArray *packets)
 void check_packets(const GArray *actual, const GArray *expected, const char *who, const char *file, int line)
 {
     guint count = expected ? expected->len : 0;
-    if (actual->len != count ||
-        (count && memcmp(actual->data, expected->data, count * sizeof(struct packet)) != 0))
-        check_failed(file, line, "%s got %u packets [%s ], which are not the %u of [%s ]", who, actual->len,
-                     outline(actual), count, outline(expected));
+    guint same = 0;
+    while (same < count && same < actual->len &&
+           !memcmp(packet_at(actual, same), packet_at(expected, same), SVC_LENGTH))
+        same++;
+    if (same != count || same != actual->len)
+        check_failed(file, line, "%s got %u packets, not %u. After the first %u it got [%s ], not [%s ]", who,
+                     actual->len, count, same, outline(actual, same), outline(expected, same));
     check_passed();
+}
+
+void check_joined(const GArray *actual, const GArray *expected, const char *who, const char *file, int line)
+{
+    const struct packet *first = packet_at(expected, 0);
+    const struct packet *header = actual->len ? packet_at(actual, 0) : NULL;
+    struct lc lc;
+    if (!header || packet_type(header) != PACKET_VOICE_HEADER || packet_slot(header) != packet_slot(first) ||
+        !packet_read_lc(header, &lc) || lc_source(&lc) != packet_source(first) ||
+        lc_destination(&lc) != packet_destination(first))
+        check_failed(file, line, "%s got no header of the call first: [%s ]", who, outline(actual, 0));
+    check_packets(part_of(actual, 1, 0), expected, who, file, line);
 }
 
 bool closes(const struct packet *packet, uint32_t source, uint32_t destination)

@@ -1,0 +1,168 @@
+/* Opening, reviewing and ending the call that a slot is sending, and telling control of it. */
+#include "dataplane/engine/calls.h"
+
+#include "wire/compose.h"
+
+static void report(struct engine *engine, enum message_type type, const struct slot_in *in,
+                   enum ending ending, bool radio_moved)
+{
+    struct call_report message = {
+        (uint8_t)type, (uint8_t)ending, radio_moved,     token_source(in->call.token),
+        in->call,      in->tally,       in->last_packet,
+    };
+    if (!in->call.lone)
+        engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+}
+
+/* True if the radio has moved. A call that is refused for its talkgroup still shows where the radio is. */
+static bool note_radio(struct engine *engine, const struct slot_in *in)
+{
+    struct whereabouts where = {lc_source(&in->call.lc), token_source(in->call.token), in->tally.generation,
+                                in->last_packet};
+    if (in->directed || in->call.lone || !where.radio || in->call.route.kind == ROUTE_HELD ||
+        !refusal_believes_radio(in->call.route.refusal))
+        return false;
+    return radio_note(&engine->shm->radios, &where);
+}
+
+struct route call_no_route(const union call *call, uint32_t slot, enum route_kind kind, enum refusal refusal)
+{
+    struct route route = {0, (uint8_t)kind, (uint8_t)slot_number(slot), (uint8_t)refusal, RANK_ORDINARY};
+    if (call->lc.bytes[LC_OPTIONS] & LC_EMERGENCY || call->route.rank == RANK_EMERGENCY)
+        route.rank = RANK_EMERGENCY;
+    return route;
+}
+
+static void publish(struct engine *engine, struct slot_in *in, union call *call, bool data)
+{
+    call->conversation = decide_conversation(&call->route, &call->lc);
+    call->token = token_make(slot_of(engine, in), in->serial, call->route.rank, data);
+    POKE(past_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
+    in->version = engine->tables->version;
+    call_store(&in->call, call);
+}
+
+static void begin(struct engine *engine, struct slot_in *in)
+{
+    const union call *call = &in->call;
+    if (call->route.refusal != REFUSAL_ECHO)
+        claim_own(engine, call);
+    COUNT(engine, CALLS, !call->route.refusal && !call->lone);
+    report(engine, MESSAGE_CALL_START, in, 0, note_radio(engine, in));
+    emergency_announce(engine, in);
+}
+
+void call_open(struct engine *engine, struct slot_in *in, union call *call, bool data)
+{
+    uint32_t serial = in->serial + 1;
+    struct past_call *past = &past_of(engine, in)->calls[serial % PAST_CALLS];
+    POKE(past->ended, 0);
+    POKE(past->serial, serial);
+    POKE(past->source, (uint16_t)lc_source(&call->lc));
+    POKE(past->destination, lc_destination(&call->lc));
+    POKE(past->data, data);
+    POKE(past->doubt_spent, false);
+
+    POKE(in->serial, serial);
+    in->tally = (struct call_tally){
+        engine->now,
+        .generation = PEEK(engine->shm->repeaters[slot_repeater(slot_of(engine, in))].generation)};
+    publish(engine, in, call, data);
+    if (call->route.kind != ROUTE_HELD)
+        begin(engine, in);
+}
+
+void call_route_held(struct engine *engine, struct slot_in *in, struct route route)
+{
+    union call call = in->call;
+    route.rank = GREATER(route.rank, call.route.rank);
+    call.route = route;
+    publish(engine, in, &call, call_is_data(&call));
+    begin(engine, in);
+}
+
+void call_report_end(struct engine *engine, struct slot_in *in, enum ending ending)
+{
+    if (in->suspicion == SUSPICION_HELD)
+        echo_decide(engine, in);
+    struct whereabouts where;
+    if (radio_find(&engine->shm->radios, lc_source(&in->call.lc), &where) &&
+        where.slot == slot_of(engine, in))
+        note_radio(engine, in);
+    POKE(past_call_of(engine, in->call.token)->ended, engine->now);
+    report(engine, MESSAGE_CALL_END, in, ending, false);
+}
+
+void call_release_listeners(struct engine *engine, const struct slot_in *was, enum ending ending)
+{
+    const union call *call = &was->call;
+    if (ending != ENDING_TERMINATOR && !call_is_data(call) && !call->route.refusal) {
+        struct stream stream = {call->lc, (uint8_t)slot_number(token_source(call->token)), call->colour,
+                                was->beat.sequence + 1};
+        struct packet terminator;
+        compose_terminator(&terminator, &stream);
+        COUNT(engine, TERMINATORS, 1);
+        deliver(engine, &(struct delivery){call, &terminator, &was->superframe, .errand = ERRAND_CLOSE});
+    }
+    deliver(engine, &(struct delivery){call, .errand = ERRAND_RELEASE});
+}
+
+void call_end(struct engine *engine, struct slot_in *in, enum ending ending)
+{
+    call_report_end(engine, in, ending);
+    call_release_listeners(engine, in, ending);
+    PUBLISH(in->call.token, 0);
+}
+
+void call_reopen(struct engine *engine, struct slot_in *in, enum ending ending, union call next)
+{
+    call_end(engine, in, ending);
+    call_open(engine, in, &next, call_is_data(&next));
+}
+
+void call_refuse_rest(struct engine *engine, struct slot_in *in, enum ending ending, enum refusal refusal)
+{
+    union call next = in->call;
+    next.route = call_no_route(&next, slot_of(engine, in), ROUTE_NOWHERE, refusal);
+    call_end(engine, in, ending);
+    in->suspicion = refusal == REFUSAL_ECHO ? SUSPICION_PROVEN : SUSPICION_NONE;
+    call_open(engine, in, &next, call_is_data(&next));
+}
+
+static bool same_way(struct route a, struct route b)
+{
+    if (route_is_talkgroup(a) && route_is_talkgroup(b))
+        return a.slot == b.slot && a.target == b.target;
+    return a.kind == b.kind && a.refusal == b.refusal;
+}
+
+/* These routes do not come from the config, so no change to it or to the LC undoes them. */
+static bool is_fixed(const struct slot_in *in)
+{
+    enum refusal refusal = in->call.route.refusal;
+    return in->directed || in->call.route.kind == ROUTE_HELD || refusal == REFUSAL_ECHO ||
+           refusal == REFUSAL_TOO_LONG || refusal == REFUSAL_DROPPED;
+}
+
+void call_review(struct engine *engine, struct slot_in *in, union call call)
+{
+    uint32_t slot = slot_of(engine, in);
+    struct route fresh = call_no_route(&call, slot, ROUTE_NOWHERE, REFUSAL_NONE);
+    if (!is_fixed(in)) {
+        fresh = decide_route_again(engine->shm, engine->tables, &call);
+        if (call.route.rank == RANK_EMERGENCY)
+            fresh.rank = RANK_EMERGENCY;
+        if (!same_way(call.route, fresh)) {
+            call.route = fresh;
+            call_reopen(engine, in, ENDING_REROUTED, call);
+            return;
+        }
+    }
+    if (!in->directed)
+        call.route.rank = GREATER(call.route.rank, fresh.rank);
+    bool renamed = lc_source(&call.lc) != lc_source(&in->call.lc);
+    publish(engine, in, &call, call_is_data(&call));
+    if (renamed)
+        note_radio(engine, in);
+    emergency_announce(engine, in);
+}

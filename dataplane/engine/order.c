@@ -1,0 +1,207 @@
+/*
+ * Packets out of turn. One that may belong to a call which is over is a straggler, and must open no call. But
+ * some senders count from 0 in each call, or not at all, so a straggler waits until those after it show what
+ * it is.
+ */
+#include "dataplane/engine/calls.h"
+#include "wire/said.h"
+
+#define LATE_WINDOW SECOND        /* after a call's end, in which its packets may still come */
+#define STRAGGLER_WAIT (360 * MS) /* for the next packet of a call that they would open */
+
+/* So many stragglers in a row are a call, even with no header. */
+enum { STRAGGLERS_FOR_A_CALL = SUPERFRAME_BURSTS };
+
+static struct slot_waiting *waiting_of(const struct engine *engine, const struct slot_in *in)
+{
+    return &engine->shm->waiting[slot_of(engine, in)];
+}
+
+static unsigned stragglers_of(const struct engine *engine, const struct slot_in *in)
+{
+    return in->has_stragglers ? LESSER(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX) : 0;
+}
+
+/* The latest call that has just ended and that the packet could be of, or NULL. */
+static const struct past_call *ended_call_of(const struct engine *engine, const struct slot_in *in,
+                                             const struct packet *packet)
+{
+    const struct slot_past *past = past_of(engine, in);
+    for (uint32_t age = 0; age < PAST_CALLS; age++) {
+        const struct past_call *call = &past->calls[(in->serial - age) % PAST_CALLS];
+        if (call->ended && elapsed(engine->now, call->ended) > LATE_WINDOW)
+            return NULL;
+        if (call->ended && packet_names(packet, call->source, call->destination) &&
+            packet_is_of_kind(packet, call->data))
+            return call;
+    }
+    return NULL;
+}
+
+/* Whether the call with this serial had the same burst or block under the same number. */
+static bool is_repeat(const struct engine *engine, const struct slot_in *in, uint32_t serial,
+                      const struct packet *packet)
+{
+    const struct slot_past *past = past_of(engine, in);
+    union mark mark = {
+        .said = said_mark(packet), .sequence = (uint16_t)packet_sequence(packet), .serial = (uint16_t)serial};
+    for (size_t i = 0; mark.said && i < RECENT_MARKS; i++) {
+        if (past->recent[i].word == mark.word)
+            return true;
+    }
+    return false;
+}
+
+/* A data header or a CSBK may be all that there is of its call, so it cannot wait for what follows. */
+static bool stands_alone(const struct packet *packet)
+{
+    return packet_type(packet) == PACKET_DATA_HEADER ||
+           (packet_type(packet) == PACKET_CSBK && !data_is_preamble(packet));
+}
+
+/* Whether a packet that has the present call's IDs is numbered before that call, and so is of the last one.
+ */
+static bool is_from_before(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
+{
+    uint32_t first = past_of(engine, in)->first_sequence;
+    return first && packet_sequence(packet) != first &&
+           sequence_order(&(struct beat){first}, packet) == ORDER_BEHIND && ended_call_of(engine, in, packet);
+}
+
+static bool is_straggler(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
+{
+    enum order order = sequence_order(&in->beat, packet);
+    if (call_continues(in, packet))
+        return is_from_before(engine, in, packet);
+    if (call_matches(in, packet))
+        return order == ORDER_BEHIND; /* a header after voice */
+    if (order == ORDER_AHEAD)
+        return false;
+    const struct past_call *ended = ended_call_of(engine, in, packet);
+    return ended && (!stands_alone(packet) || is_repeat(engine, in, ended->serial, packet));
+}
+
+static bool are_of_one_call(const struct packet *a, const struct packet *b)
+{
+    enum packet_content content = packet_content(a);
+    return packet_names(b, packet_source(a), packet_destination(a)) &&
+           (content == CONTENT_EITHER || packet_is_of_kind(b, content == CONTENT_DATA));
+}
+
+/* Within its call a packet may come at any time, since the listeners have its number too. */
+static enum drop relay_unless_repeated(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    if (call_continues(in, packet) && sequence_order(&in->beat, packet) == ORDER_BEHIND &&
+        is_repeat(engine, in, in->serial, packet))
+        return DROP_DUPLICATE;
+    return relay_packet(engine, in, packet, 0);
+}
+
+static void count_any_drop(struct engine *engine, enum drop reason)
+{
+    if (reason != DROP_NONE)
+        count_drop(engine, reason, 1);
+}
+
+static void drop_as_late(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    const struct past_call *ended = ended_call_of(engine, in, packet);
+    bool known =
+        (ended && ended->emergency) || (call_matches(in, packet) && in->call.route.rank == RANK_EMERGENCY);
+    if (!known)
+        emergency_check_dropped(engine, packet, slot_repeater(slot_of(engine, in)), 0, DROP_LATE);
+    count_drop(engine, DROP_LATE, 1);
+}
+
+/* The stragglers have opened no call. `next` is the packet that shows so, or NULL. */
+static void dismiss(struct engine *engine, struct slot_in *in, const struct packet *next)
+{
+    unsigned count = stragglers_of(engine, in);
+    const struct packet *stragglers = waiting_of(engine, in)->stragglers;
+    in->has_stragglers = false;
+    for (unsigned i = 0; i < count; i++) {
+        const struct packet *packet = &stragglers[i];
+        /* A sync packet has no number, and belongs with the packet after it. */
+        bool leads_next =
+            next && i + 1 == count && packet_type(packet) == PACKET_SYNC && are_of_one_call(packet, next);
+        if (leads_next || (call_continues(in, packet) && !is_from_before(engine, in, packet)))
+            count_any_drop(engine, relay_unless_repeated(engine, in, packet));
+        else
+            drop_as_late(engine, in, packet);
+    }
+}
+
+/* The stragglers were the start of a call after all. */
+static void admit(struct engine *engine, struct slot_in *in)
+{
+    unsigned count = stragglers_of(engine, in);
+    const struct packet *stragglers = waiting_of(engine, in)->stragglers;
+    in->has_stragglers = false;
+    for (unsigned i = 0; i < count; i++) {
+        in->beat.time = 0; /* they come together now, which is no jitter of the link's */
+        count_any_drop(engine, relay_packet(engine, in, &stragglers[i], 0));
+    }
+    in->beat.time = 0;
+}
+
+/* Whether the stragglers and this packet, which has their IDs, make a call. */
+static bool completes_a_call(const struct engine *engine, const struct slot_in *in,
+                             const struct packet *packet)
+{
+    const struct packet *stragglers = waiting_of(engine, in)->stragglers;
+    enum packet_type type = packet_type(packet);
+    unsigned numbered = type != PACKET_SYNC;
+    bool has_header = false;
+    for (unsigned i = 0; i < stragglers_of(engine, in); i++) {
+        enum packet_type earlier = packet_type(&stragglers[i]);
+        numbered += earlier != PACKET_SYNC;
+        has_header |= earlier == PACKET_VOICE_HEADER || earlier == PACKET_DATA_HEADER;
+    }
+    bool ahead = sequence_order(&in->beat, packet) == ORDER_AHEAD;
+    if (numbered >= STRAGGLERS_FOR_A_CALL && !ahead)
+        return true;
+    if (call_matches(in, packet))
+        return false;
+    if (stands_alone(packet))
+        return !ahead && !is_straggler(engine, in, packet);
+    bool is_body = packet_is_voice_burst(packet) || type == PACKET_RATE_12 || type == PACKET_RATE_34;
+    return has_header && (is_body || type == PACKET_TERMINATOR);
+}
+
+static void keep(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    struct slot_waiting *waiting = waiting_of(engine, in);
+    if (stragglers_of(engine, in) == STRAGGLERS_MAX)
+        dismiss(engine, in, NULL);
+    unsigned count = stragglers_of(engine, in);
+    waiting->stragglers[count] = *packet;
+    waiting->straggler_count = count + 1;
+    waiting->last_straggler = engine->now;
+    in->has_stragglers = true;
+}
+
+enum drop order_packet(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    if (in->has_stragglers) {
+        bool related = are_of_one_call(&waiting_of(engine, in)->stragglers[0], packet);
+        if (related && completes_a_call(engine, in, packet)) {
+            admit(engine, in);
+            return relay_packet(engine, in, packet, 0);
+        }
+        if (related && sequence_order(&in->beat, packet) != ORDER_AHEAD) {
+            keep(engine, in, packet);
+            return DROP_NONE;
+        }
+        dismiss(engine, in, packet);
+    }
+    if (!is_straggler(engine, in, packet))
+        return relay_unless_repeated(engine, in, packet);
+    keep(engine, in, packet);
+    return DROP_NONE;
+}
+
+void order_sweep(struct engine *engine, struct slot_in *in)
+{
+    if (elapsed(engine->now, waiting_of(engine, in)->last_straggler) >= STRAGGLER_WAIT)
+        dismiss(engine, in, NULL);
+}

@@ -1,0 +1,228 @@
+/* Step 2, continued: start a call with its first packet, learn what each packet shows, and send it on. */
+#include <string.h>
+
+#include "dataplane/engine/calls.h"
+#include "wire/data/call.h"
+#include "wire/said.h"
+
+enum { LC_FIRST_ALIAS_PART = 0x04, LC_ALIAS_PARTS = 4 };
+
+static void report_data(struct engine *engine, enum up_ring ring, const struct slot_in *in,
+                        const struct packet *packet)
+{
+    struct data_report message = {MESSAGE_DATA, in->call, *packet};
+    if (in->call.route.kind != ROUTE_HELD && refusal_believes_radio(in->call.route.refusal))
+        engine_report(engine, ring, &message, sizeof(message), NULL, 0);
+}
+
+/* A talker alias goes by the ring of the call's reports, so that it is there when the record is made. */
+static void report_other_lc(struct engine *engine, struct slot_in *in, const struct lc *lc)
+{
+    unsigned opcode = lc->bytes[LC_OPCODE] & LC_OPCODE_MASK;
+    unsigned part = opcode - LC_FIRST_ALIAS_PART;
+    uint8_t *reported = &past_of(engine, in)->alias_parts;
+    struct packet packet;
+    compose_sync(&packet, &(struct stream){in->call.lc}, UNIT_OTHER_LC, lc->bytes, LC_LENGTH);
+    if (opcode == LC_POSITION) {
+        report_data(engine, UP_DATA, in, &packet);
+    } else if (part < LC_ALIAS_PARTS && !(*reported >> part & 1) && in->suspicion != SUSPICION_HELD) {
+        *reported |= 1U << part;
+        report_data(engine, UP_EVENTS, in, &packet);
+    }
+}
+
+static void learn_lc(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                     const struct lc *lc)
+{
+    if (!lc_is_voice(lc)) {
+        report_other_lc(engine, in, lc);
+        return;
+    }
+    if (!lc_names(lc, packet) || (in->call.lc_read && !memcmp(lc, &in->call.lc, sizeof(*lc))))
+        return;
+    union call call = in->call;
+    call.lc = *lc;
+    call.lc_read = true;
+    call_review(engine, in, call);
+}
+
+bool relay_read_lc(const struct packet *packet, struct lc *lc)
+{
+    if (packet_type(packet) == PACKET_DATA_HEADER) {
+        *lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0);
+        return true;
+    }
+    if (packet_type(packet) == PACKET_CSBK) {
+        struct signalling signalling = signalling_read(packet);
+        *lc = lc_make(true, signalling.source, packet_destination(packet), LC_EMERGENCY);
+        return signalling.kind == CSBK_ALARM && lc_names(lc, packet);
+    }
+    return packet_read_lc(packet, lc) && lc_names(lc, packet);
+}
+
+HOT_INLINE void note_mark(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                          uint32_t said)
+{
+    struct slot_past *past = past_of(engine, in);
+    union mark mark = {
+        .said = said, .sequence = (uint16_t)packet_sequence(packet), .serial = (uint16_t)in->serial};
+    unsigned place = LIKELY(in->next_mark < RECENT_MARKS) ? in->next_mark : 0;
+    POKE(past->recent[place].word, mark.word);
+    in->next_mark = (uint8_t)(place + 1);
+    if (UNLIKELY(in->tally.packets < OPENING_MARKS))
+        POKE(past->opening[in->tally.packets].word, mark.word);
+}
+
+/* It is too late for a terminator to change the call's route, but not to show an emergency. */
+static void read_terminator(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    struct lc lc;
+    if (in->call.route.rank == RANK_EMERGENCY || !relay_read_lc(packet, &lc) ||
+        !(lc.bytes[LC_OPTIONS] & LC_EMERGENCY))
+        return;
+    union call call = in->call;
+    call.lc.bytes[LC_OPTIONS] |= LC_EMERGENCY;
+    call_review(engine, in, call);
+}
+
+/* For any packet but a voice burst. True if it is the last block of a data call. */
+static bool read_signalling(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    struct lc lc;
+    if (packet_type(packet) == PACKET_TERMINATOR)
+        read_terminator(engine, in, packet);
+    else if (in->tally.packets && relay_read_lc(packet, &lc))
+        learn_lc(engine, in, packet, &lc);
+    if (!call_is_data(&in->call))
+        return false;
+    bool out_of_order = sequence_order(&in->beat, packet) == ORDER_BEHIND;
+    return data_follow(&past_of(engine, in)->progress, packet, out_of_order);
+}
+
+HOT_INLINE void send_on(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                        const struct superframe *superframe, bool opening)
+{
+    if (UNLIKELY(call_is_data(&in->call))) {
+        /* Voice, or an answer to this data, may have had the slot since the last block. */
+        if (in->call.route.refusal != REFUSAL_ECHO)
+            claim_own(engine, &in->call);
+        if (packet_type(packet) != PACKET_SYNC)
+            report_data(engine, UP_DATA, in, packet);
+    }
+    bool closing = packet_type(packet) == PACKET_TERMINATOR && !in->call.lone;
+    bool under_way = in->under_way;
+    if (UNLIKELY(!under_way))
+        in->under_way = true;
+    deliver(engine, &(struct delivery){&in->call, packet, superframe, closing ? ERRAND_CLOSE : ERRAND_OFFER,
+                                       opening, under_way});
+}
+
+void relay_held(struct engine *engine, struct slot_in *in, const struct packet *packets, unsigned count)
+{
+    struct superframe superframe = {0};
+    for (unsigned i = 0; i < count; i++) {
+        if (packet_is_voice_burst(&packets[i]))
+            superframe_add(&superframe, &packets[i]);
+        send_on(engine, in, &packets[i], &superframe, i == 0);
+    }
+    if (in->call.route.refusal)
+        count_drop(engine, DROP_REFUSED + in->call.route.refusal, count);
+}
+
+enum drop relay_next(struct engine *engine, struct slot_in *in, const struct packet *packet)
+{
+    bool last_block = false;
+    struct lc lc;
+    in->last_packet = engine->now;
+    if (LIKELY(packet_is_voice_burst(packet))) {
+        if (UNLIKELY(!in->spoke))
+            in->spoke = true;
+        if (UNLIKELY(superframe_add(&in->superframe, packet)) &&
+            lc_from_fragments(in->superframe.fragments, &lc))
+            learn_lc(engine, in, packet, &lc);
+    } else {
+        last_block = read_signalling(engine, in, packet);
+    }
+
+    bool held = UNLIKELY(in->suspicion != SUSPICION_NONE) && echo_weigh(engine, in, packet);
+    if (LIKELY(packet_is_voice_burst(packet)))
+        note_mark(engine, in, packet, said_voice_mark(packet));
+    else if (call_is_data(&in->call) && packet_type(packet) != PACKET_SYNC && !in->call.lone)
+        note_mark(engine, in, packet, said_mark(packet));
+    quality_add(&in->tally.quality, &in->beat, packet, engine->now);
+    bool opening = in->tally.packets++ == 0;
+    enum refusal refusal = REFUSAL_NONE;
+    if (LIKELY(!held)) {
+        send_on(engine, in, packet, &in->superframe, opening);
+        refusal = in->call.route.refusal;
+    }
+    if (UNLIKELY(in->call.route.rank == RANK_EMERGENCY)) /* in case control's ring was full before */
+        emergency_announce(engine, in);
+
+    if (UNLIKELY(packet_type(packet) == PACKET_TERMINATOR))
+        call_end(engine, in, ENDING_TERMINATOR);
+    else if (UNLIKELY(last_block))
+        call_end(engine, in, ENDING_LAST_BLOCK);
+    return refusal && refusal < REFUSAL_COUNT ? DROP_REFUSED + refusal : DROP_NONE;
+}
+
+static void open_with(struct engine *engine, struct slot_in *in, const struct packet *packet, uint32_t target)
+{
+    uint32_t slot = slot_of(engine, in);
+    union call call = {.colour = packet_colour(packet), .lone = packet_type(packet) == PACKET_TERMINATOR};
+    bool data = call.lone || packet_content(packet) == CONTENT_DATA;
+    call.lc_read = relay_read_lc(packet, &call.lc);
+    if (!call.lc_read)
+        call.lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0);
+
+    struct slot_past *past = past_of(engine, in);
+    past->first_sequence = past->first_match = 0;
+    past->progress = (struct data_progress){0};
+    past->alias_parts = 0;
+    in->last_packet = engine->now;
+    in->superframe = (struct superframe){0};
+    in->beat.time = 0;
+    POKE(in->beat.sequence, 0);
+    in->spoke = in->under_way = in->announced = false;
+    in->directed = target != 0;
+    in->suspicion = SUSPICION_NONE;
+
+    /* A lone terminator may be what is left of either kind of call. */
+    if (echo_is_possible(engine, slot, lc_source(&call.lc), data) ||
+        (call.lone && echo_is_possible(engine, slot, lc_source(&call.lc), false))) {
+        engine->shm->waiting[slot].held_count = 0;
+        in->suspicion = SUSPICION_HELD;
+        call.route = call_no_route(&call, slot, ROUTE_HELD, REFUSAL_NONE);
+    } else {
+        call.route = decide_route(engine->shm, engine->tables, slot, &call.lc, data && !call.lone, target);
+    }
+    call_open(engine, in, &call, data);
+}
+
+/* New voice goes out before the old call is closed, so that it takes their common listeners directly. */
+static enum drop start_call(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                            uint32_t target)
+{
+    bool is_voice = packet_is_of_kind(packet, false) && packet_type(packet) != PACKET_TERMINATOR;
+    if (in->call.token && !is_voice)
+        call_end(engine, in, ENDING_SUPERSEDED);
+    if (in->call.token)
+        call_report_end(engine, in, ENDING_SUPERSEDED);
+    struct slot_in was = *in;
+    open_with(engine, in, packet, target);
+    enum drop reason = relay_next(engine, in, packet);
+    if (was.call.token)
+        call_release_listeners(engine, &was, ENDING_SUPERSEDED);
+    return reason;
+}
+
+enum drop relay_packet(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                       uint32_t target)
+{
+    enum drop reason =
+        call_continues(in, packet) ? relay_next(engine, in, packet) : start_call(engine, in, packet, target);
+    struct slot_past *past = past_of(engine, in);
+    if (!past->first_sequence)
+        past->first_sequence = in->beat.sequence;
+    return reason;
+}
