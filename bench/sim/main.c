@@ -153,6 +153,15 @@ static bool make_plan(struct sim *sim, const json_t *options, struct plan *plan,
     return packets || !file;
 }
 
+/* A master may open a slave's port only after its redirect, and so miss the first keep-alive. */
+static void repeat_unanswered_keepalives(struct sim *sim)
+{
+    for (guint i = 0; i < sim->slaves->len; i++) {
+        if (!sim_slave(sim, i)->answers[PORT_SERVICE])
+            slave_keep_alive(sim_slave(sim, i), PORT_SERVICE);
+    }
+}
+
 static enum exit_status play(struct sockets *sockets, const struct plan *plan, bool json)
 {
     struct sim *sim = sockets->medium.sim;
@@ -169,7 +178,9 @@ static enum exit_status play(struct sockets *sockets, const struct plan *plan, b
         radio_signal(radio, CSBK_RADIO_CHECK_ANSWER, radio->id);
         sim_run(sim, 2 * BURST_INTERVAL_US);
     }
-    sim_run(sim, 2 * TAIL); /* for RDAC, and for a mesh's tables */
+    sim_run(sim, TAIL); /* for RDAC, and for a mesh's tables */
+    repeat_unanswered_keepalives(sim);
+    sim_run(sim, TAIL);
     for (guint i = 0; i < plan->calls->len; i++)
         ((struct transmission *)g_ptr_array_index(plan->calls, i))->due += sim->now - HOLD_BACK;
     while (plan->calls->len && sim->playing->len)

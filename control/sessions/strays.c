@@ -148,7 +148,8 @@ static uint64_t beat_of(const struct peer *peer)
 static bool is_silent(const struct session *session, const struct stray *stray)
 {
     enum msc_port port = stray->datagram.port;
-    return session->heard[port] < stray->first && (port != PORT_RDAC || session->reach[port]);
+    bool has_socket = port != PORT_RDAC || session->ports[port];
+    return has_socket && session->heard[port] <= stray->first;
 }
 
 /* Whether the session sent its other keep-alives together with the stray, and none at the stray's port. */
@@ -187,7 +188,7 @@ static bool fits(const struct hub *hub, uint32_t index, const struct stray *stra
     bool took_its_place = missed_two && stray->last > stray->first + SAME_BEAT;
 
     if (port == PORT_NETWORKING && counter_runs_on(session, peer, stray))
-        return counter_is_enough || missed_one || came_together(session, stray);
+        return (counter_is_enough && !peer->beat) || missed_one || came_together(session, stray);
     if (port == PORT_NETWORKING)
         return !peer->beat && (took_its_place || (missed_one && came_together(session, stray)));
     if (stray->dropped)
@@ -210,7 +211,9 @@ static uint32_t only_fit(const struct hub *hub, const struct stray *stray, bool 
     return found;
 }
 
-/* Neighbours that were switched on together count alike, so beside a dropped one the counter proves nothing.
+/*
+ * Neighbours that were switched on together count alike. So the counter alone decides only for a session
+ * whose beat has yet to be seen, at an address where no repeater is known to have been dropped.
  */
 static uint32_t likely_owner(const struct hub *hub, const struct stray *stray)
 {

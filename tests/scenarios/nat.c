@@ -194,6 +194,44 @@ TEST(a_lone_repeater_keeps_its_session_whenever_a_strangers_keep_alives_come)
     }
 }
 
+static struct slave *stranger_that_counts_on_from(const struct slave *slave)
+{
+    struct slave *stranger = sim_add(rig.sim, SLAVE_PLAIN, slave->address, 1);
+    memcpy(stranger->master_ports, slave->master_ports, sizeof(slave->master_ports));
+    stranger->counter = slave->counter;
+    return stranger;
+}
+
+TEST(a_counter_that_runs_on_takes_no_session_that_keeps_its_beat)
+{
+    start_on("memory", OPEN_SITE);
+    struct slave *far = join(1), *lone = join(2);
+    pass(17 * SECOND);
+    beat(stranger_that_counts_on_from(lone));
+    pass(SECOND);
+    check_undisturbed(lone, far);
+    pass(20 * SECOND);
+    CHECK_EQUAL(number("stats", "control.rebinds"), 0);
+}
+
+TEST(a_wrong_choice_is_undone_when_the_old_ports_speak_and_is_not_made_again)
+{
+    start_on("memory", OPEN_SITE);
+    struct slave *far = join(1), *lone = join(2);
+    pass(17 * SECOND);
+    struct slave *stranger = stranger_that_counts_on_from(lone);
+    pass(lone->due - 50 * MS - rig.sim->now);
+    lone->due += SECOND; /* its keep-alives are held up just as the stranger's come */
+    beat(stranger);
+    pass(500 * MS);
+    CHECK_EQUAL(number("stats", "control.rebinds"), 3);
+    pass(SECOND);
+    beat(stranger);
+    pass(SECOND);
+    CHECK_EQUAL(number("stats", "control.rebinds"), 6);
+    check_undisturbed(lone, far);
+}
+
 TEST(an_unknown_slave_gets_one_zero_byte_but_only_at_an_admitted_address)
 {
     start(OPEN_SITE);
