@@ -1,6 +1,6 @@
 #include "base/text.h"
 #include "cli/cli.h"
-#include "cli/describe.h"
+#include "cli/contents.h"
 #include "control/calls/record.h"
 #include "wire/quality.h"
 
@@ -13,6 +13,8 @@ struct passage {
     struct packet latest;
     struct lc lc;
     bool data, spoke, terminated;
+    bool complete;    /* all the blocks of its data have come */
+    json_t *contents; /* its text, its last position and its alias; NULL if it has none */
     unsigned packets;
     struct quality quality;
     struct beat beat;
@@ -23,7 +25,14 @@ struct decoder {
     uint64_t shown, others, cut;
     GPtrArray *calls;
     GHashTable *open; /* by both endpoints and the slot */
+    struct contents *contents;
 };
+
+static void passage_free(void *passage)
+{
+    json_decref(((struct passage *)passage)->contents);
+    g_free(passage);
+}
 
 static json_t *json_endpoint(struct endpoint endpoint)
 {
@@ -33,6 +42,9 @@ static json_t *json_endpoint(struct endpoint endpoint)
 static bool continues(const struct passage *call, const struct packet *packet, uint64_t date)
 {
     enum packet_content content = packet_content(packet);
+    bool is_block = packet_type(packet) == PACKET_RATE_12 || packet_type(packet) == PACKET_RATE_34;
+    if (call && call->complete && content == CONTENT_DATA && !is_block)
+        return false;
     return call && !call->terminated && elapsed(date, call->last) < CALL_GAP &&
            packet_destination(packet) == packet_destination(&call->latest) &&
            (uint16_t)packet_source(packet) == (uint16_t)packet_source(&call->latest) &&
@@ -40,7 +52,19 @@ static bool continues(const struct passage *call, const struct packet *packet, u
            !(call->spoke && packet_type(packet) == PACKET_VOICE_HEADER);
 }
 
-static void add_to_call(struct decoder *decoder, const struct recorded *datagram, const struct packet *packet)
+static void note_finding(struct passage *call, struct finding finding)
+{
+    call->complete |= finding.ends_data;
+    if (!call->contents && (finding.facts || finding.alias))
+        call->contents = json_object();
+    if (finding.facts)
+        json_object_update(call->contents, finding.facts);
+    if (finding.alias)
+        json_object_set_new(call->contents, "talker_alias", json_string(finding.alias));
+}
+
+static void add_to_call(struct decoder *decoder, const struct recorded *datagram, const struct packet *packet,
+                        struct finding finding)
 {
     char *key = g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
                                 datagram->to.address, datagram->to.port, packet_slot(packet));
@@ -62,6 +86,7 @@ static void add_to_call(struct decoder *decoder, const struct recorded *datagram
     call->latest = *packet;
     call->last = datagram->date;
     call->packets++;
+    note_finding(call, finding);
     call->spoke |= packet_is_voice_burst(packet);
     call->terminated = packet_type(packet) == PACKET_TERMINATOR;
     quality_add(&call->quality, &call->beat, packet, datagram->date);
@@ -90,11 +115,24 @@ static bool take(const struct recorded *datagram, void *context)
     g_autoptr(json_t) facts = describe(datagram);
     const struct packet *packet = facts ? service_packet_in(datagram) : NULL;
     ++*(facts ? &decoder->shown : datagram->cut ? &decoder->cut : &decoder->others);
+    struct finding finding = {0};
+    if (packet)
+        finding = contents_add(decoder->contents, datagram, packet);
+    if (finding.facts)
+        json_object_update(facts, finding.facts);
     if (facts && !decoder->by_call)
         print_packet(decoder, datagram, facts);
     else if (packet && packet_is_traffic(packet))
-        add_to_call(decoder, datagram, packet);
+        add_to_call(decoder, datagram, packet, finding);
+    json_decref(finding.facts);
     return !ferror(stdout);
+}
+
+static char *show_position(const json_t *row)
+{
+    if (!json_object_get(row, "latitude"))
+        return g_strdup("-");
+    return g_strdup_printf("%.5f,%.5f", number_at(row, "latitude"), number_at(row, "longitude"));
 }
 
 static void print_calls(const struct decoder *decoder)
@@ -104,7 +142,9 @@ static void print_calls(const struct decoder *decoder)
                 {"SOURCE", "source"}, {"DESTINATION", "destination"}, {"TYPE", "type"}, {"KIND", "kind"},
                 {"SECS", "duration_s", .right = true}, {"PACKETS", "packets", .right = true},
                 {"LOST", "lost", .right = true}, {"JITTER MS", "jitter_ms", .right = true},
-                {"TERMINATOR", "terminated"});
+                {"TERMINATOR", "terminated"}, {"ALIAS", "talker_alias", .optional = true},
+                {"POSITION", "latitude,longitude", show_position, .optional = true},
+                {"TEXT", "text", .optional = true});
     struct table *table = table_new(columns);
     for (guint i = 0; i < decoder->calls->len; i++) {
         const struct passage *call = g_ptr_array_index(decoder->calls, i);
@@ -117,6 +157,8 @@ static void print_calls(const struct decoder *decoder)
             "duration_s", json_seconds(elapsed(call->last, call->first)), "packets", call->packets, "lost",
             call->quality.lost, "reordered", call->quality.reordered, "jitter_ms",
             json_milliseconds(call->quality.jitter), "terminated", call->terminated);
+        if (call->contents)
+            json_object_update(row, call->contents);
         if (decoder->json)
             print_json_line(row);
         else
@@ -128,11 +170,12 @@ static void print_calls(const struct decoder *decoder)
 static enum exit_status run(const struct invocation *invocation)
 {
     struct error error;
-    g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(passage_free);
     g_autoptr(GHashTable) open = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     struct decoder decoder = {invocation->json, option_text(invocation->options, "calls") != NULL,
-                              .calls = calls, .open = open};
+                              .calls = calls, .open = open, .contents = contents_new()};
     bool good = recording_read(option_text(invocation->options, "file"), take, &decoder, &error);
+    contents_free(decoder.contents);
     print_calls(&decoder);
     if (decoder.cut)
         give_up(EXIT_DONE,
@@ -147,7 +190,8 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command decode_command = {
     "decode",
-    "Explain the MSC packets in a pcap or pcapng file.\nIt needs no hub or config. FILE may be - for "
+    "Explain the MSC packets in a pcap or pcapng file.\nIt shows their texts, positions and talker aliases. "
+    "It needs no hub or config. FILE may be - for "
     "standard input. With --json it prints an object a line.",
     "FILE",
     OPTIONS(COMMON_OPTIONS,

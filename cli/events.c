@@ -9,6 +9,8 @@ static void describe_call(GString *line, const json_t *event)
                            flag_at(event, "emergency") ? "EMERGENCY " : "", text_at(event, "type"),
                            text_at(event, "kind"), from, to, number_at(event, "slot"),
                            *text_at(event, "site") ? text_at(event, "site") : "the hub");
+    if (*text_at(event, "talker_alias"))
+        g_string_append_printf(line, ", alias \"%s\"", text_at(event, "talker_alias"));
     if (*text_at(event, "refused"))
         g_string_append_printf(line, ", refused: %s", text_at(event, "refused"));
     if (!flag_at(event, "active"))
@@ -49,6 +51,6 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command events_command = {
-    "events", "Follow calls, repeaters, texts and positions as they happen, a line each.",
+    "events", "Follow calls, repeaters, texts, positions and talker aliases as they happen, a line each.",
     "",       OPTIONS(COMMON_OPTIONS, {"count", "N", "stop after N events"}),
     run,      true};

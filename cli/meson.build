@@ -1,6 +1,6 @@
 cli_needs = [control, dependency('ncursesw').partial_dependency(link_args: true, links: true, includes: true),
   declare_dependency(compile_args: '-DMSCHUB_DPDK_LIBDIR="@0@"'.format(dpdk.get_variable('libdir')))]
-describe_sources = files('describe.c')
+describe_sources = files('contents.c', 'describe.c')
 cli_sources = [
   custom_target(input: '../packaging/mschub.conf', output: 'example.built.h', command: ['touch', '@OUTPUT@']),
   describe_sources,

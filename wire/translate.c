@@ -1,14 +1,9 @@
 #include "wire/translate.h"
 
+#include <string.h>
+
 #include "wire/compose.h"
 #include "wire/dmr/block.h"
-
-/* Sources are compared by their low half, which is all that old firmware gives until an LC is read. */
-static bool names_call(const struct lc *lc, const struct lc *call)
-{
-    return lc_is_voice(lc) && lc_destination(lc) == lc_destination(call) &&
-           (uint16_t)lc_source(lc) == (uint16_t)lc_source(call);
-}
 
 static bool source_changes(const struct translation *to)
 {
@@ -26,14 +21,40 @@ static bool replace_ids(uint8_t *destination, bool has_source, const struct tran
     return true;
 }
 
+/* Vendors, and the terminator of a data call, have other opcodes with the IDs in the same place. */
+static bool holds_ids(const struct lc *lc)
+{
+    unsigned opcode = lc->bytes[LC_OPCODE] & LC_OPCODE_MASK;
+    return opcode < LC_ALIAS_HEADER || opcode > LC_POSITION || !lc_has_standard_meaning(lc);
+}
+
+/* A receiver can mend one wrong byte of a header's LC, so a damaged one is translated too, and stays as
+ * damaged. */
 static bool translate_lc(uint8_t *burst, enum data_type type, const struct translation *to)
 {
+    uint8_t block[BLOCK_LENGTH];
     struct lc lc;
-    /* The terminator of a data call has another opcode, and its IDs in the same place. */
-    if (!lc_read_burst(burst, type, &lc) || !replace_ids(lc.bytes + LC_DESTINATION, true, to))
+    burst_read_block(burst, block);
+    memcpy(lc.bytes, block, LC_LENGTH);
+    uint32_t parity = get_be24(block + LC_LENGTH);
+    if (lc_destination(&lc) != lc_destination(to->call)) {
+        put_be24(lc.bytes + LC_DESTINATION, lc_destination(to->call));
+        if (lc_parity(&lc, type) != parity) /* else the damage was in the destination */
+            return false;
+    }
+    uint32_t damage = lc_parity(&lc, type) ^ parity;
+    if (!holds_ids(&lc) || (damage && !lc_is_voice(&lc)))
         return false;
-    lc_write_burst(burst, type, &lc);
+    replace_ids(lc.bytes + LC_DESTINATION, true, to);
+    memcpy(block, lc.bytes, LC_LENGTH);
+    put_be24(block + LC_LENGTH, lc_parity(&lc, type) ^ damage);
+    burst_write_block(burst, block);
     return true;
+}
+
+static bool is_second_header(const uint8_t *header)
+{
+    return (header[0] & DATA_HEADER_FORMAT_MASK) == DATA_HEADER_PROPRIETARY;
 }
 
 static bool translate_block(uint8_t *burst, enum data_type type, const struct translation *to)
@@ -42,49 +63,41 @@ static bool translate_block(uint8_t *burst, enum data_type type, const struct tr
     size_t at = type == DATA_HEADER ? DATA_HEADER_DESTINATION
                 : type == DATA_CSBK ? CSBK_DESTINATION
                                     : PRIVACY_DESTINATION;
-    if (!block_read(burst, type, block) || !replace_ids(block + at, type != DATA_PRIVACY_HEADER, to))
+    if (!block_read(burst, type, block) || (type == DATA_HEADER && is_second_header(block)) ||
+        !replace_ids(block + at, type != DATA_PRIVACY_HEADER, to))
         return false;
     block_write(burst, type, block);
     return true;
 }
 
-/*
- * A burst cannot wait for the rest of its superframe, so each fragment is judged by what has come so far,
- * with the call's own LC standing in for the rest. Each output fragment depends only on bits that have
- * arrived by then: the checksum travels in the third, with the last data bits.
- */
 static bool translate_fragment(uint8_t *burst, unsigned index, const struct translation *to)
 {
-    if (burst_lcss(burst) == LCSS_SINGLE)
+    if (!(to->superframe->seen >> index & 1) || burst_lcss(burst) == LCSS_SINGLE)
         return false;
-    uint32_t fragments[LC_FRAGMENTS];
-    lc_to_fragments(to->call, fragments);
-    for (unsigned i = 0; i <= index; i++) {
-        /* Two valid fragments differ in two bits or more, so one wrong bit is damage from the air. */
-        if ((to->superframe->seen >> i & 1) &&
-            __builtin_popcount(fragments[i] ^ to->superframe->fragments[i]) > 1)
-            fragments[i] = to->superframe->fragments[i];
-    }
-    struct lc lc = lc_from_fragments_unchecked(fragments);
-    if (!names_call(&lc, to->call))
-        return false;
-    replace_ids(lc.bytes + LC_DESTINATION, true, to);
-    lc_to_fragments(&lc, fragments);
-    burst_write_fragment(burst, fragments[index]);
+    burst_write_fragment(burst, fragment_translate(index, to));
     return true;
+}
+
+/* The kind of unit is only a hint, since repeaters have several for LCs. */
+static bool translate_unit(uint8_t unit[BLOCK_CRC], enum sync_unit what, const struct translation *to)
+{
+    struct lc lc;
+    memcpy(lc.bytes, unit, LC_LENGTH);
+    if (what == UNIT_CSBK && replace_ids(unit + CSBK_DESTINATION, true, to))
+        return true;
+    if (what == UNIT_DATA_HEADER && !is_second_header(unit) &&
+        replace_ids(unit + DATA_HEADER_DESTINATION, true, to))
+        return true;
+    if (lc_is_voice(&lc) || (what == UNIT_VOICE_LC && holds_ids(&lc)))
+        return replace_ids(unit + LC_DESTINATION, true, to);
+    return false;
 }
 
 static void translate_sync(struct packet *p, const struct translation *to)
 {
     uint8_t unit[BLOCK_CRC];
-    enum sync_unit what = packet_sync_unit(p);
-    if (what != UNIT_VOICE_LC && what != UNIT_CSBK && what != UNIT_DATA_HEADER)
-        return;
-    size_t at = what == UNIT_VOICE_LC ? LC_DESTINATION
-                : what == UNIT_CSBK   ? CSBK_DESTINATION
-                                      : DATA_HEADER_DESTINATION;
     packet_read_unit(p, unit, sizeof(unit));
-    if (replace_ids(unit + at, true, to))
+    if (translate_unit(unit, packet_sync_unit(p), to))
         packet_write_unit(p, unit, sizeof(unit));
 }
 

@@ -3,12 +3,33 @@
 
 #include "wire/service.h"
 
+/*
+ * An embedded LC comes as four fragments. Each holds four columns of its matrix, a column to a byte, with the
+ * top row in the high bit. These are the bits of the first two fragments that hold a part of the LC.
+ */
+enum {
+    FIRST_OPCODE_BITS = 0x00008080,
+    FIRST_SOURCE_BITS = 0x06060606,
+};
+#define SECOND_OPCODE_BITS 0x80800000U /* without the two that tell a private call from a group call */
+
+enum lcs_so_far { LCS_NONE, LCS_ONLY_OTHERS, LCS_VOICE };
+
 /* The embedded LC of the superframe under way. */
 struct superframe {
     uint32_t fragments[LC_FRAGMENTS];
-    uint8_t seen;    /* a bit for each fragment */
-    uint8_t changed; /* since the last complete one, which spares decoding the same LC again */
+    uint8_t seen;         /* a bit for each fragment */
+    uint8_t changed;      /* since the last complete one, which spares decoding the same LC again */
+    uint8_t so_far;       /* enum lcs_so_far: the complete ones of this call */
+    uint8_t voice_source; /* fragment_source() of the last voice LC among them */
 };
+
+/* The eight bits of a voice LC's source that are in its first fragment. */
+WIRE_INLINE uint8_t fragment_source(uint32_t first)
+{
+    uint32_t bits = (first & FIRST_SOURCE_BITS) >> 1;
+    return (uint8_t)(bits | bits >> 6 | bits >> 12 | bits >> 18);
+}
 
 /* Takes note of a voice burst. True if it completes an embedded LC that differs from the one before. */
 WIRE_INLINE bool superframe_add(struct superframe *frame, const struct packet *p)
@@ -25,6 +46,12 @@ WIRE_INLINE bool superframe_add(struct superframe *frame, const struct packet *p
     if (frame->seen != (1U << LC_FRAGMENTS) - 1 || !frame->changed)
         return false;
     frame->changed = false;
+    if (!(frame->fragments[0] & FIRST_OPCODE_BITS) && !(frame->fragments[1] & SECOND_OPCODE_BITS)) {
+        frame->so_far = LCS_VOICE;
+        frame->voice_source = fragment_source(frame->fragments[0]);
+    } else if (frame->so_far == LCS_NONE) {
+        frame->so_far = LCS_ONLY_OTHERS;
+    }
     return true;
 }
 
@@ -36,5 +63,11 @@ struct translation {
     uint32_t destination;
 };
 
-/* Whatever does not name this call, such as a talker alias, and whatever fails its check, stays as it is. */
+/*
+ * Changes every voice LC that names the call's destination, whatever else it says. Anything else, such as a
+ * talker alias, stays as it is. What was too damaged to pass its check does not pass it afterwards.
+ */
 void packet_translate(struct packet *p, const struct translation *to);
+
+/* For translate.c: fragment `index` of the embedded LC, as it is to be sent. */
+uint32_t fragment_translate(unsigned index, const struct translation *to);

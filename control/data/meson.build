@@ -1,2 +1,2 @@
 control_sources += files(
-  'aliases.c', 'monitor.c')
+  'aliases.c', 'convert.c', 'monitor.c')

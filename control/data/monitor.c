@@ -4,36 +4,48 @@
 #include "control/calls/emergencies.h"
 #include "control/data/aliases.h"
 #include "control/notices.h"
+#include "control/sessions/fair_table.h"
 #include "wire/dmr/codes.h"
 
 #define REPEAT_WINDOW (10 * SECOND)
 
-enum { SENDERS_MAX = 4096, FORMATS_MAX = 500000 };
+/* How long after the others a block may come and still count. */
+#define LATE_BLOCK_WAIT (150 * MS)
+
+enum { SENDERS_MAX = 4096, FORMATS_MAX = 250000 };
 
 /* A slot that has sent data lately. */
 struct sender {
+    uint32_t generation; /* of its repeater */
+    union call call;     /* that the assembly belongs to */
     struct assembly assembly;
     uint64_t last;
     uint64_t delivered_mark, delivered_at;
 };
 
 struct monitor {
-    GHashTable *senders;
-    GHashTable *formats; /* by radio, plus one */
+    struct fair_table *senders; /* by slot */
+    struct fair_table *formats; /* by radio; the value is the format plus one */
     struct aliases *aliases;
 };
 
+static void free_nothing(UNUSED void *value)
+{
+}
+
 struct monitor *monitor_new(void)
 {
-    return g_memdup2(&(struct monitor){g_hash_table_new_full(NULL, NULL, NULL, g_free),
-                                       g_hash_table_new(NULL, NULL), aliases_new()},
-                     sizeof(struct monitor));
+    struct monitor *monitor = g_new(struct monitor, 1);
+    monitor->senders = fair_table_new(SENDERS_MAX, SENDERS_MAX, g_free);
+    monitor->formats = fair_table_new(FORMATS_MAX, FORMATS_MAX, free_nothing);
+    monitor->aliases = aliases_new();
+    return monitor;
 }
 
 void monitor_free(struct monitor *monitor)
 {
-    g_hash_table_unref(monitor->senders);
-    g_hash_table_unref(monitor->formats);
+    fair_table_free(monitor->senders);
+    fair_table_free(monitor->formats);
     aliases_free(monitor->aliases);
     g_free(monitor);
 }
@@ -52,77 +64,32 @@ gpointer monitor_holder(const struct hub *hub, uint32_t slot)
     return hub_key(hub, session->address);
 }
 
-static gboolean is_quiet(UNUSED gpointer key, gpointer sender, gpointer hub)
-{
-    return elapsed(((struct hub *)hub)->now, ((struct sender *)sender)->last) > REPEAT_WINDOW;
-}
-
-void monitor_expire(struct hub *hub)
-{
-    g_hash_table_foreach_remove(hub->monitor->senders, is_quiet, hub);
-    aliases_expire(hub);
-}
-
 enum text_format monitor_format_of(const struct hub *hub, uint32_t radio)
 {
-    unsigned known = GPOINTER_TO_UINT(g_hash_table_lookup(hub->monitor->formats, hub_key(hub, radio)));
+    unsigned known = GPOINTER_TO_UINT(fair_table_find(hub->monitor->formats, hub_key(hub, radio)));
     return known ? known - 1 : hub->config->text_format;
 }
 
-char *text_to_utf8(const struct text *text)
+/* Takes the reference to `details`. */
+static void announce(struct hub *hub, const char *name, const struct reading *reading, json_t *details)
 {
-    GString *out = g_string_new(NULL);
-    for (size_t i = 0; i < text->length; i++) {
-        gunichar unit = text->units[i];
-        if (unit >> 10 == 0x36 && i + 1 < text->length && text->units[i + 1] >> 10 == 0x37)
-            unit = 0x10000 + ((unit & 0x3ff) << 10 | (text->units[++i] & 0x3ff));
-        g_string_append_unichar(out, g_unichar_validate(unit) ? unit : 0xfffd);
-    }
-    return g_string_free(out, false);
-}
-
-bool text_from_utf8(struct text *text, const char *utf8, size_t length)
-{
-    glong count = 0;
-    g_autofree gunichar2 *units = g_utf8_validate_len(utf8, length, NULL)
-                                      ? g_utf8_to_utf16(utf8, (glong)length, NULL, &count, NULL)
-                                      : NULL;
-    if (!units || count > TEXT_UNITS_MAX)
-        return false;
-    text->length = (size_t)count;
-    memcpy(text->units, units, text->length * sizeof(*units));
-    return true;
-}
-
-json_t *position_to_json(const struct position *position)
-{
-    return json_pack("{so so so si so}", "latitude", json_rounded(position->latitude, 1e6), "longitude",
-                     json_rounded(position->longitude, 1e6), "speed_kmh", json_rounded(position->speed, 10),
-                     "heading", position->heading, "fixed", json_date(position->time * SECOND));
-}
-
-static void announce(struct hub *hub, const struct reading *reading)
-{
-    const struct content *content = reading->content;
     const struct site *site = hub->peers[slot_repeater(reading->slot)].site;
-    if (!hub->events.listen || (content->kind != CONTAINS_TEXT && content->kind != CONTAINS_POSITION))
-        return;
     uint32_t source = reading->data ? reading->data->source : lc_source(&reading->call->lc);
     json_t *event = json_pack("{si so si si ss?}", "source", source, "source_name",
                               json_text(names_find(hub->names[NAMES_RADIOS], source)), "destination",
                               lc_destination(&reading->call->lc), "slot", slot_number(reading->slot) + 1,
                               "site", site ? site->name : NULL);
-    g_autofree char *text = content->kind == CONTAINS_TEXT ? text_to_utf8(&content->text) : NULL;
-    json_object_update_new(
-        event, text ? json_pack("{ss ss}", "text", text, "format", text_format_names[content->text.format])
-                    : position_to_json(&content->position));
-    event_emit(hub, text ? "text" : "position", event);
+    json_object_update_new(event, details);
+    event_emit(hub, name, event);
 }
 
 static void pass_on(struct hub *hub, const struct reading *reading)
 {
-    if (reading->content && !reading->came_before)
-        announce(hub, reading);
+    const struct content *content = reading->content;
+    json_t *details =
+        content && !reading->came_before && hub->events.listen ? content_to_json(content) : NULL;
+    if (details)
+        announce(hub, content->kind == CONTAINS_TEXT ? "text" : "position", reading, details);
     if (hub->on_reading)
         hub->on_reading(hub, reading);
 }
@@ -136,6 +103,19 @@ static void on_signalling(struct hub *hub, struct reading *reading)
     if (reading->signalling.kind == CSBK_ALARM && alarm.radio)
         emergency_declare(hub, &alarm);
     pass_on(hub, reading);
+}
+
+static void on_embedded_lc(struct hub *hub, struct reading reading, const struct packet *packet)
+{
+    struct content content = {CONTAINS_POSITION};
+    struct lc lc;
+    packet_read_unit(packet, lc.bytes, LC_LENGTH);
+    const char *alias = aliases_on_lc(hub, reading.call->token, &lc);
+    if (alias && hub->events.listen)
+        announce(hub, "talker_alias", &reading, json_pack("{ss}", "talker_alias", alias));
+    reading.content = &content;
+    if (position_from_lc(&lc, &content.position))
+        pass_on(hub, &reading);
 }
 
 static void on_whole(struct hub *hub, struct sender *sender, struct reading reading)
@@ -152,54 +132,111 @@ static void on_whole(struct hub *hub, struct sender *sender, struct reading read
         sender->delivered_mark = mark;
         sender->delivered_at = hub->now;
     }
-    if (content.kind == CONTAINS_TEXT) {
-        if (g_hash_table_size(hub->monitor->formats) >= FORMATS_MAX)
-            g_hash_table_remove_all(hub->monitor->formats);
-        g_hash_table_insert(hub->monitor->formats, hub_key(hub, data->source),
-                            GUINT_TO_POINTER(content.text.format + 1));
-    }
+    if (content.kind == CONTAINS_TEXT && content.text.format < TEXT_FORMAT_COUNT)
+        fair_table_add(hub->monitor->formats, hub_key(hub, data->source), monitor_holder(hub, reading.slot),
+                       GUINT_TO_POINTER(content.text.format + 1));
     reading.content = &content;
     reading.wants_receipt = content.kind == CONTAINS_TEXT && content.text.wants_receipt;
     reading.receipt_number = content.text.number;
     pass_on(hub, &reading);
 }
 
-static struct sender *sender_at(struct hub *hub, uint32_t slot, bool make)
+static void on_assembled(struct hub *hub, struct sender *sender, enum assembled outcome)
 {
-    GHashTable *senders = hub->monitor->senders;
-    struct sender *sender = g_hash_table_lookup(senders, GUINT_TO_POINTER(slot));
-    if (!sender && make && g_hash_table_size(senders) < SENDERS_MAX)
-        g_hash_table_insert(senders, GUINT_TO_POINTER(slot), sender = g_new0(struct sender, 1));
+    struct reading reading = {&sender->call, token_source(sender->call.token), &sender->assembly.call,
+                              .damaged = outcome == ASSEMBLED_DAMAGED};
+    /* The call was admitted by the packet's fields, so the header may not claim to be from another. */
+    if ((uint16_t)reading.data->source != (uint16_t)lc_source(&sender->call.lc))
+        return;
+    if (outcome == ASSEMBLED_WHOLE)
+        on_whole(hub, sender, reading);
+    else
+        pass_on(hub, &reading);
+}
+
+static uint32_t generation_of(const struct hub *hub, uint32_t slot)
+{
+    return PEEK(hub->shm->repeaters[slot_repeater(slot)].generation);
+}
+
+static struct sender *sender_at(struct hub *hub, uint32_t slot)
+{
+    gpointer key = hub_key(hub, slot);
+    struct sender *sender = fair_table_find(hub->monitor->senders, key);
+    if (sender && sender->generation == generation_of(hub, slot)) {
+        fair_table_renew(hub->monitor->senders, key);
+        return sender;
+    }
+    sender = g_new0(struct sender, 1);
+    sender->generation = generation_of(hub, slot);
+    fair_table_add(hub->monitor->senders, key, monitor_holder(hub, slot), sender);
     return sender;
+}
+
+/* A block can come under a new token, when a reload has rerouted its call or when it trails the call's end.
+ */
+static bool continues(const struct hub *hub, const struct sender *sender, const struct data_report *report)
+{
+    if (token_same_call(sender->call.token, report->call.token))
+        return true;
+    return lc_source(&sender->call.lc) == lc_source(&report->call.lc) &&
+           lc_destination(&sender->call.lc) == lc_destination(&report->call.lc) &&
+           elapsed(hub->now, sender->last) < LATE_BLOCK_WAIT &&
+           assembly_awaits(&sender->assembly, &report->packet);
+}
+
+static void scan_again_soon(struct hub *hub)
+{
+    hub->next_scan = LESSER(hub->next_scan, hub->now + LATE_BLOCK_WAIT);
+}
+
+static void on_header_or_block(struct hub *hub, const struct data_report *report)
+{
+    struct sender *sender = sender_at(hub, token_source(report->call.token));
+    if (!continues(hub, sender, report))
+        assembly_reset(&sender->assembly);
+    sender->call = report->call;
+    sender->last = hub->now;
+    enum assembled outcome = assembly_add(&sender->assembly, &report->packet);
+    if (outcome != ASSEMBLED_NOTHING)
+        on_assembled(hub, sender, outcome);
+    else if (sender->assembly.last_came)
+        scan_again_soon(hub);
 }
 
 void monitor_on_packet(struct hub *hub, const struct data_report *report)
 {
     const struct packet *packet = &report->packet;
+    enum packet_type type = packet_type(packet);
     struct reading reading = {&report->call, token_source(report->call.token),
                               .signalling = signalling_read(packet)};
-    struct sender *sender = sender_at(hub, reading.slot, packet_type(packet) == PACKET_DATA_HEADER);
-    if (packet_type(packet) == PACKET_SYNC) {
-        struct content content = {CONTAINS_POSITION};
-        struct lc lc;
-        packet_read_unit(packet, lc.bytes, LC_LENGTH);
-        reading.content = &content;
-        aliases_on_lc(hub, report->call.token, &lc);
-        if (position_from_lc(&lc, &content.position))
-            pass_on(hub, &reading);
-    } else if (reading.signalling.kind != CSBK_OTHER) {
+    if (type == PACKET_SYNC && packet_sync_unit(packet) == UNIT_OTHER_LC)
+        on_embedded_lc(hub, reading, packet);
+    else if (reading.signalling.kind != CSBK_OTHER)
         on_signalling(hub, &reading);
-    } else if (sender) {
-        enum assembled outcome = assembly_add(&sender->assembly, packet);
-        sender->last = hub->now;
-        reading.data = &sender->assembly.call;
-        reading.damaged = outcome == ASSEMBLED_DAMAGED;
-        /* The call was admitted by the packet's fields, so the header may not claim to be from another. */
-        if ((uint16_t)reading.data->source != (uint16_t)lc_source(&report->call.lc))
-            return;
-        if (outcome == ASSEMBLED_WHOLE)
-            on_whole(hub, sender, reading);
-        else if (reading.damaged)
-            pass_on(hub, &reading);
+    else if (type >= PACKET_DATA_HEADER && type <= PACKET_RATE_34)
+        on_header_or_block(hub, report);
+}
+
+/* A confirmed call whose missing block has not turned up is damaged, and its sender waits to be told. */
+static bool review_sender(void *value, void *context)
+{
+    struct sender *sender = value;
+    struct hub *hub = context;
+    uint64_t quiet = elapsed(hub->now, sender->last);
+    if (sender->generation != generation_of(hub, token_source(sender->call.token)))
+        return true;
+    if (sender->assembly.last_came && quiet < LATE_BLOCK_WAIT) {
+        scan_again_soon(hub);
+    } else if (sender->assembly.last_came) {
+        assembly_reset(&sender->assembly);
+        on_assembled(hub, sender, ASSEMBLED_DAMAGED);
     }
+    return quiet > REPEAT_WINDOW;
+}
+
+void monitor_expire(struct hub *hub)
+{
+    fair_table_sweep(hub->monitor->senders, review_sender, hub);
+    aliases_expire(hub);
 }

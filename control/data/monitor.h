@@ -1,8 +1,8 @@
 /* Reads every data call that the hub admits, for events, emergencies and the dispatchers. */
 #pragma once
 
+#include "control/data/convert.h"
 #include "control/hub.h"
-#include "wire/data/content.h"
 
 /* Each pointer is NULL unless it applies. */
 struct reading {
@@ -29,10 +29,3 @@ gpointer monitor_holder(const struct hub *hub, uint32_t slot);
 
 /* The one that the radio last used, or else the config's. */
 enum text_format monitor_format_of(const struct hub *hub, uint32_t radio);
-
-/* Valid UTF-8, to be released with g_free(). */
-char *text_to_utf8(const struct text *text);
-
-/* False if it is not valid UTF-8, or too long. */
-bool text_from_utf8(struct text *text, const char *utf8, size_t length);
-json_t *position_to_json(const struct position *position);

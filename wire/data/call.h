@@ -3,6 +3,7 @@
 #pragma once
 
 #include "wire/compose.h"
+#include "wire/dmr/trellis.h"
 
 enum data_format {
     FORMAT_UDT = 0x0, /* unified data transport: up to four blocks */
@@ -12,7 +13,30 @@ enum data_format {
     FORMAT_SHORT = 0xd, /* short data whose header says how it is coded */
     FORMAT_RAW = 0xe,   /* raw short data, or a status, which has no blocks */
 };
-enum data_service { SAP_COMPRESSED_UDP = 0x3, SAP_IP = 0x4, SAP_SHORT = 0xa };
+enum data_service { SAP_COMPRESSED_UDP = 0x3, SAP_IP = 0x4, SAP_PROPRIETARY = 0x9, SAP_SHORT = 0xa };
+
+/* How the header of FORMAT_SHORT says that its data is coded. The parts of ISO 8859 follow on from the first.
+ */
+enum short_coding {
+    SHORT_BINARY = 0x00,
+    SHORT_BCD = 0x01,
+    SHORT_7_BIT = 0x02,
+    SHORT_ISO_8859_1 = 0x03,
+    SHORT_UTF8 = 0x12,
+    SHORT_UTF16 = 0x13,
+    SHORT_UTF16BE = 0x14,
+    SHORT_UTF16LE = 0x15,
+    SHORT_UTF32 = 0x16,
+    SHORT_UTF32BE = 0x17,
+    SHORT_UTF32LE = 0x18,
+};
+
+enum {
+    DATA_WANTS_RESPONSE = 0x40, /* in byte 0 of a header */
+    DATA_HEADER_LAST = 9,
+    DATA_SERIAL_LENGTH = 2, /* of the number and CRC that a confirmed block starts with */
+    DATA_CRC32_LENGTH = 4,
+};
 
 /* A response's class and type. Its low three bits are the number of what it answers. */
 enum { RESPONSE_ACK = 0x08, RESPONSE_BAD_CRC = 0x48, RESPONSE_NUMBER_MASK = 0x07 };
@@ -30,8 +54,11 @@ struct data_call {
     bool group;
     bool confirmed; /* its blocks are numbered, and its sender waits for a response */
     uint32_t source, destination;
-    uint8_t number;   /* N(S) */
-    uint8_t response; /* of FORMAT_RESPONSE */
+    uint8_t number;     /* N(S) */
+    uint8_t response;   /* byte 9 of the header: the verdict of FORMAT_RESPONSE, or the flags of FORMAT_UDT */
+    uint8_t coding;     /* of FORMAT_SHORT and FORMAT_UDT, each of which has its own numbers */
+    uint8_t spare_bits; /* of padding, at the end of the last byte */
+    bool opaque;        /* it is encrypted, or under a vendor's header that is not known */
     size_t length;
     uint8_t bytes[DATA_BYTES_MAX];
 };
@@ -40,16 +67,40 @@ struct data_call {
  * and announces none itself. */
 unsigned data_header_blocks(const uint8_t header[BLOCK_LENGTH]);
 
+/* The CRC-9 of a confirmed block of either rate. */
+uint32_t data_block_crc(const uint8_t *block, size_t length);
+
+/* A block, or a second header, that waits for the others. */
+struct piece {
+    uint32_t sequence;
+    uint8_t type; /* enum packet_type */
+    bool early;   /* it came before the header */
+    uint8_t bytes[TRELLIS_LENGTH];
+};
+
 struct assembly {
     struct data_call call;
-    unsigned blocks, taken, padding;
-    bool damaged;
+    uint8_t header[BLOCK_LENGTH];
+    uint32_t header_sequence;
+    unsigned blocks; /* that the header announced; 0 while no header waits for its blocks */
+    unsigned taken;
+    bool last_came; /* the last block of a confirmed call is here, and some other is missing or late */
+    struct piece pieces[DATA_BLOCKS_MAX];
 };
 
 enum assembled { ASSEMBLED_NOTHING, ASSEMBLED_WHOLE, ASSEMBLED_DAMAGED };
 
-/* Takes any packet of a data call. Start with zeros. After the last block, `call` holds it. */
+/*
+ * Takes any packet of a data call. Start with zeros. Once all its blocks have come, `call` holds it. Packets
+ * may be repeated or out of order, if their sequence numbers or the blocks' own numbers show that.
+ */
 enum assembled assembly_add(struct assembly *assembly, const struct packet *packet);
+
+/* Whether this is a block whose sequence number belongs to the header that waits. */
+bool assembly_awaits(const struct assembly *assembly, const struct packet *packet);
+
+/* Forgets the header and the blocks that wait. `call` stays. */
+void assembly_reset(struct assembly *assembly);
 
 /* At rate 3/4 if it is confirmed, else 1/2. Returns how many packets, or 0 if it is too long. */
 size_t data_compose(struct packet packets[DATA_PACKETS_MAX], struct stream *stream,

@@ -1,13 +1,14 @@
 #include "wire/data/content.h"
 
 #include "wire/checksum.h"
+#include "wire/data/charset.h"
 #include "wire/frame.h"
 
 enum {
-    SHORT_PREFIX = 2,
     COMPRESSED_LENGTH = 5,
     COMPRESSED_PORTS = 3,
     UDP_TEXT_PREFIX = 4,
+    IP_FRAGMENT_MASK = 0x3fff, /* the offset, and the flag that more follows */
 
     PORT_TMS = 4007,
     PORT_TEXT = 5016,
@@ -30,11 +31,8 @@ enum {
 
 static void read_units(struct content *content, enum text_format format, const uint8_t *p, const uint8_t *end)
 {
-    struct text *text = &content->text;
-    content->kind = CONTAINS_TEXT;
-    text->format = format;
-    for (; end - p >= 2 && get_le16(p) && text->length < TEXT_UNITS_MAX; p += 2)
-        text->units[text->length++] = format == TEXT_COMPRESSED ? get_be16(p) : get_le16(p);
+    enum charset charset = format == TEXT_COMPRESSED ? CHARSET_UTF16BE : CHARSET_UTF16LE;
+    text_read(content, format, charset, p, 8 * (size_t)(end - p));
 }
 
 static size_t write_units(uint8_t *out, const struct text *text)
@@ -87,7 +85,8 @@ static size_t write_tms(uint8_t *out, const struct content *content)
 static void read_ip(const uint8_t *ip, size_t length, struct content *content)
 {
     size_t header = length >= IP4_LENGTH ? (size_t)(ip[IP4_VERSION] & 0x0f) * 4 : 0;
-    if (header < IP4_LENGTH || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP || header + UDP_LENGTH > length)
+    if (header < IP4_LENGTH || ip[IP4_VERSION] >> 4 != 4 || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP ||
+        get_be16(ip + IP4_FRAGMENT) & IP_FRAGMENT_MASK || header + UDP_LENGTH > length)
         return;
     const uint8_t *udp = ip + header;
     size_t total = get_be16(udp + UDP_TOTAL);
@@ -110,33 +109,30 @@ static void read_compressed(const uint8_t *p, size_t length, struct content *con
                     2 * !port; /* a port with no short number follows in full */
     if (header > length)
         return;
-    if (port == PORT_COMPRESSED_TMS)
+    unsigned full_port = port ? 0 : get_be16(p + header - 2);
+    if (port == PORT_COMPRESSED_TMS || full_port == PORT_TMS)
         read_tms(p + header, length - header, content);
-    else if (port == PORT_COMPRESSED_TEXT)
+    else if (port == PORT_COMPRESSED_TEXT || full_port == PORT_TEXT)
         read_units(content, TEXT_COMPRESSED, p + header, p + length);
     else
         location_read(p + header, length - header, content);
 }
 
-/* Hytera's other protocols start with their number, and end with 03 and no second byte of a character. */
-static bool is_application_frame(const uint8_t *p, size_t length)
-{
-    return length >= 7 && (p[0] & 0x7f) < 0x20 && get_be16(p + 3) + 7U <= length &&
-           p[get_be16(p + 3) + 6] == 0x03;
-}
-
 void content_read(const struct data_call *call, struct content *content)
 {
     *content = (struct content){CONTAINS_OTHER};
-    const uint8_t *body = call->bytes + SHORT_PREFIX;
-    if (call->service == SAP_IP)
+    if (call->opaque || call->format == FORMAT_RESPONSE)
+        return;
+    if (call->format == FORMAT_UDT)
+        udt_read(call, content);
+    else if (call->service == SAP_IP)
         read_ip(call->bytes, call->length, content);
     else if (call->service == SAP_COMPRESSED_UDP)
         read_compressed(call->bytes, call->length, content);
-    else if (call->service == SAP_SHORT && call->length > SHORT_PREFIX &&
-             !location_read(body, call->length - SHORT_PREFIX, content) &&
-             !is_application_frame(body, call->length - SHORT_PREFIX))
-        read_units(content, TEXT_HYTERA, body, call->bytes + call->length);
+    else if (call->service == SAP_SHORT)
+        short_data_read(call, content);
+    else if (call->service == SAP_PROPRIETARY)
+        long_text_read(call, content);
 }
 
 static void wrap_in_ip(struct data_call *call, uint16_t port, const uint8_t *payload, size_t length)
@@ -157,13 +153,14 @@ static void wrap_in_ip(struct data_call *call, uint16_t port, const uint8_t *pay
 
 void content_write(struct data_call *call, const struct content *content, uint32_t now)
 {
-    uint8_t payload[2 * TEXT_UNITS_MAX + 16] = {0};
+    uint8_t payload[2 * TEXT_SENT_UNITS_MAX + 16] = {0};
     bool location = content->kind == CONTAINS_POSITION || content->kind == CONTAINS_REQUEST;
     call->confirmed = !call->group;
     call->format = call->confirmed ? FORMAT_CONFIRMED : FORMAT_UNCONFIRMED;
     if (location || content->text.format == TEXT_HYTERA) {
         call->format = FORMAT_SHORT;
         call->service = SAP_SHORT;
+        call->coding = SHORT_BCD; /* as Hytera radios say, whatever they send */
         call->number = 0;
         put_be16(call->bytes, 1);
         call->length =

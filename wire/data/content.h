@@ -1,13 +1,23 @@
-/* What data calls carry: text in four formats, and positions. docs/dispatcher.md says how each was checked.
- */
+/* What data calls carry: texts and positions. docs/dispatcher.md says how each format was checked. */
 #pragma once
 
 #include "wire/data/call.h"
 
-/* Motorola's TMS; Hytera's short data; ETSI's UDP port 5016, with a compressed header or a whole one. */
-enum text_format { TEXT_MOTOROLA, TEXT_HYTERA, TEXT_COMPRESSED, TEXT_UDP, TEXT_FORMAT_COUNT };
+enum text_format {
+    TEXT_MOTOROLA,                       /* TMS */
+    TEXT_HYTERA,                         /* Hytera's short data */
+    TEXT_COMPRESSED,                     /* ETSI's UDP port 5016, with a compressed header */
+    TEXT_UDP,                            /* the same with a whole header */
+    TEXT_FORMAT_COUNT,                   /* of those that the hub can send. It only reads the rest */
+    TEXT_SHORT_DATA = TEXT_FORMAT_COUNT, /* short data in the character set that its header names */
+    TEXT_UDT,
+    TEXT_HYTERA_LONG,
+};
 
-enum { TEXT_UNITS_MAX = 480 };
+enum {
+    TEXT_UNITS_MAX = DATA_BYTES_MAX * 8 / 7, /* the most that a data call can hold */
+    TEXT_SENT_UNITS_MAX = 480,
+};
 
 struct text {
     enum text_format format;
@@ -16,6 +26,8 @@ struct text {
     size_t length;
     uint16_t units[TEXT_UNITS_MAX]; /* UTF-16 */
 };
+
+#define KMH_PER_KNOT 1.852
 
 struct position {
     double latitude, longitude;
@@ -37,13 +49,18 @@ struct content {
 void content_read(const struct data_call *call, struct content *content);
 
 /* `call` has its two IDs, `group` and `number`. It is confirmed unless it goes to a group. `now` is in
- * seconds since 1970. */
+ * seconds since 1970. A text has at most TEXT_SENT_UNITS_MAX units. */
 void content_write(struct data_call *call, const struct content *content, uint32_t now);
 
 /* The position that a radio sends as an LC during a voice call. */
-
 bool position_from_lc(const struct lc *lc, struct position *position);
 
 /* For the files of this folder: Hytera's location protocol, and NMEA. */
 bool location_read(const uint8_t *bytes, size_t length, struct content *content);
 size_t location_write(uint8_t *out, const struct content *content, uint32_t radio, uint32_t now);
+
+/* Likewise: short data, UDT, and Hytera's long texts. */
+enum { SHORT_PREFIX = 2 }; /* the bytes before what Hytera's short data carries */
+void short_data_read(const struct data_call *call, struct content *content);
+void udt_read(const struct data_call *call, struct content *content);
+void long_text_read(const struct data_call *call, struct content *content);

@@ -8,8 +8,6 @@
 #include "wire/data/content.h"
 #include "wire/dmr/bits.h"
 
-#define KMH_PER_KNOT 1.852
-
 enum {
     PROTOCOL = 0x08,
     FRAME_OPCODE = 1,

@@ -124,6 +124,14 @@ void burst_write_slot_type(uint8_t burst[BURST_LENGTH], uint8_t colour, enum dat
 
 enum lcss burst_lcss(const uint8_t burst[BURST_LENGTH])
 {
+    uint32_t word = (uint32_t)(bits_get(burst, MIDDLE, 8) << 8 | bits_get(burst, EMB_SECOND, 8));
+    uint8_t data = (uint8_t)(word >> 9);
+    if (qr_encode(data) == word)
+        return (enum lcss)(data & 3);
+    for (uint8_t other = 0; other < 128; other++) {
+        if (__builtin_popcount(qr_encode(other) ^ word) <= 2)
+            return (enum lcss)(other & 3);
+    }
     return (enum lcss)bits_get(burst, LCSS_AT, 2);
 }
 

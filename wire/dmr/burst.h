@@ -35,6 +35,7 @@ uint64_t burst_sync(const uint8_t burst[BURST_LENGTH]);
 void burst_write_sync(uint8_t burst[BURST_LENGTH], uint64_t sync);
 void burst_write_slot_type(uint8_t burst[BURST_LENGTH], uint8_t colour, enum data_type type);
 
+/* Mends up to two wrong bits of the EMB. */
 enum lcss burst_lcss(const uint8_t burst[BURST_LENGTH]);
 void burst_write_emb(uint8_t burst[BURST_LENGTH], uint8_t colour, enum lcss lcss);
 uint32_t burst_fragment(const uint8_t burst[BURST_LENGTH]);

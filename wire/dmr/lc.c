@@ -9,7 +9,7 @@
  * Embedded LC is a matrix of 8 rows by 16 columns, sent column by column. Rows 0 and 1 hold 11 data bits,
  * rows 2 to 6 hold 10 and one bit of the checksum, and row 7 is the parity of the others.
  */
-enum { ROWS = 8, FULL_ROWS = 2, COLUMNS = 16, CHECK_COLUMNS = 5, CHECKSUM_MODULUS = 31 };
+enum { ROWS = 8, FULL_ROWS = 2, COLUMNS = 16, CHECK_COLUMNS = 5 };
 
 struct lc lc_make(bool group, uint32_t source, uint32_t destination, uint8_t options)
 {
@@ -18,9 +18,9 @@ struct lc lc_make(bool group, uint32_t source, uint32_t destination, uint8_t opt
     return lc;
 }
 
-static uint32_t masked_parity(const uint8_t *bytes, enum data_type type)
+uint32_t lc_parity(const struct lc *lc, enum data_type type)
 {
-    return rs_parity(bytes) ^ (type == DATA_VOICE_HEADER ? 0x969696 : 0x999999);
+    return rs_parity(lc->bytes) ^ (type == DATA_VOICE_HEADER ? 0x969696 : 0x999999);
 }
 
 bool lc_read_burst(const uint8_t burst[BURST_LENGTH], enum data_type type, struct lc *lc)
@@ -28,23 +28,23 @@ bool lc_read_burst(const uint8_t burst[BURST_LENGTH], enum data_type type, struc
     uint8_t block[BLOCK_LENGTH];
     burst_read_block(burst, block);
     memcpy(lc->bytes, block, LC_LENGTH);
-    return get_be24(block + LC_LENGTH) == masked_parity(block, type);
+    return get_be24(block + LC_LENGTH) == lc_parity(lc, type);
 }
 
 void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const struct lc *lc)
 {
     uint8_t block[BLOCK_LENGTH];
     memcpy(block, lc->bytes, LC_LENGTH);
-    put_be24(block + LC_LENGTH, masked_parity(block, type));
+    put_be24(block + LC_LENGTH, lc_parity(lc, type));
     burst_write_block(burst, block);
 }
 
-static unsigned checksum_of(const struct lc *lc)
+unsigned lc_checksum(const struct lc *lc)
 {
     unsigned sum = 0;
     for (size_t i = 0; i < LC_LENGTH; i++)
         sum += lc->bytes[i];
-    return sum % CHECKSUM_MODULUS;
+    return sum % LC_CHECKSUM_MODULUS;
 }
 
 static unsigned data_bits(unsigned row)
@@ -52,31 +52,55 @@ static unsigned data_bits(unsigned row)
     return row < FULL_ROWS ? 11 : 10;
 }
 
-void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS])
+/* Exchanges the rows and columns of 8 by 8 bits, by swapping ever larger squares across the diagonal. */
+static uint64_t transpose(uint64_t square)
 {
-    uint32_t rows[ROWS] = {0};
-    unsigned checksum = checksum_of(lc);
+    static const uint64_t masks[] = {0x00aa00aa00aa00aa, 0x0000cccc0000cccc, 0x00000000f0f0f0f0};
+    for (unsigned i = 0; i < 3; i++) {
+        unsigned distance = 7U << i;
+        uint64_t swapped = (square ^ square >> distance) & masks[i];
+        square ^= swapped ^ swapped << distance;
+    }
+    return square;
+}
+
+void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS])
+{
+    uint64_t left = 0; /* columns 0 to 7, a row in each byte */
+    uint64_t right = 0;
+    uint32_t parity = 0;
     for (unsigned row = 0, at = 0; row < ROWS - 1; at += data_bits(row++)) {
         uint32_t data = (uint32_t)bits_get(lc->bytes, at, data_bits(row));
         if (row >= FULL_ROWS)
             data = data << 1 | (checksum >> (ROWS - 2 - row) & 1);
-        rows[row] = hamming16_encode(data);
-        rows[ROWS - 1] ^= rows[row];
+        uint32_t word = hamming16_encode(data);
+        parity ^= word;
+        left = left << 8 | word >> 8;
+        right = right << 8 | (word & 0xff);
     }
-    memset(fragments, 0, LC_FRAGMENTS * sizeof(*fragments));
-    for (unsigned bit = 0; bit < ROWS * COLUMNS; bit++)
-        fragments[bit / 32] = fragments[bit / 32] << 1 | (rows[bit % ROWS] >> (COLUMNS - 1 - bit / ROWS) & 1);
+    left = transpose(left << 8 | parity >> 8);
+    right = transpose(right << 8 | (parity & 0xff));
+    fragments[0] = (uint32_t)(left >> 32);
+    fragments[1] = (uint32_t)left;
+    fragments[2] = (uint32_t)(right >> 32);
+    fragments[3] = (uint32_t)right;
+}
+
+void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS])
+{
+    lc_encode(lc, lc_checksum(lc), fragments);
 }
 
 /* Returns the checksum that the matrix holds. */
 static unsigned read_matrix(const uint32_t fragments[LC_FRAGMENTS], bool correct, struct lc *lc)
 {
+    uint64_t left = transpose((uint64_t)fragments[0] << 32 | fragments[1]);
+    uint64_t right = transpose((uint64_t)fragments[2] << 32 | fragments[3]);
     unsigned checksum = 0;
     *lc = (struct lc){0};
     for (unsigned row = 0, at = 0; row < ROWS - 1; at += data_bits(row++)) {
-        uint32_t word = 0;
-        for (unsigned bit = row; bit < ROWS * COLUMNS; bit += ROWS)
-            word = word << 1 | (fragments[bit / 32] >> (31 - bit % 32) & 1);
+        unsigned shift = 8 * (ROWS - 1 - row);
+        uint32_t word = (uint32_t)((left >> shift & 0xff) << 8 | (right >> shift & 0xff));
         if (correct)
             word = hamming_correct(word >> 1, COLUMNS - 1) << 1;
         word >>= CHECK_COLUMNS;
@@ -91,7 +115,7 @@ static unsigned read_matrix(const uint32_t fragments[LC_FRAGMENTS], bool correct
 
 bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc)
 {
-    if (read_matrix(fragments, true, lc) != checksum_of(lc))
+    if (read_matrix(fragments, true, lc) != lc_checksum(lc))
         return false;
     /* Five bits of checksum let one garbled message in 31 through, so the whole code word must be close too.
      */
@@ -103,9 +127,7 @@ bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc)
     return errors < ROWS / 2;
 }
 
-struct lc lc_from_fragments_unchecked(const uint32_t fragments[LC_FRAGMENTS])
+unsigned lc_decode_unchecked(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc)
 {
-    struct lc lc;
-    read_matrix(fragments, false, &lc);
-    return lc;
+    return read_matrix(fragments, false, lc);
 }

@@ -23,6 +23,7 @@ enum {
     LC_PRIVACY = 0x40,
 
     LC_FRAGMENTS = 4, /* in bursts B to E */
+    LC_CHECKSUM_MODULUS = 31,
 
     DMR_ID_MAX = 0xffffff,
     DMR_ALL_CALL = 0xfffff0, /* and every ID above it */
@@ -72,10 +73,18 @@ struct lc lc_make(bool group, uint32_t source, uint32_t destination, uint8_t opt
 bool lc_read_burst(const uint8_t burst[BURST_LENGTH], enum data_type type, struct lc *lc);
 void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const struct lc *lc);
 
+/* The three check bytes that follow it there. */
+uint32_t lc_parity(const struct lc *lc, enum data_type type);
+
 void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS]);
 
 /* Corrects one bit a row, and fails if the checksum is wrong. */
 bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
 
-/* The data bits as they stand, with no correction or check. */
-struct lc lc_from_fragments_unchecked(const uint32_t fragments[LC_FRAGMENTS]);
+/* The two steps of lc_to_fragments(). Encoding is linear in the LC and the checksum, so it can encode a
+ * change. */
+unsigned lc_checksum(const struct lc *lc);
+void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS]);
+
+/* Gives the LC and returns its checksum, both as they stand, with no correction or check. */
+unsigned lc_decode_unchecked(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
