@@ -10,10 +10,12 @@ enum {
     SEEN_SECOND = 2,
     SEEN_THIRD = 4,
 
-    FIRST_OPTION_BITS = 0x60604040, /* half of the vendor, and the priority */
+    FIRST_PRIORITY_BITS = 0x20200000,
+    FIRST_FOREIGN_BITS = 0x40004040, /* of the vendor; they are zero in every alias and position */
     FIRST_HIGH_BYTE_BITS =
         0x04040606, /* of the source; in UTF-16 they are the high bytes of two characters */
     THIRD_CHECKSUM_COLUMN = 0x0000ff00,
+    THIRD_ABOVE_CHECKSUM = 0x0000c000, /* a bit of the vendor, and one of the options */
     PARITY_ROW = 0x01,
     MENDABLE_BITS = 3,
 };
@@ -51,11 +53,11 @@ static bool names_destination(uint32_t heard, uint32_t own, uint32_t naming)
  */
 static bool likely_starts_voice(const struct superframe *frame, uint32_t heard, uint32_t own)
 {
-    if (!((heard ^ own) & FIRST_SOURCE_BITS) || is_near(heard, own, 1))
+    if (!((heard ^ own) & FIRST_SOURCE_BITS) || heard & FIRST_FOREIGN_BITS)
         return true;
     if (frame->so_far == LCS_VOICE && frame->voice_source == fragment_source(heard))
         return true;
-    if ((heard ^ own) & FIRST_OPTION_BITS)
+    if ((heard ^ own) & FIRST_PRIORITY_BITS)
         return frame->so_far == LCS_NONE;
     /* Padding and UTF-16 are full of zeros, and so are low talkgroups. A call starts with its voice LC. */
     return (heard & FIRST_HIGH_BYTE_BITS) || frame->so_far == LCS_NONE;
@@ -64,6 +66,12 @@ static bool likely_starts_voice(const struct superframe *frame, uint32_t heard, 
 static bool is_voice_to_destination(const struct superframe *frame, unsigned index, const uint32_t *heard,
                                     const uint32_t *own)
 {
+    /* By the third fragment, the checksum and parity of any other LC would differ by more than this. */
+    int distance = 0;
+    for (unsigned i = 0; i <= index; i++)
+        distance += __builtin_popcount(heard[i] ^ own[i]);
+    if (index >= 2 && frame->seen & SEEN_THIRD && distance <= MENDABLE_BITS)
+        return true;
     for (unsigned i = 0; i <= index; i++) {
         if (!names_destination(heard[i], own[i], naming_bits[i]))
             return false;
@@ -95,7 +103,9 @@ uint32_t fragment_translate(unsigned index, const struct translation *to)
     struct lc before;
     unsigned checksum = lc_decode_unchecked(heard, &before);
     put_be24(before.bytes + LC_DESTINATION, lc_destination(to->call));
-    if (__builtin_parity(heard[2] & THIRD_CHECKSUM_COLUMN))
+    /* The checksum is worked out anew if its column has a wrong bit, and that is not one of the two above it.
+     */
+    if (__builtin_parity(heard[2] & THIRD_CHECKSUM_COLUMN) && !((heard[2] ^ own[2]) & THIRD_ABOVE_CHECKSUM))
         checksum = lc_checksum(&before);
     struct lc after = before;
     put_be24(after.bytes + LC_DESTINATION, to->destination);

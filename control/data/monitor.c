@@ -1,7 +1,6 @@
 #include "control/data/monitor.h"
 
 #include "control/api/values.h"
-#include "control/calls/emergencies.h"
 #include "control/data/aliases.h"
 #include "control/notices.h"
 #include "control/sessions/fair_table.h"
@@ -92,17 +91,6 @@ static void pass_on(struct hub *hub, const struct reading *reading)
         announce(hub, content->kind == CONTAINS_TEXT ? "text" : "position", reading, details);
     if (hub->on_reading)
         hub->on_reading(hub, reading);
-}
-
-static void on_signalling(struct hub *hub, struct reading *reading)
-{
-    const struct site *site = hub->peers[slot_repeater(reading->slot)].site;
-    struct emergency alarm = {reading->signalling.source, reading->signalling.destination,
-                              (uint8_t)slot_number(reading->slot), true};
-    g_strlcpy(alarm.site, site ? site->name : "", sizeof(alarm.site));
-    if (reading->signalling.kind == CSBK_ALARM && alarm.radio)
-        emergency_declare(hub, &alarm);
-    pass_on(hub, reading);
 }
 
 static void on_embedded_lc(struct hub *hub, struct reading reading, const struct packet *packet)
@@ -213,7 +201,7 @@ void monitor_on_packet(struct hub *hub, const struct data_report *report)
     if (type == PACKET_SYNC && packet_sync_unit(packet) == UNIT_OTHER_LC)
         on_embedded_lc(hub, reading, packet);
     else if (reading.signalling.kind != CSBK_OTHER)
-        on_signalling(hub, &reading);
+        pass_on(hub, &reading);
     else if (type >= PACKET_DATA_HEADER && type <= PACKET_RATE_34)
         on_header_or_block(hub, report);
 }

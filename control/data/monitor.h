@@ -1,4 +1,4 @@
-/* Reads every data call that the hub admits, for events, emergencies and the dispatchers. */
+/* Reads every data call that the hub admits, for events and the dispatchers. */
 #pragma once
 
 #include "control/data/convert.h"

@@ -8,6 +8,7 @@
 #include "control/cluster/changes.h"
 #include "control/data/monitor.h"
 #include "control/state/file.h"
+#include "tests/fuzz/data.h"
 #include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
 #include "wire/dispatch.h"
@@ -213,36 +214,6 @@ static void fuzz_capture(const uint8_t *data, size_t size)
     }
 }
 
-/* The payload of a data call that has passed its CRC. */
-static void fuzz_content(const uint8_t *data, size_t size)
-{
-    static const enum data_service services[] = {SAP_IP, SAP_COMPRESSED_UDP, SAP_SHORT};
-    struct content content;
-    struct data_call call = {.length = LESSER(size, DATA_BYTES_MAX)};
-    memcpy(call.bytes, data, call.length);
-    location_read(data, size, &content);
-    for (size_t i = 0; i < COUNT_OF(services); i++) {
-        call.service = services[i];
-        content_read(&call, &content);
-        g_free(text_to_utf8(&content.text));
-        json_decref(position_to_json(&content.position));
-    }
-}
-
-static void seed_content(void)
-{
-    struct data_call call = {0};
-    for (unsigned i = 0; i < 7; i++) {
-        content_write(&call,
-                      &(struct content){i < 4 ? CONTAINS_TEXT : i - 2,
-                                        {i % 4, .length = 2, .units = {'h', 'i'}},
-                                        .request = LOCATE_START},
-                      0);
-        seed(call.bytes, call.length);
-    }
-    seed("$GPRMC,083000,A,5130.00,N,00007.50,W,0.0,1,211226,,", 51);
-}
-
 static void fuzz_dispatch(const uint8_t *data, size_t size)
 {
     struct ph_frame frame;
@@ -282,6 +253,8 @@ static const struct target {
         {"names", fuzz_names, seed_names},
         {"capture", fuzz_capture, seed_frame},
         {"content", fuzz_content, seed_content},
+        {"blocks", fuzz_blocks, seed_blocks},
+        {"alias", fuzz_alias, seed_alias},
         {"dispatch", fuzz_dispatch, seed_dispatch},
         {"console", fuzz_console, seed_console},
         {"trunk", fuzz_trunk, seed_trunk},

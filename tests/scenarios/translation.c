@@ -1,6 +1,7 @@
 /* Maps and the parrot: the two places where the hub rewrites a call. */
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"
+#include "tests/unit/data_samples.h"
 
 #define MAPPED_SITES                                                                                       \
     "hang_time = off\n[site plain]\naddress = @1\nslot1 = 3100\n[site nine]\naddress = @2, @3\nmap = 2/9 " \
@@ -40,6 +41,37 @@ TEST(field_case_11_a_map_changes_only_the_voice_lc_and_keeps_a_talker_alias)
     struct call_plan plan = {.source = 3100011, .superframes = 4, .alias = true, .privacy = true};
     talk(plain, as_if(plan, 1, 3100));
     HEARS(nine, as_if(plan, 2, 9));
+}
+
+/* A call whose embedded LCs and sync packets say other things than its header. */
+static GArray *varied_call(unsigned slot, uint32_t talkgroup)
+{
+    struct stream stream = {lc_make(true, 3100011, talkgroup, 0), slot - 1, 1, 1};
+    struct lc vendor = lc_make(true, 2345875, talkgroup, LC_PRIVACY);
+    vendor.bytes[LC_VENDOR] = 0x10;
+    /* The alias names talkgroup 3100 by chance, in all the bits of its first fragment. */
+    struct lc embedded[] = {stream.lc,
+                            lc_make(true, 2621234, talkgroup, 0),
+                            vendor,
+                            position_lc(0x68),
+                            alias_part(1, 0, 3, 6, BYTES("\0N\0000\0C\0 \0\\\0L")),
+                            lc_make(true, 3100011, talkgroup, 0x03),
+                            lc_make(true, 3100011, 77, 0)};
+    GArray *packets = voice_with(&stream, embedded, COUNT_OF(embedded));
+    struct packet sync[4];
+    compose_sync(&sync[0], &stream, UNIT_OTHER_LC, vendor.bytes, LC_LENGTH);
+    compose_sync(&sync[1], &stream, 0xffff, stream.lc.bytes, LC_LENGTH);
+    compose_sync(&sync[2], &stream, 0x2222, stream.lc.bytes, LC_LENGTH);
+    compose_sync(&sync[3], &stream, UNIT_VOICE_LC, (uint8_t[]){5, 0, 0, 0, 0x0c, 0x1c, 0, 0, 0}, LC_LENGTH);
+    return g_array_insert_vals(packets, 5, sync, COUNT_OF(sync));
+}
+
+TEST(a_map_translates_every_voice_lc_that_names_the_talkgroup_and_no_other)
+{
+    start(MAPPED_SITES);
+    struct slave *plain = join(1), *nine = join(2);
+    talk(plain, varied_call(1, 3100));
+    HEARS(nine, varied_call(2, 9));
 }
 
 TEST(a_map_translates_a_group_data_header)

@@ -186,6 +186,19 @@ TEST(events_and_a_capture_follow_the_live_hub_and_decode_reads_it_back)
     fails("mschub decode log", 1, "not a pcap or pcapng file");
 }
 
+TEST(events_show_a_talker_alias_as_text)
+{
+    start_on("socket", SITES);
+    struct slave *a = join(1);
+    shell("mschub events -c $CONF >events 2>&1 &");
+    for (unsigned i = 0; !strstr(shell("cat events").out, "talker_alias N0CALL"); i++) {
+        CHECK(i < 100);
+        talk(a, CALL(a, 1, .destination = 91, .alias = true, .superframes = 2));
+        pass(50 * MS);
+    }
+    CHECK_HOLDS(shell("cat events").out, "  talker_alias   source 3100011");
+}
+
 TEST(decode_explains_the_real_rdac_session)
 {
     const char *out = shell("mschub decode --json '%s'", capture_path("rd625-rdac-session.pcapng")).out;

@@ -7,7 +7,7 @@
 #include "control/data/monitor.h"
 #include "tests/support/captures.h"
 #include "tests/support/desk.h"
-#include "wire/dmr/bits.h"
+#include "tests/unit/data_samples.h"
 #include "wire/translate.h"
 
 enum { DESK = 9000001, OTHER = 9000002, RADIO = 3100001 };
@@ -328,6 +328,59 @@ TEST(positions_come_on_request_on_a_trigger_and_in_a_voice_call)
     while (frame->command != PH_GPS_RESPONSE)
         CHECK(++frame < &g_array_index(desk->frames, struct ph_frame, 13));
     CHECK(frame->source == 222 && ph_read_position(frame->payload).latitude == 45);
+}
+
+TEST(field_case_32_short_data_that_is_binary_is_no_text)
+{
+    struct desk *desk = begin();
+    struct stream stream = {lc_make(false, RADIO, DESK, 0), 0, 1, 1};
+    talk(a, short_data(&stream, FORMAT_SHORT, SHORT_BINARY, BYTES("\0\1\x12\x34\x56\x78")));
+    talk(a, short_data(&stream, FORMAT_SHORT, SHORT_BCD, BYTES("\x12\x34\x56\x78")));
+    talk(a, long_text(&stream, 1, 4, BYTES("secret")));
+    talk(a, udt(&stream, 0x4, 0, BYTES("a text")));
+    CHECK_TEXT((const char *)desk_expect(desk, PH_TEXT_RECEIVE).payload, "a text");
+    desk_expect_nothing(desk);
+}
+
+TEST(field_case_33_a_position_under_hyteras_vendor_code_is_read)
+{
+    struct desk *desk = begin();
+    struct stream stream = {lc_make(true, RADIO, 91, 0), 0, 1, 1};
+    talk(a, voice_with(&stream, (struct lc[]){stream.lc, position_lc(0x68)}, 2));
+    AWAIT(desk_poll(desk) == 19);
+    const struct ph_frame *frame = (void *)desk->frames->data;
+    while (frame->command != PH_GPS_RESPONSE)
+        CHECK(++frame < &g_array_index(desk->frames, struct ph_frame, 19));
+    CHECK(frame->source == RADIO && (int)ph_read_position(frame->payload).longitude == -90);
+}
+
+TEST(a_text_that_outgrows_a_frame_is_cut_between_characters)
+{
+    struct desk *desk = begin();
+    struct stream stream = {lc_make(false, RADIO, DESK, 0), 0, 1, 1};
+    GArray *packets = long_text(&stream, 0, 4, later(g_strnfill(1020, '\xe9'), g_free), 1020);
+    LATER(sim_play(a, g_array_ref(packets), clock_now(), 20 * MS), transmission_free);
+    struct ph_frame text = desk_expect(desk, PH_TEXT_RECEIVE);
+    CHECK(text.length == 2026 && g_utf8_validate_len((const char *)text.payload, text.length, NULL));
+}
+
+TEST(a_confirmed_text_is_acknowledged_if_a_block_is_late_and_refused_if_one_is_lost)
+{
+    struct desk *desk = begin();
+    struct radio *radio = radio_on(1);
+    struct stream stream = {.colour = 1, .sequence = 1000};
+    struct data_call call = {.source = RADIO, .destination = DESK};
+    content_write(&call, &(struct content){CONTAINS_TEXT, {TEXT_UDP, .length = 2, .units = {'H', 'i'}}}, 0);
+    for (unsigned lost = 0; lost < 2; lost++) {
+        struct packet made[DATA_PACKETS_MAX];
+        GArray *packets = g_array_append_vals(no_packets(), made, data_compose(made, &stream, &call));
+        swap_packets(packets, packets->len - 1, packets->len - 2);
+        talk_part(a, packets, 0, -(int)lost);
+        AWAIT(radio->responses == lost + 1);
+        CHECK_EQUAL(radio->last_response, lost ? RESPONSE_BAD_CRC : RESPONSE_ACK);
+    }
+    CHECK_TEXT((const char *)desk_expect(desk, PH_TEXT_RECEIVE).payload, "Hi");
+    desk_expect_nothing(desk);
 }
 
 TEST(a_radio_check_goes_over_the_air_and_status_is_what_the_hub_knows)

@@ -4,9 +4,8 @@
 #include "bench/sim/replay.h"
 #include "control/data/monitor.h"
 #include "tests/support/captures.h"
+#include "tests/unit/data_samples.h"
 #include "wire/dispatch.h"
-#include "wire/dmr/bits.h"
-#include "wire/dmr/codes.h"
 #include "wire/dmr/trellis.h"
 #include "wire/openbridge.h"
 #include "wire/translate.h"
@@ -70,6 +69,109 @@ TEST(any_one_wrong_bit_in_a_header_is_mended)
         bit_put(burst, bit, !bit_get(burst, bit));
         CHECK(lc_read_burst(burst, DATA_VOICE_HEADER, &read) && !memcmp(&read, &lc, sizeof(lc)));
         CHECK(!lc_read_burst(burst, DATA_TERMINATOR, &read));
+    }
+}
+
+/* Maps bursts B to E of a superframe, but for those in `lost`. `frame` holds what came before. */
+static void map_superframe(struct superframe *frame, const struct lc *call, uint32_t talkgroup, unsigned lost,
+                           uint32_t fragments[LC_FRAGMENTS])
+{
+    for (unsigned position = 0; position <= LC_FRAGMENTS; position++) {
+        struct packet packet;
+        uint8_t burst[BURST_LENGTH];
+        if (position && lost >> (position - 1) & 1)
+            continue;
+        compose_voice(&packet, &(struct stream){*call}, position, silent_burst, call);
+        packet_read_burst(&packet, burst);
+        if (position)
+            burst_write_fragment(burst, fragments[position - 1]);
+        packet_write_burst(&packet, burst);
+        superframe_add(frame, &packet);
+        packet_translate(&packet, &(struct translation){call, frame, 0, lc_source(call), talkgroup});
+        if (position)
+            fragments[position - 1] = packet_fragment(&packet);
+    }
+}
+
+TEST(an_embedded_lc_from_any_source_is_mapped_despite_loss_and_damage)
+{
+    GRand *random = seeded(1);
+    for (unsigned round = 0; round < 20000; round++) {
+        uint32_t from = g_rand_int(random) >> g_rand_int_range(random, 8, 28);
+        uint32_t to = from ^ g_rand_int_range(random, 1, DMR_ID_MAX);
+        struct lc call = lc_make(true, g_rand_int(random) & DMR_ID_MAX, from, 0), read;
+        struct lc lc = lc_make(true, g_rand_int(random) & DMR_ID_MAX, from, 0);
+        if (round % 3 != 1) /* with a wrong bit as well, another vendor can leave the checksum in doubt */
+            put_be16(lc.bytes + LC_VENDOR, g_rand_int(random));
+        uint32_t fragments[LC_FRAGMENTS], want[LC_FRAGMENTS];
+        unsigned bit = g_rand_int_range(random, 0, 128);
+        unsigned lost = round % 3 == 2; /* the first fragment, as when a call is joined late */
+        lc_to_fragments(&lc, fragments);
+        fragments[bit / 32] ^= (uint32_t)(round % 3 == 1) << bit % 32;
+        map_superframe(&(struct superframe){0}, &call, to, lost, fragments);
+        lc_set_ids(&lc, lc_source(&lc), to);
+        lc_to_fragments(&lc, want);
+        if (round % 3 == 1)
+            CHECK_THAT(lc_from_fragments(fragments, &read) && !memcmp(&read, &lc, sizeof(lc)),
+                       "round %u: %u to %u, with bit %u wrong", round, from, to, bit);
+        else
+            CHECK(!memcmp(fragments + lost, want + lost, sizeof(*want) * (LC_FRAGMENTS - lost)));
+    }
+}
+
+TEST(two_wrong_bits_never_let_the_old_talkgroup_through_a_map)
+{
+    struct lc call = lc_make(true, 3100011, 3100, 0), read;
+    for (unsigned one = 0; one < 128; one++) {
+        for (unsigned other = 0; other < one; other++) {
+            uint32_t fragments[LC_FRAGMENTS];
+            lc_to_fragments(&call, fragments);
+            fragments[one / 32] ^= 1U << one % 32;
+            fragments[other / 32] ^= 1U << other % 32;
+            map_superframe(&(struct superframe){0}, &call, 9, 0, fragments);
+            CHECK_THAT(!lc_from_fragments(fragments, &read) || lc_destination(&read) != 3100,
+                       "bits %u and %u", one, other);
+        }
+    }
+}
+
+TEST(padded_and_utf16_aliases_pass_a_map_of_any_low_talkgroup)
+{
+    for (uint32_t talkgroup = 1; talkgroup < 1000; talkgroup++) {
+        struct lc call = lc_make(true, 3100011, talkgroup, 0);
+        struct superframe frame = {0};
+        uint32_t fragments[LC_FRAGMENTS], want[LC_FRAGMENTS];
+        lc_to_fragments(&call, fragments);
+        map_superframe(&frame, &call, 3100, 0, fragments);
+        for (unsigned part = 0; part < 8; part++) {
+            struct lc alias = part < 4
+                                  ? alias_part(part, 0, 1, 8, BYTES("N0CALL X"))
+                                  : alias_part(part - 4, 0, 3, 9, BYTES("\0O\0K\0L\0001\0K\0A\0 \0Z\0d"));
+            lc_to_fragments(&alias, want);
+            map_superframe(&frame, &call, 3100, 0, memcpy(fragments, want, sizeof(want)));
+            CHECK_THAT(!memcmp(fragments, want, sizeof(want)), "talkgroup %u, part %u", talkgroup, part);
+        }
+    }
+}
+
+TEST(a_header_with_a_wrong_byte_that_a_radio_could_mend_is_mapped_too)
+{
+    struct lc call = lc_make(true, 3100011, 3100, 0), mapped = lc_make(true, 3100011, 9, 0);
+    for (size_t at = LC_VENDOR; at < BLOCK_LENGTH; at++) {
+        uint8_t burst[BURST_LENGTH] = {0}, block[BLOCK_LENGTH], want[BLOCK_LENGTH];
+        struct packet packet;
+        lc_write_burst(burst, DATA_VOICE_HEADER, &mapped);
+        burst_read_block(burst, want);
+        lc_write_burst(burst, DATA_VOICE_HEADER, &call);
+        burst_read_block(burst, block);
+        block[at] ^= 0x55;
+        burst_write_block(burst, block);
+        compose_burst(&packet, &(struct stream){call}, PACKET_VOICE_HEADER, burst);
+        packet_translate(&packet, &(struct translation){&call, NULL, 0, 3100011, 9});
+        packet_read_burst(&packet, burst);
+        burst_read_block(burst, block);
+        block[at] = want[at];
+        CHECK(!memcmp(block, want, BLOCK_LENGTH));
     }
 }
 
