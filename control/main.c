@@ -196,7 +196,8 @@ static bool start(struct process *process, const struct setup *setup, struct err
         return false;
     if (fchdir(FD_STATE_DIR) == 0) {
         process->state = state_file_new(hub, process->base);
-        hub->history = hub->config->call_records ? history_new(hub, process->base) : NULL;
+        if (hub->config->call_records) /* with its first config the supervisor sends the earliest date */
+            hub->history = history_new(hub, process->base, message.number * SECOND);
     } else {
         trouble_set(hub, TROUBLE_STATE,
                     "state_dir %s cannot be used, so a restart loses registrations and call records; mend it "

@@ -17,7 +17,7 @@ struct history {
     bool failing;
     uint32_t configs;
     uint64_t next_try, next_prune;
-    uint64_t date_at_zero; /* of the monotonic clock, as it was at the start */
+    int64_t least_offset; /* of the date from the monotonic clock, since the hub started */
 };
 
 struct batch {
@@ -81,12 +81,12 @@ static void start_batch(struct history *history, uint64_t prune_before)
     chores_add(history->chores, write_batch, on_written, batch);
 }
 
-struct history *history_new(struct hub *hub, struct event_base *base)
+struct history *history_new(struct hub *hub, struct event_base *base, uint64_t earliest_date)
 {
     struct history *history = g_new(struct history, 1);
     *history = (struct history){hub, chores_new(base),
                                 .waiting = g_array_new(false, false, sizeof(struct call_record)),
-                                .date_at_zero = hub->date_offset};
+                                .least_offset = (int64_t)(earliest_date - hub->now)};
     return history;
 }
 
@@ -112,12 +112,13 @@ void history_add(struct history *history, const struct call_record *record)
 void history_tick(struct history *history)
 {
     const struct hub *hub = history->hub;
+    history->least_offset = LESSER(history->least_offset, (int64_t)hub->date_offset);
     bool prune = hub->now >= history->next_prune || history->configs != hub->configs;
     if (history->batches || hub->now < history->next_try ||
         (!history->waiting->len && !prune && !history->failing))
         return;
-    /* A date that steps far ahead must not wipe the records. */
-    uint64_t date = LESSER(hub_today(hub), history->date_at_zero + hub->now);
+    /* A step ahead must not make records look old, even if it only undoes a step back. */
+    uint64_t date = hub->now + history->least_offset;
     uint64_t retention = hub->config->call_retention;
     history->configs = hub->configs;
     if (prune)

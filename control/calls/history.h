@@ -4,8 +4,11 @@
 #include "control/calls/archive.h"
 #include "control/chores.h"
 
-/* The file is in the working directory. */
-struct history *history_new(struct hub *hub, struct event_base *base);
+/*
+ * The file is in the working directory. Records age from `earliest_date`, which is today's date without the
+ * steps ahead that it has made since the hub started.
+ */
+struct history *history_new(struct hub *hub, struct event_base *base, uint64_t earliest_date);
 void history_free(struct history *history);
 void history_add(struct history *history, const struct call_record *record);
 void history_tick(struct history *history);

@@ -9,6 +9,11 @@
 
 #include "base/channel.h"
 
+#define FIRST_PAUSE (250 * MS)
+#define LONGEST_PAUSE (30 * SECOND)
+
+enum { FAILURES_WITHOUT_PAUSE = 5 };
+
 bool program_open(struct program *program, struct error *error)
 {
     g_autofree char *self = g_file_read_link("/proc/self/exe", NULL);
@@ -87,4 +92,12 @@ bool child_end(struct child *child, uint64_t patience)
     child->pid = 0;
     child->ready = false;
     return status == 0;
+}
+
+uint64_t child_pause(unsigned failures)
+{
+    if (failures <= FAILURES_WITHOUT_PAUSE)
+        return 0;
+    uint64_t pause = FIRST_PAUSE << LESSER(failures - FAILURES_WITHOUT_PAUSE - 1, 8);
+    return LESSER(pause, LONGEST_PAUSE);
 }

@@ -34,3 +34,6 @@ bool child_end(struct child *child, uint64_t patience);
 /* Kills it. True once none of its threads runs, which can be long before the kernel has freed what it held.
  */
 bool child_halt(const struct child *child);
+
+/* How long the next start waits after this many failures in a row. */
+uint64_t child_pause(unsigned failures);

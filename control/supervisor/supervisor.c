@@ -24,13 +24,9 @@
 
 /* A child that lives this long has not failed in a loop. */
 #define SETTLED (3 * SECOND)
-#define FIRST_PAUSE (250 * MS)
-#define LONGEST_PAUSE (30 * SECOND)
 
 /* Voice that has waited longer than this for a dataplane is of no use. */
 #define STALE (500 * MS)
-
-enum { FAILURES_WITHOUT_PAUSE = 5 };
 
 enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_BRIDGE, ROLE_COUNT };
 
@@ -43,6 +39,7 @@ struct supervisor {
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_stray_warning;
+    int64_t least_date_offset; /* from the monotonic clock, since the hub started */
     unsigned stray_ticks;
     bool has_forwarded;
     bool bound; /* the active dataplane has the port */
@@ -80,10 +77,7 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
         return;
     }
     unsigned failures = self->failures[role] = lived < SETTLED ? self->failures[role] + 1 : 1;
-    uint64_t pause = failures > FAILURES_WITHOUT_PAUSE
-                         ? FIRST_PAUSE << LESSER(failures - FAILURES_WITHOUT_PAUSE - 1, 8)
-                         : 0;
-    pause = LESSER(pause, LONGEST_PAUSE);
+    uint64_t pause = child_pause(failures);
     /* A spare that is warm takes over at once, and the pause comes before the next. */
     self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
@@ -203,6 +197,15 @@ static void on_message(struct supervisor *self, enum role role)
         close(descriptor);
 }
 
+/* The date as it would be had it never stepped ahead. It is kept here, because control may be replaced. */
+static uint64_t earliest_date(struct supervisor *self)
+{
+    uint64_t now = clock_now();
+    int64_t offset = (int64_t)(clock_date() - now);
+    self->least_date_offset = LESSER(self->least_date_offset, offset);
+    return now + (uint64_t)self->least_date_offset;
+}
+
 static void start_child(struct supervisor *self, enum role role)
 {
     struct error error;
@@ -216,8 +219,9 @@ static void start_child(struct supervisor *self, enum role role)
                                            : &self->dataplane,
                      &self->resources, control ? self->config_path : NULL, &error))
         on_failure(self, role, &error, 0);
-    else if (control)
-        signal_send(child->channel, SIGNAL_CONFIG, 0, NULL, self->config);
+    else if (control) /* the number of its first config is the earliest date, in seconds */
+        signal_send(child->channel, SIGNAL_CONFIG, (uint32_t)(earliest_date(self) / SECOND), NULL,
+                    self->config);
 }
 
 static void fill_roles(struct supervisor *self)
@@ -264,6 +268,7 @@ static void tick(struct supervisor *self)
     const struct setup *setup = &self->resources.setup;
     for (enum role role = 0; role < ROLE_COUNT; role++)
         check_progress(self, role);
+    earliest_date(self); /* so that it sees each step back */
     if (active->ready && !active->stalls[0])
         sd_notify(false, "WATCHDOG=1");
 
@@ -354,7 +359,8 @@ enum exit_status supervise(const char *config_path)
     struct error error;
     g_autofree char *path = g_canonicalize_filename(config_path, NULL);
     struct supervisor self = {path, .control = {"mschub-control", .is_control = true},
-                              .dataplane = {"mschub-dataplane"}, .bridge = {"mschub-bridge"}};
+                              .dataplane = {"mschub-dataplane"}, .bridge = {"mschub-bridge"},
+                              .least_date_offset = INT64_MAX};
     log_start("mschub");
     int signals = catch_signals();
     limit_raise(RLIMIT_NOFILE);
