@@ -153,11 +153,30 @@ TEST(a_planned_handover_loses_at_most_a_packet)
 {
     begin();
     struct transmission *call = keep_talking(4);
+    uint64_t before = clock_now();
     kill(nodes[0].keepalived, SIGTERM);
+    AWAIT(!is_active(&nodes[0]));
+    CHECK(clock_now() - before >= 250 * MS); /* for packets that come until the address has been announced */
     ends_with("a planned handover", call, 1);
     CHECK(is_active(&nodes[1]) && !is_active(&nodes[0]));
     join(3);
     AWAIT(at(&nodes[0], "repeaters", "") == 3);
+}
+
+TEST(a_standby_that_has_waited_longer_than_the_repeater_timeout_takes_over_with_its_repeaters)
+{
+    begin();
+    rig.sim->keepalive_interval = 200 * MS;
+    a->due = b->due = 0;
+    instance_configure(nodes[1].hub, "repeater_timeout = 3s\n" CLUSTER);
+    CHECK_DONE(LATER(client_fetch(nodes[1].hub->run_dir, "reload", NULL, &error), json_decref));
+    pass(3500 * MS);
+    CHECK_EQUAL(at(&nodes[1], "repeaters", ""), 2);
+    a->due = b->due = clock_now() + MINUTE;
+    kill(nodes[0].keepalived, SIGTERM);
+    AWAIT(is_active(&nodes[1]));
+    pass(400 * MS); /* in which it looks for silent repeaters */
+    CHECK_EQUAL(at(&nodes[1], "repeaters", ""), 2);
 }
 
 TEST(the_health_check_moves_the_address_from_a_hub_that_has_stopped)
@@ -166,6 +185,23 @@ TEST(the_health_check_moves_the_address_from_a_hub_that_has_stopped)
     struct transmission *call = keep_talking(16);
     instance_stop(nodes[0].hub, SIGKILL);
     ends_with("a dead hub on a live machine", call, 70);
+}
+
+/* A standby that starts with nothing shows what Redis holds. */
+static void redis_comes_to_hold(unsigned repeaters)
+{
+    CHECK_EQUAL(instance_stop(nodes[1].hub, SIGTERM), 0);
+    CHECK(unlink(text_of("%s/state/hub.state", nodes[1].hub->folder)) == 0);
+    CHECK_DONE(instance_start(nodes[1].hub, &error));
+    AWAIT(at(&nodes[1], "repeaters", "") == repeaters);
+}
+
+TEST(a_redis_that_loses_its_data_is_filled_again)
+{
+    begin();
+    CHECK_DONE(network_run(rig.lab.field, &error, "%s -h 198.51.100.2 -a 'two words' flushall | grep -x OK",
+                           need_program("redis-cli")));
+    redis_comes_to_hold(2);
 }
 
 TEST(while_redis_is_down_or_frozen_all_goes_on_and_the_standby_catches_up)
@@ -178,27 +214,40 @@ TEST(while_redis_is_down_or_frozen_all_goes_on_and_the_standby_catches_up)
     CHECK(at(&nodes[0], "status", "0.troubles") == 1 && at(&nodes[1], "repeaters", "") == 2);
     start_redis();
     AWAIT(at(&nodes[1], "repeaters", "") == 3 && at(&nodes[0], "status", "0.troubles") == 0);
+    redis_comes_to_hold(3);
 
     call = keep_talking(2);
     kill(redis, SIGSTOP);
     slave_stop(join(12));
     ends_with("Redis frozen", call, 0);
+    AWAIT(strstr(later(instance_log(nodes[0].hub), g_free), "it does not answer"));
     kill(redis, SIGCONT);
     AWAIT(at(&nodes[1], "repeaters", "") == 4);
+}
+
+static bool third_repeater_is(const struct node *node, uint32_t id)
+{
+    return at(node, "repeaters", "") == 3 && at(node, "repeaters", "2.id") == id;
 }
 
 TEST(after_a_partition_one_hub_is_active_and_its_state_wins)
 {
     begin();
+    slave_stop(join(3));
+    AWAIT(third_repeater_is(&nodes[1], 310003));
     struct transmission *call = keep_talking(14);
     plug(0, false);
     AWAIT(is_active(&nodes[1]));
+
+    /* Each side comes to have a repeater that the other lacks. */
     slave_stop(join(11));
+    CHECK_DONE(LATER(client_fetch(nodes[1].hub->run_dir, "drop",
+                                  parsed("{\"what\":\"repeater\",\"repeater\":\"310003\"}"), &error),
+                     json_decref));
     CHECK(is_active(&nodes[0]));
     plug(0, true);
     AWAIT(is_active(&nodes[0]) != is_active(&nodes[1]));
     ends_with("a partition and its healing", call, 32);
-    double winners = at(&nodes[is_active(&nodes[1])], "repeaters", "");
-    AWAIT(at(&nodes[0], "repeaters", "") == winners && at(&nodes[1], "repeaters", "") == winners);
-    CHECK_EQUAL(winners, is_active(&nodes[1]) ? 3 : 2);
+    uint32_t third = is_active(&nodes[1]) ? 310011 : 310003;
+    AWAIT(third_repeater_is(&nodes[0], third) && third_repeater_is(&nodes[1], third));
 }

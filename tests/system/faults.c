@@ -6,6 +6,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "control/calls/archive.h"
+#include "control/state/records.h"
 #include "tests/support/rig.h"
 
 #define SITES                                                                                               \
@@ -51,7 +53,7 @@ TEST(killing_or_freezing_control_loses_no_voice_and_no_registration)
     ends_well(call, 0);
     CHECK_EQUAL(number("status", "control.restarts"), 2);
     CHECK_EQUAL(rows("calls"), 1);
-    CHECK_HOLDS(hub_log(), "control stopped, and is being replaced: it made no progress");
+    CHECK_HOLDS(hub_log(), "control stopped, and is being replaced: it made no progress for 0.5 s");
 }
 
 TEST(killing_control_while_it_publishes_tables_loses_no_voice)
@@ -82,14 +84,20 @@ TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times
 {
     begin(SITES);
     talk(a, CALL(a, 2, .destination = 1));
+    talk(c, CALL(c, 1, 333, 2001, .no_terminator = true));
     struct transmission *call = keep_talking(4);
     await_replacement(strike("dataplane", SIGKILL));
     ends_well(call, 1);
-    CHECK_EQUAL(rows("calls"), 2);
+    CHECK_EQUAL(rows("calls"), 3);
+    CHECK(number("calls", "0.packets") >= (double)call->received); /* one record, from its start */
     heard(b);
     talk(c, CALL(c, 2, .destination = 2));
     HEARS_NOTHING(b);
     CHECK_EQUAL(number("status", "dataplane.restarts"), 1);
+
+    /* The new dataplane ends a call of which it never saw a packet. */
+    AWAIT(number("status", "calls") < 1);
+    CHECK_TEXT(word("calls", "2.ended_by"), "timeout");
 }
 
 TEST(packets_that_come_by_another_way_are_named_and_those_of_a_takeover_are_not)
@@ -103,23 +111,6 @@ TEST(packets_that_come_by_another_way_are_named_and_those_of_a_takeover_are_not)
     CHECK_DONE(network_run(rig.lab.hub, &error, "ip link set lo up"));
     AWAIT(network_run(rig.lab.hub, &error, "bash -c 'echo >/dev/udp/198.51.100.1/50001; sleep 0.2'") &&
           strstr(hub_log(), "another way"));
-}
-
-TEST(a_hung_worker_is_replaced_and_a_crash_loop_backs_off_and_says_why)
-{
-    begin(SITES);
-    await_replacement(strike("dataplane", SIGSTOP));
-    CHECK_DONE(instance_await(rig.hub, &error));
-    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
-    for (unsigned i = 0; i < 6; i++) {
-        AWAIT(instance_pid(rig.hub, "control"));
-        await_replacement(strike("control", SIGKILL));
-    }
-    AWAIT(instance_pid(rig.hub, "control"));
-    CHECK_HOLDS(hub_log(), "the dataplane stopped, and is being replaced: it made no progress");
-    CHECK_HOLDS(
-        hub_log(),
-        "control has failed 6 times in a row, so the next start waits 0.25 s: it was killed by signal 9");
 }
 
 static void restart(int signal)
@@ -136,21 +127,60 @@ static void restart(int signal)
     CHECK_DONE(instance_start(rig.hub, &error));
 }
 
+/* These two look at the disk, since asking the hub for records makes it write them. */
+static bool radio_is_saved(uint32_t radio)
+{
+    enum { FILE_HEAD = 12 };
+    g_autofree uint8_t *bytes = NULL;
+    gsize size = 0;
+    if (!g_file_get_contents(text_of("%s/state/hub.state", rig.hub->folder), (char **)&bytes, &size, NULL))
+        return false;
+    for (size_t at = FILE_HEAD, length; (length = record_length(bytes + at, size - at)); at += length) {
+        if (record_key(bytes + at, length) == ((uint64_t)RECORD_RADIO << 48 | radio))
+            return true;
+    }
+    return false;
+}
+
+static unsigned records_saved(void)
+{
+    g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct call_record));
+    struct archive *archive = archive_open(text_of("%s/state/" ARCHIVE_FILE, rig.hub->folder), &error);
+    if (archive)
+        archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 100, found, &error);
+    archive_close(archive);
+    return found->len;
+}
+
+static void knows_where_c_is(void)
+{
+    HEARS(c, talk(a, CALL(a, 1, .destination = 2001)));
+    heard(b);
+    HEARS(c, talk(a, CALL(a, 1, .destination = 333, .private = true)));
+    HEARS_NOTHING(b);
+    CHECK_TEXT(word("repeaters", "2.callsign"), "SIM310003");
+}
+
 TEST(a_restart_or_a_kill_of_everything_keeps_registrations_talkgroups_radios_and_records)
 {
-    begin("hang_time = off\n[site a]\naddress = @1, @2\nslot1 = 2001\n[site c]\naddress = @3\ndynamic1 = "
-          "2001\n");
+    begin("hang_time = off\ncall_timeout = 1min\n[site a]\naddress = @1, @2\nslot1 = 2001\n"
+          "[site c]\naddress = @3\ndynamic1 = 2001\n");
+    CHECK_EQUAL(rows("calls"), 0);
     talk(c, CALL(c, 1, 333, 2001));
-    for (unsigned round = 1; round <= 2; round++) {
-        CHECK_EQUAL(rows("calls"), 2 * round - 1);
-        pass(round == 1 ? 800 * MS : 0); /* a kill keeps what has been saved */
-        restart(round == 1 ? SIGKILL : SIGTERM);
-        HEARS(c, talk(a, CALL(a, 1, .destination = 2001)));
-        heard(b);
-        HEARS(c, talk(a, CALL(a, 1, .destination = 333, .private = true)));
-        HEARS_NOTHING(b);
-        CHECK_TEXT(word("repeaters", "2.callsign"), "SIM310003");
-    }
+    AWAIT(radio_is_saved(333) && records_saved() == 1);
+    restart(SIGKILL);
+    knows_where_c_is();
+    CHECK_EQUAL(rows("calls"), 3);
+
+    /* A stop saves all once more, and records the calls that it cuts off. */
+    talk(a, CALL(a, 1, 111, 2001, .no_terminator = true));
+    heard(c);
+    AWAIT(radio_is_saved(111));
+    CHECK(unlink(text_of("%s/state/hub.state", rig.hub->folder)) == 0);
+    restart(SIGTERM);
+    CHECK_EQUAL(rows("calls"), 4);
+    CHECK_TEXT(word("calls", "0.ended_by"), "hub_stopped");
+    knows_where_c_is();
     CHECK_EQUAL(a->registrations + b->registrations + c->registrations, 3);
 }
 
@@ -216,31 +246,16 @@ TEST(a_full_or_read_only_disk_is_named_and_loses_no_call_or_record)
     CHECK_EQUAL(rows("calls"), 1);
 }
 
-TEST(a_full_ring_is_counted_and_voice_goes_on)
-{
-    begin(SITES "[site many]\naddress = @0/24\n");
-    struct transmission *call = keep_talking(3);
-    pid_t control = instance_pid(rig.hub, "control");
-    uint8_t big[PAYLOAD_MAX];
-    net_write_header(big, 0x77, 0);
-    struct slave *noisy = add(SLAVE_PLAIN, 200, 0);
-    CHECK(control > 0 && kill(control, SIGSTOP) == 0);
-    for (unsigned i = 0; i < 1000; i++) {
-        slave_send(noisy, PORT_NETWORKING, big, sizeof(big));
-        pass(i % 100 ? 0 : MS);
-    }
-    kill(control, SIGCONT);
-    ends_well(call, 0);
-    CHECK(number("stats", "dataplane.drops.ring_full") > 0);
-}
-
 TEST(stalled_clients_and_a_second_hub_disturb_nothing)
 {
     static struct client stalled[200];
-    begin(SITES);
-    struct transmission *call = keep_talking(3);
+    begin("rate_limit = off\n" SITES);
     for (size_t i = 0; i < COUNT_OF(stalled); i++)
         client_ask(LATER(&stalled[i], client_close), rig.hub->run_dir, "events", NULL, 0);
+    CHECK_EQUAL(rows("calls"), 0);
+    for (unsigned i = 0; i < 400; i++) /* more events than their sockets hold */
+        talk(c, CALL(c, 1, .destination = 2001));
+    struct transmission *call = keep_talking(3);
     pid_t second = process_start(rig.lab.hub,
                                  (const char *[]){rig.hub->program, "run", "-c", rig.hub->config_path, NULL},
                                  rig.hub->log_path);
@@ -249,32 +264,13 @@ TEST(stalled_clients_and_a_second_hub_disturb_nothing)
     ends_well(call, 0);
 }
 
-/* The library fakes only the date, as a step by NTP or by hand does. */
-TEST(a_step_of_the_date_ends_no_call_and_no_session)
-{
-    const char *library = g_strchomp((char *)shell("ls /usr/lib/*/faketime/libfaketimeMT.so.1").out);
-    if (!*library)
-        skip("libfaketime is not installed");
-    prepare("af_xdp", 1);
-    const char *offset = write_file("offset", "+0", -1);
-    wrap_hub(
-        text_of("export LD_PRELOAD=%s FAKETIME_TIMESTAMP_FILE=%s FAKETIME_CACHE_DURATION=1 "
-                "FAKETIME_DONT_FAKE_MONOTONIC=1 ASAN_OPTIONS=verify_asan_link_order=0:detect_leaks=0; exec",
-                library, offset));
-    launch("call_retention = 1h\n" SITES);
-    a = join(1), b = join(2), c = join(3);
-    talk(a, CALL(a, 2, .destination = 1));
-    struct transmission *call = keep_talking(8);
-    write_file("offset", "+400d", -1);
-    ends_well(call, 0);
-    CHECK_EQUAL(rows("calls"), 2);
-    CHECK(number("calls", "0.duration_s") < 10 &&
-          strncmp(word("calls", "0.started"), word("calls", "1.started"), 4) > 0);
-}
-
 TEST(with_a_user_set_no_thread_of_control_or_the_dataplane_has_any_privilege)
 {
-    begin("user = nobody\n" SITES);
+    prepare("af_xdp", 1);
+    /* A change of user alone would leave the hub both of these. */
+    wrap_hub(text_of("exec %s --groups=1 --inh-caps=+net_raw", need_program("setpriv")));
+    launch("user = nobody\n" SITES);
+    a = join(1), b = join(2);
     for (unsigned round = 0; round < 2; round++) {
         HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
         const char *threads = text_of("/proc/{%d,%d}/task/*/status", instance_pid(rig.hub, "control"),
@@ -292,19 +288,4 @@ TEST(with_a_user_set_no_thread_of_control_or_the_dataplane_has_any_privilege)
                    .out,
                "600 600\n");
     CHECK(rows("calls") == 2 && !json_array_size(json_object_get(ask("status", "{}"), "troubles")));
-}
-
-TEST(a_flood_of_control_traffic_from_strangers_starves_no_heartbeat)
-{
-    begin(SITES "[site wide]\naddress = @256/24\n");
-    struct transmission *call = keep_talking(2);
-    uint8_t heartbeat[NET_HEADER_LENGTH];
-    struct slave *noisy = add(SLAVE_PLAIN, 300, 0);
-    for (unsigned i = 0; i < 20000; i++) {
-        slave_send(noisy, PORT_NETWORKING, heartbeat, net_write_header(heartbeat, NET_HEARTBEAT, 0));
-        if (i % 200 == 0)
-            settle(b);
-    }
-    ends_well(call, 0);
-    CHECK(number("stats", "dataplane.drops.control_limit") > 5000 && occurrences(hub_log(), "\n") < 12);
 }

@@ -1,9 +1,12 @@
-/* The time between one dataplane and the next, through af_xdp. */
+/* Replacing a process that has died or hangs, and the time between one dataplane and the next. */
 #include <poll.h>
 #include <signal.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/datagram.h"
+#include "control/supervisor/child.h"
 #include "dataplane/io/socket.h"
 #include "tests/support/rig.h"
 
@@ -117,8 +120,12 @@ static void carry_on(struct pair *pair, GArray *call, int next)
 static void cross_the_bridge(void)
 {
     pid_t spare = open_gap();
-    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++)
+    for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
+        /* This keep-alive shows the hub no MAC address, and a later one must not mend the damage. */
+        pair->listener->due = clock_now() + MINUTE;
+        slave_keep_alive(pair->listener, PORT_SERVICE);
         heard(pair->listener);
+    }
     send_in_the_gap();
     for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++)
         comes_to_hear(pair->listener,
@@ -180,6 +187,7 @@ TEST(the_bridge_has_no_privilege_and_is_replaced_when_it_dies_or_freezes)
     }
     AWAIT(instance_pid(rig.hub, "bridge"));
     CHECK_EQUAL(number("status", "bridge.restarts"), 2);
+    CHECK_HOLDS(hub_log(), "the bridge stopped, and is being replaced: it made no progress for 2.0 s");
 }
 
 TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
@@ -198,6 +206,73 @@ TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
     poll(&(struct pollfd){socket, POLLIN, 0}, 1, 20000);
     CHECK(recv(socket, got, sizeof(got) - 1, MSG_DONTWAIT) == 5 && close(socket) == 0);
     CHECK_TEXT(got, "voice");
+}
+
+/* The hub cannot collect a traced thread that has died until the tracer has. */
+static void let_go(void *thread)
+{
+    ptrace(PTRACE_DETACH, GPOINTER_TO_INT(thread), NULL, NULL);
+    waitpid(GPOINTER_TO_INT(thread), NULL, __WALL | WNOHANG);
+}
+
+static bool has_ended(pid_t thread)
+{
+    return waitpid(thread, NULL, __WALL | WNOHANG) < 0;
+}
+
+TEST(a_hung_worker_is_replaced_though_the_other_runs)
+{
+    prepare("af_xdp", 2);
+    launch("workers = 2\n" SITES);
+    a = join(1), b = join(2);
+    for (unsigned worker = 0; worker < 2; worker++) {
+        const char *found = shell("grep -lx mschub-work%u /proc/%d/task/*/comm | cut -d/ -f5", worker,
+                                  instance_pid(rig.hub, "dataplane"))
+                                .out;
+        pid_t thread = (pid_t)strtol(found, NULL, 10);
+        CHECK(thread > 0);
+        if (ptrace(PTRACE_SEIZE, thread, NULL, NULL) != 0)
+            skip("it needs ptrace, to stop one thread");
+        later(GINT_TO_POINTER(thread), let_go);
+        CHECK(ptrace(PTRACE_INTERRUPT, thread, NULL, NULL) == 0);
+        AWAIT(has_ended(thread));
+        CHECK_DONE(instance_await(rig.hub, &error));
+        HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    }
+    CHECK_EQUAL(
+        occurrences(hub_log(), "the dataplane stopped, and is being replaced: it made no progress for 0.5 s"),
+        2);
+}
+
+/* Returns how long it took until the next one answered. */
+static uint64_t kill_control(void)
+{
+    AWAIT(instance_pid(rig.hub, "control"));
+    uint64_t before = clock_now();
+    await_replacement(strike("control", SIGKILL));
+    AWAIT(instance_pid(rig.hub, "control"));
+    return clock_now() - before;
+}
+
+TEST(a_crash_loop_backs_off_says_why_and_is_forgotten_after_a_good_start)
+{
+    start_on("socket", SITES);
+    for (unsigned i = 0; i < 5; i++)
+        kill_control();
+    CHECK(!strstr(hub_log(), "in a row"));
+    CHECK(kill_control() >= 250 * MS);
+    CHECK(kill_control() >= 500 * MS);
+    CHECK_HOLDS(
+        hub_log(),
+        "control has failed 6 times in a row, so the next start waits 0.25 s: it was killed by signal 9");
+    pass(3 * SECOND);
+    kill_control();
+    CHECK_EQUAL(occurrences(hub_log(), "in a row"), 2);
+
+    /* To get this far would take half a minute. */
+    CHECK_EQUAL(child_pause(12), 16 * SECOND);
+    CHECK_EQUAL(child_pause(13), 30 * SECOND);
+    CHECK_EQUAL(child_pause(UINT_MAX), 30 * SECOND);
 }
 
 TEST(a_crash_loop_holds_back_the_next_spare_and_not_the_one_that_is_warm)
@@ -220,7 +295,8 @@ TEST(a_frozen_spare_is_replaced_before_it_is_needed)
     a = join(1), b = join(2);
     await_replacement(strike("spare", SIGSTOP));
     CHECK_DONE(instance_await(rig.hub, &error));
-    CHECK_HOLDS(hub_log(), "the spare dataplane stopped, and is being replaced: it made no progress");
+    CHECK_HOLDS(hub_log(),
+                "the spare dataplane stopped, and is being replaced: it made no progress for 2.0 s");
     await_replacement(strike("dataplane", SIGKILL));
     CHECK_DONE(instance_await(rig.hub, &error));
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));

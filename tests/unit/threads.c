@@ -73,6 +73,7 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
 {
     struct racer *racers[2];
     GThread *threads[2];
+    memset(wire.open, 0, sizeof(wire.open));
     start_on("memory", RACE);
     for (unsigned number = 1; number <= 2 + LISTENERS; number++)
         join(number);
@@ -101,4 +102,33 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
     CHECK(wire.turns > CALLS);
     HEARS(join(50), NULL);
     CHECK_TEXT(word("repeaters", "5.slots.0.state"), "idle");
+}
+
+/* A worker has chosen its tables before it receives, so this reload comes in the middle of its round. */
+static unsigned receive_across_a_reload(struct io *io, struct received frames[BURST])
+{
+    CHECK_DONE(reload(RACE));
+    hub_step(rig.memory->hub, rig.memory->now);
+    return receive(io, frames);
+}
+
+static void remove_racer(void *racer)
+{
+    memory_hub_replace_engine(rig.memory, 0, NULL);
+    free(racer);
+}
+
+TEST(a_worker_in_the_middle_of_a_round_keeps_its_tables_through_a_reload)
+{
+    start_on("memory", RACE);
+    struct slave *sender = join(1);
+    join(3);
+    memset(wire.open, 0, sizeof(wire.open));
+    struct racer *racer = later(stack_io_new(sizeof(struct racer)), remove_racer);
+    racer->base.io.receive = receive_across_a_reload;
+    racer->base.io.send = send_frames;
+    racer->sender = sender;
+    racer->call = CALL(sender, 1, 111, 1, .no_opening = true);
+    engine_step(memory_hub_replace_engine(rig.memory, 0, &racer->base.io), rig.memory->now);
+    CHECK_EQUAL(wire.open[3], 111);
 }
