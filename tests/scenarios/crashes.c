@@ -202,9 +202,16 @@ static void move_d(void)
     }
 }
 
+/* A new port is followed only after a moment, in which the old one may still speak. */
+static void follow_d(void)
+{
+    run_control();
+    hub_step(rig.memory->hub, rig.memory->now + 200 * MS);
+}
+
 static bool moving(void)
 {
-    bool died = control_dies(move_d, run_control);
+    bool died = control_dies(move_d, follow_d);
     check_d_is_in();
     return died;
 }
