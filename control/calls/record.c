@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "control/api/values.h"
+#include "control/data/aliases.h"
 #include "control/sessions/signal.h"
 
 static enum unheard why_unheard(const struct hub *hub, const struct call_report *report)
@@ -57,6 +58,9 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
     float dbm;
     if (signal_of_call(hub, call->token, &dbm))
         record.signal = (int16_t)lroundf(10 * dbm);
+    const char *alias = alias_of_call(hub, call->token);
+    if (alias)
+        g_strlcpy(record.alias, alias, sizeof(record.alias));
     if (!record.active && !record.refusal && !record.listeners)
         record.unheard = why_unheard(hub, report);
     return record;

@@ -1,4 +1,6 @@
 /* Texts and talker aliases on their way through the hub, as its events show them. */
+#include <signal.h>
+
 #include "control/data/aliases.h"
 #include "control/data/monitor.h"
 #include "tests/support/rig.h"
@@ -75,6 +77,49 @@ TEST(an_alias_is_announced_once_and_belongs_to_its_call)
     CHECK_EQUAL(occurrences(events(), "\"event\":\"talker_alias\""), 1);
     CHECK_HOLDS(events(), "\"source\":111,\"source_name\":null,\"destination\":91,\"slot\":1,\"site\":\"a\","
                           "\"talker_alias\":\"N0CALL Mary\"");
+}
+
+TEST(a_calls_record_has_its_alias_and_signal_and_the_archive_keeps_them)
+{
+    start("call_timeout = 1min\n" SITES);
+    struct slave *a = join(1);
+    struct stream stream = stream_from(111);
+    struct lc header = alias_part(0, 0x68, 1, 11, BYTES("N0CALL Mary"));
+    struct lc block = alias_part(1, 0x68, 1, 11, BYTES("N0CALL Mary"));
+    GArray *call = voice_with(&stream, (struct lc[]){stream.lc, header, block}, 3);
+    a->facts.dbm[0] = -101.5F;
+    talk_part(a, call, 0, -1);
+    AWAIT(number("repeaters", "0.slots.0.dbm") == -101.5);
+    CHECK_TEXT(word("calls", "0.talker_alias"), "N0CALL Mary");
+    talk_part(a, call, -1, 0);
+    AWAIT(!number("calls", "0.active"));
+    if (rig.hub) {
+        CHECK_EQUAL(instance_stop(rig.hub, SIGTERM), 0);
+        CHECK_DONE(instance_start(rig.hub, &error));
+    }
+    CHECK_TEXT(word("calls", "0.talker_alias"), "N0CALL Mary");
+    CHECK_TEXT(word("calls", "0.rssi_dbm"), "-101.5");
+}
+
+TEST(field_case_32_binary_short_data_is_relayed_and_is_no_text)
+{
+    struct slave *a = begin_on(test_variant), *b = join(2);
+    struct stream stream = stream_from(111);
+    HEARS(b, talk(a, short_data(&stream, FORMAT_SHORT, SHORT_BINARY, BYTES("\0\1\x12\x34\x56\x78"))));
+    talk(a, short_data(&stream, FORMAT_SHORT, SHORT_UTF8, BYTES(TEXT)));
+    AWAIT(strstr(events(), TEXT));
+    CHECK_EQUAL(occurrences(events(), "\"event\":\"text\""), 1);
+}
+
+TEST(field_case_33_a_position_reads_the_same_under_hyteras_vendor_code)
+{
+    struct slave *a = begin_on(test_variant);
+    struct stream stream = stream_from(111);
+    talk(a, voice_with(&stream, (struct lc[]){stream.lc, position_lc(0)}, 2));
+    stream.lc = lc_make(true, 222, 91, 0);
+    talk(a, voice_with(&stream, (struct lc[]){stream.lc, position_lc(0x68)}, 2));
+    AWAIT(occurrences(events(), "\"event\":\"position\"") == 2);
+    CHECK_EQUAL(occurrences(events(), "\"latitude\":45.0,\"longitude\":-90.0"), 2);
 }
 
 /* The tests below hand the monitor what the engine would, which lets one repeater stand for thousands of
