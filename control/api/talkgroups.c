@@ -3,6 +3,7 @@
 #include "control/api/values.h"
 #include "control/calls/journal.h"
 #include "control/names/names.h"
+#include "control/sessions/fair_table.h"
 
 // clang-format off
 #define FIELDS(X) \
@@ -49,9 +50,8 @@ void command_talkgroups(const struct query *query)
     static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
     static const struct listing listing = {names, field_of, NULL, "-airtime_s"};
     GArray *items = g_array_new(false, false, sizeof(struct talkgroup_totals));
-    GHashTableIter iterator;
-    g_hash_table_iter_init(&iterator, query->hub->journal->talkgroups);
-    for (gpointer totals; g_hash_table_iter_next(&iterator, NULL, &totals);)
-        g_array_append_vals(items, totals, 1);
+    g_autoptr(GPtrArray) totals = fair_table_values(query->hub->journal->talkgroups);
+    for (guint i = 0; i < totals->len; i++)
+        g_array_append_vals(items, g_ptr_array_index(totals, i), 1);
     listing_answer(query, &listing, items);
 }

@@ -2,7 +2,9 @@
 
 #include "control/calls/emergencies.h"
 #include "control/calls/history.h"
+#include "control/data/monitor.h"
 #include "control/notices.h"
+#include "control/sessions/fair_table.h"
 
 /* What was known of a call when it began. Its repeater may have left the hub or the config by its end. */
 struct origin {
@@ -15,14 +17,14 @@ struct origin {
 struct journal *journal_new(void)
 {
     struct journal *journal = g_new0(struct journal, 1);
-    journal->talkgroups = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    journal->talkgroups = fair_table_new(TALKGROUPS_COUNTED, TALKGROUPS_COUNTED, g_free);
     journal->origins = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return journal;
 }
 
 void journal_free(struct journal *journal)
 {
-    g_hash_table_unref(journal->talkgroups);
+    fair_table_free(journal->talkgroups);
     g_hash_table_unref(journal->origins);
     g_free(journal);
 }
@@ -38,17 +40,18 @@ static void add_to_slot(struct slot_totals *totals, const struct call_record *re
     totals->jitter = record->data ? totals->jitter : record->quality.jitter;
 }
 
-static void add_to_talkgroup(struct hub *hub, const struct call_record *record)
+/* A talkgroup counts towards the share of whoever called it first. */
+static void add_to_talkgroup(struct hub *hub, uint32_t slot, const struct call_record *record)
 {
-    GHashTable *talkgroups = hub->journal->talkgroups;
+    struct fair_table *talkgroups = hub->journal->talkgroups;
     uint32_t channel = channel_of(record->network_slot, record->talkgroup);
-    struct talkgroup_totals *totals = g_hash_table_lookup(talkgroups, hub_key(hub, channel));
-    if (!totals && g_hash_table_size(talkgroups) >= TALKGROUPS_COUNTED)
-        return;
-    if (!totals) {
+    struct talkgroup_totals *totals = fair_table_find(talkgroups, hub_key(hub, channel));
+    if (totals) {
+        fair_table_renew(talkgroups, hub_key(hub, channel));
+    } else {
         totals = g_new(struct talkgroup_totals, 1);
         *totals = (struct talkgroup_totals){channel};
-        g_hash_table_insert(talkgroups, hub_key(hub, channel), totals);
+        fair_table_add(talkgroups, hub_key(hub, channel), monitor_holder(hub, slot), totals);
     }
     totals->calls++;
     totals->packets += record->packets;
@@ -144,7 +147,7 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
     if (report->tally.generation == hub->shm->repeaters[slot_repeater(report->slot)].generation)
         add_to_slot(&hub->shm->totals[report->slot], &record);
     if (record.talkgroup)
-        add_to_talkgroup(hub, &record);
+        add_to_talkgroup(hub, report->slot, &record);
     if (hub->history)
         history_add(hub->history, &record);
 }

@@ -15,7 +15,7 @@ enum { RECENT_CALLS = 1024, TALKGROUPS_COUNTED = 50000 };
 struct journal {
     struct call_record recent[RECENT_CALLS]; /* a ring */
     uint64_t ended;
-    GHashTable *talkgroups;
+    struct fair_table *talkgroups;
     GHashTable *origins; /* of the calls under way, by slot */
 };
 

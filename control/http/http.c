@@ -4,6 +4,7 @@
 #include <event2/bufferevent.h>
 #include <event2/keyvalq_struct.h>
 #include <event2/listener.h>
+#include <netinet/in.h>
 #include <sys/socket.h>
 
 #include "base/embed.h"
@@ -159,18 +160,45 @@ static void sweep(struct http *http, uint64_t now)
     }
 }
 
-/* When it is full, the oldest that has asked nothing gives way; else the oldest. */
+/* It is 0 for a client that has gone. */
+static uint32_t address_of(const struct connection *connection)
+{
+    struct sockaddr_in peer = {0};
+    socklen_t length = sizeof(peer);
+    if (getpeername(bufferevent_getfd(connection->stream), (struct sockaddr *)&peer, &length) != 0)
+        return 0;
+    return ntohl(peer.sin_addr.s_addr);
+}
+
+/* Of the address that has the most connections, the oldest that has asked nothing; else its oldest. */
+static guint place_to_free(const struct http *http)
+{
+    const struct connection *connections = &g_array_index(http->connections, struct connection, 0);
+    uint32_t addresses[CONNECTIONS_MAX];
+    for (guint i = 0; i < CONNECTIONS_MAX; i++)
+        addresses[i] = address_of(&connections[i]);
+
+    guint chosen = 0;
+    unsigned most = 0;
+    for (guint i = 0; i < CONNECTIONS_MAX; i++) {
+        unsigned held = 0;
+        for (guint other = 0; other < CONNECTIONS_MAX; other++)
+            held += addresses[other] == addresses[i];
+        if (held > most || (held == most && connections[chosen].asked && !connections[i].asked)) {
+            most = held;
+            chosen = i;
+        }
+    }
+    return chosen;
+}
+
 static struct bufferevent *on_connection(struct event_base *base, void *context)
 {
     struct http *http = context;
     struct connection fresh = {bufferevent_socket_new(base, -1, 0), clock_now()};
     sweep(http, fresh.opened);
-    guint victim = 0;
-    while (victim < http->connections->len &&
-           g_array_index(http->connections, struct connection, victim).asked)
-        victim++;
     if (http->connections->len == CONNECTIONS_MAX)
-        let_go(http, victim % CONNECTIONS_MAX);
+        let_go(http, place_to_free(http));
     bufferevent_incref(fresh.stream);
     bufferevent_setwatermark(fresh.stream, EV_READ, 0, 2 * HEADER_BYTES_MAX);
     g_array_append_val(http->connections, fresh);

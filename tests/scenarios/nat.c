@@ -5,8 +5,10 @@
 #include "base/datagram.h"
 #include "base/privileges.h"
 #include "control/api/api.h"
+#include "control/calls/journal.h"
 #include "control/dispatch/dispatch.h"
 #include "control/notices.h"
+#include "control/sessions/sessions.h"
 #include "tests/support/desk.h"
 
 #define OPEN_SITE "hang_time = off\n[site a]\naddress = @1-@9\nslot1 = 91\n"
@@ -434,4 +436,34 @@ TEST(one_address_cannot_fill_the_parrot)
     GArray *call = talk(other, CALL(other, 1, .destination = 9990));
     pass(5 * SECOND);
     HEARS(other, call);
+}
+
+/* Hands the journal what a worker would, which saves making fifty thousand calls. */
+static void end_call_from(const struct slave *slave, uint32_t talkgroup)
+{
+    struct hub *hub = rig.memory->hub;
+    struct call_report report = {MESSAGE_CALL_END, .slot = slot_id(session_first_at(hub, slave->address), 0)};
+    report.call.lc = lc_make(true, 111, talkgroup, 0);
+    report.call.route.kind = ROUTE_TALKGROUP;
+    report.call.route.target = talkgroup;
+    journal_on_call(hub, &report);
+}
+
+static size_t counted(uint32_t talkgroup)
+{
+    return json_array_size(ask("talkgroups", text_of("{'where':['talkgroup=%u']}", talkgroup)));
+}
+
+TEST(one_address_cannot_keep_the_talkgroups_of_others_from_being_counted)
+{
+    start_on("memory", "[site a]\naddress = @1-@9\nslot1 = 91, 92\n");
+    struct slave *greedy = join(1), *other = join(2);
+    talk(other, CALL(other, 1, .destination = 91));
+    for (uint32_t i = 0; i < TALKGROUPS_COUNTED + 100; i++)
+        end_call_from(greedy, 1000 + i);
+    talk(other, CALL(other, 1, .destination = 92));
+    CHECK_EQUAL(counted(91), 1);
+    CHECK_EQUAL(counted(92), 1);
+    CHECK_EQUAL(counted(1000), 0);
+    CHECK_EQUAL(counted(1000 + TALKGROUPS_COUNTED), 1);
 }

@@ -96,6 +96,44 @@ TEST(idle_and_oversized_clients_are_cut_off_and_lock_nobody_out)
     join(1);
 }
 
+static void close_socket(void *descriptor)
+{
+    close(GPOINTER_TO_INT(descriptor));
+}
+
+static int send_from(uint32_t address, const char *request)
+{
+    struct sockaddr_in from = socket_address(address, 0), to = socket_address(INADDR_LOOPBACK, port);
+    int client = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    later(GINT_TO_POINTER(client), close_socket);
+    CHECK(bind(client, (struct sockaddr *)&from, sizeof(from)) == 0 &&
+          connect(client, (struct sockaddr *)&to, sizeof(to)) == 0 &&
+          write(client, request, strlen(request)) > 0);
+    return client;
+}
+
+static bool shows_within(int client, short event, int milliseconds)
+{
+    return poll(&(struct pollfd){client, event, 0}, 1, milliseconds) == 1;
+}
+
+TEST(connections_from_one_address_push_out_only_its_own)
+{
+    const char *request = "GET /api/v1/events HTTP/1.1\r\n\r\n";
+    begin();
+    int watching = send_from(INADDR_LOOPBACK, request);
+    CHECK(shows_within(watching, POLLIN, 20000));
+    int still_asking = send_from(INADDR_LOOPBACK + 1, "GET / HT");
+    int crowd[100];
+    for (size_t i = 0; i < COUNT_OF(crowd); i++) {
+        crowd[i] = send_from(INADDR_LOOPBACK + 2, request);
+        CHECK(shows_within(crowd[i], POLLIN, 20000));
+    }
+    CHECK(shows_within(crowd[0], POLLRDHUP, 20000));
+    CHECK(!shows_within(watching, POLLRDHUP, 0));
+    CHECK(!shows_within(still_asking, POLLRDHUP, 0));
+}
+
 TEST(the_dashboard_shows_calls_and_an_emergency_and_a_hostile_callsign_stays_text)
 {
     const char *browser = need_program("chromium");
