@@ -132,6 +132,19 @@ static void send_captured_call_state(struct slave *slave, bool in_call)
     CHECK_THAT(false, "no such report was captured");
 }
 
+TEST(the_captured_reports_of_a_call_start_and_stop_the_polls)
+{
+    struct slave *a = begin(test_variant, "rdac_interval = 1h\n" SITE);
+    send_captured_call_state(a, true);
+    AWAIT(polls >= 2);
+    send_captured_call_state(a, false);
+    settle(a);
+    polls = 0;
+    pass(2200 * MS);
+    CHECK_EQUAL(polls, 0);
+    CHECK_EQUAL(other_polls, 0);
+}
+
 TEST(a_call_that_only_rdac_announces_is_read_until_it_ends_or_has_no_signal)
 {
     struct slave *a = begin("memory", "rdac_interval = 1h\n" SITE);
