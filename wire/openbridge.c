@@ -21,12 +21,15 @@ static const uint8_t types[PACKET_VOICE_F + 1] = {0x20, 0x21, 0x22, 0x23, 0x26, 
 bool obp_read(const uint8_t body[OBP_BODY], struct obp_packet *packet)
 {
     const uint8_t *type = memchr(types, body[AT_FLAGS] & TYPE_MASK, sizeof(types));
-    if (get_be32(body) != MAGIC || !type)
+    if (get_be32(body) != MAGIC)
         return false;
     *packet = (struct obp_packet){
-        body[AT_SEQUENCE],           get_be24(body + AT_SOURCE),      get_be24(body + AT_DESTINATION),
-        get_be32(body + AT_NETWORK), get_be32(body + AT_STREAM),      body[AT_FLAGS] & SECOND_SLOT,
-        body[AT_FLAGS] & PRIVATE,    (enum packet_type)(type - types)};
+        body[AT_SEQUENCE],           get_be24(body + AT_SOURCE), get_be24(body + AT_DESTINATION),
+        get_be32(body + AT_NETWORK), get_be32(body + AT_STREAM), body[AT_FLAGS] & SECOND_SLOT,
+        body[AT_FLAGS] & PRIVATE};
+    if (!type)
+        return false;
+    packet->type = (enum packet_type)(type - types);
     memcpy(packet->burst, body + AT_BURST, BURST_LENGTH);
     return true;
 }

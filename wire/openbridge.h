@@ -13,6 +13,7 @@ struct obp_packet {
     uint8_t burst[BURST_LENGTH];
 };
 
-/* Each is false for a kind of packet that the other side has no form for. */
+/* Each is false for a kind of packet that the other side has no form for. Reading a DMRD packet of such a
+ * kind still gives its IDs. */
 bool obp_read(const uint8_t body[OBP_BODY], struct obp_packet *packet);
 bool obp_write(uint8_t body[OBP_BODY], const struct obp_packet *packet);

@@ -1,44 +1,27 @@
-/* Calls from a trunk: a jitter buffer for each, which plays it into the hub in order and on the beat. */
-#include "control/trunks/trunks.h"
+/* Packets from a trunk: finding the call that each belongs to, or opening one. */
+#include "control/trunks/arrival.h"
 
-#define DATA_PAUSE (300 * MS)    /* after which a data call is over */
-#define RESUME_TIME (5 * SECOND) /* for which a stream that broke off may go on */
-#define TOGETHER (2 * MS)        /* calls that are due this close go in one round */
+/* For which a call that is over is kept, so that its late packets can be told. */
+#define VOICE_AFTERLIFE (5 * SECOND)
+#define DATA_AFTERLIFE SECOND
 
-enum { LANES_MAX = 4096, WAITING_MAX = 512, MARKS_MAX = 8192 };
+enum { ARRIVALS_MAX = 16384, ARRIVALS_PER_RADIO = 1024, WAITING_MAX = 512, CALLS_TRIED = 4 };
 
-struct waiting {
-    int64_t place;
-    enum packet_type type;
-    uint8_t burst[BURST_LENGTH];
-};
-
-struct arrival {
-    struct trunk *trunk;
-    struct obp_packet first;
-    struct stream stream;
-    uint32_t lane;     /* 0 while it is not playing */
-    GArray *waiting;   /* in order */
-    GHashTable *marks; /* of the packets so far */
-    int64_t highest, next;
-    bool started, data, complete;
-    uint64_t due, last_played;
-    GSequenceIter *turn;
-    bool starved;
-};
-
-static gpointer key_of(const struct trunk *trunk, const struct obp_packet *packet)
+static gpointer key_of(const struct trunk *trunk, const struct obp_packet *packet, unsigned slot, bool data)
 {
-    return hub_key(trunk->hub, (uint64_t)packet->source << 32 | packet->stream);
+    return hub_key(trunk->hub, (uint64_t)packet->source << 32 | packet->destination << 2 | slot << 1 | data);
 }
 
 static int compare_dues(const void *left, const void *right, UNUSED void *context)
 {
-    return (((const struct arrival *)left)->due > ((const struct arrival *)right)->due) -
-           (((const struct arrival *)left)->due < ((const struct arrival *)right)->due);
+    const struct arrival *one = left;
+    const struct arrival *other = right;
+    if (one->due != other->due)
+        return one->due > other->due ? 1 : -1;
+    return (one->number > other->number) - (one->number < other->number);
 }
 
-static void schedule(struct arrival *arrival, uint64_t due)
+void arrival_schedule(struct arrival *arrival, uint64_t due)
 {
     arrival->due = due;
     if (arrival->turn)
@@ -48,225 +31,338 @@ static void schedule(struct arrival *arrival, uint64_t due)
             g_sequence_insert_sorted(arrival->trunk->trunks->schedule, arrival, compare_dues, NULL);
 }
 
-static bool take_lane(struct arrival *arrival)
+static unsigned share_of(const struct trunk *trunk, uint32_t radio)
 {
-    struct trunk *trunk = arrival->trunk;
-    /* Not at once, so that the last call's copies for other trunks can still be told by their lane. */
-    uint32_t lane =
-        trunk->idle_lanes.length > 16 ? GPOINTER_TO_UINT(g_queue_pop_head(&trunk->idle_lanes)) : 0;
-    if (!lane && trunk->lanes->len < LANES_MAX && (lane = local_open(trunk->hub, &trunk->local, false)))
-        g_array_append_val(trunk->lanes, lane);
-    if (lane)
-        g_hash_table_insert(trunk->trunks->by_lane, GUINT_TO_POINTER(lane),
-                            GSIZE_TO_POINTER(1ULL << 32 | arrival->first.stream));
-    arrival->lane = lane;
-    return lane != 0;
+    return GPOINTER_TO_UINT(g_hash_table_lookup(trunk->shares, hub_key(trunk->hub, radio)));
 }
 
-bool arrival_stream(const struct trunks *trunks, uint32_t lane, uint32_t *stream)
+static void change_share(struct trunk *trunk, uint32_t radio, int change)
 {
-    uint64_t entry = GPOINTER_TO_SIZE(g_hash_table_lookup(trunks->by_lane, GUINT_TO_POINTER(lane)));
-    const struct local *local = trunks->hub->peers[lane].local;
-    *stream = (uint32_t)entry;
-    return entry && local && local->section == SECTION_TRUNK;
+    unsigned share = share_of(trunk, radio) + change;
+    if (share)
+        g_hash_table_insert(trunk->shares, hub_key(trunk->hub, radio), GUINT_TO_POINTER(share));
+    else
+        g_hash_table_remove(trunk->shares, hub_key(trunk->hub, radio));
+}
+
+static void join_conversation(struct arrival *arrival)
+{
+    struct trunk *trunk = arrival->trunk;
+    gpointer key = hub_key(trunk->hub, arrival->first.destination);
+    GQueue *calls = g_hash_table_lookup(trunk->conversations, key);
+    if (!calls) {
+        calls = g_queue_new();
+        g_hash_table_insert(trunk->conversations, key, calls);
+    }
+    g_queue_push_tail(calls, arrival);
+    arrival->in_conversation = calls->tail;
+}
+
+static void leave_conversation(struct arrival *arrival)
+{
+    struct trunk *trunk = arrival->trunk;
+    gpointer key = hub_key(trunk->hub, arrival->first.destination);
+    GQueue *calls = g_hash_table_lookup(trunk->conversations, key);
+    g_queue_delete_link(calls, g_steal_pointer(&arrival->in_conversation));
+    if (!calls->length)
+        g_hash_table_remove(trunk->conversations, key);
 }
 
 /* With no terminator, a voice call is closed by the worker's time-out, which makes a valid one. */
-static void leave_lane(struct arrival *arrival)
-{
-    if (arrival->lane && arrival->data)
-        local_finish(arrival->trunk->hub, slot_id(arrival->lane, arrival->stream.slot));
-    if (arrival->lane)
-        g_queue_push_tail(&arrival->trunk->idle_lanes, GUINT_TO_POINTER(arrival->lane));
-    arrival->lane = 0;
-}
-
-static void discard(struct arrival *arrival)
+void arrival_finish(struct arrival *arrival)
 {
     struct trunk *trunk = arrival->trunk;
-    gpointer destination = hub_key(trunk->hub, arrival->first.destination);
-    leave_lane(arrival);
-    if (g_hash_table_lookup(trunk->latest, destination) == arrival)
-        g_hash_table_remove(trunk->latest, destination);
-    g_hash_table_remove(trunk->arrivals, key_of(trunk, &arrival->first));
+    if (arrival->finished)
+        return;
+    if (arrival->lane && arrival->data)
+        local_finish(trunk->hub, slot_id(arrival->lane->index, arrival->stream.slot));
+    if (arrival->lane)
+        lane_leave(trunk, g_steal_pointer(&arrival->lane));
+    leave_conversation(arrival);
+    arrival->finished = arrival->lineup.broken_off = true;
+    arrival_schedule(arrival, trunk->hub->now + (arrival->data ? DATA_AFTERLIFE : VOICE_AFTERLIFE));
+}
+
+void arrival_free(struct arrival *arrival)
+{
+    struct trunk *trunk = arrival->trunk;
+    gpointer key = key_of(trunk, &arrival->first, arrival->stream.slot, arrival->data);
+    arrival_finish(arrival);
+    if (arrival->earlier)
+        arrival->earlier->later = arrival->later;
+    if (arrival->later)
+        arrival->later->earlier = arrival->earlier;
+    else if (arrival->earlier)
+        g_hash_table_insert(trunk->latest, key, arrival->earlier);
+    else
+        g_hash_table_remove(trunk->latest, key);
+    change_share(trunk, arrival->first.source, -1);
+    g_queue_unlink(&trunk->arrivals, &arrival->in_trunk);
     g_sequence_remove(arrival->turn);
-    g_array_unref(arrival->waiting);
-    g_hash_table_unref(arrival->marks);
+    g_array_unref(arrival->lineup.parcels);
     g_free(arrival);
 }
 
 void arrivals_clear(struct trunk *trunk)
 {
-    g_autoptr(GList) all = g_hash_table_get_values(trunk->arrivals);
-    for (GList *link = all; link; link = link->next)
-        discard(link->data);
+    while (trunk->arrivals.head)
+        arrival_free(trunk->arrivals.head->data);
 }
 
-static struct arrival *open_arrival(struct trunk *trunk, const struct obp_packet *packet)
+static struct note note_of(const struct parcel *parcel)
 {
-    enum novelty novelty = loops_judge(trunk->trunks, trunk->number, packet);
-    if (novelty != CALL_IS_NEW || g_hash_table_size(trunk->arrivals) >= 4 * LANES_MAX) {
-        trunk->counts[novelty == CALL_IS_LOOPED     ? TRUNK_LOOPED
-                      : novelty == CALL_IS_REPLAYED ? TRUNK_REPLAYED
-                                                    : TRUNK_UNSENT]++;
-        return NULL;
+    return (struct note){parcel->stream, parcel->print, parcel->said};
+}
+
+static void remember(struct arrival *arrival, const struct parcel *parcel, bool dropped)
+{
+    struct note note = note_of(parcel);
+    if (arrival->data)
+        note.flags |= NOTE_DATA;
+    if (arrival->emergency)
+        note.flags |= NOTE_EMERGENCY;
+    if (dropped)
+        note.flags |= NOTE_DROPPED;
+    else if (!arrival->noted)
+        note.flags |= NOTE_FIRST;
+    arrival->noted |= !dropped;
+    memory_add(arrival->trunk->taken, arrival->first.source, note);
+}
+
+/* A repeat of the last call's header may have been waiting where this call's own packets then came. */
+static void drop_stale_opening(struct arrival *arrival)
+{
+    struct lineup *lineup = &arrival->lineup;
+    guint stale = 0;
+    for (guint i = 0; !lineup->played && i + 1 < lineup->parcels->len && lineup_parcel(lineup, i)->seen;
+         i++) {
+        const struct parcel *parcel = lineup_parcel(lineup, i);
+        const struct parcel *next = lineup_parcel(lineup, i + 1);
+        int step = parcel_step(parcel, next);
+        if (next->part <= PART_HEADER && (next->stream != parcel->stream || step < 0 || step > 1))
+            stale = i + 1;
     }
+    g_array_remove_range(lineup->parcels, 0, stale);
+    trunk_drop(arrival->trunk, TRUNK_DROP_REPLAY, &arrival->first, stale);
+}
+
+void arrival_admit(struct arrival *arrival)
+{
+    arrival->state = ARRIVAL_ADMITTED;
+    drop_stale_opening(arrival);
+    for (guint i = arrival->lineup.played; i < arrival->lineup.parcels->len; i++)
+        remember(arrival, lineup_parcel(&arrival->lineup, i), false);
+}
+
+void arrival_drop_waiting(struct arrival *arrival, enum trunk_drop reason)
+{
+    struct lineup *lineup = &arrival->lineup;
+    trunk_drop(arrival->trunk, reason, &arrival->first, lineup_waiting(lineup));
+    for (; lineup_waiting(lineup); lineup_advance(lineup)) {
+        if (arrival->state != ARRIVAL_ADMITTED && !lineup_parcel(lineup, lineup->played)->seen)
+            remember(arrival, lineup_parcel(lineup, lineup->played), true);
+    }
+}
+
+void arrival_condemn(struct arrival *arrival)
+{
+    arrival_drop_waiting(arrival, TRUNK_DROP_LOOP);
+    arrival->state = ARRIVAL_COPY;
+    arrival->was_copy = true;
+}
+
+static void open_arrival(struct trunk *trunk, const struct obp_packet *packet, const struct parcel *parcel,
+                         enum recall recall)
+{
+    uint64_t now = trunk->hub->now;
+    if (trunk->arrivals.length >= ARRIVALS_MAX || share_of(trunk, packet->source) >= ARRIVALS_PER_RADIO) {
+        trunk_drop(trunk, TRUNK_DROP_ROOM, packet, 1);
+        return;
+    }
+    unsigned slot = trunk_slot_of(trunk, packet);
+    gpointer key = key_of(trunk, packet, slot, parcel->data);
     struct arrival *arrival = g_new(struct arrival, 1);
-    *arrival = (struct arrival){trunk,
-                                *packet,
-                                {lc_make(!packet->private, packet->source, packet->destination, 0),
-                                 (uint8_t)trunk_slot_of(trunk, packet), 1},
-                                .waiting = g_array_new(false, false, sizeof(struct waiting)),
-                                .marks = g_hash_table_new(NULL, NULL),
-                                .highest = 256 + packet->sequence};
-    /* A reply must not run into the end of the call that it answers. */
-    const struct arrival *before =
-        g_hash_table_lookup(trunk->latest, hub_key(trunk->hub, packet->destination));
-    uint64_t clear =
-        before && before->complete ? before->due + (uint64_t)before->waiting->len * BURST_INTERVAL_US : 0;
-    schedule(arrival, GREATER(trunk->hub->now + trunk_site(trunk)->jitter_buffer,
-                              LESSER(clear, trunk->hub->now + SECOND)));
-    g_hash_table_insert(trunk->latest, hub_key(trunk->hub, packet->destination), arrival);
-    g_hash_table_insert(trunk->arrivals, key_of(trunk, packet), arrival);
-    trunk->counts[TRUNK_CALLS_IN]++;
-    return arrival;
+    *arrival = (struct arrival){
+        trunk,
+        *packet,
+        ++trunk->trunks->arrivals_opened,
+        parcel->data,
+        parcel->emergency,
+        .lineup.parcels = g_array_new(false, false, sizeof(struct parcel)),
+        .opened = now,
+        .last_arrived = now,
+        .stream = {lc_make(!packet->private, packet->source, packet->destination, 0), (uint8_t)slot, 1},
+        .earlier = g_hash_table_lookup(trunk->latest, key),
+        .in_trunk.data = arrival,
+    };
+    if (arrival->earlier)
+        arrival->earlier->later = arrival;
+    g_hash_table_insert(trunk->latest, key, arrival);
+    g_queue_push_tail_link(&trunk->arrivals, &arrival->in_trunk);
+    change_share(trunk, packet->source, 1);
+    join_conversation(arrival);
+    lineup_insert(&arrival->lineup, 0, parcel);
+    arrival_schedule(arrival, now + trunk_site(trunk)->jitter_buffer);
+    if (!loops_suspect(arrival, parcel, recall))
+        arrival_admit(arrival);
 }
 
-/* Returns the counter that the packet adds to. */
-static enum trunk_counter store(struct arrival *arrival, const struct obp_packet *packet, uint64_t mark)
+/* After a gap the buffer fills half-way again, but a text must not wait so long that the worker ends it. */
+static void wake(struct arrival *arrival)
 {
-    struct waiting entry = {arrival->highest + (int8_t)(packet->sequence - (uint8_t)arrival->highest),
-                            packet->type};
-    guint at = arrival->waiting->len;
-    while (at && g_array_index(arrival->waiting, struct waiting, at - 1).place >= entry.place)
-        at--;
-    /* Silence repeats itself once the sequence has wrapped, and so the very next packet is let through. */
-    if ((g_hash_table_contains(arrival->marks, GSIZE_TO_POINTER(mark)) &&
-         entry.place != arrival->highest + 1) ||
-        (at < arrival->waiting->len &&
-         g_array_index(arrival->waiting, struct waiting, at).place == entry.place))
-        return TRUNK_REPLAYED;
-    if (arrival->started && entry.place < arrival->next)
-        return TRUNK_LATE;
-    if (arrival->waiting->len == WAITING_MAX)
-        return TRUNK_UNSENT;
-    if (g_hash_table_size(arrival->marks) < MARKS_MAX)
-        g_hash_table_add(arrival->marks, GSIZE_TO_POINTER(mark));
-    memcpy(entry.burst, packet->burst, BURST_LENGTH);
-    g_array_insert_val(arrival->waiting, at, entry);
-    arrival->highest = GREATER(arrival->highest, entry.place);
-    arrival->complete |= packet->type == PACKET_TERMINATOR;
-    return TRUNK_PACKETS_IN;
-}
-
-void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t mark)
-{
-    struct arrival *arrival = g_hash_table_lookup(trunk->arrivals, key_of(trunk, packet));
-    bool first = !arrival;
-    if (!packet->source || !packet->destination || (first && !(arrival = open_arrival(trunk, packet))))
-        return;
-    enum trunk_counter outcome = store(arrival, packet, mark);
-    trunk->counts[outcome]++;
-    if (outcome != TRUNK_PACKETS_IN)
-        return;
-    loops_note(trunk->trunks, trunk->number, packet, first);
-    if (arrival->starved)
-        schedule(arrival, trunk->hub->now + trunk_site(trunk)->jitter_buffer / 2);
+    uint64_t now = arrival->trunk->hub->now;
+    uint64_t due = now + trunk_site(arrival->trunk)->jitter_buffer / 2;
+    if (arrival->data)
+        due = LESSER(due, GREATER(now, arrival->last_played + DATA_PAUSE - BURST_INTERVAL_US));
+    arrival_schedule(arrival, due);
     arrival->starved = false;
 }
 
-static bool holds_own_lc(const struct arrival *arrival, const struct waiting *entry, struct lc *lc)
+/* Whether all that a suspect has so far may be repeats of another call's opening. */
+static bool is_shadow(const struct arrival *arrival)
 {
-    return lc_read_burst(entry->burst, packet_data_type(entry->type), lc) && lc_is_voice(lc) &&
-           lc_source(lc) == arrival->first.source && lc_destination(lc) == arrival->first.destination;
-}
-
-static void play(struct arrival *arrival, const struct waiting *entry)
-{
-    struct stream *stream = &arrival->stream;
-    struct packet packet;
-    struct lc lc;
-    bool framing = entry->type == PACKET_VOICE_HEADER || entry->type == PACKET_TERMINATOR;
-    bool sound = framing && holds_own_lc(arrival, entry, &lc);
-    stream->lc = sound ? lc : stream->lc;
-    stream->sequence = (uint32_t)entry->place;
-    if (framing && !sound && !arrival->data)
-        (entry->type == PACKET_TERMINATOR ? compose_terminator : compose_header)(&packet, stream);
-    else
-        compose_burst(&packet, stream, entry->type, entry->burst);
-    local_send(arrival->trunk->hub, arrival->lane, &packet, 0);
-}
-
-/* Returns whether a header had to be made, which takes this beat. */
-static bool begin_playing(struct arrival *arrival, const struct waiting *entry)
-{
-    arrival->started = true;
-    arrival->next = entry->place;
-    arrival->data = entry->type >= PACKET_CSBK && entry->type <= PACKET_RATE_34;
-    for (const struct waiting *one = entry + arrival->waiting->len; one-- > entry;) {
-        if (one->type != PACKET_VOICE_A) /* whose sync word takes the place of the colour code */
-            arrival->stream.colour = burst_colour(one->burst, one->type > PACKET_VOICE_A);
-    }
-    if (arrival->data || entry->type == PACKET_VOICE_HEADER || entry->type == PACKET_TERMINATOR)
+    const struct lineup *lineup = &arrival->lineup;
+    if (arrival->state != ARRIVAL_SUSPECT || arrival->finished)
         return false;
-    play(arrival, &(struct waiting){entry->place - 1, PACKET_VOICE_HEADER});
+    for (guint i = 0; i < lineup->parcels->len; i++) {
+        if (!lineup_parcel(lineup, i)->seen || lineup_parcel(lineup, i)->part > PART_HEADER)
+            return false;
+    }
     return true;
 }
 
-static void starve(struct arrival *arrival, uint64_t now)
+/* A call that goes on shows that its opening was only repeated, and that no next call has begun. */
+static void drop_shadows(struct arrival *arrival)
 {
-    uint64_t silence = elapsed(now, arrival->last_played);
-    uint64_t hold = arrival->data ? DATA_PAUSE : arrival->trunk->hub->config->call_timeout;
-    arrival->starved = true;
-    if (silence >= hold + RESUME_TIME) {
-        discard(arrival);
-        return;
+    while (arrival->later && is_shadow(arrival->later)) {
+        arrival_drop_waiting(arrival->later, TRUNK_DROP_REPLAY);
+        arrival_free(arrival->later);
     }
-    if (silence >= hold)
-        leave_lane(arrival);
-    schedule(arrival, arrival->last_played + hold + (silence >= hold ? RESUME_TIME : 0));
 }
 
-static void take_turn(struct arrival *arrival, uint64_t now)
+static void store(struct arrival *arrival, const struct parcel *parcel, guint place)
 {
-    const struct waiting *entry = (void *)arrival->waiting->data;
-    bool fresh = !arrival->lane;
-    if (!arrival->waiting->len) {
-        starve(arrival, now + TOGETHER);
-        return;
+    struct lineup *lineup = &arrival->lineup;
+    if (arrival->state == ARRIVAL_COPY && place == lineup->parcels->len && parcel->part == PART_BODY &&
+        parcel->stream != lineup_parcel(lineup, place - 1)->stream)
+        arrival->state = ARRIVAL_SUSPECT; /* this may be the radio's next call, whose header was lost */
+    drop_shadows(arrival);
+    arrival->last_arrived = parcel->arrived;
+    arrival->emergency |= parcel->emergency;
+    trunk_drop(arrival->trunk, TRUNK_DROP_REPLAY, &arrival->first, lineup_insert(lineup, place, parcel));
+
+    if (arrival->state == ARRIVAL_ADMITTED && arrival->originality == ORIGINALITY_UNPROVEN) {
+        enum judgement judgement = loops_review(arrival, parcel);
+        if (judgement == JUDGED_COPY)
+            arrival_condemn(arrival);
+        if (judgement == JUDGED_NEW)
+            arrival->originality = ORIGINALITY_PROVEN;
     }
-    if (fresh && !take_lane(arrival)) {
-        arrival->trunk->counts[TRUNK_UNSENT] += arrival->waiting->len;
-        discard(arrival);
-        return;
-    }
-    schedule(arrival, GREATER(arrival->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2));
-    arrival->last_played = now;
-    if (fresh && begin_playing(arrival, entry))
-        return;
-    /* A lost packet keeps its beat, unless waiting for it would only add delay. */
-    uint64_t ahead = (uint64_t)(arrival->highest - entry->place) * BURST_INTERVAL_US;
-    if (entry->place > arrival->next && entry->place - arrival->next <= 3 &&
-        ahead <= trunk_site(arrival->trunk)->jitter_buffer) {
-        arrival->next++;
-        return;
-    }
-    bool last = entry->type == PACKET_TERMINATOR;
-    play(arrival, entry);
-    arrival->next = entry->place + 1;
-    g_array_remove_index(arrival->waiting, 0);
-    if (last)
-        discard(arrival);
+    if (arrival->state == ARRIVAL_COPY)
+        arrival_condemn(arrival);
+    if (arrival->state == ARRIVAL_ADMITTED)
+        remember(arrival, parcel, false);
+    if (arrival->starved)
+        wake(arrival);
 }
 
-uint64_t arrivals_tick(struct trunks *trunks)
+struct choice {
+    struct arrival *arrival; /* NULL if the parcel fits no call */
+    struct fit fit;
+};
+
+/* The call that the parcel fits with the least doubt. Of two alike it is the one that had a packet last. */
+static struct choice choose_call(struct arrival *latest, const struct parcel *parcel)
 {
-    uint64_t now = trunks->hub->now;
-    while (!g_sequence_is_empty(trunks->schedule)) {
-        struct arrival *arrival = g_sequence_get(g_sequence_get_begin_iter(trunks->schedule));
-        if (arrival->due > now + TOGETHER)
-            return arrival->due;
-        take_turn(arrival, now);
+    struct choice best = {0};
+    struct arrival *arrival = latest;
+    for (unsigned tried = 0; arrival && tried < CALLS_TRIED; tried++, arrival = arrival->earlier) {
+        struct fit fit = lineup_fit(&arrival->lineup, parcel);
+        const struct parcel *last = lineup_parcel(&arrival->lineup, arrival->lineup.parcels->len - 1);
+        if (last->stream != parcel->stream && is_shadow(arrival))
+            continue;
+        /* So far it may be no more than a repeated header. */
+        if (arrival->state == ARRIVAL_SUSPECT && last->seen && parcel_step(last, parcel) != 0)
+            fit.doubt++;
+        if (fit.kind && (!best.arrival || fit.doubt < best.fit.doubt ||
+                         (fit.doubt == best.fit.doubt && arrival->last_arrived > best.arrival->last_arrived)))
+            best = (struct choice){arrival, fit};
     }
-    return UINT64_MAX;
+    return best;
+}
+
+/* The memory has nothing yet of a call that is still a suspect. */
+static enum recall recall_parcel(const struct trunk *trunk, uint32_t radio, const struct arrival *latest,
+                                 const struct parcel *parcel)
+{
+    const struct arrival *arrival = latest;
+    for (unsigned tried = 0; arrival && tried < CALLS_TRIED; tried++, arrival = arrival->earlier) {
+        if (arrival->state == ARRIVAL_SUSPECT && !parcel->twin && lineup_has(&arrival->lineup, parcel))
+            return RECALL_PACKET;
+    }
+    return memory_recall(trunk->taken, radio, note_of(parcel));
+}
+
+/* Whether a call can have a packet whose very bytes have come before. Headers and silence can be alike. */
+static bool may_take_again(const struct choice *choice, const struct parcel *parcel)
+{
+    if (!choice->arrival)
+        return !parcel->speech && parcel->part != PART_TERMINATOR;
+    if (choice->fit.kind == FIT_TWIN)
+        return true;
+    return !parcel->speech && choice->fit.doubt <= DOUBT_CLOSE + (choice->arrival->state == ARRIVAL_SUSPECT);
+}
+
+static void take(struct trunk *trunk, const struct obp_packet *packet, const struct parcel *parcel,
+                 const struct choice *choice)
+{
+    struct arrival *arrival = choice->arrival;
+    if (arrival->finished || choice->fit.place < arrival->lineup.played)
+        trunk_drop(trunk, arrival->state == ARRIVAL_COPY ? TRUNK_DROP_LOOP : TRUNK_DROP_LATE, packet, 1);
+    else if (lineup_waiting(&arrival->lineup) >= WAITING_MAX)
+        trunk_drop(trunk, TRUNK_DROP_ROOM, packet, 1);
+    else
+        store(arrival, parcel, choice->fit.place);
+}
+
+static void drop_replay(struct trunk *trunk, const struct obp_packet *packet, const struct parcel *parcel,
+                        struct arrival *latest)
+{
+    if (latest && parcel->speech)
+        latest->old_speech++;
+    trunk_drop(trunk, TRUNK_DROP_REPLAY, packet, 1);
+}
+
+void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t print)
+{
+    if (!packet->source || !packet->destination) {
+        trunk_drop(trunk, TRUNK_DROP_ID, packet, 1);
+        return;
+    }
+    struct parcel parcel = parcel_read(packet, (uint32_t)print, trunk->hub->now);
+    struct arrival *latest =
+        g_hash_table_lookup(trunk->latest, key_of(trunk, packet, trunk_slot_of(trunk, packet), parcel.data));
+    struct choice choice = choose_call(latest, &parcel);
+    if (choice.fit.kind == FIT_REPEAT) {
+        drop_replay(trunk, packet, &parcel, latest);
+        return;
+    }
+    parcel.twin = choice.fit.kind == FIT_TWIN;
+
+    /* The next packet in a running call's sequence needs no search, and a steady tone may well repeat one. */
+    bool expected = choice.arrival && choice.arrival->state != ARRIVAL_SUSPECT &&
+                    choice.arrival->lineup.counting && !choice.fit.doubt;
+    enum recall recall = expected ? RECALL_STREAM : recall_parcel(trunk, packet->source, latest, &parcel);
+    parcel.seen = recall == RECALL_PACKET;
+    if (parcel.seen && !may_take_again(&choice, &parcel)) {
+        if (parcel.part <= PART_HEADER) {
+            open_arrival(trunk, packet, &parcel, recall);
+            return;
+        }
+        drop_replay(trunk, packet, &parcel, latest);
+    } else if (choice.arrival) {
+        take(trunk, packet, &parcel, &choice);
+    } else {
+        open_arrival(trunk, packet, &parcel, recall);
+    }
 }

@@ -1,12 +1,33 @@
 /* Calls on their way to a trunk. A trunk's slots are never held, so it is sent every call that it subscribes
  * to. */
-#include "control/trunks/trunks.h"
+#include "control/trunks/arrival.h"
+#include "control/trunks/stream_ids.h"
+#include "shm/decide.h"
+#include "wire/data/call.h"
+#include "wire/said.h"
 
-struct departure_stream {
+/* What one call has in common on all trunks. */
+struct outgoing {
+    uint64_t token;
+    unsigned users;
+    uint32_t stream;
+    uint8_t resumed_at; /* its sequence when this control process took it over, or 0 */
+    bool relayed;       /* it came by a trunk */
+    bool lap;           /* and has not shown that it is new */
+    bool withheld;      /* and may be circling */
+    bool noted;         /* the memory has its first packet */
+    uint32_t noted_sequence;
+    enum packet_type noted_type;
+};
+
+struct departure {
     struct obp_packet packet; /* all but its type and burst */
+    struct outgoing *call;
     uint32_t slot;
-    bool relayed; /* it came by another trunk */
+    bool open; /* the far end has had its start, and no terminator */
+    bool emergency;
     uint64_t last;
+    GList age;
 };
 
 static bool has_talkgroup(const struct site *site, unsigned slot, uint32_t talkgroup)
@@ -24,65 +45,199 @@ unsigned trunk_slot_of(const struct trunk *trunk, const struct obp_packet *packe
            (packet->second_slot || !has_talkgroup(site, 0, packet->destination));
 }
 
-/* In shared memory, for a control that takes the call over. */
+/* The sequence is kept in shared memory, for a control that takes the call over. NULL if the slot has gone on
+ * to another call, or its index to another owner. */
 static uint8_t *kept_sequence(const struct hub *hub, uint64_t token)
 {
     uint32_t source = token_source(token);
+    const struct slot_in *in = &hub->shm->in[source];
+    if (PEEK(in->serial) != token_serial(token) ||
+        PEEK(in->tally.generation) != PEEK(hub->shm->repeaters[slot_repeater(source)].generation))
+        return NULL;
     return &hub->shm->sessions[slot_repeater(source)].trunk_sequence[slot_number(source)];
 }
 
-static struct departure_stream *open_stream(struct trunk *trunk, const struct slot_message *copy)
+static void keep_sequence(const struct hub *hub, uint64_t token, uint8_t sequence)
 {
+    uint8_t *kept = kept_sequence(hub, token);
+    if (kept)
+        *kept = sequence;
+}
+
+static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uint32_t radio)
+{
+    const struct hub *hub = trunks->hub;
+    const struct lane *lane = lane_of_call(trunks, token, radio);
+    const uint8_t *kept = kept_sequence(hub, token);
+    struct outgoing *call = g_new(struct outgoing, 1);
+    *call = (struct outgoing){token, .relayed = lane != NULL};
+    if (lane && stream_ids_claim(trunks->stream_ids, lane->stream)) {
+        call->stream = lane->stream;
+    } else {
+        /* A control that takes the call over comes to the same ID. */
+        call->stream = (uint32_t)hash_word(&hub->shm->radios.key, token_call(token));
+        stream_ids_claim(trunks->stream_ids, call->stream);
+    }
+    if (kept && PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
+        call->resumed_at = *kept;
+    call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN && loops_laps_are_spent(trunks, radio);
+    call->lap = lane && lane->originality != ORIGINALITY_PROVEN;
+    g_hash_table_insert(trunks->outgoing, hub_key(hub, token_call(token)), call);
+    return call;
+}
+
+static struct departure *open_departure(struct trunk *trunk, const struct slot_message *copy)
+{
+    gpointer key = hub_key(trunk->hub, token_call(copy->token));
     struct lc lc = local_read_lc(trunk->hub, copy);
-    struct departure_stream *stream = g_new(struct departure_stream, 1);
-    *stream = (struct departure_stream){
-        {0, lc_source(&lc), lc_destination(&lc), trunk_site(trunk)->network_id, .private = !lc_is_group(&lc)},
-        copy->slot};
+    struct outgoing *call = g_hash_table_lookup(trunk->trunks->outgoing, key);
+    if (!call)
+        call = open_outgoing(trunk->trunks, copy->token, lc_source(&lc));
+    call->users++;
+
+    struct departure *departure = g_new(struct departure, 1);
+    *departure = (struct departure){{0, lc_source(&lc), lc_destination(&lc), trunk_site(trunk)->network_id,
+                                     call->stream, .private = !lc_is_group(&lc)},
+                                    call,
+                                    copy->slot,
+                                    .emergency = lc.bytes[LC_OPTIONS] & LC_EMERGENCY,
+                                    .age.data = departure};
     /* The slot bit is set only where the far end could not tell without it, since a standard trunk has it
      * clear. */
-    stream->packet.second_slot =
-        !stream->packet.private && slot_number(copy->slot) != trunk_slot_of(trunk, &stream->packet);
-    stream->relayed =
-        arrival_stream(trunk->trunks, slot_repeater(token_source(copy->token)), &stream->packet.stream);
-    if (!stream->relayed) /* the same on every trunk */
-        stream->packet.stream = (uint32_t)hash_word(&trunk->hub->shm->radios.key, token_call(copy->token));
-    if (PEEK(trunk->hub->shm->in[token_source(copy->token)].tally.started) < trunk->trunks->started)
-        stream->packet.sequence = *kept_sequence(trunk->hub, copy->token);
+    departure->packet.second_slot =
+        !departure->packet.private && slot_number(copy->slot) != trunk_slot_of(trunk, &departure->packet);
+    if (call->resumed_at && !trunk->reloaded) {
+        departure->packet.sequence = call->resumed_at;
+        departure->open = true;
+        trunk->counts[TRUNK_CALLS_OUT]++;
+    }
+    g_hash_table_insert(trunk->departures, key, departure);
+    g_queue_push_tail_link(&trunk->departures_by_age, &departure->age);
+    return departure;
+}
+
+static void count_lap(const struct hub *hub, const struct outgoing *call, struct talker *talker)
+{
+    if (!call->noted && (!call->lap || elapsed(hub->now, talker->last_lap) > LOOP_WINDOW))
+        talker->laps = 0;
+    if (!call->lap)
+        return;
+    talker->laps += !call->noted;
+    talker->last_lap = hub->now;
+}
+
+/* Notes a packet once, however many trunks it goes to. */
+static void remember(struct trunk *trunk, struct departure *departure, const struct slot_message *copy)
+{
+    struct outgoing *call = departure->call;
+    const struct packet *packet = &copy->packet;
+    if (call->noted && call->noted_sequence == packet_sequence(packet) &&
+        call->noted_type == packet_type(packet) && call->users > 1)
+        return;
+    struct note note = {call->stream, .said = said_mark(packet)};
+    if (!call->noted)
+        note.flags |= NOTE_FIRST;
+    if (copy->token & OWNER_DATA)
+        note.flags |= NOTE_DATA;
+    if (call->relayed)
+        note.flags |= NOTE_RELAYED;
+    if (departure->emergency || token_rank(copy->token) == RANK_EMERGENCY ||
+        (packet_type(packet) == PACKET_CSBK && signalling_read(packet).kind == CSBK_ALARM))
+        note.flags |= NOTE_EMERGENCY;
+    count_lap(trunk->hub, call, memory_add(trunk->trunks->sent, departure->packet.source, note));
+    call->noted = true;
+    call->noted_sequence = packet_sequence(packet);
+    call->noted_type = packet_type(packet);
+}
+
+static void send_packet(struct trunk *trunk, struct departure *departure, const struct packet *packet)
+{
+    departure->packet.type = packet_type(packet);
+    departure->open = departure->packet.type != PACKET_TERMINATOR;
+    packet_read_burst(packet, departure->packet.burst);
+    /* A trunk that joined late counts by itself, and must not disturb the count of the others. */
+    uint8_t *kept = kept_sequence(trunk->hub, departure->call->token);
+    if (kept && (!departure->call->noted || *kept == departure->packet.sequence))
+        *kept = departure->open ? departure->packet.sequence + 1 : 0;
+    trunk_send(trunk, &departure->packet);
+    departure->packet.sequence++;
+}
+
+static void begin_sending(struct trunk *trunk, struct departure *departure, const struct slot_message *copy)
+{
     trunk->counts[TRUNK_CALLS_OUT]++;
-    return stream;
+    if (copy->token & OWNER_DATA || packet_type(&copy->packet) == PACKET_VOICE_HEADER)
+        return;
+    struct packet header;
+    compose_header(&header,
+                   &(struct stream){local_read_lc(trunk->hub, copy), 0, packet_colour(&copy->packet)});
+    send_packet(trunk, departure, &header);
+}
+
+/* A call that is held back goes on after all once it says something new. */
+static bool is_withheld(const struct trunks *trunks, const struct departure *departure)
+{
+    struct outgoing *call = departure->call;
+    if (!call->withheld)
+        return false;
+    const struct lane *lane = lane_of_call(trunks, call->token, departure->packet.source);
+    if (lane && lane->originality == ORIGINALITY_PROVEN)
+        call->withheld = call->lap = false;
+    return call->withheld;
+}
+
+/* A terminator is of no use with no call before it, nor a second copy for a trunk that is in two lists. */
+static bool is_of_use(const struct departure *departure, const struct slot_message *copy)
+{
+    return copy->slot == departure->slot &&
+           packet_destination(&copy->packet) == departure->packet.destination &&
+           (departure->open || departure->call->withheld || packet_type(&copy->packet) != PACKET_TERMINATOR);
 }
 
 void departure_hear(struct local *local, const struct slot_message *copy)
 {
     struct trunk *trunk = (struct trunk *)local;
-    gpointer key = hub_key(trunk->hub, token_call(copy->token));
-    struct departure_stream *stream = g_hash_table_lookup(trunk->departures, key);
-    bool first = !stream;
-    if (packet_type(&copy->packet) >= PACKET_WAKEUP || !trunk_site(trunk) ||
-        (first && packet_type(&copy->packet) == PACKET_TERMINATOR))
+    if (packet_type(&copy->packet) >= PACKET_WAKEUP || !trunk_site(trunk)) {
+        trunk->counts[TRUNK_SKIPPED]++;
         return;
-    if (first)
-        g_hash_table_insert(trunk->departures, key, stream = open_stream(trunk, copy));
-    if (copy->slot != stream->slot ||
-        packet_destination(&copy->packet) != stream->packet.destination) /* it is in two lists */
-        return;
-    stream->last = trunk->hub->now;
-    stream->packet.type = packet_type(&copy->packet);
-    packet_read_burst(&copy->packet, stream->packet.burst);
-    if (!stream->relayed)
-        loops_note(trunk->trunks, 0, &stream->packet, first);
-    *kept_sequence(trunk->hub, copy->token) = stream->packet.sequence + 1;
-    trunk_send(trunk, &stream->packet);
-    stream->packet.sequence++;
+    }
+    struct departure *departure =
+        g_hash_table_lookup(trunk->departures, hub_key(trunk->hub, token_call(copy->token)));
+    if (!departure)
+        departure = open_departure(trunk, copy);
+    departure->last = trunk->hub->now;
+    g_queue_unlink(&trunk->departures_by_age, &departure->age);
+    g_queue_push_tail_link(&trunk->departures_by_age, &departure->age);
+
+    if (!is_of_use(departure, copy)) {
+        trunk->counts[TRUNK_SKIPPED]++;
+    } else if (is_withheld(trunk->trunks, departure)) {
+        trunk_drop(trunk, TRUNK_DROP_LAPS, &departure->packet, 1);
+    } else {
+        if (!departure->open)
+            begin_sending(trunk, departure, copy);
+        send_packet(trunk, departure, &copy->packet);
+        remember(trunk, departure, copy);
+    }
 }
 
-static gboolean is_over(UNUSED gpointer key, gpointer stream, gpointer context)
+void departures_expire(struct trunk *trunk, uint64_t before)
 {
-    const struct hub *hub = context;
-    return elapsed(hub->now, ((struct departure_stream *)stream)->last) > hub->config->call_timeout + SECOND;
-}
-
-void departures_expire(struct trunk *trunk)
-{
-    g_hash_table_foreach_remove(trunk->departures, is_over, trunk->hub);
+    while (trunk->departures_by_age.head) {
+        struct departure *departure = trunk->departures_by_age.head->data;
+        struct outgoing *call = departure->call;
+        gpointer key = hub_key(trunk->hub, token_call(call->token));
+        union call running;
+        if (departure->last >= before)
+            return;
+        if (!--call->users) {
+            if (!owner_call(trunk->hub->shm, call->token, &running))
+                keep_sequence(trunk->hub, call->token, 0);
+            g_hash_table_remove(trunk->trunks->outgoing, key);
+            g_free(call);
+        }
+        g_hash_table_remove(trunk->departures, key);
+        g_queue_unlink(&trunk->departures_by_age, &departure->age);
+        g_free(departure);
+    }
 }

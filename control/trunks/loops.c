@@ -1,73 +1,242 @@
-/*
- * Telling a new call from one that has come round again. A stream keeps its ID from hub to hub, so the first
- * to bring an ID wins. Against peers that give it a new one, a radio that was just heard one way is not
- * believed from another.
- */
-#include "control/trunks/trunks.h"
-#include "shm/decide.h"
+/* Telling a new call from a loop, an echo, a replay or the stragglers of another call, by what it says. */
+#include "control/trunks/arrival.h"
 
-#define STREAM_MEMORY HOUR
-#define FORGET_INTERVAL MINUTE
+/* How long a suspect that has said nothing yet is kept waiting. */
+#define PATIENCE (3 * SECOND)
+#define EMERGENCY_PATIENCE SECOND
+#define LONGEST_PATIENCE (20 * SECOND) /* when a hint speaks against it */
 
-/* Short, because the same radio's next call may well win the race by another trunk. */
-#define TRUNK_ECHO_WINDOW SECOND
-
-enum { STREAMS_MAX = 1000000, ORIGIN_BITS = 32 };
-
-struct speaker {
-    uint32_t origin;
-    uint64_t last;
+enum {
+    PROOF = 2,        /* different bursts of speech */
+    FRAGMENT_MAX = 2, /* bursts or blocks that are no call by themselves */
+    LAPS_MAX = 5,
 };
 
-static gpointer stream_key(const struct trunks *trunks, const struct obp_packet *packet)
+bool loops_laps_are_spent(const struct trunks *trunks, uint32_t radio)
 {
-    return hub_key(trunks->hub, (uint64_t)packet->source << 32 | packet->stream);
+    const struct talker *talker = memory_find(trunks->sent, radio);
+    return talker && talker->laps >= LAPS_MAX && elapsed(trunks->hub->now, talker->last_lap) <= LOOP_WINDOW;
 }
 
-enum novelty loops_judge(const struct trunks *trunks, uint32_t origin, const struct obp_packet *packet)
+static struct search search_for(const struct arrival *arrival)
 {
-    uint64_t seen = GPOINTER_TO_SIZE(g_hash_table_lookup(trunks->streams, stream_key(trunks, packet)));
-    const struct speaker *speaker =
-        g_hash_table_lookup(trunks->speakers, hub_key(trunks->hub, packet->source));
-    if (seen)
-        return (uint32_t)seen == origin ? CALL_IS_REPLAYED : CALL_IS_LOOPED;
-    bool echo =
-        speaker && speaker->origin != origin &&
-        elapsed(trunks->hub->now, speaker->last) <= (speaker->origin ? TRUNK_ECHO_WINDOW : ECHO_WINDOW);
-    return echo ? CALL_IS_LOOPED : CALL_IS_NEW;
+    if (arrival->data)
+        return (struct search){arrival->first.source, arrival->since, .with = NOTE_DATA};
+    return (struct search){arrival->first.source, arrival->since, .without = NOTE_DATA};
 }
 
-void loops_note(struct trunks *trunks, uint32_t origin, const struct obp_packet *packet, bool first)
+/* What was relayed is also in the memory of the trunk that brought it, which may be this call's own. */
+static bool went_another_way(const struct arrival *arrival, struct search search, bool relayed_too)
 {
-    const struct hub *hub = trunks->hub;
-    struct speaker *speaker = g_hash_table_lookup(trunks->speakers, hub_key(hub, packet->source));
-    if (!speaker)
-        g_hash_table_insert(trunks->speakers, hub_key(hub, packet->source),
-                            speaker = g_new(struct speaker, 1));
-    *speaker = (struct speaker){origin, hub->now};
-    if (first)
-        g_hash_table_insert(trunks->streams, stream_key(trunks, packet),
-                            GSIZE_TO_POINTER(hub->now / SECOND << ORIGIN_BITS | origin));
+    const struct trunks *trunks = arrival->trunk->trunks;
+    for (guint i = 0; i < trunks->all->len; i++) {
+        const struct trunk *trunk = g_ptr_array_index(trunks->all, i);
+        if (trunk != arrival->trunk && memory_holds(trunk->taken, &search))
+            return true;
+    }
+    if (!relayed_too)
+        search.without |= NOTE_RELAYED;
+    return memory_holds(trunks->sent, &search);
 }
 
-static gboolean stream_is_old(UNUSED gpointer key, gpointer value, gpointer before)
+static bool is_running(const struct arrival *arrival)
 {
-    return (GPOINTER_TO_SIZE(value) >> ORIGIN_BITS) * SECOND < *(uint64_t *)before;
+    return arrival->state == ARRIVAL_ADMITTED && !arrival->finished && !arrival->lineup.complete;
 }
 
-static gboolean speaker_is_old(UNUSED gpointer key, gpointer speaker, gpointer before)
+bool loops_suspect(struct arrival *arrival, const struct parcel *parcel, enum recall recall)
 {
-    return ((struct speaker *)speaker)->last < *(uint64_t *)before;
+    const struct arrival *earlier = arrival->earlier;
+    struct grounds *grounds = &arrival->grounds;
+    arrival->since = elapsed(arrival->opened, LOOP_WINDOW);
+    if (earlier && earlier->was_copy && !earlier->lineup.complete) /* a long copy may go on after a gap */
+        arrival->since = earlier->since;
+    /* Data that this trunk brings again is a retry, until there has been too much of it. */
+    bool relayed_too = !arrival->data || loops_laps_are_spent(arrival->trunk->trunks, arrival->first.source);
+    grounds->elsewhere = went_another_way(arrival, search_for(arrival), relayed_too);
+    grounds->old_stream = recall != RECALL_NOTHING;
+    grounds->overlap = !arrival->data && earlier && is_running(earlier);
+    grounds->trailing = earlier && parcel->part >= PART_BODY;
+    return grounds->elsewhere || grounds->old_stream || grounds->overlap || grounds->trailing;
 }
 
-void loops_forget(struct trunks *trunks)
+static bool is_known(const struct arrival *arrival, const struct parcel *parcel, bool relayed_too)
 {
-    uint64_t now = trunks->hub->now;
-    bool crowded = g_hash_table_size(trunks->streams) > STREAMS_MAX;
-    if (now < trunks->next_forgetting)
-        return;
-    trunks->next_forgetting = now + FORGET_INTERVAL;
-    g_hash_table_foreach_remove(trunks->streams, stream_is_old,
-                                &(uint64_t){now - (crowded ? 5 * MINUTE : STREAM_MEMORY)});
-    g_hash_table_foreach_remove(trunks->speakers, speaker_is_old, &(uint64_t){now - ECHO_WINDOW});
+    struct search search = search_for(arrival);
+    search.said = parcel->said;
+    if (went_another_way(arrival, search, relayed_too))
+        return true;
+    return arrival->grounds.overlap && !arrival->noted && memory_holds(arrival->trunk->taken, &search);
+}
+
+/* Whether the call's stream ID has just come or gone another way. It counts against an emergency only if that
+ * call was one too. */
+static bool stream_went_another_way(const struct arrival *arrival)
+{
+    struct search search = search_for(arrival);
+    search.stream = &arrival->first.stream;
+    if (arrival->emergency)
+        search.with |= NOTE_EMERGENCY;
+    return went_another_way(arrival, search, false);
+}
+
+/* Counts up to PROOF different marks. `first` starts at 0. */
+static unsigned count_mark(uint32_t *first, uint32_t said)
+{
+    if (!*first)
+        *first = said;
+    return *first == said ? 1 : PROOF;
+}
+
+/* A copy may overtake its original for a moment, so what is unknown counts only when it has waited. */
+static bool has_settled(const struct arrival *arrival, uint64_t arrived, uint64_t now)
+{
+    return elapsed(now, arrived) >= trunk_site(arrival->trunk)->jitter_buffer;
+}
+
+/* What the waiting parcels of a suspect show. */
+struct evidence {
+    unsigned known, unknown; /* different bursts of speech up to PROOF, or packets of data */
+    unsigned bodies;
+    bool all_seen;    /* every packet has come before, byte for byte */
+    bool own_opening; /* it has a header or a preamble that has not */
+};
+
+static struct evidence weigh(struct arrival *arrival, uint64_t now)
+{
+    const struct lineup *lineup = &arrival->lineup;
+    struct evidence evidence = {.all_seen = true};
+    uint32_t first_known = 0;
+    uint32_t first_unknown = 0;
+    for (guint i = lineup->played; i < lineup->parcels->len; i++) {
+        struct parcel *parcel = lineup_parcel(lineup, i);
+        evidence.all_seen &= parcel->seen;
+        evidence.own_opening |= parcel->part <= PART_HEADER && !parcel->seen;
+        evidence.bodies += parcel->part == PART_BODY;
+        /* Preambles are much alike, so they count only in a call that has nothing else. */
+        bool telling_data = parcel->data && parcel->said && (parcel->part != PART_OPENING || !lineup->headed);
+        if (!parcel->speech && !telling_data)
+            continue;
+        if (!parcel->known)
+            parcel->known = is_known(arrival, parcel, !arrival->data);
+        bool unknown = !parcel->known && !parcel->seen &&
+                       (!arrival->grounds.elsewhere || has_settled(arrival, parcel->arrived, now));
+        if (parcel->known && parcel->speech)
+            evidence.known = GREATER(evidence.known, count_mark(&first_known, parcel->said));
+        else if (unknown && parcel->speech)
+            evidence.unknown = GREATER(evidence.unknown, count_mark(&first_unknown, parcel->said));
+        else if (parcel->known)
+            evidence.known++;
+        else if (unknown && parcel->part != PART_OPENING)
+            evidence.unknown++;
+    }
+    return evidence;
+}
+
+/* With its headers lost, only the LC in bursts B to E shows an emergency. */
+static bool embeds_emergency(const struct lineup *lineup)
+{
+    uint32_t fragments[LC_FRAGMENTS] = {0};
+    struct lc lc;
+    for (guint i = lineup->played; i < lineup->parcels->len; i++) {
+        const struct parcel *parcel = lineup_parcel(lineup, i);
+        if (parcel->type >= PACKET_VOICE_B && parcel->type <= PACKET_VOICE_E)
+            fragments[parcel->type - PACKET_VOICE_B] = burst_fragment(parcel->burst);
+        if (parcel->type == PACKET_VOICE_E && lc_from_fragments(fragments, &lc) && lc_is_voice(&lc))
+            return lc.bytes[LC_OPTIONS] & LC_EMERGENCY;
+    }
+    return false;
+}
+
+/* An emergency may well have the same bytes as the last one. It is a repeat only on that one's heels. */
+static bool is_replay(const struct arrival *arrival, const struct evidence *evidence)
+{
+    const struct arrival *earlier = arrival->earlier;
+    if (!evidence->all_seen)
+        return false;
+    return !arrival->emergency || arrival->old_speech >= PROOF ||
+           (earlier && earlier->noted && elapsed(arrival->opened, earlier->last_arrived) < SECOND / 2);
+}
+
+static bool is_fragment(const struct arrival *arrival, const struct evidence *evidence)
+{
+    bool whole = arrival->lineup.headed && arrival->lineup.complete;
+    return !evidence->own_opening && !whole && evidence->bodies <= FRAGMENT_MAX;
+}
+
+static enum judgement judge_voice(struct arrival *arrival, uint64_t now, bool over)
+{
+    struct evidence evidence = weigh(arrival, now);
+    bool fragment = is_fragment(arrival, &evidence);
+    if (evidence.known >= PROOF)
+        return JUDGED_COPY;
+    if (evidence.unknown >= PROOF && !fragment)
+        return JUDGED_NEW;
+
+    if (!arrival->lineup.headed && !arrival->emergency)
+        arrival->emergency = embeds_emergency(&arrival->lineup);
+    bool replay = is_replay(arrival, &evidence);
+    bool hinted = !evidence.unknown && (arrival->was_copy || stream_went_another_way(arrival));
+    uint64_t patience = arrival->emergency ? EMERGENCY_PATIENCE : PATIENCE;
+    if (replay || hinted)
+        patience = LONGEST_PATIENCE;
+    if (!over && elapsed(now, arrival->opened) < patience)
+        return JUDGED_NOT_YET;
+
+    if (replay)
+        return JUDGED_REPLAY;
+    if (hinted)
+        return JUDGED_COPY;
+    if (!fragment || (arrival->emergency && !arrival->earlier))
+        return JUDGED_UNPROVEN;
+    return evidence.known ? JUDGED_COPY : JUDGED_LATE;
+}
+
+/* Whether all that the data says has been sent on from this trunk lately. */
+static bool was_relayed(const struct arrival *arrival)
+{
+    const struct lineup *lineup = &arrival->lineup;
+    for (guint i = lineup->played; i < lineup->parcels->len; i++) {
+        if (!is_known(arrival, lineup_parcel(lineup, i), true))
+            return false;
+    }
+    return true;
+}
+
+static enum judgement judge_data(struct arrival *arrival, uint64_t now, bool over)
+{
+    struct evidence evidence = weigh(arrival, now);
+    bool fragment = is_fragment(arrival, &evidence);
+    if (evidence.unknown && !fragment) {
+        if (!loops_laps_are_spent(arrival->trunk->trunks, arrival->first.source) || !was_relayed(arrival))
+            return JUDGED_NEW;
+    }
+    if (!over)
+        return JUDGED_NOT_YET;
+    if (is_replay(arrival, &evidence))
+        return JUDGED_REPLAY;
+    if (arrival->emergency)
+        return stream_went_another_way(arrival) ? JUDGED_COPY : JUDGED_UNPROVEN;
+    if (evidence.known && !evidence.unknown)
+        return JUDGED_COPY;
+    return fragment ? JUDGED_LATE : JUDGED_UNPROVEN;
+}
+
+enum judgement loops_judge(struct arrival *arrival, uint64_t now)
+{
+    bool ended = arrival->lineup.complete || elapsed(now, arrival->last_arrived) >= arrival_pause(arrival);
+    bool over = ended && has_settled(arrival, arrival->last_arrived, now);
+    return arrival->data ? judge_data(arrival, now, over) : judge_voice(arrival, now, over);
+}
+
+enum judgement loops_review(struct arrival *arrival, const struct parcel *parcel)
+{
+    if (!parcel->speech)
+        return JUDGED_NOT_YET;
+    /* What it has said itself has been relayed by now, and is no evidence. */
+    if (parcel->said == arrival->first_unknown)
+        return JUDGED_NOT_YET;
+    if (is_known(arrival, parcel, true))
+        return count_mark(&arrival->first_known, parcel->said) == PROOF ? JUDGED_COPY : JUDGED_NOT_YET;
+    return count_mark(&arrival->first_unknown, parcel->said) == PROOF ? JUDGED_NEW : JUDGED_NOT_YET;
 }

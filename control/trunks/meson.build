@@ -1,2 +1,3 @@
 control_sources += files(
-  'arrivals.c', 'departures.c', 'loops.c', 'port.c', 'trunks.c')
+  'arrivals.c', 'departures.c', 'drops.c', 'lanes.c', 'lineup.c', 'loops.c', 'memory.c', 'playing.c', 'port.c',
+  'stream_ids.c', 'trunks.c')

@@ -35,13 +35,18 @@ void trunk_send(struct trunk *trunk, const struct obp_packet *packet)
 {
     uint8_t bytes[OBP_LENGTH];
     struct sockaddr_in to = socket_address(trunk->remote.address, trunk->remote.port);
-    if (!obp_write(bytes, packet))
+    if (!obp_write(bytes, packet)) {
+        trunk->counts[TRUNK_SKIPPED]++;
         return;
+    }
     sign(trunk, bytes, bytes + OBP_BODY);
     bool sent = trunk->port && trunk->remote.address && !PEEK(trunk->hub->shm->standby) &&
                 sendto(event_get_fd(trunk->port->event), bytes, sizeof(bytes), 0, (struct sockaddr *)&to,
                        sizeof(to)) > 0;
-    trunk->counts[sent ? TRUNK_PACKETS_OUT : TRUNK_UNSENT]++;
+    if (sent)
+        trunk->counts[TRUNK_PACKETS_OUT]++;
+    else
+        trunk_drop(trunk, TRUNK_DROP_DOWN, packet, 1);
 }
 
 /* A far end that has moved shows it by its signature. That only hastens the look-up of its name, which
@@ -65,7 +70,7 @@ static void on_stranger(struct trunk_port *port, struct endpoint from, const uin
 static void on_packet(struct trunk_port *port, struct endpoint from, const uint8_t *bytes, size_t length)
 {
     struct trunk *trunk = NULL;
-    struct obp_packet packet;
+    struct obp_packet packet = {0};
     for (guint i = 0; !trunk && i < port->trunks->all->len; i++) {
         struct trunk *one = g_ptr_array_index(port->trunks->all, i);
         trunk = one->port == port && endpoint_equal(one->remote, from) ? one : NULL;
@@ -73,15 +78,14 @@ static void on_packet(struct trunk_port *port, struct endpoint from, const uint8
     if (!trunk) {
         on_stranger(port, from, bytes, length);
     } else if (length != OBP_LENGTH) {
-        complain(trunk->hub, from, "trunk_version",
-                 "trunk %s: ignored a packet of %zu bytes; set the far end to plain OpenBridge, with no "
-                 "extensions",
-                 trunk->local.name, length);
+        trunk_drop(trunk, TRUNK_DROP_LENGTH, NULL, 1);
     } else if (!is_signed_for(trunk, bytes)) {
-        trunk->counts[TRUNK_BAD_KEY]++;
-        complain(trunk->hub, from, "trunk_key",
-                 "trunk %s: a packet's HMAC is wrong; give both ends the same key", trunk->local.name);
-    } else if (obp_read(bytes, &packet) && !PEEK(trunk->hub->shm->standby)) {
+        trunk_drop(trunk, TRUNK_DROP_KEY, NULL, 1);
+    } else if (!obp_read(bytes, &packet)) {
+        trunk_drop(trunk, TRUNK_DROP_TYPE, packet.source ? &packet : NULL, 1);
+    } else if (PEEK(trunk->hub->shm->standby)) {
+        trunk_drop(trunk, TRUNK_DROP_STANDBY, &packet, 1);
+    } else {
         trunk->last_heard = trunk->hub->now;
         arrival_receive(trunk, &packet, get_word(bytes + OBP_BODY));
     }

@@ -5,9 +5,14 @@
 #include "base/text.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
+#include "control/trunks/lanes.h"
+#include "control/trunks/memory.h"
+#include "control/trunks/stream_ids.h"
 
 #define UPKEEP_INTERVAL (250 * MS)
 #define RESOLVE_RETRY (5 * SECOND)
+#define REPLAY_MEMORY HOUR
+#define SENT_MEMORY (10 * MINUTE) /* enough for a long call, and for its return by a far parrot */
 
 #define X(id, name, help) {name, help},
 const struct counter_name trunk_counter_names[TRUNK_COUNTER_COUNT] = {TRUNK_COUNTERS(X)};
@@ -90,13 +95,13 @@ static void free_trunk(gpointer pointer)
 {
     struct trunk *trunk = pointer;
     arrivals_clear(trunk);
-    for (guint i = 0; i < trunk->lanes->len; i++)
-        session_remove(trunk->hub, g_array_index(trunk->lanes, uint32_t, i), NULL);
+    lanes_close_all(trunk);
+    departures_expire(trunk, UINT64_MAX);
     session_remove(trunk->hub, trunk->session, NULL);
     trunk_port_release(trunk->trunks, trunk->port);
-    g_array_unref(trunk->lanes);
-    g_queue_clear(&trunk->idle_lanes);
-    g_hash_table_unref(trunk->arrivals);
+    memory_free(trunk->taken);
+    g_hash_table_unref(trunk->conversations);
+    g_hash_table_unref(trunk->shares);
     g_hash_table_unref(trunk->departures);
     g_hash_table_unref(trunk->latest);
     g_free(trunk->remote_text);
@@ -114,10 +119,12 @@ static void add_trunk(struct trunks *trunks, const struct site *site)
         g_free(trunk);
         return;
     }
-    trunk->lanes = g_array_new(false, false, sizeof(uint32_t));
-    trunk->arrivals = g_hash_table_new(NULL, NULL);
+    trunk->reloaded = trunks->configs != 0;
+    trunk->taken = memory_new(trunks->hub, REPLAY_MEMORY);
+    trunk->conversations = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_queue_free);
+    trunk->shares = g_hash_table_new(NULL, NULL);
     trunk->latest = g_hash_table_new(NULL, NULL);
-    trunk->departures = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    trunk->departures = g_hash_table_new(NULL, NULL);
     g_ptr_array_add(trunks->all, trunk);
 }
 
@@ -152,11 +159,14 @@ uint64_t trunks_tick(struct trunks *trunks)
     if (now >= trunks->next_upkeep) {
         trunks->next_upkeep = now + UPKEEP_INTERVAL;
         for (guint i = 0; i < trunks->all->len; i++) {
-            open_port(g_ptr_array_index(trunks->all, i));
-            resolve(g_ptr_array_index(trunks->all, i));
-            departures_expire(g_ptr_array_index(trunks->all, i));
+            struct trunk *trunk = g_ptr_array_index(trunks->all, i);
+            open_port(trunk);
+            resolve(trunk);
+            departures_expire(trunk, elapsed(now, trunks->hub->config->call_timeout + SECOND));
+            lanes_close_unused(trunk);
+            memory_expire(trunk->taken);
         }
-        loops_forget(trunks);
+        memory_expire(trunks->sent);
     }
     return arrivals_tick(trunks);
 }
@@ -172,8 +182,9 @@ struct trunks *trunks_new(struct hub *hub, struct event_base *base)
                               .started = hub->now,
                               .schedule = g_sequence_new(NULL),
                               .by_lane = g_hash_table_new(NULL, NULL),
-                              .streams = g_hash_table_new(NULL, NULL),
-                              .speakers = g_hash_table_new_full(NULL, NULL, NULL, g_free)};
+                              .outgoing = g_hash_table_new(NULL, NULL),
+                              .sent = memory_new(hub, SENT_MEMORY),
+                              .stream_ids = stream_ids_new(hub)};
     return trunks;
 }
 
@@ -184,8 +195,9 @@ void trunks_free(struct trunks *trunks)
     g_ptr_array_unref(trunks->ports);
     g_sequence_free(trunks->schedule);
     g_hash_table_unref(trunks->by_lane);
-    g_hash_table_unref(trunks->streams);
-    g_hash_table_unref(trunks->speakers);
+    g_hash_table_unref(trunks->outgoing);
+    memory_free(trunks->sent);
+    stream_ids_free(trunks->stream_ids);
     trunks->hub->trunks = NULL;
     g_free(trunks);
 }

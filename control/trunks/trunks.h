@@ -21,7 +21,12 @@ uint64_t trunks_tick(struct trunks *trunks);
     X(REPLAYED, "replayed", "packets that had come before")                 \
     X(LATE, "late", "packets that came after their turn")                   \
     X(LOOPED, "looped", "packets of calls that had come another way first") \
-    X(UNSENT, "unsent", "packets that could not be sent, or found no room")
+    X(UNSENT, "unsent", "packets that could not be sent, or found no room") \
+    X(BAD_LENGTH, "bad_length", "packets that were not 73 bytes long")      \
+    X(BAD_TYPE, "bad_type", "packets of a kind that the hub cannot carry")  \
+    X(BAD_ID, "bad_id", "packets whose source or destination was 0")        \
+    X(STANDBY, "standby", "packets that came while the hub was a standby")  \
+    X(SKIPPED, "skipped", "packets that a trunk has no use for, such as sync packets")
 
 enum trunk_counter {
 #define X(id, name, help) TRUNK_##id,
@@ -38,7 +43,8 @@ struct trunk {
     struct hub *hub;
     uint32_t number;  /* never used again, so that it can be remembered */
     uint32_t session; /* that listens */
-    GArray *lanes;    /* sessions, each for one incoming call at a time */
+    bool reloaded;    /* a reload added it, so no earlier control process sent it calls */
+    unsigned lanes;   /* sessions, each for one incoming call at a time */
     GQueue idle_lanes;
     struct trunk_port *port;
     struct endpoint remote; /* 0 until its name has been resolved */
@@ -46,8 +52,13 @@ struct trunk {
     bool resolving;
     uint64_t next_resolve, last_resolve, last_heard;
     struct error trouble;
-    GHashTable *arrivals, *departures;
-    GHashTable *latest; /* the last arrival for each destination */
+    GQueue arrivals;
+    GHashTable *latest;        /* the last arrival for each source, destination, slot and kind */
+    GHashTable *conversations; /* a queue of the unfinished arrivals for each destination */
+    GHashTable *shares;        /* how many arrivals each radio has */
+    struct memory *taken;      /* what has come by it */
+    GHashTable *departures;    /* by the call's token */
+    GQueue departures_by_age;
     uint64_t counts[TRUNK_COUNTER_COUNT];
 };
 
@@ -59,11 +70,12 @@ struct trunks {
     uint32_t configs, numbered;
     uint64_t started, next_upkeep;
 
-    GSequence *schedule;  /* of the arrivals, by when each is due */
-    GHashTable *by_lane;  /* the stream that each played last */
-    GHashTable *streams;  /* that have been taken or sent lately: see loops.c */
-    GHashTable *speakers; /* likewise */
-    uint64_t next_forgetting;
+    GSequence *schedule; /* of the arrivals, by when each is due */
+    uint64_t arrivals_opened;
+    GHashTable *by_lane;  /* struct lane, by its session's index */
+    GHashTable *outgoing; /* what a call's departures share, by its token */
+    struct memory *sent;  /* what has gone to any trunk */
+    struct stream_ids *stream_ids;
 };
 
 static inline bool trunk_is_up(const struct trunk *trunk)
@@ -84,23 +96,37 @@ void trunk_port_release(struct trunks *trunks, struct trunk_port *port);
 struct endpoint trunk_port_address(const struct trunk_port *port);
 void trunk_send(struct trunk *trunk, const struct obp_packet *packet);
 
-/* arrivals.c. `mark` is part of the packet's HMAC. */
-void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t mark);
-uint64_t arrivals_tick(struct trunks *trunks);
+/* drops.c: each reason has a counter and an explanation. */
+enum trunk_drop {
+    TRUNK_DROP_LENGTH,
+    TRUNK_DROP_KEY,
+    TRUNK_DROP_TYPE,
+    TRUNK_DROP_ID,
+    TRUNK_DROP_STANDBY,
+    TRUNK_DROP_REPLAY,
+    TRUNK_DROP_LATE,
+    TRUNK_DROP_LOOP,
+    TRUNK_DROP_LAPS,
+    TRUNK_DROP_ROOM,
+    TRUNK_DROP_DOWN,
+};
+
+/* `about` gives the radio and the destination. It is NULL for a packet that cannot be read. */
+void trunk_drop(struct trunk *trunk, enum trunk_drop reason, const struct obp_packet *about,
+                unsigned packets);
+
+/* arrivals.c. `print` is part of the packet's HMAC, and so the same only for the very same bytes. */
+void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t print);
 void arrivals_clear(struct trunk *trunk);
 
-/* The stream that a lane is playing. False if the session is not one. */
-bool arrival_stream(const struct trunks *trunks, uint32_t lane, uint32_t *stream);
+/* playing.c */
+uint64_t arrivals_tick(struct trunks *trunks);
 
 /* departures.c */
 void departure_hear(struct local *local, const struct slot_message *copy);
-void departures_expire(struct trunk *trunk);
+
+/* Forgets the calls whose last packet went before this time. */
+void departures_expire(struct trunk *trunk, uint64_t before);
 
 /* The slot that a packet on this trunk belongs to: the one whose list has its talkgroup. */
 unsigned trunk_slot_of(const struct trunk *trunk, const struct obp_packet *packet);
-
-/* loops.c. `origin` is a trunk's number, or 0 for this hub's own calls. */
-enum novelty { CALL_IS_NEW, CALL_IS_REPLAYED, CALL_IS_LOOPED };
-enum novelty loops_judge(const struct trunks *trunks, uint32_t origin, const struct obp_packet *packet);
-void loops_note(struct trunks *trunks, uint32_t origin, const struct obp_packet *packet, bool first);
-void loops_forget(struct trunks *trunks);

@@ -122,13 +122,13 @@ TEST(calls_go_out_signed_numbered_and_many_at_once)
 
     talk(a, CALL(a, 1, .destination = 99));
     talk(a, CALL(a, 1, .destination = 555, .private = true));
-    talk(a, CALL(a, 2, 123, 9));
+    talk(a, CALL(a, 2, 123, 9, .voice = 1));
     got = receive_all(peer, 10);
-    CHECK(!memcmp(
-        got->data,
-        as_stream(remote_call((struct call_plan){1, 123, 7}), get_be32((uint8_t *)got->data + 16), "secret")
-            ->data,
-        (size_t)10 * OBP_LENGTH));
+    CHECK(!memcmp(got->data,
+                  as_stream(remote_call((struct call_plan){1, 123, 7, .voice = 1}),
+                            get_be32((uint8_t *)got->data + 16), "secret")
+                      ->data,
+                  (size_t)10 * OBP_LENGTH));
     CHECK_EQUAL(number("trunks", "0.calls_out"), 3);
 }
 
@@ -175,7 +175,7 @@ TEST(a_wrong_key_a_wrong_source_a_replay_and_a_denied_radio_are_dropped)
     send_all(peer, as_stream(call, 4, "secret"));
     AWAIT(number("trunks", "0.replayed") == 20);
     CHECK(number("trunks", "0.bad_key") == 10 && number("trunks", "0.calls_in") == 2 &&
-          rows("problems") == 2 && rows("calls") == 1);
+          rows("problems") == 3 && rows("calls") == 1);
     HEARS_NOTHING(a);
 }
 
