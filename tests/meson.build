@@ -40,3 +40,6 @@ endif
 
 test_sources += files('system/devices.c')
 test_runs += [['system/devices']]
+
+test_sources += files('system/formats.c')
+test_runs += [['system/formats']]

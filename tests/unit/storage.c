@@ -1,10 +1,9 @@
-/* Name lists, call records and the state file. */
+/* Name lists, call records and the state that a standby follows. */
 #include <sqlite3.h>
 
-#include "bench/sim/replay.h"
 #include "control/calls/archive.h"
 #include "control/cluster/changes.h"
-#include "control/state/file.h"
+#include "control/state/records.h"
 #include "tests/support/rig.h"
 
 static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
@@ -117,53 +116,6 @@ TEST(an_archive_that_is_damaged_deep_inside_is_set_aside_when_it_takes_no_more)
     CHECK_EQUAL(shell("cmp before calls.damaged-*Z").status, 0);
     CHECK_DONE(archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
     CHECK(found->len == 1 && g_array_index(found, struct call_record, 0).source == 8);
-}
-
-/* What a release has stored must open in every later one. These files stay as they are; a new version adds
- * its own. */
-TEST(call_records_of_format_1_open)
-{
-    char *sql;
-    sqlite3 *db;
-    const char *path = text_of("%s/calls", temporary_folder());
-    CHECK(g_file_get_contents(source_path("tests/formats/calls-1.sql"), &sql, NULL, NULL));
-    CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
-          sqlite3_exec(db, later(sql, g_free), NULL, NULL, NULL) == SQLITE_OK &&
-          sqlite3_close(db) == SQLITE_OK);
-    struct archive *archive = LATER(archive_open(path, &error), archive_close);
-    GArray *found = LATER(g_array_new(false, false, sizeof(struct call_record)), g_array_unref);
-    CHECK_DONE(
-        archive &&
-        archive_find(archive, &(struct call_filter){.talkgroup = 2001}, &BOOKMARK_START, 9, found, &error) &&
-        found->len == 1);
-    const struct call_record *record = (void *)found->data;
-    CHECK(record->source == 3100001 && record->emergency && record->route == ROUTE_DYNAMIC &&
-          record->ending == ENDING_TERMINATOR && !strcmp(record->site, "a"));
-    CHECK(!archive_prune(archive, record->started + 1) &&
-          archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error) &&
-          found->len == 1);
-}
-
-TEST(a_state_file_of_format_1_opens_and_any_damage_is_noticed)
-{
-    char *hex;
-    uint8_t bytes[1024];
-    unsigned sessions = 0;
-    start_on("memory", "dynamic_timeout = 8760h\n[site a]\naddress = 127.18.0.1\ndynamic1 = 2001\n");
-    CHECK(g_file_get_contents(source_path("tests/formats/state-1.hex"), &hex, NULL, NULL));
-    size_t size = hex_read(g_strdelimit(later(hex, g_free), "\n", ' '), bytes, sizeof(bytes));
-    for (size_t i = 0; i < size; i++) {
-        bytes[i] ^= 1;
-        CHECK(!state_decode(rig.memory->hub, bytes, size, &sessions, &error));
-        bytes[i] ^= 1;
-        CHECK(!state_decode(rig.memory->hub, bytes, i, &sessions, &error));
-    }
-    CHECK_DONE(state_decode(rig.memory->hub, bytes, size, &sessions, &error) && sessions == 1);
-    struct whereabouts where;
-    CHECK(radio_find(&rig.memory->shm->radios, 3100001, &where) &&
-          rig.memory->shm->dynamic[where.slot][0].talkgroup == 2001);
-    CHECK_TEXT(word("repeaters", "0.callsign"), "SIM310001");
-    CHECK_TEXT(word("emergencies", "0.state"), "open");
 }
 
 TEST(a_standby_that_follows_the_changes_has_the_same_state)

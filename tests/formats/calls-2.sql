@@ -1,0 +1,17 @@
+BEGIN TRANSACTION;
+CREATE TABLE calls (id INTEGER PRIMARY KEY, started_us INTEGER NOT NULL, duration_us INTEGER NOT NULL, source INTEGER NOT NULL, destination INTEGER NOT NULL, network_talkgroup INTEGER NOT NULL, data INTEGER NOT NULL, emergency INTEGER NOT NULL, address INTEGER NOT NULL, repeater_id INTEGER NOT NULL, packets INTEGER NOT NULL, listeners INTEGER NOT NULL, blocked INTEGER NOT NULL, lost INTEGER NOT NULL, reordered INTEGER NOT NULL, jitter_us INTEGER NOT NULL, type TEXT, route TEXT, refused TEXT, ended_by TEXT, slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE, unheard TEXT, rssi_dbm REAL, talker_alias TEXT);
+INSERT INTO calls VALUES(1,1798103051621640,1260137,3100001,91,91,0,1,3323068417,310001,28,2,0,0,0,31,'group','talkgroup',NULL,'terminator',1,1,'a',NULL,-87.0,'N0CALL');
+INSERT INTO calls VALUES(2,1798103053621739,1260017,3100002,91,91,0,1,3323068418,310002,28,2,0,0,0,29,'group','talkgroup',NULL,'terminator',1,1,'a',NULL,-87.0,NULL);
+INSERT INTO calls VALUES(3,1798103055621756,1260013,3100666,91,0,0,1,3323068417,310001,28,0,0,0,0,37,'group','nowhere','radio_denied','terminator',1,1,'a',NULL,-87.0,NULL);
+INSERT INTO calls VALUES(4,1798103056621769,1259999,3100002,555,0,0,0,3323068418,310002,28,0,0,0,0,23,'private','all_slots',NULL,'terminator',2,2,'a','radio_unknown',NULL,NULL);
+CREATE INDEX by_time ON calls (started_us);
+CREATE INDEX by_source ON calls (source, started_us);
+CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';
+CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';
+CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) WHERE network_talkgroup != destination AND network_talkgroup;
+CREATE INDEX by_site ON calls (site, started_us);
+CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;
+CREATE INDEX by_refused_or_unheard ON calls (started_us) WHERE (refused IS NOT NULL OR unheard IS NOT NULL);
+COMMIT;
+PRAGMA application_id = 1297302344;
+PRAGMA user_version = 2;

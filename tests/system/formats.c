@@ -1,0 +1,225 @@
+/*
+ * What a release has stored must open in every later one. The samples in tests/formats/ stay as they are, and
+ * a new version adds its own.
+ */
+#include <signal.h>
+#include <sqlite3.h>
+
+#include "bench/sim/replay.h"
+#include "control/calls/archive.h"
+#include "control/state/file.h"
+#include "tests/support/rig.h"
+
+#define SITE "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\n"
+
+static const char *sample_path(const char *name)
+{
+    return source_path(text_of("tests/formats/%s", name));
+}
+
+static char *sample(const char *name)
+{
+    char *text;
+    CHECK(g_file_get_contents(sample_path(name), &text, NULL, NULL));
+    return later(text, g_free);
+}
+
+/* That `actual` has every member of `expected`. A later release may add others. */
+static void check_members(const json_t *actual, json_t *expected)
+{
+    const char *name;
+    json_t *value;
+    CHECK(json_object_size(expected) > 0);
+    json_object_foreach(expected, name, value) {
+        CHECK_THAT(json_equal(json_object_get(actual, name), value), "%s is not %s in %s", name,
+                   (char *)later(json_dumps(value, JSON_ENCODE_ANY), free),
+                   (char *)later(json_dumps(actual, 0), free));
+    }
+}
+
+/* `expected` is JSON with ' for ". */
+static void check_row(const json_t *list, size_t place, const char *expected)
+{
+    check_members(json_array_get(list, place),
+                  parsed(g_strdelimit(later(g_strdup(expected), g_free), "'", '"')));
+}
+
+TEST(a_config_of_format_1_means_what_it_meant)
+{
+    json_t *expected = parsed(sample("config-1.json"));
+    struct outcome check = shell("mschub check --json -c '%s'", sample_path("config-1.conf"));
+    CHECK_THAT(check.status == 0, "%s", check.err);
+    json_t *actual = parsed(check.out);
+    check_members(json_object_get(actual, "hub"), json_object_get(expected, "hub"));
+    static const char *const sections[] = {"sites", "dispatchers", "trunks"};
+    for (size_t i = 0; i < COUNT_OF(sections); i++) {
+        json_t *now = json_object_get(actual, sections[i]), *then = json_object_get(expected, sections[i]);
+        CHECK(json_array_size(then) > 0 && json_array_size(now) == json_array_size(then));
+        for (size_t place = 0; place < json_array_size(then); place++)
+            check_members(json_array_get(now, place), json_array_get(then, place));
+    }
+}
+
+static struct archive *open_archive(const char *name)
+{
+    sqlite3 *db;
+    const char *path = text_of("%s/calls", temporary_folder());
+    start_on("memory", SITE);
+    CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
+          sqlite3_exec(db, sample(name), NULL, NULL, NULL) == SQLITE_OK && sqlite3_close(db) == SQLITE_OK);
+    struct archive *archive = LATER(archive_open(path, &error), archive_close);
+    CHECK_DONE(archive && !error.text[0]);
+    return archive;
+}
+
+static json_t *calls_in(struct archive *archive, struct call_filter filter)
+{
+    GArray *found = LATER(g_array_new(false, false, sizeof(struct call_record)), g_array_unref);
+    json_t *list = LATER(json_array(), json_decref);
+    CHECK_DONE(archive_find(archive, &filter, &BOOKMARK_START, 9, found, &error));
+    for (guint i = 0; i < found->len; i++)
+        json_array_append_new(list,
+                              record_to_json(rig.memory->hub, &g_array_index(found, struct call_record, i)));
+    return list;
+}
+
+TEST(call_records_of_format_1_open_and_take_the_new_fields)
+{
+    struct archive *archive = open_archive("calls-1.sql");
+    struct call_record later_call = {1797843200 * SECOND, .source = 7, .unheard = UNHEARD_SITE_DOWN,
+                                     .signal = -1015, .alias = "Zoë"};
+    CHECK_DONE(archive_add(archive, &later_call, 1, &error));
+    json_t *calls = calls_in(archive, (struct call_filter){.talkgroup = 2001});
+    CHECK_EQUAL(json_array_size(calls), 1);
+    check_row(calls, 0,
+              "{'started':'2026-12-21T08:52:15.079Z','source':3100001,'destination':2001,'slot':1,"
+              "'type':'group','kind':'voice','emergency':true,'duration_s':0.54,'site':'a',"
+              "'address':'127.18.0.1','repeater_id':310001,'network_slot':1,'network_talkgroup':2001,"
+              "'route':'dynamic','refused':null,'ended_by':'terminator','packets':14,'listeners':0,"
+              "'blocked':0,'lost':0,'reordered':0,'unheard':null,'rssi_dbm':null,'talker_alias':null}");
+
+    CHECK(!archive_prune(archive, later_call.started));
+    CHECK_EQUAL(json_array_size(calls_in(archive, (struct call_filter){0})), 1);
+    check_row(calls_in(archive, (struct call_filter){.refused = true}), 0,
+              "{'source':7,'unheard':'site_down','rssi_dbm':-101.5,'talker_alias':'Zoë'}");
+}
+
+TEST(call_records_of_format_2_open)
+{
+    struct archive *archive = open_archive("calls-2.sql");
+    json_t *calls = calls_in(archive, (struct call_filter){0});
+    CHECK_EQUAL(json_array_size(calls), 3);
+    check_row(calls, 0,
+              "{'source':3100002,'destination':555,'slot':2,'type':'private','route':'all_slots',"
+              "'refused':null,'unheard':'radio_unknown','rssi_dbm':null,'talker_alias':null}");
+    check_row(calls, 1, "{'source':3100002,'destination':91,'rssi_dbm':-87.0,'talker_alias':null}");
+    check_row(calls, 2,
+              "{'started':'2026-12-24T09:04:11.621Z','source':3100001,'destination':91,'slot':1,"
+              "'type':'group','kind':'voice','emergency':true,'duration_s':1.26,'site':'a',"
+              "'address':'198.18.0.1','repeater_id':310001,'network_slot':1,'network_talkgroup':91,"
+              "'route':'talkgroup','refused':null,'ended_by':'terminator','packets':28,'listeners':2,"
+              "'blocked':0,'lost':0,'reordered':0,'jitter_ms':0.03,'unheard':null,'rssi_dbm':-87.0,"
+              "'talker_alias':'N0CALL'}");
+    json_t *refused = calls_in(archive, (struct call_filter){.refused = true});
+    CHECK_EQUAL(json_array_size(refused), 2);
+    check_row(refused, 1, "{'source':3100666,'route':'nowhere','refused':'radio_denied','unheard':null}");
+}
+
+/* Returns how many sessions it has. Before that, no changed bit and no shorter file may pass. */
+static unsigned open_state(const char *name)
+{
+    uint8_t bytes[1024];
+    unsigned sessions = 0;
+    size_t size = hex_read(g_strdelimit(sample(name), "\n", ' '), bytes, sizeof(bytes));
+    for (size_t i = 0; i < size; i++) {
+        bytes[i] ^= 1;
+        CHECK(!state_decode(rig.memory->hub, bytes, size, &sessions, &error));
+        bytes[i] ^= 1;
+        CHECK(!state_decode(rig.memory->hub, bytes, i, &sessions, &error));
+    }
+    CHECK_DONE(state_decode(rig.memory->hub, bytes, size, &sessions, &error));
+    return sessions;
+}
+
+static void check_repeater(size_t place, const char *address)
+{
+    size_t id = 310001 + place;
+    check_row(ask("repeaters", "{'sort':'id'}"), place,
+              text_of("{'site':'a','address':'%s','id':%zu,'callsign':'SIM%zu','model':'SIM-mschub',"
+                      "'firmware':'A9.00.00.000','serial':'0000%zu','channel':'Virtual','tx_hz':439000000,"
+                      "'rx_hz':431400000}",
+                      address, id, id, id));
+}
+
+TEST(a_state_file_of_format_1_opens_and_any_damage_is_noticed)
+{
+    start_on("memory", "dynamic_timeout = 8760h\n[site a]\naddress = 127.18.0.1\ndynamic1 = 2001\n");
+    CHECK_EQUAL(open_state("state-1.hex"), 1);
+    struct whereabouts where;
+    CHECK(radio_find(&rig.memory->shm->radios, 3100001, &where) &&
+          rig.memory->shm->dynamic[where.slot][0].talkgroup == 2001);
+    check_repeater(0, "127.18.0.1");
+    check_row(ask("emergencies", "{}"), 0,
+              "{'radio':3100001,'destination':2001,'slot':1,'site':'a','state':'open','refused':null}");
+}
+
+/*
+ * The other samples come from one run. Three repeaters registered, and the third was dropped. Radios 3100001
+ * and 3100002 declared emergencies, and the second was cancelled. So did 3100666, whose call was refused.
+ */
+static void check_the_run(bool has_refused)
+{
+    CHECK_EQUAL(rows("repeaters"), 2);
+    check_repeater(0, "198.18.0.1");
+    check_repeater(1, "198.18.0.2");
+    check_row(ask("explain", "{'repeater':'310001','slot':'1','destination':'3100002','private':'yes'}"), 1,
+              "{'address':'198.18.0.2','slot':2,'reason':'radio_here'}");
+    json_t *emergencies = ask("emergencies", "{}");
+    CHECK_EQUAL(json_array_size(emergencies), has_refused ? 2 : 1);
+    if (has_refused)
+        check_row(emergencies, 0, "{'radio':3100666,'site':'a','state':'open','refused':'radio_denied'}");
+    check_row(emergencies, json_array_size(emergencies) - 1,
+              "{'radio':3100001,'destination':91,'slot':1,'site':'a','kind':'call','state':'open',"
+              "'refused':null}");
+}
+
+TEST(a_state_file_with_a_refused_emergency_opens)
+{
+    start_on("memory", SITE);
+    CHECK_EQUAL(open_state("state-1-refused.hex"), 2);
+    check_the_run(true);
+}
+
+static void stop_redis(void *pid)
+{
+    process_stop(GPOINTER_TO_INT(pid), SIGKILL, 10 * SECOND);
+}
+
+/* The hub has a namespace of its own, which lacks the cluster's address, so it stands by. */
+static void follow_stream(const char *name)
+{
+    const char *server = need_program("redis-server");
+    need_program("redis-cli");
+    prepare("af_xdp", 1);
+    CHECK_DONE(network_run(rig.lab.hub, &error, "ip address flush dev h0"));
+    const char *command[] = {server, "--bind", "127.0.0.1", "--save", "", "--dir", temporary_folder(), NULL};
+    pid_t redis = process_start(rig.lab.hub, command, text_of("%s/redis", temporary_folder()));
+    later(GINT_TO_POINTER(redis), stop_redis);
+    AWAIT(strstr(shell("redis-cli -h 127.0.0.1 ping").out, "PONG"));
+    CHECK(!strstr(shell("redis-cli -h 127.0.0.1 <'%s'", sample_path(name)).out, "ERR"));
+    rig.head = "driver = socket\naddress = 198.51.100.1\nredis = 127.0.0.1:6379\n";
+    launch(SITE);
+    AWAIT(rows("repeaters"));
+}
+
+TEST(a_standby_follows_a_redis_stream_of_format_1)
+{
+    follow_stream("redis-1.txt");
+    check_the_run(false);
+}
+
+TEST(a_standby_follows_a_redis_stream_with_a_refused_emergency)
+{
+    follow_stream("redis-1-refused.txt");
+    check_the_run(true);
+}
