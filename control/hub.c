@@ -185,8 +185,10 @@ static void release_if_unsubscribed(struct hub *hub, uint32_t slot)
     struct subscription subscription;
     if (owner & OWNER_SENDING || !owner_call(hub->shm, owner, &call))
         return;
-    if (!decide_subscription(shm_tables(hub->shm), &call, slot, &subscription) ||
-        (subscription.kind == LIST_MAPPED) != !!(owner & OWNER_MAPPED))
+    bool same = decide_subscription(shm_tables(hub->shm), &call, slot, &subscription) &&
+                (subscription.kind == LIST_MAPPED) == !!(owner & OWNER_MAPPED) &&
+                (call_is_data(&call) || subscription.destination == PEEK(hub->shm->out[slot].heard_as));
+    if (!same)
         hub_order(hub, &(struct slot_message){MESSAGE_RELEASE, slot, .token = owner});
 }
 

@@ -29,7 +29,10 @@ struct slot_out {
     uint64_t owner;
     union path path;
     union link link;
-    uint64_t kept_hang; /* the owner word that a data call interrupted */
+    union {
+        uint64_t kept_hang; /* while data holds the slot: the owner word that it interrupted */
+        uint64_t heard_as;  /* while it hears voice: the destination, after any map */
+    };
 };
 
 HOT_INLINE bool link_is_local(union link link)

@@ -11,7 +11,7 @@ foreach name : ['system/failover', 'system/dispatch', 'system/faults', 'system/t
   test_runs += [[name]]
 endforeach
 
-foreach name : ['relay', 'routing', 'sessions', 'translation']
+foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
     test_runs += [['scenarios/' + name, rig]]

@@ -3,10 +3,9 @@
 #pragma once
 
 #include "control/hub.h"
+#include "wire/data/alias.h"
 
 enum call_type { CALL_GROUP, CALL_PRIVATE, CALL_ALL };
-
-enum { TALKER_ALIAS_BYTES = 96 };
 
 struct call_record {
     uint64_t started; /* the date */
@@ -21,8 +20,8 @@ struct call_record {
     struct quality quality;
     char site[CONFIG_NAME_MAX + 1]; /* empty if there is none, as for the parrot */
     uint8_t unheard;
-    int16_t signal;                 /* the mean, in tenths of a dBm; 0 if it was not read */
-    char alias[TALKER_ALIAS_BYTES]; /* UTF-8; empty if the call had none */
+    int16_t signal;               /* the mean, in tenths of a dBm; 0 if it was not read */
+    char alias[ALIAS_TEXT_BYTES]; /* UTF-8; empty if the call had none */
 };
 
 struct call_record record_make(const struct hub *hub, const struct call_report *report);

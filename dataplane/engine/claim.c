@@ -17,16 +17,14 @@ static uint64_t hang_to_keep(const struct slot_out *out, uint64_t owner)
 }
 
 /* Tells one listener that the voice call which held it is over. */
-static void close_for(struct engine *engine, uint32_t slot, uint64_t owner)
+static void close_for(struct engine *engine, uint32_t slot, uint64_t owner, uint64_t heard_as)
 {
     union call call;
-    struct subscription subscription;
     if (owner & OWNER_DATA || !owner_call(engine->shm, owner, &call))
         return;
-    decide_subscription(engine->tables, &call, slot, &subscription);
     uint32_t sequence = PEEK(engine->shm->in[token_source(owner)].beat.sequence) + 1;
     struct stream stream = {call.lc, (uint8_t)slot_number(slot), call.colour, sequence};
-    lc_set_ids(&stream.lc, lc_source(&call.lc), subscription.destination);
+    lc_set_ids(&stream.lc, lc_source(&call.lc), heard_as & DMR_ID_MAX);
 
     struct packet terminator;
     compose_terminator(&terminator, &stream);
@@ -168,13 +166,17 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
         return false;
     }
 
-    POKE(out->kept_hang, hang);
+    uint64_t heard_before = PEEK(out->heard_as);
+    if (call_is_data(delivery->call))
+        POKE(out->kept_hang, hang);
+    else
+        POKE(out->heard_as, packet_destination(shown));
     struct call_tally *tally = tally_of(engine, token);
     if (tally)
         tally->listeners++;
     if (claim == CLAIM_PREEMPT) {
         COUNT(engine, PREEMPTIONS, 1);
-        close_for(engine, slot, owner);
+        close_for(engine, slot, owner, heard_before);
     }
     if (link_is_local(link))
         return true;
@@ -231,7 +233,8 @@ void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token)
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
+    uint64_t heard_as = PEEK(out->heard_as);
     if (owner & OWNER_HELD && token_same_call(owner, token) && !(owner & OWNER_SENDING) &&
         SWAP_IF(out->owner, &(uint64_t){owner}, hang_make(RANK_NONE, 0, engine->now)))
-        close_for(engine, slot, owner);
+        close_for(engine, slot, owner, heard_as);
 }

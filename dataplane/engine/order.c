@@ -52,6 +52,13 @@ static bool is_repeat(const struct engine *engine, const struct slot_in *in, uin
     return false;
 }
 
+static bool repeats_ended_call(const struct engine *engine, const struct slot_in *in,
+                               const struct packet *packet)
+{
+    const struct past_call *ended = ended_call_of(engine, in, packet);
+    return ended && is_repeat(engine, in, ended->serial, packet);
+}
+
 /* A data header or a CSBK may be all that there is of its call, so it cannot wait for what follows. */
 static bool stands_alone(const struct packet *packet)
 {
@@ -73,12 +80,13 @@ static bool is_straggler(const struct engine *engine, const struct slot_in *in, 
     enum order order = sequence_order(&in->beat, packet);
     if (call_continues(in, packet))
         return is_from_before(engine, in, packet);
-    if (call_matches(in, packet))
-        return order == ORDER_BEHIND; /* a header after voice */
-    if (order == ORDER_AHEAD)
+    if (in->call.token && order == ORDER_BEHIND)
+        return true;
+    if (order == ORDER_AHEAD || call_matches(in, packet))
         return false;
-    const struct past_call *ended = ended_call_of(engine, in, packet);
-    return ended && (!stands_alone(packet) || is_repeat(engine, in, ended->serial, packet));
+    if (stands_alone(packet))
+        return repeats_ended_call(engine, in, packet);
+    return ended_call_of(engine, in, packet) != NULL;
 }
 
 static bool are_of_one_call(const struct packet *a, const struct packet *b)
@@ -163,7 +171,7 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
     if (call_matches(in, packet))
         return false;
     if (stands_alone(packet))
-        return !ahead && !is_straggler(engine, in, packet);
+        return !ahead && !repeats_ended_call(engine, in, packet);
     bool is_body = packet_is_voice_burst(packet) || type == PACKET_RATE_12 || type == PACKET_RATE_34;
     return has_header && (is_body || type == PACKET_TERMINATOR);
 }
@@ -202,6 +210,16 @@ enum drop order_packet(struct engine *engine, struct slot_in *in, const struct p
 
 void order_sweep(struct engine *engine, struct slot_in *in)
 {
-    if (elapsed(engine->now, waiting_of(engine, in)->last_straggler) >= STRAGGLER_WAIT)
+    const struct slot_waiting *waiting = waiting_of(engine, in);
+    unsigned count = stragglers_of(engine, in);
+    if (elapsed(engine->now, waiting->last_straggler) < STRAGGLER_WAIT)
+        return;
+    /* The next call of the same radio starts with the same sync packet, which is no repeat of a late one. */
+    in->fingerprint = 0;
+    /* The call that this one seemed to come too late for has not gone on. */
+    const struct packet *last = &waiting->stragglers[count ? count - 1 : 0];
+    if (stands_alone(last) && !call_matches(in, last) && !repeats_ended_call(engine, in, last))
+        admit(engine, in);
+    else
         dismiss(engine, in, NULL);
 }

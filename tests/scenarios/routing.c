@@ -5,11 +5,6 @@
     "[site a]\naddress = @1\ndynamic1 = 2000-2999\n[site b]\naddress = @2\nslot1 = 2001\n[site c]\naddress " \
     "= @3\ndynamic1 = 2000-2999\n"
 
-static const char *refusal(void)
-{
-    return text_at(json_array_get(ask("calls", "{'refused':'yes'}"), 0), "refused");
-}
-
 TEST(a_key_up_switches_a_dynamic_talkgroup_on_until_it_goes_unused)
 {
     start("hang_time = off\ndynamic_timeout = 1500ms\n" DYNAMIC_SITES);
@@ -88,7 +83,7 @@ TEST(a_site_that_forbids_private_calls_neither_sends_nor_gets_them)
     start(PRIVATE_SITES);
     struct slave *a = join(1), *c = join(3), *d = join(4);
     talk(d, CALL(d, 1, .source = 444, .destination = 123, .private = true));
-    CHECK_TEXT(refusal(), "private_forbidden");
+    CHECK_TEXT(last_refusal(), "private_forbidden");
     talk(a, CALL(a, 1, .destination = 444, .private = true));
     HEARS_NOTHING(c);
     HEARS_NOTHING(d);
@@ -105,7 +100,7 @@ TEST(an_all_call_reaches_every_repeater_from_sites_that_may_send_one)
     CHECK_TEXT(word("calls", "0.type"), "all");
     talk(b, CALL(b, 1, .destination = 0xfffff0));
     HEARS_NOTHING(a);
-    CHECK_TEXT(refusal(), "all_call_forbidden");
+    CHECK_TEXT(last_refusal(), "all_call_forbidden");
 }
 
 #define RIVALS                                                                                        \
@@ -180,7 +175,7 @@ TEST(a_listen_only_talkgroup_is_heard_and_cannot_be_called)
     HEARS(a, talk(b, CALL(b, 1, .destination = 91)));
     talk(a, CALL(a, 1, .destination = 91));
     HEARS_NOTHING(b);
-    CHECK_TEXT(refusal(), "listen_only");
+    CHECK_TEXT(last_refusal(), "listen_only");
     CHECK_TEXT(text_of("%s %s", word("routes", "0.how"), word("routes", "1.how")), "listen static");
 }
 
@@ -218,21 +213,38 @@ TEST(the_operator_can_drop_a_call)
     CHECK_HOLDS(error.text, "is sending no call");
 }
 
-TEST(a_site_that_returns_what_it_was_sent_starts_no_call_and_moves_no_radio)
+TEST(an_unlink_call_that_lost_its_terminator_does_not_undo_the_next_key_up)
 {
-    start("hang_time = off\n[site a]\naddress = @1-@3\nslot1 = 91\n");
-    struct slave *a = join(1), *b = join(2), *c = join(3);
-    GArray *call = talk(a, CALL(a, 1, 111, 91));
-    pass(rig.memory ? 4900 * MS : 30 * MS);
-    talk(b, heard(b));
-    HEARS_NOTHING(a);
-    HEARS(c, call);
-    CHECK_EQUAL(rows("calls"), 1);
-    HEARS(a, talk(c, CALL(c, 1, .destination = 111, .private = true)));
-    if (rig.memory) { /* later, the radio has really moved */
-        pass(SECOND);
-        HEARS(a, talk(b, CALL(b, 1, 111, 91)));
-    }
+    start("hang_time = off\ncall_timeout = 1min\n" DYNAMIC_SITES);
+    struct slave *a = join(1), *b = join(2);
+    talk(a, CALL(a, 1, .destination = 4000, .no_terminator = true));
+    HEARS(b, talk(a, CALL(a, 1, .destination = 2001)));
+    HEARS(a, talk(b, CALL(b, 1, .destination = 2001)));
+}
+
+TEST(a_call_that_reaches_nobody_says_why)
+{
+    start("hang_time = 1min\n[site a]\naddress = @1\nslot1 = 91-93\n[site b]\naddress = @2\nslot1 = 91, 92\n"
+          "[site absent]\naddress = @3\nslot1 = 93\npin1 = 555\n");
+    struct slave *a = join(1), *b = join(2);
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    CHECK_EQUAL(json_array_size(ask("calls", "{'refused':'yes'}")), 0);
+    talk(a, CALL(a, 1, .destination = 92));
+    CHECK_TEXT(last_refusal(), "listeners_busy");
+    talk(a, CALL(a, 1, .destination = 93));
+    CHECK_TEXT(last_refusal(), "no_listeners");
+    talk(a, CALL(a, 1, .destination = 777, .private = true));
+    CHECK_TEXT(last_refusal(), "radio_unknown");
+    talk(a, CALL(a, 1, .destination = 555, .private = true));
+    CHECK_TEXT(last_refusal(), "site_down");
+
+    /* Programs that read the plain list still find these calls there, as calls that were let in. */
+    CHECK_EQUAL(rows("calls"), 5);
+    CHECK_TEXT(word("calls", "0.unheard"), "site_down");
+    CHECK(json_is_null(json_object_get(json_array_get(ask("calls", "{}"), 0), "refused")));
+    if (!rig.memory)
+        CHECK_HOLDS(shell("mschub calls -c $CONF --refused").out,
+                    "site_down: the called radio's site is not");
 }
 
 static const char *why(const json_t *answer, const char *site)
@@ -309,6 +321,23 @@ TEST(a_slot_that_a_reload_takes_out_of_a_call_is_sent_a_terminator)
     talk_part(a, call, 8, 0);
     GArray *got = heard(b);
     CHECK(got->len == 1 && closes(packet_at(got, 0), 3100011, 91));
+}
+
+TEST(a_slot_whose_map_a_reload_changes_is_closed_and_opened_under_the_talkgroups_that_it_hears)
+{
+    const char *sites = "call_timeout = 1min\n[site a]\naddress = @1\nslot1 = 91\n[site b]\naddress = @2\n";
+    start(text_of("%smap = 1/9 -> 1/91\n", sites));
+    struct slave *a = join(1), *b = join(2);
+    GArray *call = CALL(a, 1, .destination = 91, .superframes = 2);
+    talk_part(a, call, 0, 8);
+    heard(b);
+    CHECK_DONE(reload(text_of("%smap = 1/8 -> 1/91\n", sites)));
+    settle(a);
+    talk_part(a, call, 8, 9);
+    GArray *got = heard(b);
+    CHECK(got->len == 3 && closes(packet_at(got, 0), 3100011, 9));
+    CHECK(packet_type(packet_at(got, 1)) == PACKET_VOICE_HEADER &&
+          packet_destination(packet_at(got, 1)) == 8);
 }
 
 TEST(a_call_is_recorded_under_its_site_even_if_a_reload_removes_that)

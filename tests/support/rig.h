@@ -99,6 +99,9 @@ const char *address_of(unsigned number);
 pid_t strike(const char *role, int signal);
 void await_replacement(pid_t victim);
 
+/* The `refused` of the latest call that was refused or reached nobody. */
+const char *last_refusal(void);
+
 struct outcome {
     int status;
     const char *out, *err;

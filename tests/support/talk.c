@@ -96,6 +96,13 @@ bool closes(const struct packet *packet, uint32_t source, uint32_t destination)
            packet_destination(packet) == destination;
 }
 
+const char *last_refusal(void)
+{
+    const json_t *calls = ask("calls", "{'refused':'yes'}");
+    CHECK_THAT(json_array_size(calls), "no call was refused");
+    return text_at(json_array_get(calls, 0), "refused");
+}
+
 size_t heard_count(const struct slave *slave)
 {
     size_t count = 0;
