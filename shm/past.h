@@ -17,6 +17,9 @@ union mark {
     };
 };
 
+/* Stands for what a voice header says, so that a repeat of one is known. All real marks are odd. */
+enum { MARK_OF_HEADER = 2 };
+
 struct past_call {
     uint64_t ended; /* 0 while it runs */
     uint32_t serial;

@@ -37,6 +37,12 @@ HOT_INLINE bool packet_is_of_kind(const struct packet *packet, bool data)
     return content == CONTENT_EITHER || (content == CONTENT_DATA) == data;
 }
 
+/* Whether it is one of the headers that come before a call's voice. */
+HOT_INLINE bool packet_is_opening(const struct packet *packet)
+{
+    return packet_type(packet) == PACKET_VOICE_HEADER || packet_type(packet) == PACKET_PRIVACY_HEADER;
+}
+
 /* Whether the packet has the IDs and the kind of the slot's present call. */
 HOT_INLINE bool call_matches(const struct slot_in *in, const struct packet *packet)
 {

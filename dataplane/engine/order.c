@@ -43,8 +43,9 @@ static bool is_repeat(const struct engine *engine, const struct slot_in *in, uin
                       const struct packet *packet)
 {
     const struct slot_past *past = past_of(engine, in);
-    union mark mark = {
-        .said = said_mark(packet), .sequence = (uint16_t)packet_sequence(packet), .serial = (uint16_t)serial};
+    union mark mark = {.said = packet_is_opening(packet) ? MARK_OF_HEADER : said_mark(packet),
+                       .sequence = (uint16_t)packet_sequence(packet),
+                       .serial = (uint16_t)serial};
     for (size_t i = 0; mark.said && i < RECENT_MARKS; i++) {
         if (past->recent[i].word == mark.word)
             return true;

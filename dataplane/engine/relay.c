@@ -149,6 +149,8 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
         note_mark(engine, in, packet, said_voice_mark(packet));
     else if (call_is_data(&in->call) && packet_type(packet) != PACKET_SYNC && !in->call.lone)
         note_mark(engine, in, packet, said_mark(packet));
+    else if (packet_is_opening(packet))
+        note_mark(engine, in, packet, MARK_OF_HEADER);
     quality_add(&in->tally.quality, &in->beat, packet, engine->now);
     bool opening = in->tally.packets++ == 0;
     enum refusal refusal = REFUSAL_NONE;
