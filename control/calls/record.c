@@ -55,9 +55,6 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
         record.repeater_id = session->facts.id;
         g_strlcpy(record.site, session->site, sizeof(record.site));
     }
-    const char *alias = alias_of_call(hub, call->token);
-    if (alias)
-        g_strlcpy(record.alias, alias, sizeof(record.alias));
     float dbm;
     if (signal_of_call(hub, call->token, &dbm))
         record.signal = (int16_t)lroundf(10 * dbm);
