@@ -6,6 +6,15 @@ static char *show_silence(const json_t *row)
                                                           : span_text(number_at(row, "silent_s"));
 }
 
+static char *show_other_drops(const json_t *row)
+{
+    static const char *const counters[] = {"unsent", "bad_length", "bad_type", "bad_id", "standby"};
+    double sum = 0;
+    for (size_t i = 0; i < COUNT_OF(counters); i++)
+        sum += number_at(row, counters[i]);
+    return g_strdup_printf("%.0f", sum);
+}
+
 static enum exit_status run(const struct invocation *invocation)
 {
     return show_list(
@@ -15,14 +24,15 @@ static enum exit_status run(const struct invocation *invocation)
                     {"HEARD", "silent_s", show_silence, true}, {"CALLS IN", "calls_in", .right = true},
                     {"OUT", "calls_out", .right = true}, {"BAD KEY", "bad_key", .right = true},
                     {"REPLAYED", "replayed", .right = true}, {"LATE", "late", .right = true},
-                    {"LOOPED", "looped", .right = true}, {"WHY", "why", .optional = true}),
+                    {"LOOPED", "looped", .right = true}, {"OTHER DROPS", "unsent", show_other_drops, true},
+                    {"WHY", "why", .optional = true}),
             "The config has no trunks."});
 }
 
 const struct command trunks_command = {
     "trunks",
     "List the OpenBridge trunks.\nThe protocol has no keep-alive, so \"up\" means that the hub can send; "
-    "HEARD shows when a packet last came.",
+    "HEARD shows when a packet last came.\n`mschub problems` explains each kind of drop.",
     "",
     OPTIONS(COMMON_OPTIONS),
     run,

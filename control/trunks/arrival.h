@@ -84,5 +84,9 @@ enum judgement loops_judge(struct arrival *arrival, uint64_t now);
 /* Judges a call that is playing with nothing proven, by one more of its parcels. */
 enum judgement loops_review(struct arrival *arrival, const struct parcel *parcel);
 
-/* Whether so many of the radio's calls have gone on with nothing proven that they may be circling. */
-bool loops_laps_are_spent(const struct trunks *trunks, uint32_t radio);
+/* Whether an emergency of the call's radio was carried or announced at about the call's time. */
+bool loops_emergency_is_known(const struct arrival *arrival);
+
+/* Whether so many of the radio's calls have gone on with nothing proven that they may be circling.
+ * Emergencies are counted apart, so that no other calls can spend their laps. */
+bool loops_laps_are_spent(const struct trunks *trunks, uint32_t radio, bool emergency);

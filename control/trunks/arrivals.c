@@ -158,6 +158,9 @@ void arrival_drop_waiting(struct arrival *arrival, enum trunk_drop reason)
 {
     struct lineup *lineup = &arrival->lineup;
     trunk_drop(arrival->trunk, reason, &arrival->first, lineup_waiting(lineup));
+    if (arrival->emergency && lineup_waiting(lineup) && reason != TRUNK_DROP_REPLAY &&
+        (reason == TRUNK_DROP_ROOM || !loops_emergency_is_known(arrival)))
+        trunk_refuse_emergency(arrival->trunk, reason, &arrival->first);
     for (; lineup_waiting(lineup); lineup_advance(lineup)) {
         if (arrival->state != ARRIVAL_ADMITTED && !lineup_parcel(lineup, lineup->played)->seen)
             remember(arrival, lineup_parcel(lineup, lineup->played), true);
@@ -171,12 +174,21 @@ void arrival_condemn(struct arrival *arrival)
     arrival->was_copy = true;
 }
 
+/* Drops a packet that has no call. */
+static void turn_away(struct trunk *trunk, enum trunk_drop reason, const struct obp_packet *packet,
+                      const struct parcel *parcel)
+{
+    trunk_drop(trunk, reason, packet, 1);
+    if (parcel->emergency)
+        trunk_refuse_emergency(trunk, reason, packet);
+}
+
 static void open_arrival(struct trunk *trunk, const struct obp_packet *packet, const struct parcel *parcel,
                          enum recall recall)
 {
     uint64_t now = trunk->hub->now;
     if (trunk->arrivals.length >= ARRIVALS_MAX || share_of(trunk, packet->source) >= ARRIVALS_PER_RADIO) {
-        trunk_drop(trunk, TRUNK_DROP_ROOM, packet, 1);
+        turn_away(trunk, TRUNK_DROP_ROOM, packet, parcel);
         return;
     }
     unsigned slot = trunk_slot_of(trunk, packet);
@@ -317,12 +329,16 @@ static void take(struct trunk *trunk, const struct obp_packet *packet, const str
                  const struct choice *choice)
 {
     struct arrival *arrival = choice->arrival;
-    if (arrival->finished || choice->fit.place < arrival->lineup.played)
-        trunk_drop(trunk, arrival->state == ARRIVAL_COPY ? TRUNK_DROP_LOOP : TRUNK_DROP_LATE, packet, 1);
-    else if (lineup_waiting(&arrival->lineup) >= WAITING_MAX)
-        trunk_drop(trunk, TRUNK_DROP_ROOM, packet, 1);
-    else
+    enum trunk_drop reason = TRUNK_DROP_ROOM;
+    if (arrival->finished || choice->fit.place < arrival->lineup.played) {
+        reason = arrival->state == ARRIVAL_COPY ? TRUNK_DROP_LOOP : TRUNK_DROP_LATE;
+    } else if (lineup_waiting(&arrival->lineup) < WAITING_MAX) {
         store(arrival, parcel, choice->fit.place);
+        return;
+    }
+    trunk_drop(trunk, reason, packet, 1);
+    if (parcel->emergency && !loops_emergency_is_known(arrival))
+        trunk_refuse_emergency(trunk, reason, packet);
 }
 
 static void drop_replay(struct trunk *trunk, const struct obp_packet *packet, const struct parcel *parcel,
@@ -335,11 +351,15 @@ static void drop_replay(struct trunk *trunk, const struct obp_packet *packet, co
 
 void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t print)
 {
-    if (!packet->source || !packet->destination) {
-        trunk_drop(trunk, TRUNK_DROP_ID, packet, 1);
+    struct parcel parcel = parcel_read(packet, (uint32_t)print, trunk->hub->now);
+    if (PEEK(trunk->hub->shm->standby)) {
+        turn_away(trunk, TRUNK_DROP_STANDBY, packet, &parcel);
         return;
     }
-    struct parcel parcel = parcel_read(packet, (uint32_t)print, trunk->hub->now);
+    if (!packet->source || !packet->destination) {
+        turn_away(trunk, TRUNK_DROP_ID, packet, &parcel);
+        return;
+    }
     struct arrival *latest =
         g_hash_table_lookup(trunk->latest, key_of(trunk, packet, trunk_slot_of(trunk, packet), parcel.data));
     struct choice choice = choose_call(latest, &parcel);

@@ -15,6 +15,7 @@ struct outgoing {
     bool relayed;       /* it came by a trunk */
     bool lap;           /* and has not shown that it is new */
     bool withheld;      /* and may be circling */
+    bool urgent;        /* its laps count as an emergency's */
     bool noted;         /* the memory has its first packet */
     uint32_t noted_sequence;
     enum packet_type noted_type;
@@ -80,7 +81,9 @@ static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uin
     }
     if (kept && PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
         call->resumed_at = *kept;
-    call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN && loops_laps_are_spent(trunks, radio);
+    call->urgent = lane && lane->emergency;
+    call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN &&
+                     loops_laps_are_spent(trunks, radio, call->urgent);
     call->lap = lane && lane->originality != ORIGINALITY_PROVEN;
     g_hash_table_insert(trunks->outgoing, hub_key(hub, token_call(token)), call);
     return call;
@@ -118,12 +121,13 @@ static struct departure *open_departure(struct trunk *trunk, const struct slot_m
 
 static void count_lap(const struct hub *hub, const struct outgoing *call, struct talker *talker)
 {
-    if (!call->noted && (!call->lap || elapsed(hub->now, talker->last_lap) > LOOP_WINDOW))
-        talker->laps = 0;
+    struct laps *laps = &talker->laps[call->urgent];
+    if (!call->noted && (!call->lap || elapsed(hub->now, laps->last) > LOOP_WINDOW))
+        laps->count = 0;
     if (!call->lap)
         return;
-    talker->laps += !call->noted;
-    talker->last_lap = hub->now;
+    laps->count += !call->noted;
+    laps->last = hub->now;
 }
 
 /* Notes a packet once, however many trunks it goes to. */

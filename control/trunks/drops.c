@@ -1,4 +1,5 @@
 /* Counting the packets that a trunk drops, and telling the operator why. */
+#include "control/calls/emergencies.h"
 #include "control/notices.h"
 #include "control/trunks/trunks.h"
 
@@ -47,4 +48,14 @@ void trunk_drop(struct trunk *trunk, enum trunk_drop reason, const struct obp_pa
     else
         complain(trunk->hub, trunk->remote, reasons[reason].topic, "trunk %s: %s", trunk->local.name,
                  reasons[reason].explanation);
+}
+
+void trunk_refuse_emergency(struct trunk *trunk, enum trunk_drop reason, const struct obp_packet *about)
+{
+    struct emergency emergency = {about->source, about->destination, (uint8_t)trunk_slot_of(trunk, about),
+                                  about->type == PACKET_CSBK};
+    g_strlcpy(emergency.site, trunk->local.name, sizeof(emergency.site));
+    g_strlcpy(emergency.refused, trunk_counter_names[reasons[reason].counter].name,
+              sizeof(emergency.refused));
+    emergency_declare(trunk->hub, &emergency);
 }

@@ -18,6 +18,7 @@ struct lane {
     /* Of the call that it plays, or played last. */
     uint32_t radio, stream;
     enum originality originality;
+    bool emergency;
 };
 
 /* NULL if there is no room. */

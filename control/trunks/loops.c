@@ -1,4 +1,5 @@
 /* Telling a new call from a loop, an echo, a replay or the stragglers of another call, by what it says. */
+#include "control/calls/emergencies.h"
 #include "control/trunks/arrival.h"
 
 /* How long a suspect that has said nothing yet is kept waiting. */
@@ -12,10 +13,16 @@ enum {
     LAPS_MAX = 5,
 };
 
-bool loops_laps_are_spent(const struct trunks *trunks, uint32_t radio)
+bool loops_laps_are_spent(const struct trunks *trunks, uint32_t radio, bool emergency)
 {
     const struct talker *talker = memory_find(trunks->sent, radio);
-    return talker && talker->laps >= LAPS_MAX && elapsed(trunks->hub->now, talker->last_lap) <= LOOP_WINDOW;
+    return talker && talker->laps[emergency].count >= LAPS_MAX &&
+           elapsed(trunks->hub->now, talker->laps[emergency].last) <= LOOP_WINDOW;
+}
+
+static bool has_spent_its_laps(const struct arrival *arrival)
+{
+    return loops_laps_are_spent(arrival->trunk->trunks, arrival->first.source, arrival->emergency);
 }
 
 static struct search search_for(const struct arrival *arrival)
@@ -39,6 +46,18 @@ static bool went_another_way(const struct arrival *arrival, struct search search
     return memory_holds(trunks->sent, &search);
 }
 
+static bool emergency_was_carried(const struct arrival *arrival)
+{
+    struct search search = {arrival->first.source, arrival->since, .with = NOTE_EMERGENCY};
+    return went_another_way(arrival, search, true) || memory_holds(arrival->trunk->taken, &search);
+}
+
+bool loops_emergency_is_known(const struct arrival *arrival)
+{
+    const struct emergency *listed = emergency_find(arrival->trunk->hub, arrival->first.source);
+    return (listed && listed->renewed >= arrival->since) || emergency_was_carried(arrival);
+}
+
 static bool is_running(const struct arrival *arrival)
 {
     return arrival->state == ARRIVAL_ADMITTED && !arrival->finished && !arrival->lineup.complete;
@@ -52,7 +71,7 @@ bool loops_suspect(struct arrival *arrival, const struct parcel *parcel, enum re
     if (earlier && earlier->was_copy && !earlier->lineup.complete) /* a long copy may go on after a gap */
         arrival->since = earlier->since;
     /* Data that this trunk brings again is a retry, until there has been too much of it. */
-    bool relayed_too = !arrival->data || loops_laps_are_spent(arrival->trunk->trunks, arrival->first.source);
+    bool relayed_too = !arrival->data || has_spent_its_laps(arrival);
     grounds->elsewhere = went_another_way(arrival, search_for(arrival), relayed_too);
     grounds->old_stream = recall != RECALL_NOTHING;
     grounds->overlap = !arrival->data && earlier && is_running(earlier);
@@ -60,8 +79,11 @@ bool loops_suspect(struct arrival *arrival, const struct parcel *parcel, enum re
     return grounds->elsewhere || grounds->old_stream || grounds->overlap || grounds->trailing;
 }
 
+/* An emergency is no copy of calls that were none, whatever it says. */
 static bool is_known(const struct arrival *arrival, const struct parcel *parcel, bool relayed_too)
 {
+    if (arrival->emergency && !emergency_was_carried(arrival))
+        return false;
     struct search search = search_for(arrival);
     search.said = parcel->said;
     if (went_another_way(arrival, search, relayed_too))
@@ -208,7 +230,7 @@ static enum judgement judge_data(struct arrival *arrival, uint64_t now, bool ove
     struct evidence evidence = weigh(arrival, now);
     bool fragment = is_fragment(arrival, &evidence);
     if (evidence.unknown && !fragment) {
-        if (!loops_laps_are_spent(arrival->trunk->trunks, arrival->first.source) || !was_relayed(arrival))
+        if (!has_spent_its_laps(arrival) || !was_relayed(arrival))
             return JUDGED_NEW;
     }
     if (!over)

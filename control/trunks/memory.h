@@ -21,16 +21,19 @@ struct note {
     uint32_t tick : 24; /* when, in steps that memory.c sets */
 };
 
+/* Calls in a row that went from trunk to trunk with no proof that they were new. */
+struct laps {
+    unsigned count;
+    uint64_t last;
+};
+
 struct talker {
     GArray *notes; /* the oldest first */
     uint32_t radio;
     uint64_t last;    /* when a note was last added */
     uint64_t carried; /* likewise, but for those that were dropped */
     GList age;
-
-    /* Of what is sent: calls in a row that went from trunk to trunk with no proof that they were new. */
-    unsigned laps;
-    uint64_t last_lap;
+    struct laps laps[2]; /* of what is sent: other calls, and emergencies */
 };
 
 /* A note is kept for at least `life`, while there is room. */

@@ -25,6 +25,7 @@ static void play(struct arrival *arrival, const struct parcel *parcel)
         stream->lc = lc;
     arrival->lane->sequence = stream->sequence;
     arrival->lane->originality = arrival->originality;
+    arrival->lane->emergency = arrival->emergency;
     if (!framing || sound)
         compose_burst(&packet, stream, parcel->type, parcel->burst);
     else if (parcel->type == PACKET_TERMINATOR)

@@ -83,8 +83,6 @@ static void on_packet(struct trunk_port *port, struct endpoint from, const uint8
         trunk_drop(trunk, TRUNK_DROP_KEY, NULL, 1);
     } else if (!obp_read(bytes, &packet)) {
         trunk_drop(trunk, TRUNK_DROP_TYPE, packet.source ? &packet : NULL, 1);
-    } else if (PEEK(trunk->hub->shm->standby)) {
-        trunk_drop(trunk, TRUNK_DROP_STANDBY, &packet, 1);
     } else {
         trunk->last_heard = trunk->hub->now;
         arrival_receive(trunk, &packet, get_word(bytes + OBP_BODY));

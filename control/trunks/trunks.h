@@ -115,6 +115,9 @@ enum trunk_drop {
 void trunk_drop(struct trunk *trunk, enum trunk_drop reason, const struct obp_packet *about,
                 unsigned packets);
 
+/* Announces an emergency that was dropped, with the name of the reason's counter as its refusal. */
+void trunk_refuse_emergency(struct trunk *trunk, enum trunk_drop reason, const struct obp_packet *about);
+
 /* arrivals.c. `print` is part of the packet's HMAC, and so the same only for the very same bytes. */
 void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t print);
 void arrivals_clear(struct trunk *trunk);

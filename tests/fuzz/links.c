@@ -8,7 +8,7 @@
 #include "tests/fuzz/fuzz.h"
 
 /* An input is a run of these, each followed by its payload. */
-struct order {
+struct step {
     uint8_t command, slot, pause, length;
     uint8_t destination[4];
 };
@@ -72,26 +72,26 @@ static struct console *logged_in(void)
 
 void fuzz_console(const uint8_t *data, size_t size)
 {
-    for (struct order order; size >= sizeof(order);) {
-        memcpy(&order, data, sizeof(order));
-        size_t length = LESSER(order.length, size - sizeof(order));
+    for (struct step step; size >= sizeof(step);) {
+        memcpy(&step, data, sizeof(step));
+        size_t length = LESSER(step.length, size - sizeof(step));
         g_autofree uint8_t *payload = g_malloc(GREATER(length, 1)); /* so that reading past it is seen */
         struct console *console = logged_in();
         console->last_frame = hub->hub->now;
-        command_receive(console, &(struct ph_frame){commands[order.command % COUNT_OF(commands)], order.slot,
-                                                    5, get_le32(order.destination),
-                                                    memcpy(payload, data + sizeof(order), length), length});
+        command_receive(console, &(struct ph_frame){commands[step.command % COUNT_OF(commands)], step.slot, 5,
+                                                    get_le32(step.destination),
+                                                    memcpy(payload, data + sizeof(step), length), length});
         evbuffer_drain(bufferevent_get_output(console->stream), SIZE_MAX);
-        let_pass(order.pause);
-        data += sizeof(order) + length;
-        size -= sizeof(order) + length;
+        let_pass(step.pause);
+        data += sizeof(step) + length;
+        size -= sizeof(step) + length;
     }
 }
 
 void seed_console(void)
 {
     struct {
-        struct order order;
+        struct step step;
         uint8_t payload[PH_VOICE_LENGTH];
     } all[COUNT_OF(commands)];
     for (size_t i = 0; i < COUNT_OF(all); i++) {

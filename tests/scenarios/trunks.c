@@ -1,6 +1,7 @@
 /* Calls from and to trunks, on the virtual clock. */
 #include "base/datagram.h"
 #include "control/api/api.h"
+#include "control/calls/emergencies.h"
 #include "tests/support/far_end.h"
 #include "wire/data/call.h"
 
@@ -100,7 +101,7 @@ static void play_with_repeats(const GArray *datagrams, GRand *random, unsigned *
 TEST(calls_arrive_whole_whatever_the_far_ends_habits_and_the_networks_faults)
 {
     const char *wanted = g_getenv("MSCHUB_SEEDS");
-    unsigned seeds = wanted ? (unsigned)strtoul(wanted, NULL, 10) : 160;
+    unsigned seeds = wanted ? (unsigned)strtoul(wanted, NULL, 10) : 800;
     unsigned sent = 0;
     begin_with(1);
     for (unsigned seed = 0; seed < seeds; seed++) {
@@ -274,6 +275,104 @@ TEST(an_emergency_is_lost_only_if_its_speech_is_a_copy)
     east->stream = 5;
     PASSES(east, alarm_call());
     PASSES(east, alarm_call());
+}
+
+TEST(an_emergency_is_no_copy_of_a_call_that_was_none)
+{
+    begin_with(1);
+    say_locally(VOICE(1));
+    PASSES(east, VOICE(1, .emergency = true));
+    CHECK_TEXT(word("emergencies", "0.site"), "east");
+}
+
+TEST(an_emergency_that_is_dropped_is_announced_with_the_reason)
+{
+    begin_with(1);
+    GArray *datagrams = far_end_number(east, VOICE(1, .emergency = true, .no_terminator = true));
+    struct datagram_of_trunk header = g_array_index(datagrams, struct datagram_of_trunk, 2);
+    far_end_play(east, g_array_remove_range(g_array_set_size(datagrams, 6), 0, 3));
+    CHECK_EQUAL(rows("emergencies"), 0);
+    far_end_send(east, header.bytes);
+    pass(MS);
+    CHECK_TEXT(word("emergencies", "0.refused"), "late");
+    CHECK_TEXT(word("emergencies", "0.site"), "east");
+
+    put_be24(header.bytes + 8, 0);
+    far_end_send(east, header.bytes);
+    pass(MS);
+    CHECK_TEXT(word("emergencies", "0.refused"), "bad_id");
+
+    for (uint32_t i = 0; i < 1100; i++) {
+        put_be24(header.bytes + 8, 1000 + i);
+        far_end_send(east, header.bytes);
+        if (i % 50 == 0)
+            pass(0);
+    }
+    pass(MS);
+    CHECK_TEXT(word("emergencies", "0.refused"), "unsent");
+}
+
+TEST(the_echo_of_an_emergency_is_not_announced_again)
+{
+    begin_with(1);
+    GArray *call = say_locally(VOICE(1, .emergency = true));
+    CHECK(emergency_cancel(rig.memory->hub, 777, "test"));
+    DIES(east, far_end_number(east, call));
+    CHECK_EQUAL(rows("emergencies"), 0);
+}
+
+TEST(silent_calls_do_not_spend_the_laps_of_an_emergency)
+{
+    begin_with(2);
+    for (unsigned i = 0; i < 7; i++)
+        PASSES(east, silenced(VOICE(i), 6));
+    CHECK_HOLDS(problem_about("trunk_circling"), "radio 777");
+    far_end_take(west);
+    GArray *call = silenced(VOICE(8, .emergency = true), 6);
+    PASSES(east, call);
+    CHECK_EQUAL(far_end_take(west)->len, call->len);
+}
+
+TEST(a_repeated_header_opens_no_call_and_holds_no_slot)
+{
+    begin_with(1);
+    for (east->streams = 0; east->streams < STREAM_HABITS; east->streams++) {
+        for (unsigned repeat_after = 3; repeat_after < 10; repeat_after++) {
+            GArray *voice = VOICE(10 * east->streams + repeat_after);
+            GArray *text = text_call(777, 10 * east->streams + repeat_after);
+            GArray *datagrams = far_end_number(east, voice);
+            struct datagram_of_trunk header = g_array_index(datagrams, struct datagram_of_trunk, 1);
+            far_end_play(east, g_array_insert_val(datagrams, repeat_after + 1, header));
+            far_end_say(east, text);
+            pass(2 * SECOND);
+            HEARS_BURSTS(a, joined(voice, text));
+        }
+    }
+    CHECK_EQUAL(records(), 2 * 7 * STREAM_HABITS);
+}
+
+TEST(a_reload_that_moves_the_trunks_in_the_config_disturbs_no_call)
+{
+    begin_with(2);
+    const struct far_end *north = far_end_new("north");
+    GArray *call = VOICE(1, .superframes = 3);
+    GArray *datagrams = far_end_number(east, call);
+    for (guint i = 0; i < datagrams->len; i++) {
+        if (i == 10)
+            CHECK_DONE(reload(text_of(SITE "%s%s%s", north->section, west->section, east->section)));
+        far_end_send(east, datagram_at(datagrams, i));
+        pass(BURST_INTERVAL_US);
+    }
+    pass(SECOND);
+    HEARS_BURSTS(a, call);
+    CHECK_EQUAL(far_end_take(east)->len, 0);
+    CHECK_EQUAL(datagram_at(far_end_take(north), 0)[15], 0x21);
+    GArray *relayed = far_end_take(west);
+    CHECK_EQUAL(relayed->len, call->len);
+    DIES(west, relayed);
+    DIES(east, datagrams);
+    CHECK_EQUAL(records(), 1);
+    CHECK_TEXT(word("calls", "0.site"), "east");
 }
 
 /* The two far ends are joined behind the hub's back, and give every call a new stream ID. */
