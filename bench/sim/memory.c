@@ -98,6 +98,7 @@ static uint64_t run_control(struct memory_hub *self)
     uint64_t next = hub_step(self->hub, self->now);
     if (!self->sockets)
         return next;
+    trunks_tick(self->hub->trunks); /* after a reload their ports are not read until this has run */
     event_base_loop(self->sockets, EVLOOP_NONBLOCK);
     uint64_t trunks_next = trunks_tick(self->hub->trunks);
     uint64_t dispatch_next = dispatch_tick(self->hub->dispatch);

@@ -360,8 +360,8 @@ TEST(a_reload_that_moves_the_trunks_in_the_config_disturbs_no_call)
     for (guint i = 0; i < datagrams->len; i++) {
         if (i == 10)
             CHECK_DONE(reload(text_of(SITE "%s%s%s", north->section, west->section, east->section)));
-        far_end_send(east, datagram_at(datagrams, i));
         pass(BURST_INTERVAL_US);
+        far_end_send(east, datagram_at(datagrams, i));
     }
     pass(SECOND);
     HEARS_BURSTS(a, call);
