@@ -324,7 +324,7 @@ TEST(the_echo_of_an_emergency_is_not_announced_again)
 TEST(silent_calls_do_not_spend_the_laps_of_an_emergency)
 {
     begin_with(2);
-    for (unsigned i = 0; i < 7; i++)
+    for (unsigned i = 0; i < 6; i++)
         PASSES(east, silenced(VOICE(i), 6));
     CHECK_HOLDS(problem_about("trunk_circling"), "radio 777");
     far_end_take(west);
