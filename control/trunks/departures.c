@@ -46,30 +46,26 @@ unsigned trunk_slot_of(const struct trunk *trunk, const struct obp_packet *packe
            (packet->second_slot || !has_talkgroup(site, 0, packet->destination));
 }
 
-/* The sequence is kept in shared memory, for a control that takes the call over. NULL if the slot has gone on
- * to another call, or its index to another owner. */
-static uint8_t *kept_sequence(const struct hub *hub, uint64_t token)
+/* False once the slot has gone on to another call, or its index to another owner. */
+static bool is_slots_latest(const struct hub *hub, uint64_t token)
 {
     uint32_t source = token_source(token);
     const struct slot_in *in = &hub->shm->in[source];
-    if (PEEK(in->serial) != token_serial(token) ||
-        PEEK(in->tally.generation) != PEEK(hub->shm->repeaters[slot_repeater(source)].generation))
-        return NULL;
-    return &hub->shm->sessions[slot_repeater(source)].trunk_sequence[slot_number(source)];
+    return PEEK(in->serial) == token_serial(token) &&
+           PEEK(in->tally.generation) == PEEK(hub->shm->repeaters[slot_repeater(source)].generation);
 }
 
-static void keep_sequence(const struct hub *hub, uint64_t token, uint8_t sequence)
+/* The sequence of a slot's latest call is kept in shared memory, for a control that takes the call over. */
+static uint8_t *kept_sequence(const struct hub *hub, uint64_t token)
 {
-    uint8_t *kept = kept_sequence(hub, token);
-    if (kept)
-        *kept = sequence;
+    uint32_t source = token_source(token);
+    return &hub->shm->sessions[slot_repeater(source)].trunk_sequence[slot_number(source)];
 }
 
 static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uint32_t radio)
 {
     const struct hub *hub = trunks->hub;
     const struct lane *lane = lane_of_call(trunks, token, radio);
-    const uint8_t *kept = kept_sequence(hub, token);
     struct outgoing *call = g_new(struct outgoing, 1);
     *call = (struct outgoing){token, .relayed = lane != NULL};
     if (lane && stream_ids_claim(trunks->stream_ids, lane->stream)) {
@@ -79,8 +75,8 @@ static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uin
         call->stream = (uint32_t)hash_word(&hub->shm->radios.key, token_call(token));
         stream_ids_claim(trunks->stream_ids, call->stream);
     }
-    if (kept && PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
-        call->resumed_at = *kept;
+    if (is_slots_latest(hub, token) && PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
+        call->resumed_at = *kept_sequence(hub, token);
     call->urgent = lane && lane->emergency;
     call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN &&
                      loops_laps_are_spent(trunks, radio, call->urgent);
@@ -161,7 +157,7 @@ static void send_packet(struct trunk *trunk, struct departure *departure, const 
     packet_read_burst(packet, departure->packet.burst);
     /* A trunk that joined late counts by itself, and must not disturb the count of the others. */
     uint8_t *kept = kept_sequence(trunk->hub, departure->call->token);
-    if (kept && (!departure->call->noted || *kept == departure->packet.sequence))
+    if (is_slots_latest(trunk->hub, departure->call->token) && (!departure->call->noted || *kept == departure->packet.sequence))
         *kept = departure->open ? departure->packet.sequence + 1 : 0;
     trunk_send(trunk, &departure->packet);
     departure->packet.sequence++;
@@ -235,8 +231,8 @@ void departures_expire(struct trunk *trunk, uint64_t before)
         if (departure->last >= before)
             return;
         if (!--call->users) {
-            if (!owner_call(trunk->hub->shm, call->token, &running))
-                keep_sequence(trunk->hub, call->token, 0);
+            if (!owner_call(trunk->hub->shm, call->token, &running) && is_slots_latest(trunk->hub, call->token))
+                *kept_sequence(trunk->hub, call->token) = 0;
             g_hash_table_remove(trunk->trunks->outgoing, key);
             g_free(call);
         }

@@ -264,11 +264,11 @@ TEST(silence_proves_nothing_unless_the_stream_id_is_ours)
 TEST(an_emergency_is_lost_only_if_its_speech_is_a_copy)
 {
     begin_with(1);
-    GArray *call = say_locally(VOICE(1));
+    say_locally(VOICE(1));
     east->stream = get_be32(datagram_at(far_end_take(east), 0) + 16) - 1;
     PASSES(east, silenced(VOICE(2, .emergency = true), 6));
     CHECK_EQUAL(rows("emergencies"), 1);
-    call = say_locally(VOICE(3, .emergency = true));
+    GArray *call = say_locally(VOICE(3, .emergency = true));
     DIES(east, far_end_number(east, call));
     say_locally(alarm_call());
     east->streams = STREAM_STUCK;
