@@ -48,7 +48,7 @@ static bool call_the_crowd(struct stage *stage)
     struct transmission *huge =
         sim_play(sender, slave_call(sender, (struct call_plan){DISCARDED_SLOT, 2, 1000, .superframes = 3}),
                  clock_now(), 0);
-    double copies = (huge->packets->len + 1.0) * (CROWD - 1); /* with the wake-up */
+    double copies = (double)huge->packets->len * (CROWD - 1);
     double lost = finish_witness(stage, start_witness(stage, 2 * SECOND, 5 * MS));
     sample(run, "delay of a small call beside a call to all, p99", "ms",
            sim_delay(stage->sim, 0.99) / 1000.0);

@@ -49,6 +49,9 @@ static bool send_probes(struct probe *probe)
     sim_run(probe->stage->sim, 50 * MS);
     for (unsigned i = 0; i < probe->packets; i++) {
         if (probe->pause) { /* so that each is the first of a call */
+            g_array_unref(whole);
+            whole = call_packets(&(struct call_plan){1, 1, 91, .sequence = 1 + 1000 * i});
+            put_le32(packet_at(whole, whole->len - 1)->bytes + SVC_SEQUENCE, 1000 * i);
             slave_send_packet(sender, packet_at(whole, whole->len - 1));
             sim_run(probe->stage->sim, probe->pause);
         }

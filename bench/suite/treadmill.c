@@ -52,6 +52,10 @@ GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned co
         g_autoptr(GArray) voice =
             call_packets(&(struct call_plan){1, 1 + first + call, 10001 + first + call, .no_opening = true,
                                              .superframes = bursts / SUPERFRAME_BURSTS + 1});
+        /* The frames come round again, and must not be taken for repeats. So a short loop jumps in its count.
+         */
+        for (size_t i = 0; bursts <= SEQUENCE_GAP_MAX && i < bursts; i++)
+            put_le32(packet_at(voice, i)->bytes + SVC_SEQUENCE, 1 + 2 * SEQUENCE_GAP_MAX * (uint32_t)i);
         for (size_t i = 0; i < bursts; i++)
             memory_hub_frame(crowd, (uint8_t *)frames->data + (i * count + call) * BARE_FRAME,
                              (struct endpoint){sender->address, sender->ports[PORT_SERVICE]},
