@@ -1,17 +1,40 @@
-test_sources = files('support/captures.c', 'support/desk.c', 'support/fuse.c', 'support/main.c', 'support/rig.c',
-                     'support/talk.c')
+test_sources = files('support/captures.c', 'support/desk.c', 'support/far_end.c', 'support/fuse.c', 'support/main.c',
+                     'support/rig.c', 'support/talk.c')
 test_runs = []
 
 # The slowest first.
-foreach name : ['system/failover', 'system/dispatch', 'system/faults', 'system/trunks', 'system/cli',
-                'scenarios/crashes', 'system/network', 'system/takeover', 'system/changes', 'system/http',
-                'scenarios/chaos', 'unit/coding', 'unit/config', 'unit/prefilter', 'unit/shared', 'unit/storage',
-                'unit/threads']
+foreach name : [
+  'system/failover',
+  'system/dispatch',
+  'system/faults',
+  'system/streams',
+  'system/trunks',
+  'system/cli',
+  'scenarios/crashes',
+  'system/network',
+  'system/takeover',
+  'system/changes',
+  'system/floods',
+  'system/formats',
+  'system/http',
+  'system/decode',
+  'scenarios/chaos',
+  'scenarios/trunks',
+  'unit/coding',
+  'unit/config',
+  'unit/data',
+  'unit/prefilter',
+  'unit/shared',
+  'unit/sim',
+  'unit/storage',
+  'unit/threads',
+]
   test_sources += files(name + '.c')
   test_runs += [[name]]
 endforeach
 
-foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order']
+foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order', 'nat',
+                'signal', 'data']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
     test_runs += [['scenarios/' + name, rig]]
@@ -19,27 +42,8 @@ foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echo
 endforeach
 test_runs += [['scenarios/relay', 'dpdk']]
 
-fs = import('fs')
-foreach name : ['nat', 'signal', 'data']
-  if fs.exists('scenarios' / name + '.c')
-    test_sources += files('scenarios' / name + '.c')
-    foreach rig : ['memory', 'socket', 'af_xdp']
-      test_runs += [['scenarios/' + name, rig]]
-    endforeach
-  endif
-endforeach
-foreach name : ['system/streams', 'system/floods', 'system/decode', 'scenarios/trunks', 'unit/data', 'unit/sim']
-  if fs.exists(name + '.c')
-    test_sources += files(name + '.c')
-    test_runs += [[name]]
-  endif
-endforeach
-if fs.exists('support/far_end.c')
-  test_sources += files('support/far_end.c')
-endif
+subdir('model')
 
+# This one runs alone, since it reserves hugepages.
 test_sources += files('system/devices.c')
 test_runs += [['system/devices']]
-
-test_sources += files('system/formats.c')
-test_runs += [['system/formats']]

@@ -1,0 +1,50 @@
+#include "tests/model/scenario/scenario.h"
+
+#define FIRST_ADDRESS 0xc6120001 /* 198.18.0.1 */
+
+const uint32_t talkgroup_ids[TALKGROUPS] = {9, 91, 3100};
+
+int talkgroup_place(uint32_t id)
+{
+    for (int place = 0; place < TALKGROUPS; place++) {
+        if (talkgroup_ids[place] == id)
+            return place;
+    }
+    return -1;
+}
+
+enum station_kind kind_of_station(unsigned station)
+{
+    return kind_of_site(site_of_station(station));
+}
+
+enum station_kind kind_of_site(unsigned site)
+{
+    if (site < REPEATER_SITES)
+        return REPEATER;
+    return site < REPEATER_SITES + DESKS ? DESK : TRUNK;
+}
+
+unsigned site_of_station(unsigned station)
+{
+    static const unsigned sites[STATIONS] = {0, 1, 2, 3, 3, 3, 4, 5, 6, 7};
+    return sites[station];
+}
+
+const char *name_of_station(unsigned station)
+{
+    static const char *const names[STATIONS] = {"a",  "b",     "c",     "d1",     "d2",
+                                                "d3", "desk1", "desk2", "trunk1", "trunk2"};
+    return names[station];
+}
+
+const char *name_of_site(unsigned site)
+{
+    static const char *const names[SITES] = {"a", "b", "c", "d", "desk1", "desk2", "trunk1", "trunk2"};
+    return names[site];
+}
+
+uint32_t address_of_repeater(unsigned station)
+{
+    return FIRST_ADDRESS + station;
+}

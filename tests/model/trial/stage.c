@@ -1,0 +1,197 @@
+#include "tests/model/trial/stage.h"
+
+#include <math.h>
+#include <unistd.h>
+
+#include "base/datagram.h"
+#include "base/text.h"
+#include "bench/lab/instance.h"
+#include "control/api/api.h"
+#include "tests/model/trial/render.h"
+#include "tests/support/check.h"
+
+enum { FIRST_REPEATER_ID = 310001 };
+
+static void on_packet(struct slave *slave, const struct packet *packet, void *context)
+{
+    const struct stage *stage = context;
+    struct entry entry = entry_at_repeater(slave->facts.id - FIRST_REPEATER_ID, packet);
+    g_array_append_val(stage->ledger->actual, entry);
+}
+
+static const char *text_in(const json_t *event, const char *key)
+{
+    const char *text = json_string_value(json_object_get(event, key));
+    return text ? text : "-";
+}
+
+static unsigned number_in(const json_t *event, const char *key)
+{
+    return (unsigned)json_integer_value(json_object_get(event, key));
+}
+
+static char *line_of_record(const json_t *event)
+{
+    return g_strdup_printf(
+        "%s/%u %u to %s %u, %s%s, network %u/%u, %u packets in %ld ms, %u listeners, refused %s, unheard %s, "
+        "ended by %s",
+        text_in(event, "site"), number_in(event, "slot"), number_in(event, "source"), text_in(event, "type"),
+        number_in(event, "destination"), text_in(event, "kind"),
+        json_is_true(json_object_get(event, "emergency")) ? " emergency" : "", number_in(event, "network_slot"),
+        number_in(event, "network_talkgroup"), number_in(event, "packets"),
+        lround(1000 * json_number_value(json_object_get(event, "duration_s"))), number_in(event, "listeners"),
+        text_in(event, "refused"), text_in(event, "unheard"), text_in(event, "ended_by"));
+}
+
+static char *line_of_emergency(const json_t *event)
+{
+    return g_strdup_printf("%s from %u at %s to %u/%u, refused %s", text_in(event, "kind"),
+                           number_in(event, "radio"), text_in(event, "site"), number_in(event, "slot"),
+                           number_in(event, "destination"), text_in(event, "refused"));
+}
+
+static void enter_line(const struct stage *stage, const char *topic, char *line)
+{
+    struct entry entry = entry_of_line(topic, line);
+    g_array_append_val(stage->ledger->actual, entry);
+    g_free(line);
+}
+
+static void on_event(void *context, json_t *event)
+{
+    struct stage *stage = context;
+    const char *name = text_in(event, "event");
+    if (!strcmp(name, "call_end"))
+        enter_line(stage, "record", line_of_record(event));
+    if (!strcmp(name, "emergency"))
+        enter_line(stage, "emergency", line_of_emergency(event));
+    for (unsigned trunk = 0; trunk < TRUNKS; trunk++) {
+        if (!strcmp(name, "call_start") && !strcmp(text_in(event, "site"), name_of_station(FIRST_TRUNK + trunk)))
+            stage->calls_begun[trunk]++;
+    }
+}
+
+static void attach_to_control(struct stage *stage)
+{
+    stage->api = api_new(stage->memory->hub, -1);
+    stage->memory->hub->events = (struct event_sink){on_event, stage};
+}
+
+struct stage *stage_new(const struct scenario *scenario, struct ledger *ledger)
+{
+    struct stage *stage = g_new(struct stage, 1);
+    *stage = (struct stage){ledger, scenario->workers, {free_port(), free_port()}};
+    for (unsigned desk = 0; desk < DESKS; desk++)
+        stage->desks[desk].socket = -1;
+    for (unsigned trunk = 0; trunk < TRUNKS; trunk++) {
+        stage->far_ends[trunk] = datagram_open(INADDR_LOOPBACK, 0, 1 << 20, false);
+        stage->ports.far_ends[trunk] = socket_port(stage->far_ends[trunk]);
+    }
+    stage->config = network_config(&scenario->network, stage->workers, &stage->ports);
+    CHECK_DONE(stage->memory = memory_hub_new(stage->config, &error));
+    memory_hub_open_sockets(stage->memory);
+    attach_to_control(stage);
+    stage->sim = sim_new(&stage->memory->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    stage->sim->on_packet = on_packet;
+    stage->sim->context = stage;
+    return stage;
+}
+
+void stage_free(struct stage *stage)
+{
+    stage->memory->hub->events.listen = NULL;
+    for (unsigned station = FIRST_DESK; station < FIRST_TRUNK; station++)
+        desk_close(stage, station);
+    for (unsigned trunk = 0; trunk < TRUNKS; trunk++)
+        close(stage->far_ends[trunk]);
+    sim_free(stage->sim);
+    api_free(stage->api);
+    memory_hub_free(stage->memory);
+    g_free(stage->config);
+    g_free(stage);
+}
+
+void stage_run(struct stage *stage, uint64_t now)
+{
+    stage->memory->now = now;
+    sim_step(stage->sim, 0);
+    sockets_collect(stage);
+}
+
+static void run_again(struct stage *stage)
+{
+    stage_run(stage, stage->memory->now);
+}
+
+static void command(struct stage *stage, const char *name, json_t *request)
+{
+    answer_free(api_ask(stage->api, name, request, false));
+    json_decref(request);
+    run_again(stage);
+}
+
+void stage_join(struct stage *stage, unsigned station)
+{
+    if (kind_of_station(station) == DESK) {
+        desk_open(stage, station);
+    } else {
+        stage->repeaters[station] =
+            sim_add(stage->sim, SLAVE_PLAIN, address_of_repeater(station), FIRST_REPEATER_ID + station);
+        slave_start(stage->repeaters[station]);
+    }
+    run_again(stage);
+    run_again(stage);
+}
+
+void stage_leave(struct stage *stage, unsigned station)
+{
+    if (kind_of_station(station) == DESK) {
+        desk_close(stage, station);
+        run_again(stage);
+    } else if (kind_of_station(station) == REPEATER) {
+        slave_stop(g_steal_pointer(&stage->repeaters[station]));
+        stage_drop(stage, "repeater", station, 0);
+    }
+}
+
+void stage_reload(struct stage *stage, const struct network *network)
+{
+    g_free(stage->config);
+    stage->config = network_config(network, stage->workers, &stage->ports);
+    CHECK_DONE(memory_hub_reload(stage->memory, stage->config, &error));
+    run_again(stage);
+}
+
+void stage_kill_control(struct stage *stage)
+{
+    api_free(stage->api);
+    CHECK_DONE(memory_hub_replace_control(stage->memory, stage->config, &error));
+    attach_to_control(stage);
+    run_again(stage);
+}
+
+void stage_kill_dataplane(struct stage *stage)
+{
+    for (unsigned worker = 0; worker < stage->workers; worker++)
+        memory_hub_replace_engine(stage->memory, worker, NULL);
+}
+
+void stage_drop(struct stage *stage, const char *what, unsigned station, unsigned slot)
+{
+    command(stage, "drop",
+            json_pack("{ss ss ss}", "what", what, "repeater", address_text(address_of_repeater(station)).text,
+                      "slot", slot ? "2" : "1"));
+}
+
+void stage_settle(struct stage *stage, const char *how, uint32_t radio)
+{
+    g_autofree char *id = g_strdup_printf("%u", radio);
+    command(stage, "settle", json_pack("{ss}", how, id));
+}
+
+void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst)
+{
+    struct packet packet = burst_render(burst);
+    slave_send_packet(stage->repeaters[station], &packet);
+    run_again(stage);
+}
