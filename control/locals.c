@@ -9,6 +9,13 @@ uint32_t local_open(struct hub *hub, struct local *local, bool listens)
     if (index) {
         hub->peers[index].local = local;
         hub->peers[index].listens = listens;
+        struct repeater *repeaters = hub->shm->repeaters;
+        if (listens) {
+            local->home = index;
+        } else {
+            POKE(repeaters[index].home_generation, repeaters[local->home].generation);
+            POKE(repeaters[index].home, local->home);
+        }
         session_refresh(hub, index);
     }
     return index;
@@ -43,5 +50,7 @@ struct lc local_read_lc(const struct hub *hub, const struct slot_message *copy)
     else if (!packet_read_lc(&copy->packet, &lc))
         lc = lc_make(packet_is_group(&copy->packet), packet_source(&copy->packet), 0, 0);
     lc_set_ids(&lc, lc_source(&lc), packet_destination(&copy->packet));
+    if (token_rank(copy->token) == RANK_EMERGENCY)
+        lc.bytes[LC_OPTIONS] |= LC_EMERGENCY;
     return lc;
 }

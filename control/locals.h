@@ -9,6 +9,7 @@ struct local {
     enum section section;
     char name[NAME_BYTES];
     void (*hear)(struct local *local, const struct slot_message *copy);
+    uint32_t home; /* the session that listens, once there is one */
 };
 
 /* A session that sends by the rules of the local's section and, if it `listens`, is in its lists. 0 if there

@@ -110,7 +110,7 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
         route->kind = ROUTE_SEARCH;
         return REFUSAL_NONE;
     }
-    if (is_beside(site, request->source, where.slot)) {
+    if (is_beside(site, decide_home(shm, request->source), where.slot)) {
         route->kind = ROUTE_SEARCH;
         /* A repeater repeats private voice itself, but not private data. */
         if (request->data && !link_is_local((union link){PEEK(shm->out[where.slot].link.word)}))

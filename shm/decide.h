@@ -21,6 +21,13 @@ struct route decide_route_again(const struct shm *shm, const struct tables *tabl
 /* The same number for a call and for the reply to it. */
 uint32_t decide_conversation(const struct route *route, const struct lc *lc);
 
+/* The slot by which the radios that call from this one are reached. */
+static inline uint32_t decide_home(const struct shm *shm, uint32_t slot)
+{
+    uint32_t home = PEEK(shm->repeaters[slot_repeater(slot)].home);
+    return home ? slot_id(home % REPEATER_INDEXES, slot_number(slot)) : slot;
+}
+
 /* Where a radio was last heard, if that repeater is still there. */
 bool decide_whereabouts(const struct shm *shm, uint32_t radio, struct whereabouts *where);
 

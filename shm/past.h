@@ -24,7 +24,8 @@ struct past_call {
     uint64_t ended; /* 0 while it runs */
     uint32_t serial;
     uint32_t destination;
-    uint16_t source; /* the low half, which is all that old firmware gives */
+    uint32_t last_sequence; /* once it has ended */
+    uint16_t source;        /* the low half, which is all that old firmware gives */
     bool data;
     bool emergency;
     bool doubt_spent; /* no call that may be its echo gets the benefit of the doubt any more */

@@ -19,24 +19,54 @@ static bool read_entry(const struct radio_entry *entry, struct whereabouts *wher
     return place != 0;
 }
 
+static uint32_t repeater_in(uint64_t place)
+{
+    return slot_repeater(place >> GENERATION_BITS & (SLOT_IDS - 1));
+}
+
+/*
+ * The entry of a full bucket that gives way to a new one: the oldest of the repeater that would have the most
+ * there. So one repeater that sends endless radio IDs pushes out its own.
+ */
+static struct radio_entry *choose_to_evict(struct radio_entry *bucket, uint64_t place)
+{
+    struct radio_entry *chosen = bucket;
+    unsigned most = 0;
+    for (struct radio_entry *entry = bucket; entry < bucket + RADIO_WAYS; entry++) {
+        uint32_t repeater = repeater_in(PEEK(entry->place));
+        unsigned share = repeater == repeater_in(place);
+        for (size_t i = 0; i < RADIO_WAYS; i++)
+            share += repeater_in(PEEK(bucket[i].place)) == repeater;
+        if (share > most || (share == most && PEEK(entry->heard) < PEEK(chosen->heard))) {
+            chosen = entry;
+            most = share;
+        }
+    }
+    return chosen;
+}
+
+static struct radio_entry *choose_entry(struct radio_entry *bucket, uint64_t place)
+{
+    struct radio_entry *unused = NULL;
+    for (struct radio_entry *entry = bucket; entry < bucket + RADIO_WAYS; entry++) {
+        uint64_t found = PEEK(entry->place);
+        if (found >> RADIO_SHIFT == place >> RADIO_SHIFT)
+            return entry;
+        if (!found && !unused)
+            unused = entry;
+    }
+    return unused ? unused : choose_to_evict(bucket, place);
+}
+
 bool radio_note(struct radio_table *table, const struct whereabouts *where)
 {
     uint64_t place = (uint64_t)where->radio << RADIO_SHIFT | (uint64_t)where->slot << GENERATION_BITS |
                      (where->generation & ((1U << GENERATION_BITS) - 1));
     size_t first = bucket_of(table, where->radio);
-    struct radio_entry *bucket = &table->entries[first];
     POKE(table->pages_used[first / PAGE_ENTRIES], 1);
     /* Only another worker, filling the same entry at the same moment, makes this go round. */
     for (unsigned attempt = 0; attempt < RADIO_WAYS; attempt++) {
-        struct radio_entry *chosen = bucket;
-        for (struct radio_entry *entry = bucket; entry < bucket + RADIO_WAYS; entry++) {
-            if (PEEK(entry->place) >> RADIO_SHIFT == where->radio) {
-                chosen = entry;
-                break;
-            }
-            if (PEEK(entry->heard) < PEEK(chosen->heard))
-                chosen = entry;
-        }
+        struct radio_entry *chosen = choose_entry(&table->entries[first], place);
         uint64_t before = PEEK(chosen->place);
         POKE(chosen->heard, where->heard);
         if (before == place)

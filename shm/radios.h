@@ -1,4 +1,4 @@
-/* Where each radio was last heard. Workers write it as calls begin. When it is full, the oldest give way. */
+/* Where each radio was last heard. Workers write it as calls begin. */
 #pragma once
 
 #include "base/hash.h"

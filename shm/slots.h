@@ -30,8 +30,9 @@ struct slot_out {
     union path path;
     union link link;
     union {
-        uint64_t kept_hang; /* while data holds the slot: the owner word that it interrupted */
-        uint64_t heard_as;  /* while it hears voice: the destination, after any map */
+        uint64_t kept_hang;    /* while data holds the slot: the owner word that it interrupted */
+        uint64_t heard_as;     /* while it hears voice: the destination, after any map */
+        uint64_t last_counted; /* of a trunk: the last call that counted it as a listener */
     };
 };
 
@@ -116,9 +117,15 @@ struct repeater {
     uint32_t sent_next;
     uint64_t control_due;
 
-    /* Which private calls it may hear, as a hash, and since when. It joins none that began before then. */
-    uint64_t private_standing;
-    uint64_t private_since;
+    /* For a session that only sends, such as one for a trunk's call: the index that hears for it. Else 0. */
+    uint32_t home, home_generation;
+
+    /* It joins no private call that began before it could have heard it. Each time is 0 while it cannot. */
+    uint64_t searched_since[2]; /* for radios that have not been heard, on each slot */
+    uint64_t pinned_since;      /* for the radios that are pinned to its site */
+    uint64_t pins_hash;
+
+    uint32_t declared_radio[2]; /* whose emergency each slot is sending, once control has announced it */
 
     union sent_call sent[SENT_CALLS]; /* the last ones, by which to know an echo */
 };

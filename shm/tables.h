@@ -166,7 +166,9 @@ HOT_INLINE uint32_t route_list_target(const struct tables *tables, struct route 
     if (LIKELY(route.kind != ROUTE_PINNED_SITE))
         return route.target;
     const struct id_range *pin = range_find(tables, tables->rules.pins, route.target);
-    return pin ? pin_site(pin) : DMR_ID_MAX; /* no site has that number */
+    if (!pin || (!(pin->value & PIN_EITHER_SLOT) && (pin->value & 1) != route.slot))
+        return DMR_ID_MAX; /* no site has that number */
+    return pin_site(pin);
 }
 
 struct members {

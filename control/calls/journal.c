@@ -10,7 +10,6 @@
 struct origin {
     uint64_t token;
     uint32_t address, repeater_id;
-    bool declared; /* as an emergency */
     char site[NAME_BYTES];
 };
 
@@ -79,13 +78,11 @@ static void keep_origin(struct journal *journal, uint64_t token, const struct ca
                         g_memdup2(&origin, sizeof(origin)));
 }
 
-/* Returns whether the call has been declared as an emergency. */
-static bool take_origin(struct journal *journal, uint64_t token, struct call_record *record)
+static void take_origin(struct journal *journal, uint64_t token, struct call_record *record)
 {
     const struct origin *origin = origin_of(journal, token);
     if (!origin)
-        return false;
-    bool declared = origin->declared;
+        return;
     if (*origin->site)
         g_strlcpy(record->site, origin->site, sizeof(record->site));
     if (!record->address) {
@@ -93,18 +90,19 @@ static bool take_origin(struct journal *journal, uint64_t token, struct call_rec
         record->repeater_id = origin->repeater_id;
     }
     g_hash_table_remove(journal->origins, GUINT_TO_POINTER(token_source(token)));
-    return declared;
+}
+
+static uint32_t *declared_at(const struct hub *hub, uint32_t slot)
+{
+    return &hub->shm->repeaters[slot_repeater(slot)].declared_radio[slot_number(slot)];
 }
 
 void journal_on_emergency(struct hub *hub, const struct emergency_report *report)
 {
     struct emergency emergency = {report->radio, report->destination, report->network_slot, report->alarm};
-    struct origin *origin = origin_of(hub->journal, report->token);
     const struct session *session = &hub->shm->sessions[report->repeater];
     uint32_t address = report->repeater ? session->address : report->address;
     const struct site *site = address ? config_site_at(hub->config, address) : NULL;
-    if (origin)
-        origin->declared = true;
     /* A repeater that is not admitted has no site of its own, but its address still says where it is. */
     if (report->repeater && *session->site)
         g_strlcpy(emergency.site, session->site, sizeof(emergency.site));
@@ -113,13 +111,22 @@ void journal_on_emergency(struct hub *hub, const struct emergency_report *report
     if (report->drop != DROP_NONE)
         g_strlcpy(emergency.refused, drop_names[report->drop].name, sizeof(emergency.refused));
     emergency_declare(hub, &emergency);
+    if (report->token)
+        *declared_at(hub, token_source(report->token)) = report->radio;
 }
 
 /* The worker's own report of the emergency was lost with a control that died as it read it. */
 static void declare_at_end(struct hub *hub, const struct call_report *report,
                            const struct call_record *record)
 {
-    if (!record->emergency || record->refusal == REFUSAL_ECHO || emergency_find(hub, record->source))
+    uint32_t *declared = declared_at(hub, report->slot);
+    bool was_declared = *declared == record->source;
+    bool goes_on = record->ending == ENDING_REROUTED || record->ending == ENDING_TOO_LONG ||
+                   record->ending == ENDING_DROPPED;
+    if (!goes_on)
+        *declared = 0;
+    if (!record->emergency || was_declared || record->refusal == REFUSAL_ECHO ||
+        emergency_find(hub, record->source))
         return;
     struct emergency emergency = {record->source, call_destination(&report->call), record->network_slot,
                                   record->data};
@@ -133,10 +140,12 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
 {
     struct journal *journal = hub->journal;
     struct call_record record = record_make(hub, report);
-    if (record.active)
+    if (record.active) {
         keep_origin(journal, report->call.token, &record);
-    else if (!take_origin(journal, report->call.token, &record))
+    } else {
+        take_origin(journal, report->call.token, &record);
         declare_at_end(hub, report, &record);
+    }
     hub->changes += report->radio_moved;
     if (hub->events.listen)
         event_emit(hub, record.active ? "call_start" : "call_end", record_to_json(hub, &record));

@@ -56,9 +56,15 @@ struct site {
     uint32_t network_id;
     uint64_t jitter_buffer;
 
-    struct ranges hears;       /* the channels that it hears unmapped, apart from `all` */
-    uint64_t private_standing; /* a hash of all that says which private calls it hears; never 0 */
+    struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
+    uint64_t pins_hash;  /* of its pins, and of whether it takes private calls; never 0 */
 };
+
+/* Whether the slot is sent the private calls to radios that the hub has not heard. */
+static inline bool site_is_searched(const struct site *site, unsigned slot)
+{
+    return site->private_calls && (site->slots[slot].all || site->section == SECTION_TRUNK);
+}
 
 /* Which site a block of addresses, and perhaps an ID, belongs to. */
 struct site_claim {

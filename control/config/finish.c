@@ -190,12 +190,12 @@ static bool check_local(struct config *config, struct site *site, GHashTable *li
     return true;
 }
 
-static uint64_t hash_private_standing(const struct site *site)
+static uint64_t hash_pins(const struct site *site)
 {
     const struct hash_key key = {{0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f}};
     uint64_t hash = site->private_calls;
     for (unsigned slot = 0; slot < 2; slot++) {
-        hash = hash_word(&key, hash ^ site->slots[slot].all);
+        hash = hash_word(&key, hash ^ slot);
         for (uint32_t i = 0; i < site->pins[slot].count; i++) {
             struct id_range pins = site->pins[slot].items[i];
             hash = hash_word(&key, hash ^ ((uint64_t)pins.first << 32 | pins.last));
@@ -225,7 +225,7 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
         derive_hearing(site);
         claim_addresses(config, site);
         warn_of_site(config, site);
-        site->private_standing = hash_private_standing(site);
+        site->pins_hash = hash_pins(site);
         for (unsigned slot = 0; slot < 2; slot++)
             ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
     }

@@ -92,7 +92,7 @@ void routing_change_site(struct routing *routing, uint32_t repeater, const struc
             routing_change(routing, slot, list_key(LIST_EVERY, 0), member, add);
         if (site->slots[slot].all)
             routing_change(routing, slot, list_key(LIST_ALL, 0), member, add);
-        if ((site->slots[slot].all || trunk) && site->private_calls)
+        if (site_is_searched(site, slot))
             routing_change(routing, slot, list_key(LIST_ALL_PRIVATE, 0), member, add);
         if ((site->pins[slot].count || site->section == SECTION_DISPATCHER) && site->private_calls)
             routing_change(routing, slot, list_key(LIST_PINNED, site->number), member, add);

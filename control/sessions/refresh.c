@@ -62,11 +62,17 @@ static void note_private_standing(struct hub *hub, uint32_t index)
 {
     const struct site *site = hub->peers[index].hearing;
     struct repeater *repeater = &hub->shm->repeaters[index];
-    uint64_t standing = site ? site->private_standing : 0;
-    if (standing == repeater->private_standing)
-        return;
-    POKE(repeater->private_since, hub->now);
-    POKE(repeater->private_standing, standing);
+    for (unsigned slot = 0; slot < 2; slot++) {
+        if (!site || !site_is_searched(site, slot))
+            POKE(repeater->searched_since[slot], 0);
+        else if (!repeater->searched_since[slot])
+            POKE(repeater->searched_since[slot], hub->now);
+    }
+    uint64_t pins_hash = site ? site->pins_hash : 0;
+    if (pins_hash != repeater->pins_hash) {
+        POKE(repeater->pinned_since, hub->now);
+        POKE(repeater->pins_hash, pins_hash);
+    }
 }
 
 void session_refresh(struct hub *hub, uint32_t index)

@@ -88,10 +88,12 @@ uint32_t session_add(struct hub *hub, const struct session *model)
         for (unsigned slot = 0; slot < 2; slot++) {
             PUBLISH(hub->shm->out[slot_id(index, slot)].owner, 0);
             hub->shm->totals[slot_id(index, slot)] = (struct slot_totals){0};
+            POKE(hub->shm->repeaters[index].searched_since[slot], 0);
         }
         for (size_t i = 0; i < SENT_CALLS; i++)
             POKE(hub->shm->repeaters[index].sent[i].word, 0);
-        POKE(hub->shm->repeaters[index].private_standing, 0);
+        POKE(hub->shm->repeaters[index].pins_hash, 0);
+        POKE(hub->shm->repeaters[index].home, 0);
     } else if (index < REPEATER_INDEXES) {
         PUBLISH(hub->shm->repeaters_used, index + 1);
     } else {

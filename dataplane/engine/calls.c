@@ -22,6 +22,11 @@ static bool note_radio(struct engine *engine, const struct slot_in *in)
     if (in->directed || in->call.lone || !where.radio || in->call.route.kind == ROUTE_HELD ||
         !refusal_believes_radio(in->call.route.refusal))
         return false;
+    uint32_t home = decide_home(engine->shm, where.slot);
+    if (home != where.slot) {
+        where.generation = PEEK(engine->shm->repeaters[slot_repeater(where.slot)].home_generation);
+        where.slot = home;
+    }
     return radio_note(&engine->shm->radios, &where);
 }
 
@@ -87,9 +92,11 @@ void call_report_end(struct engine *engine, struct slot_in *in, enum ending endi
         echo_decide(engine, in);
     struct whereabouts where;
     if (radio_find(&engine->shm->radios, lc_source(&in->call.lc), &where) &&
-        where.slot == slot_of(engine, in))
+        where.slot == decide_home(engine->shm, slot_of(engine, in)))
         note_radio(engine, in);
-    POKE(past_call_of(engine, in->call.token)->ended, engine->now);
+    struct past_call *past = past_call_of(engine, in->call.token);
+    past->last_sequence = in->beat.sequence;
+    POKE(past->ended, engine->now);
     report(engine, MESSAGE_CALL_END, in, ending, false);
 }
 

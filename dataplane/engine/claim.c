@@ -60,8 +60,16 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
     if (tables_site(engine->tables, slot_repeater(slot)) ==
         tables_site(engine->tables, slot_repeater(token_source(token))))
         return false;
-    if (tally)
-        tally->listeners += delivery->opening;
+    if (!tally)
+        return true;
+    if (delivery->opening) {
+        /* It may be in two of the call's lists, and counts once. */
+        struct slot_out *out = &engine->shm->out[slot_id(slot_repeater(slot), 0)];
+        tally->listeners += PEEK(out->last_counted) != token_call(token);
+        POKE(out->last_counted, token_call(token));
+    } else if (!tally->listeners && delivery->errand == ERRAND_OFFER) {
+        tally->listeners = 1; /* one that joins late is not counted, but the call has been heard */
+    }
     return true;
 }
 
@@ -69,10 +77,15 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
 static bool came_too_late(struct engine *engine, const struct delivery *delivery, uint32_t slot)
 {
     struct route route = delivery->call->route;
-    if (delivery->opening || !route_is_private(route) || route_has_one_listener(route))
+    if (!route_is_private(route) || route_has_one_listener(route))
+        return false;
+    if (route.kind == ROUTE_SEARCH && route.target && handle_slot(route.target) == slot)
         return false;
     const struct call_tally *tally = tally_of(engine, delivery->call->token);
-    return tally && PEEK(engine->shm->repeaters[slot_repeater(slot)].private_since) > tally->started;
+    const struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
+    uint64_t since = route.kind == ROUTE_SEARCH ? PEEK(repeater->searched_since[slot_number(slot)])
+                                                : PEEK(repeater->pinned_since);
+    return tally && since > tally->started;
 }
 
 /* Only private data for a radio beside its sender is offered to the slot that is sending it. */
@@ -203,6 +216,15 @@ void claim_own(struct engine *engine, const union call *call)
     POKE(out->kept_hang, hang_to_keep(out, owner));
 }
 
+/* Data leaves the hang time as it found it. */
+static uint64_t hang_after_data(const struct engine *engine, const struct slot_out *out)
+{
+    uint64_t hang = PEEK(out->kept_hang);
+    if (hang_rank(hang) && hang_age(hang, engine->now) < engine->tables->rules.hang_time)
+        return hang;
+    return hang_make(RANK_NONE, 0, engine->now);
+}
+
 void claim_release(struct engine *engine, const union call *call, uint32_t slot)
 {
     struct slot_out *out = &engine->shm->out[slot];
@@ -210,14 +232,11 @@ void claim_release(struct engine *engine, const union call *call, uint32_t slot)
     if (!token_same_call(owner, call->token))
         return;
     uint64_t hang = hang_make(token_rank(call->token), call->conversation, engine->now);
-    if (call_is_data(call)) {
-        hang = PEEK(out->kept_hang);
-        if (!hang_rank(hang) || hang_age(hang, engine->now) >= engine->tables->rules.hang_time)
-            hang = hang_make(RANK_NONE, 0, engine->now);
-    } else if (owner & OWNER_SENDING &&
-               elapsed(engine->now, engine->shm->in[slot].last_packet) <= JUST_KEYED_UP) {
+    if (call_is_data(call))
+        hang = hang_after_data(engine, out);
+    else if (owner & OWNER_SENDING &&
+             elapsed(engine->now, engine->shm->in[slot].last_packet) <= JUST_KEYED_UP)
         hang |= HANG_KEYED_UP;
-    }
     SWAP_IF(out->owner, &owner, hang);
 }
 
@@ -234,7 +253,8 @@ void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token)
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
     uint64_t heard_as = PEEK(out->heard_as);
+    uint64_t hang = owner & OWNER_DATA ? hang_after_data(engine, out) : hang_make(RANK_NONE, 0, engine->now);
     if (owner & OWNER_HELD && token_same_call(owner, token) && !(owner & OWNER_SENDING) &&
-        SWAP_IF(out->owner, &(uint64_t){owner}, hang_make(RANK_NONE, 0, engine->now)))
+        SWAP_IF(out->owner, &(uint64_t){owner}, hang))
         close_for(engine, slot, owner, heard_as);
 }

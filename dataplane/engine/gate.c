@@ -18,9 +18,7 @@ HOT_INLINE bool is_in_turn(const struct slot_in *in, const struct packet *packet
 {
     if (in->has_stragglers)
         return false;
-    if (LIKELY(in->beat.sequence && packet_sequence(packet) == in->beat.sequence + 1))
-        return true;
-    return packet_type(packet) == PACKET_SYNC;
+    return LIKELY(sequence_order(&in->beat, packet) == ORDER_AHEAD) || packet_type(packet) == PACKET_SYNC;
 }
 
 static enum drop turn_away(struct engine *engine, uint32_t slot, const struct packet *packet,

@@ -9,8 +9,11 @@
 #define LATE_WINDOW SECOND        /* after a call's end, in which its packets may still come */
 #define STRAGGLER_WAIT (360 * MS) /* for the next packet of a call that they would open */
 
-/* So many stragglers in a row are a call, even with no header. */
-enum { STRAGGLERS_FOR_A_CALL = SUPERFRAME_BURSTS };
+enum {
+    STRAGGLERS_FOR_A_CALL = SUPERFRAME_BURSTS, /* so many in a row are a call, even with no header */
+    HEADERS_OF_A_KEY_UP = 3,                   /* which has no speech before its terminator */
+    CLOSE_STEP_MAX = 3,
+};
 
 static struct slot_waiting *waiting_of(const struct engine *engine, const struct slot_in *in)
 {
@@ -22,23 +25,38 @@ static unsigned stragglers_of(const struct engine *engine, const struct slot_in 
     return in->has_stragglers ? LESSER(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX) : 0;
 }
 
-/* The latest call that has just ended and that the packet could be of, or NULL. */
-static const struct past_call *ended_call_of(const struct engine *engine, const struct slot_in *in,
-                                             const struct packet *packet)
+/* A packet is judged as of when it came, however long it has waited. */
+static uint64_t time_of_arrival(const struct engine *engine, const struct slot_in *in,
+                                const struct packet *packet)
 {
-    const struct slot_past *past = past_of(engine, in);
-    for (uint32_t age = 0; age < PAST_CALLS; age++) {
-        const struct past_call *call = &past->calls[(in->serial - age) % PAST_CALLS];
-        if (call->ended && elapsed(engine->now, call->ended) > LATE_WINDOW)
-            return NULL;
-        if (call->ended && packet_names(packet, call->source, call->destination) &&
-            packet_is_of_kind(packet, call->data))
-            return call;
-    }
+    const struct slot_waiting *waiting = waiting_of(engine, in);
+    uintptr_t offset = (uintptr_t)packet - (uintptr_t)waiting->stragglers;
+    return offset < sizeof(waiting->stragglers) ? waiting->last_straggler : engine->now;
+}
+
+/* The call that is `age` before the slot's latest, if it has just ended and the packet could be of it. */
+static const struct past_call *ended_call_at(const struct engine *engine, const struct slot_in *in,
+                                             const struct packet *packet, uint32_t age)
+{
+    const struct past_call *call = &past_of(engine, in)->calls[(in->serial - age) % PAST_CALLS];
+    bool just_ended = call->ended && elapsed(time_of_arrival(engine, in, packet), call->ended) <= LATE_WINDOW;
+    if (just_ended && packet_names(packet, call->source, call->destination) &&
+        packet_is_of_kind(packet, call->data))
+        return call;
     return NULL;
 }
 
-/* Whether the call with this serial had the same burst or block under the same number. */
+/* The latest such call, or NULL. */
+static const struct past_call *ended_call_of(const struct engine *engine, const struct slot_in *in,
+                                             const struct packet *packet)
+{
+    const struct past_call *call = NULL;
+    for (uint32_t age = 0; !call && age < PAST_CALLS; age++)
+        call = ended_call_at(engine, in, packet, age);
+    return call;
+}
+
+/* Whether the call with this serial had the same header, burst or block under the same number. */
 static bool is_repeat(const struct engine *engine, const struct slot_in *in, uint32_t serial,
                       const struct packet *packet)
 {
@@ -56,8 +74,12 @@ static bool is_repeat(const struct engine *engine, const struct slot_in *in, uin
 static bool repeats_ended_call(const struct engine *engine, const struct slot_in *in,
                                const struct packet *packet)
 {
-    const struct past_call *ended = ended_call_of(engine, in, packet);
-    return ended && is_repeat(engine, in, ended->serial, packet);
+    for (uint32_t age = 0; age < PAST_CALLS; age++) {
+        const struct past_call *ended = ended_call_at(engine, in, packet, age);
+        if (ended && is_repeat(engine, in, ended->serial, packet))
+            return true;
+    }
+    return false;
 }
 
 /* A data header or a CSBK may be all that there is of its call, so it cannot wait for what follows. */
@@ -67,13 +89,20 @@ static bool stands_alone(const struct packet *packet)
            (packet_type(packet) == PACKET_CSBK && !data_is_preamble(packet));
 }
 
-/* Whether a packet that has the present call's IDs is numbered before that call, and so is of the last one.
+/*
+ * Whether a packet that has the present call's IDs is numbered before that call, and so is of the last one.
+ * A header that is numbered after the last one's end is the present call's, which its blocks have overtaken.
  */
 static bool is_from_before(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
 {
     uint32_t first = past_of(engine, in)->first_sequence;
-    return first && packet_sequence(packet) != first &&
-           sequence_order(&(struct beat){first}, packet) == ORDER_BEHIND && ended_call_of(engine, in, packet);
+    if (!first || packet_sequence(packet) == first ||
+        sequence_order(&(struct beat){first}, packet) != ORDER_BEHIND)
+        return false;
+    const struct past_call *ended = ended_call_of(engine, in, packet);
+    bool is_header = packet_is_opening(packet) || packet_type(packet) == PACKET_DATA_HEADER;
+    return ended &&
+           !(is_header && sequence_order(&(struct beat){ended->last_sequence}, packet) == ORDER_AHEAD);
 }
 
 static bool is_straggler(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
@@ -153,6 +182,15 @@ static void admit(struct engine *engine, struct slot_in *in)
     in->beat.time = 0;
 }
 
+/* Whether a packet is numbered as if it came soon after another. Some senders do not count at all. */
+static bool follows_closely(uint32_t earlier, const struct packet *packet, bool ahead)
+{
+    uint32_t step = packet_sequence(packet) - earlier;
+    if (!earlier || !packet_sequence(packet))
+        return true;
+    return ahead ? step == 1 : step <= CLOSE_STEP_MAX;
+}
+
 /* Whether the stragglers and this packet, which has their IDs, make a call. */
 static bool completes_a_call(const struct engine *engine, const struct slot_in *in,
                              const struct packet *packet)
@@ -160,11 +198,17 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
     const struct packet *stragglers = waiting_of(engine, in)->stragglers;
     enum packet_type type = packet_type(packet);
     unsigned numbered = type != PACKET_SYNC;
-    bool has_header = false;
+    unsigned headers = 0;
+    uint32_t last_number = 0;
     for (unsigned i = 0; i < stragglers_of(engine, in); i++) {
         enum packet_type earlier = packet_type(&stragglers[i]);
-        numbered += earlier != PACKET_SYNC;
-        has_header |= earlier == PACKET_VOICE_HEADER || earlier == PACKET_DATA_HEADER;
+        if (earlier == PACKET_SYNC)
+            continue;
+        numbered++;
+        headers += earlier == PACKET_VOICE_HEADER || earlier == PACKET_DATA_HEADER;
+        if (earlier == PACKET_TERMINATOR)
+            headers = 0;
+        last_number = packet_sequence(&stragglers[i]);
     }
     bool ahead = sequence_order(&in->beat, packet) == ORDER_AHEAD;
     if (numbered >= STRAGGLERS_FOR_A_CALL && !ahead)
@@ -173,8 +217,11 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
         return false;
     if (stands_alone(packet))
         return !ahead && !repeats_ended_call(engine, in, packet);
-    bool is_body = packet_is_voice_burst(packet) || type == PACKET_RATE_12 || type == PACKET_RATE_34;
-    return has_header && (is_body || type == PACKET_TERMINATOR);
+    if (!follows_closely(last_number, packet, ahead))
+        return false;
+    if (type == PACKET_TERMINATOR)
+        return headers >= HEADERS_OF_A_KEY_UP;
+    return headers && (packet_is_voice_burst(packet) || type == PACKET_RATE_12 || type == PACKET_RATE_34);
 }
 
 static void keep(struct engine *engine, struct slot_in *in, const struct packet *packet)

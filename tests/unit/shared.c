@@ -36,16 +36,36 @@ TEST(the_endpoint_table_follows_a_model_through_heavy_churn)
                     i < 3 * LIVE ? 0 : 1 + i % 1000);
 }
 
-TEST(a_full_radio_table_forgets_the_oldest)
+static struct radio_table *new_radio_table(void)
 {
     struct radio_table *table = later(g_aligned_alloc0(1, sizeof(*table), 64), g_aligned_free);
-    struct whereabouts where;
     table->key = (struct hash_key){{1234567, 0x987654321fedcba}};
+    return table;
+}
+
+TEST(a_full_radio_table_forgets_the_oldest)
+{
+    struct radio_table *table = new_radio_table();
+    struct whereabouts where;
     for (uint32_t radio = 1; radio <= 4 * RADIO_ENTRIES; radio++)
-        radio_note(table, &(struct whereabouts){radio, radio % 100, 0, radio});
+        radio_note(table, &(struct whereabouts){radio, slot_id(1, radio % 2), 0, radio});
     for (uint32_t back = 0; back < 10000; back++)
-        CHECK(radio_find(table, 4 * RADIO_ENTRIES - back, &where) && where.slot == where.radio % 100);
+        CHECK(radio_find(table, 4 * RADIO_ENTRIES - back, &where) &&
+              slot_number(where.slot) == where.radio % 2);
     CHECK(!radio_find(table, 1, &where));
+}
+
+TEST(a_repeater_that_sends_endless_radio_ids_pushes_out_only_its_own)
+{
+    enum { OTHERS = 20000 };
+    struct radio_table *table = new_radio_table();
+    struct whereabouts where;
+    for (uint32_t radio = 1; radio <= OTHERS; radio++)
+        radio_note(table, &(struct whereabouts){radio, slot_id(2 + radio % 100, 0), 0, radio});
+    for (uint32_t radio = OTHERS + 1; radio <= 4 * RADIO_ENTRIES; radio++)
+        radio_note(table, &(struct whereabouts){radio, slot_id(1, radio % 2), 0, radio});
+    for (uint32_t radio = 1; radio <= OTHERS; radio++)
+        CHECK(radio_find(table, radio, &where));
 }
 
 TEST(every_stamper_writes_the_frame_that_the_slow_path_builds)
