@@ -3,7 +3,7 @@ BUILD ?= build
 PREFIX ?= /usr/local
 FUZZ_SECONDS ?= 0
 
-.PHONY: all install demo test lint sanitize fuzz soak bench deb clean
+.PHONY: all install demo test vmtest lint sanitize fuzz soak bench deb clean
 
 all:
 	@scripts/packages build
@@ -20,6 +20,10 @@ demo: all
 test:
 	@scripts/packages build test
 	@scripts/test $(BUILD)
+
+vmtest:
+	@scripts/packages build deb vm
+	@scripts/vmtest $(BUILD) $(ONLY)
 
 lint:
 	@scripts/packages build test lint

@@ -57,6 +57,7 @@ cunit = dependency('cunit', required: get_option('tests'))
 if cunit.found()
   subdir('tests')
   tester = executable('mschub-tests', test_sources, dependencies: [sim, cunit], build_by_default: false)
+  executable('mschub-vmtests', vm_test_sources, dependencies: [sim, cunit], build_by_default: false)
   foreach run : test_runs
     test(' '.join(run), tester, args: run, depends: programs, protocol: 'tap', timeout: 600,
          is_parallel: run[0] != 'system/devices', suite: run[0].split('/')[1],

@@ -43,6 +43,7 @@ endforeach
 test_runs += [['scenarios/relay', 'dpdk']]
 
 subdir('model')
+subdir('vm')
 
 # This one runs alone, since it reserves hugepages.
 test_sources += files('system/devices.c')

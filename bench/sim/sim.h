@@ -51,7 +51,8 @@ struct slave {
     struct sim *sim;
     enum slave_kind kind;
     enum slave_state state;
-    uint32_t address; /* 0 lets the kernel choose */
+    uint32_t address;        /* 0 lets the kernel choose */
+    uint32_t master_address; /* 0 for the sim's */
     uint16_t ports[PORT_COUNT];
     uint16_t asking_ports[PORT_COUNT];
     uint16_t master_ports[PORT_COUNT];

@@ -15,11 +15,16 @@ static void send_from(const struct slave *slave, uint16_t port, struct endpoint 
     medium->send(medium, (struct endpoint){slave->address, port}, to, payload, length);
 }
 
+static uint32_t master_of(const struct slave *slave)
+{
+    return slave->master_address ? slave->master_address : slave->sim->master.address;
+}
+
 void slave_send(struct slave *slave, enum msc_port port, const uint8_t *payload, size_t length)
 {
     if (slave->master_ports[port])
-        send_from(slave, slave->ports[port],
-                  (struct endpoint){slave->sim->master.address, slave->master_ports[port]}, payload, length);
+        send_from(slave, slave->ports[port], (struct endpoint){master_of(slave), slave->master_ports[port]},
+                  payload, length);
 }
 
 void slave_send_packet(struct slave *slave, const struct packet *packet)
@@ -64,7 +69,7 @@ static void request(struct slave *slave, enum msc_port service)
     net_write_request(packet, ++slave->counter, service);
     write_magic(slave, packet);
     send_from(slave, slave->asking_ports[service],
-              (struct endpoint){slave->sim->master.address, slave->master_ports[PORT_NETWORKING]}, packet,
+              (struct endpoint){master_of(slave), slave->master_ports[PORT_NETWORKING]}, packet,
               sizeof(packet));
 }
 
@@ -213,8 +218,7 @@ void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from
                    size_t length)
 {
     struct sim *sim = slave->sim;
-    bool from_master =
-        endpoint_equal(from, (struct endpoint){sim->master.address, slave->master_ports[port]});
+    bool from_master = endpoint_equal(from, (struct endpoint){master_of(slave), slave->master_ports[port]});
     if (sim->on_datagram)
         sim->on_datagram(slave, payload, length, sim->context);
     if (slave->state == SLAVE_OFF || (!from_master && !slave->peers))

@@ -1,4 +1,4 @@
-/* mschub-tests SUITE [RIG] [TEST]: runs the suites whose path holds SUITE, and prints TAP. */
+/* mschub-tests SUITE [RIG] [TEST]...: runs the suites whose path holds SUITE, and prints TAP. */
 #include <CUnit/TestRun.h>
 #include <setjmp.h>
 #include <signal.h>
@@ -167,6 +167,14 @@ static void run_current(void)
     }
 }
 
+static bool is_chosen(const struct test *test, int argc, char **argv)
+{
+    bool named = argc <= 3;
+    for (int i = 3; i < argc; i++)
+        named |= strstr(test->name, argv[i]) != NULL;
+    return named && (argc <= 1 || strstr(test->file, argv[1]));
+}
+
 int main(int argc, char **argv)
 {
     unsigned number = 0;
@@ -179,7 +187,7 @@ int main(int argc, char **argv)
     CU_initialize_registry();
     CU_pSuite suite = CU_add_suite("mschub", NULL, NULL);
     for (current = tests; current < tests + test_count; current++) {
-        if ((argc > 1 && !strstr(current->file, argv[1])) || (argc > 3 && !strstr(current->name, argv[3])))
+        if (!is_chosen(current, argc, argv))
             continue;
         uint64_t start = clock_now();
         failed = false;
