@@ -86,6 +86,9 @@ static void pump(UNUSED evutil_socket_t none, UNUSED short what, void *context)
         if (!stream->started) {
             evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type",
                               stream->events ? "text/event-stream" : "application/json");
+            /* Without this nginx holds events back until its buffer is full. */
+            if (stream->events)
+                evhttp_add_header(evhttp_request_get_output_headers(request), "X-Accel-Buffering", "no");
             evhttp_send_reply_start(request, HTTP_OK, NULL);
             bufferevent_set_timeouts(evhttp_connection_get_bufferevent(stream->connection), NULL,
                                      &(struct timeval){3 * COMMENT_SECONDS, 0});

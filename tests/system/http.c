@@ -54,6 +54,45 @@ TEST(the_api_gives_the_clis_json_and_changes_nothing)
     CHECK_EQUAL(rows("repeaters"), 1);
 }
 
+static void stop_process(void *pid)
+{
+    process_stop(GPOINTER_TO_INT(pid), SIGTERM, 10 * SECOND);
+}
+
+static bool file_holds(const char *path, const char *part)
+{
+    g_autofree char *text = NULL;
+    return g_file_get_contents(path, &text, NULL, NULL) && strstr(text, part);
+}
+
+TEST(an_emergency_comes_at_once_through_nginx_with_a_plain_proxy_pass)
+{
+    const char *nginx = need_program("nginx");
+    begin();
+    const char *folder = temporary_folder();
+    const char *config = write_file(
+        "nginx.conf",
+        text_of("daemon off; master_process off; pid nginx.pid; events {}\n"
+                "http { access_log off; client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; "
+                "uwsgi_temp_path t; scgi_temp_path t;\n"
+                "server { listen unix:%s/front; location / { proxy_pass http://127.0.0.1:%u; } } }\n",
+                folder, port),
+        -1);
+    const char *proxy[] = {nginx, "-p", folder, "-e", "stderr", "-c", config, NULL};
+    later(GINT_TO_POINTER(process_start(-1, proxy, text_of("%s/nginx.log", folder))), stop_process);
+    AWAIT(strstr(shell("curl -sm5 --noproxy '*' --unix-socket front localhost/healthz").out, "ok"));
+
+    const char *got = text_of("%s/events", folder);
+    const char *reader[] = {
+        need_program("curl"),      "-sN", "--noproxy", "*", "--unix-socket", text_of("%s/front", folder),
+        "localhost/api/v1/events", NULL};
+    later(GINT_TO_POINTER(process_start(-1, reader, got)), stop_process);
+    AWAIT(file_holds(got, "retry:"));
+    struct slave *a = join(1);
+    talk(a, CALL(a, 1, 111, 91, .emergency = true));
+    AWAIT(file_holds(got, "\"event\":\"emergency\""));
+}
+
 TEST(the_metrics_are_clean_and_the_alerts_and_grafana_use_only_those)
 {
     need_program("promtool");
