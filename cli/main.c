@@ -42,7 +42,7 @@ static enum exit_status invoke(const struct command *command, int argc, char **a
     g_autofree char *path = g_strdup(given ? given : CONFIG_DEFAULT_PATH);
     g_autofree char *run_dir = command->needs_hub ? config_find_run_dir(path, &error) : NULL;
     /* The default config may be missing, or closed to this user, while its hub runs. */
-    if (command->needs_hub && !run_dir && given)
+    if (command->needs_hub && !run_dir && strcmp(path, CONFIG_DEFAULT_PATH) != 0)
         return give_up(EXIT_USAGE, "%s", error.text);
     struct invocation invocation = {command->name, path, run_dir ? run_dir : CONFIG_DEFAULT_RUN_DIR,
                                     option_text(options, "json") != NULL, options};

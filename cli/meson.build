@@ -5,5 +5,5 @@ cli_sources = [
   custom_target(input: '../packaging/mschub.conf', output: 'example.built.h', command: ['touch', '@OUTPUT@']),
   describe_sources,
   files('calls.c', 'capture.c', 'check.c', 'decode.c', 'dispatch.c', 'dispatch_line.c', 'doctor.c', 'drop.c', 'emergencies.c', 'events.c', 'explain.c',
-        'init.c', 'main.c', 'output.c', 'problems.c', 'reload.c', 'repeaters.c', 'routes.c', 'run.c', 'sites.c',
+        'hold.c', 'init.c', 'main.c', 'output.c', 'problems.c', 'reload.c', 'repeaters.c', 'routes.c', 'run.c', 'sites.c',
         'stats.c', 'status.c', 'talkgroups.c', 'top.c', 'trunks.c')]

@@ -1,4 +1,5 @@
 #include "cli/cli.h"
+#include "cli/hold.h"
 
 static void print_process(const json_t *status, const char *name)
 {
@@ -50,23 +51,31 @@ static json_t *fetch(const struct invocation *invocation, struct error *error)
     return status;
 }
 
+static json_t *wait_for(const struct invocation *invocation, const char *field, uint64_t wait,
+                        struct error *error)
+{
+    for (uint64_t deadline = clock_now() + wait;; clock_sleep(20 * MS)) {
+        g_autoptr(json_t) status = fetch(invocation, error);
+        if (flag_at(status, field) || clock_now() >= deadline)
+            return g_steal_pointer(&status);
+    }
+}
+
 static enum exit_status run(const struct invocation *invocation)
 {
     struct error error;
     uint64_t wait = 0;
-    if (!option_duration(invocation->options, "wait", &wait, &error))
+    uint64_t hold = 0;
+    if (!option_duration(invocation->options, "wait", &wait, &error) ||
+        !option_duration(invocation->options, "hold", &hold, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
-    bool health = option_text(invocation->options, "health") != NULL;
-    for (uint64_t deadline = clock_now() + wait;; clock_sleep(20 * MS)) {
-        g_autoptr(json_t) status = fetch(invocation, &error);
-        bool good = flag_at(status, health ? "healthy" : "forwarding");
-        if (!good && clock_now() < deadline)
-            continue;
-        if (!status)
-            return give_up(EXIT_FAILED, "%s", error.text);
-        (invocation->json ? print_json : print)(status);
-        return good ? EXIT_DONE : EXIT_FAILED;
-    }
+    const char *field = option_text(invocation->options, "health") ? "healthy" : "forwarding";
+    g_autoptr(json_t) status = hold ? hold_watch(invocation->run_dir, field, hold, wait, &error)
+                                    : wait_for(invocation, field, wait, &error);
+    if (!status)
+        return give_up(EXIT_FAILED, "%s", error.text);
+    (invocation->json ? print_json : print)(status);
+    return flag_at(status, field) ? EXIT_DONE : EXIT_FAILED;
 }
 
 const struct command status_command = {
@@ -74,6 +83,8 @@ const struct command status_command = {
     "Show the hub's state. Exits 0 once the hub forwards.",
     "",
     OPTIONS(COMMON_OPTIONS, {"wait", "TIME", "wait up to this long for it"},
-            {"health", NULL, "exit 0 if the hub is fit to forward, even as a standby"}),
+            {"health", NULL, "exit 0 if the hub is fit to forward, even as a standby"},
+            {"hold", "TIME",
+             "keep watch this long; exit 1 as soon as the hub is gone, or unfit for longer than --wait"}),
     run,
     true};

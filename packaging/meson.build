@@ -1,12 +1,15 @@
+bindir = get_option('prefix') / get_option('bindir')
 docs = get_option('datadir') / 'doc/mschub'
-install_data('mschub.conf', 'keepalived.conf', 'alerts.yml', 'grafana.json', install_dir: docs / 'packaging') # where the manual's links lead
+install_data('mschub.conf', 'alerts.yml', 'grafana.json', install_dir: docs / 'packaging') # where the manual's links lead
 install_data('../README.md', '../LICENSE', install_dir: docs)
 install_subdir('../docs', install_dir: docs)
 install_data('completion.bash', rename: 'mschub', install_dir: get_option('datadir') / 'bash-completion/completions')
 install_data('mschub.sysusers', rename: 'mschub.conf', install_dir: 'lib/sysusers.d')
 install_data('mschub.tmpfiles', rename: 'mschub.conf', install_dir: 'lib/tmpfiles.d')
 configure_file(input: 'mschub.service.in', output: 'mschub.service', install_dir: 'lib/systemd/system',
-               configuration: {'bindir': get_option('prefix') / get_option('bindir')})
+               configuration: {'bindir': bindir})
+configure_file(input: 'keepalived.conf', output: 'keepalived.conf', install_dir: docs / 'packaging', capture: true,
+               command: ['sed', 's|/usr/bin/mschub|' + (bindir.contains(' ') ? '\'@0@\'' : '@0@').format(bindir / 'mschub') + '|', '@INPUT@'])
 
 scdoc = find_program('scdoc', required: false)
 pages = {'mschub.1': programs[0], 'mschub-sim.1': programs[3], 'mschub-bench.1': programs[4],

@@ -14,6 +14,7 @@ foreach name : [
   'system/network',
   'system/takeover',
   'system/changes',
+  'system/mirror',
   'system/floods',
   'system/formats',
   'system/http',

@@ -13,8 +13,9 @@ static void fail(struct client *client)
     client->status = EXIT_FAILED;
 }
 
-static int connect_to(const char *run_dir, uint64_t patience, struct error *error)
+static int connect_to(const char *run_dir, uint64_t patience, struct client *client)
 {
+    struct error *error = &client->error;
     int folder = open(run_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
     int stream = folder >= 0 ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
     struct sockaddr_un address = socket_in_folder(folder, CONTROL_SOCKET);
@@ -22,7 +23,8 @@ static int connect_to(const char *run_dir, uint64_t patience, struct error *erro
     bool good = stream >= 0 && setsockopt(stream, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof(limit)) == 0 &&
                 setsockopt(stream, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof(limit)) == 0 &&
                 connect(stream, (struct sockaddr *)&address, sizeof(address)) == 0;
-    if (!good && (errno == ENOENT || errno == ECONNREFUSED))
+    client->no_hub = !good && (errno == ENOENT || errno == ECONNREFUSED);
+    if (client->no_hub)
         error_set(error, "no hub is running in %s; start one with `mschub run`, or name its config with -c",
                   run_dir);
     else if (!good)
@@ -46,7 +48,7 @@ void client_ask(struct client *client, const char *run_dir, const char *command,
             .finished = true, .status = EXIT_USAGE, .error = {"an option is too long, or not valid UTF-8"}};
         return;
     }
-    int stream = connect_to(run_dir, patience, &client->error);
+    int stream = connect_to(run_dir, patience, client);
     size_t length = strlen(line);
     line[length] = '\n';
     if (stream < 0) {
@@ -55,6 +57,14 @@ void client_ask(struct client *client, const char *run_dir, const char *command,
     }
     send(stream, line, length + 1, MSG_NOSIGNAL);
     client->stream = fdopen(stream, "r");
+}
+
+pid_t client_hub_pid(const struct client *client)
+{
+    struct ucred peer = {0};
+    if (client->stream)
+        getsockopt(fileno(client->stream), SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)});
+    return peer.pid;
 }
 
 const char *client_next_text(struct client *client)

@@ -10,6 +10,7 @@ struct client {
     char *line;
     size_t room;
     bool finished;
+    bool no_hub; /* nothing listens in run_dir */
     enum exit_status status;
     struct error error;
 };
@@ -20,6 +21,10 @@ struct client {
  */
 void client_ask(struct client *client, const char *run_dir, const char *command, const json_t *request,
                 uint64_t patience);
+
+/* The process ID of the hub's supervisor; 0 if there is no connection, or if it is in another PID namespace.
+ */
+pid_t client_hub_pid(const struct client *client);
 
 /* The next item, as JSON text that lasts until the next call or as a value; NULL at the end. */
 const char *client_next_text(struct client *client);

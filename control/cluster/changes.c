@@ -81,3 +81,34 @@ void changes_apply(struct hub *hub, const uint8_t *bytes, size_t size, bool snap
     }
     records_read(hub, bytes, size, true);
 }
+
+/* The records that nothing later replaces or removes, with the sessions first. */
+static GByteArray *fold(const GByteArray *history)
+{
+    g_autoptr(GHashTable) latest = g_hash_table_new_full(hash_key, g_int64_equal, g_free, NULL);
+    const uint8_t *end = history->data + history->len;
+    size_t length;
+    for (uint8_t *at = history->data; (length = record_length(at, (size_t)(end - at))); at += length) {
+        uint64_t key = at[0] == RECORD_GONE ? record_gone_key(at, length) : record_key(at, length);
+        g_hash_table_insert(latest, g_memdup2(&key, sizeof(key)), at);
+    }
+    GByteArray *folded = g_byte_array_new();
+    for (enum record_type type = RECORD_SESSION; type < RECORD_GONE; type++) {
+        for (uint8_t *at = history->data; (length = record_length(at, (size_t)(end - at))); at += length) {
+            if (at[0] == type && g_hash_table_lookup(latest, &(uint64_t){record_key(at, length)}) == at)
+                g_byte_array_append(folded, at, (guint)length);
+        }
+    }
+    return folded;
+}
+
+void changes_catch_up(struct hub *hub, struct changes *start, const GByteArray *history)
+{
+    g_autoptr(GByteArray) own = changes_collect(start, hub);
+    g_autoptr(GByteArray) wanted = fold(g_byte_array_prepend(own, history->data, history->len));
+    g_autoptr(GByteArray) different = g_byte_array_new();
+    compare(start, wanted->data, wanted->len, different);
+    g_autoptr(GByteArray) gone = collect_gone(start);
+    records_read(hub, gone->data, gone->len, true);
+    records_read(hub, different->data, different->len, true);
+}

@@ -12,3 +12,9 @@ GByteArray *changes_collect(struct changes *changes, const struct hub *hub);
 
 /* Makes the hub follow. What a snapshot does not have is removed. */
 void changes_apply(struct hub *hub, const uint8_t *bytes, size_t size, bool snapshot);
+
+/*
+ * Makes a hub that is at work follow `history`, which is a snapshot and then all the changes to it. What the
+ * hub has itself changed since `start` was collected stands, and what is the same is not touched.
+ */
+void changes_catch_up(struct hub *hub, struct changes *start, const GByteArray *history);

@@ -22,12 +22,14 @@ struct mirror {
     redisAsyncContext *redis;
     uint64_t asked_at; /* of the one command that is under way; else 0 */
     uint64_t not_before, next_check;
-    bool informed; /* it has read the stream to its end once, or has been active for a while */
+    struct changes *at_start; /* NULL once it has read the stream, or has been active for a while */
+    uint64_t changes_dated;
     bool was_standby;
     char position[48];
     struct changes *written; /* NULL when the next write must be a snapshot */
     uint64_t changes_written;
     size_t snapshot_bytes, log_bytes;
+    long long entries; /* that the stream should have */
     uint64_t started;
 };
 
@@ -79,13 +81,29 @@ static void on_written(redisAsyncContext *redis, void *reply, UNUSED void *conte
         trouble_clear(mirror->hub, TROUBLE_REDIS, "Redis answers again");
 }
 
-/* Another writer means that two hubs were active at once, or that Redis has lost its data. */
+/* A Redis that is short of memory may evict the stream alone. */
+static void on_length(redisAsyncContext *redis, void *pointer, UNUSED void *context)
+{
+    const redisReply *reply = pointer;
+    struct mirror *mirror = accept_reply(redis, reply);
+    if (mirror && reply->integer != mirror->entries)
+        g_clear_pointer(&mirror->written, changes_free);
+}
+
+/* Another name means that two hubs were active at once, that Redis has lost its data, or that a standby asks
+ * for a snapshot. */
 static void on_writer(redisAsyncContext *redis, void *pointer, UNUSED void *context)
 {
     const redisReply *reply = pointer;
     struct mirror *mirror = accept_reply(redis, reply);
-    if (mirror && (reply->type != REDIS_REPLY_STRING || strcmp(reply->str, mirror->name) != 0))
+    if (!mirror)
+        return;
+    if (reply->type != REDIS_REPLY_STRING || strcmp(reply->str, mirror->name) != 0) {
         g_clear_pointer(&mirror->written, changes_free);
+        return;
+    }
+    mirror->asked_at = clock_now();
+    redisAsyncCommand(redis, on_length, NULL, "XLEN %s", mirror->stream);
 }
 
 static const redisReply *element(const redisReply *reply, size_t place)
@@ -94,29 +112,81 @@ static const redisReply *element(const redisReply *reply, size_t place)
                                                                                 : NULL;
 }
 
+struct entry {
+    const char *id;
+    bool snapshot;
+    const uint8_t *bytes;
+    size_t size;
+};
+
+static GArray *entries_of(const redisReply *reply)
+{
+    GArray *entries = g_array_new(false, false, sizeof(struct entry));
+    const redisReply *list = element(element(reply, 0), 1);
+    for (size_t i = 0; element(list, i); i++) {
+        const redisReply *id = element(element(list, i), 0);
+        const redisReply *kind = element(element(element(list, i), 1), 0);
+        const redisReply *bytes = element(element(element(list, i), 1), 1);
+        if (!id || !id->str || !kind || !kind->str || !bytes || !bytes->str)
+            continue;
+        struct entry entry = {id->str, !strcmp(kind->str, "snapshot"), (const uint8_t *)bytes->str,
+                              bytes->len};
+        g_array_append_val(entries, entry);
+    }
+    return entries;
+}
+
+/* An active hub reads only as it starts, to learn what it has missed. */
+static void catch_up(struct mirror *mirror, const struct entry *entries, size_t count)
+{
+    g_autoptr(GByteArray) history = g_byte_array_new();
+    records_write(mirror->hub, history); /* for a stream that has lost its snapshot */
+    for (size_t i = 0; i < count; i++) {
+        if (entries[i].snapshot)
+            g_byte_array_set_size(history, 0);
+        g_byte_array_append(history, entries[i].bytes, (guint)entries[i].size);
+    }
+    changes_catch_up(mirror->hub, mirror->at_start, history);
+}
+
+/*
+ * The stream is behind this hub's own state if the hub made changes that it could not write. To follow it
+ * would bring back what was cancelled or dropped. A stream of the first release has no date, and is believed.
+ */
+static void take_entries(struct mirror *mirror, const struct entry *entries, size_t count)
+{
+    struct hub *hub = mirror->hub;
+    const struct entry *last = &entries[count - 1];
+    uint64_t date = records_date(last->bytes, last->size);
+    bool from_start = !strcmp(mirror->position, "0");
+    g_strlcpy(mirror->position, last->id, sizeof(mirror->position));
+    if (!PEEK(hub->shm->standby)) {
+        if (!mirror->at_start || (date && date <= hub->shm->state_date))
+            return;
+        catch_up(mirror, entries, count);
+    } else if (from_start && date && date < hub->shm->state_date) {
+        /* If another hub is active, its state wins all the same. This makes it write a snapshot. */
+        redisAsyncCommand(mirror->redis, NULL, NULL, "SET %s nobody", mirror->writer_key);
+        return;
+    } else {
+        for (size_t i = 0; i < count; i++)
+            changes_apply(hub, entries[i].bytes, entries[i].size, entries[i].snapshot);
+    }
+    hub->shm->state_date = date;
+    hub->changes++;
+}
+
 static void on_entries(redisAsyncContext *redis, void *reply, UNUSED void *context)
 {
     struct mirror *mirror = accept_reply(redis, reply);
     if (!mirror)
         return;
-    struct hub *hub = mirror->hub;
-    const redisReply *entries = element(element(reply, 0), 1);
-    hub->now = clock_now();
-    for (size_t i = 0; element(entries, i); i++) {
-        const redisReply *id = element(element(entries, i), 0);
-        const redisReply *kind = element(element(element(entries, i), 1), 0);
-        const redisReply *bytes = element(element(element(entries, i), 1), 1);
-        if (!id || !id->str || !kind || !kind->str || !bytes || !bytes->str)
-            continue;
-        g_strlcpy(mirror->position, id->str, sizeof(mirror->position));
-        /* An active hub reads only as it starts, to learn what it has missed. What it knows itself stands. */
-        if (!PEEK(hub->shm->standby))
-            records_read(hub, (const uint8_t *)bytes->str, bytes->len, false);
-        else
-            changes_apply(hub, (const uint8_t *)bytes->str, bytes->len, !strcmp(kind->str, "snapshot"));
-    }
-    mirror->informed = true;
-    trouble_clear(hub, TROUBLE_REDIS, "Redis answers again");
+    g_autoptr(GArray) entries = entries_of(reply);
+    mirror->hub->now = clock_now();
+    if (entries->len)
+        take_entries(mirror, &g_array_index(entries, struct entry, 0), entries->len);
+    g_clear_pointer(&mirror->at_start, changes_free);
+    trouble_clear(mirror->hub, TROUBLE_REDIS, "Redis answers again");
 }
 
 static void connect_to_redis(struct mirror *mirror)
@@ -132,7 +202,10 @@ static void connect_to_redis(struct mirror *mirror)
     redisLibeventAttach(redis, mirror->base);
     redisAsyncSetDisconnectCallback(redis, on_disconnected);
     g_strlcpy(mirror->position, "0", sizeof(mirror->position));
-    if (config->redis_password)
+    if (config->redis_user)
+        redisAsyncCommand(redis, on_greeted, NULL, "AUTH %s %s", config->redis_user,
+                          config->redis_password ? config->redis_password : "");
+    else if (config->redis_password)
         redisAsyncCommand(redis, on_greeted, NULL, "AUTH %s", config->redis_password);
     else
         redisAsyncCommand(redis, on_greeted, NULL, "PING");
@@ -156,7 +229,9 @@ static void write_changes(struct mirror *mirror)
         mirror->asked_at = 0;
         return;
     }
-    const char *data = bytes->len ? (const char *)bytes->data : "";
+    record_write_date(hub, bytes);
+    mirror->entries = snapshot ? 1 : mirror->entries + 1;
+    const char *data = (const char *)bytes->data;
     if (snapshot) {
         redisAsyncCommand(mirror->redis, NULL, NULL, "SET %s %s", mirror->writer_key, mirror->name);
         redisAsyncCommand(mirror->redis, on_written, NULL, "XADD %s MAXLEN 1 * snapshot %b", mirror->stream,
@@ -173,7 +248,7 @@ static void ask_next(struct mirror *mirror, bool standby)
     mirror->asked_at = hub->now;
     if (!mirror->redis) {
         connect_to_redis(mirror);
-    } else if (standby || !mirror->informed) {
+    } else if (standby || mirror->at_start) {
         mirror->not_before = hub->now + PAUSE;
         redisAsyncCommand(mirror->redis, on_entries, NULL, "XREAD STREAMS %s %s", mirror->stream,
                           mirror->position);
@@ -197,7 +272,13 @@ uint64_t mirror_tick(struct mirror *mirror)
         g_clear_pointer(&mirror->written, changes_free);
         g_strlcpy(mirror->position, "0", sizeof(mirror->position));
     }
-    mirror->informed |= !standby && elapsed(hub->now, mirror->started) > hub->config->repeater_timeout;
+    if (!standby && elapsed(hub->now, mirror->started) > hub->config->repeater_timeout)
+        g_clear_pointer(&mirror->at_start, changes_free);
+    if (!standby && !mirror->at_start && mirror->changes_dated != hub->changes) {
+        mirror->changes_dated = hub->changes;
+        /* It rises even if this machine's clock is behind that of the last active hub. */
+        hub->shm->state_date = GREATER(hub->shm->state_date + 1, hub_today(hub));
+    }
     if (mirror->asked_at && elapsed(hub->now, mirror->asked_at) > ANSWER_TIME)
         give_up_on(mirror, "it does not answer");
     if (!mirror->asked_at && hub->now >= mirror->not_before)
@@ -218,7 +299,10 @@ struct mirror *mirror_new(struct hub *hub, struct event_base *base)
                               g_strconcat(prefix, ":state", NULL),
                               g_strconcat(prefix, ":writer", NULL),
                               g_uuid_string_random(),
+                              .at_start = changes_new(),
+                              .changes_dated = hub->changes - 1,
                               .started = hub->now};
+    g_byte_array_unref(changes_collect(mirror->at_start, hub));
     return mirror;
 }
 
@@ -229,6 +313,7 @@ void mirror_free(struct mirror *mirror)
         redisAsyncFree(mirror->redis);
     }
     g_clear_pointer(&mirror->written, changes_free);
+    g_clear_pointer(&mirror->at_start, changes_free);
     g_free(mirror->stream);
     g_free(mirror->writer_key);
     g_free(mirror->name);

@@ -87,7 +87,7 @@ struct config {
     unsigned text_format;
     uint64_t resolve_interval;
     struct endpoint redis;
-    char *redis_password;
+    char *redis_user, *redis_password;
     bool call_records;
     uint64_t call_retention;
     char *name_files[NAMES_KIND_COUNT];

@@ -68,6 +68,7 @@ const struct key config_keys[] = {
     HUB("text_format", choice, text_format, "motorola", .choices = text_format_names),
     HUB("resolve_interval", duration, resolve_interval, "1min", 0, 100 * MS, 24 * HOUR),
     HUB("redis", endpoint, redis, "", KEY_RESTART),
+    HUB("redis_user", text, redis_user, "", KEY_RESTART, 1, 255),
     HUB("redis_password", text, redis_password, "", KEY_RESTART | KEY_HIDDEN, 1, 512),
 
     KEY(IN_SITE, "address", blocks, addresses, "", KEY_NEEDED),

@@ -37,6 +37,7 @@ GByteArray *state_encode(const struct hub *hub)
     GByteArray *bytes = g_byte_array_set_size(g_byte_array_new(), HEAD_LENGTH);
     memcpy(bytes->data, magic, MAGIC_LENGTH);
     put_le32(bytes->data + MAGIC_LENGTH, STATE_VERSION);
+    record_write_date(hub, bytes);
     records_write(hub, bytes);
     uint8_t digest[SHA256_DIGEST_LENGTH];
     return g_byte_array_append(bytes, SHA256(bytes->data, bytes->len, digest), sizeof(digest));
@@ -54,6 +55,7 @@ bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *
     if (memcmp(SHA256(bytes, size, digest), bytes + size, sizeof(digest)) != 0)
         return FAIL(error, "it is damaged: its checksum is wrong");
     *sessions = records_read(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH, false);
+    hub->shm->state_date = records_date(bytes + HEAD_LENGTH, size - HEAD_LENGTH);
     return true;
 }
 

@@ -293,17 +293,46 @@ static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
     emergency_restore(hub, &emergency);
 }
 
-void record_write_gone(GByteArray *out, uint64_t key)
+static void write_number(GByteArray *out, enum record_type type, uint64_t number)
 {
     struct codec codec = {out};
-    guint start = begin_record(&codec, RECORD_GONE);
-    code_number(&codec, key, sizeof(key));
+    guint start = begin_record(&codec, type);
+    code_number(&codec, number, sizeof(number));
     end_record(&codec, start);
 }
 
-static void read_gone(struct hub *hub, struct codec *codec)
+static uint64_t read_number(const uint8_t *record, size_t length)
 {
-    uint64_t key = code_number(codec, 0, sizeof(key));
+    return code_number(&(struct codec){NULL, record + RECORD_HEAD, record + length}, 0, sizeof(uint64_t));
+}
+
+void record_write_gone(GByteArray *out, uint64_t key)
+{
+    write_number(out, RECORD_GONE, key);
+}
+
+uint64_t record_gone_key(const uint8_t *record, size_t length)
+{
+    return read_number(record, length);
+}
+
+void record_write_date(const struct hub *hub, GByteArray *out)
+{
+    if (hub->shm->state_date)
+        write_number(out, RECORD_DATE, hub->shm->state_date);
+}
+
+uint64_t records_date(const uint8_t *bytes, size_t size)
+{
+    for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
+        if (bytes[0] == RECORD_DATE)
+            return read_number(bytes, length);
+    }
+    return 0;
+}
+
+static void read_gone(struct hub *hub, uint64_t key)
+{
     uint32_t index =
         key >> 48 == RECORD_SESSION
             ? session_find(hub, (struct endpoint){(uint32_t)key, (uint16_t)(key >> 32)}, PORT_NETWORKING)
@@ -344,7 +373,7 @@ unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size, bool r
         else if (bytes[0] == RECORD_EMERGENCY)
             read_emergency(hub, &codec, replace);
         else if (bytes[0] == RECORD_GONE && replace)
-            read_gone(hub, &codec);
+            read_gone(hub, record_gone_key(bytes, length));
     }
     return sessions;
 }

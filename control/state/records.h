@@ -11,7 +11,8 @@ enum record_type {
     RECORD_SESSION = 1,
     RECORD_RADIO = 2,
     RECORD_EMERGENCY = 3,
-    RECORD_GONE = 4 /* only between hubs */
+    RECORD_GONE = 4, /* only between hubs */
+    RECORD_DATE = 5  /* only in a cluster: it shows which of two states is the later */
 };
 
 enum { RECORD_HEAD = 3 };
@@ -26,6 +27,15 @@ size_t record_length(const uint8_t *p, size_t room);
 uint64_t record_key(const uint8_t *record, size_t length);
 
 void record_write_gone(GByteArray *out, uint64_t key);
+
+/* The key that a whole RECORD_GONE names. */
+uint64_t record_gone_key(const uint8_t *record, size_t length);
+
+/* Appends the date of the hub's state, if it has one. */
+void record_write_date(const struct hub *hub, GByteArray *out);
+
+/* The date among the records, or 0. */
+uint64_t records_date(const uint8_t *bytes, size_t size);
 
 /* Takes in what the hub does not know yet, and with `replace` also what it knows otherwise. Returns how many
  * sessions it took. */

@@ -43,11 +43,12 @@ static void start_redis(void)
 static void start_keepalived(struct node *node)
 {
     const char *folder = node->hub->folder;
-    /* Its check that only root can change the script cannot hold for a build folder. */
-    CHECK_EQUAL(shell("sed 's|eth0|h0|; s|/usr/bin/mschub|%s|; s|/etc/mschub/mschub.conf|%s|; "
-                      "/enable_script_security/d' '%s' >%s/keepalived.conf",
-                      node->hub->program, node->hub->config_path, source_path("packaging/keepalived.conf"),
-                      folder)
+    /* The config is the one that would be installed, and must name the program that the unit runs. */
+    const char *built = later(program_beside("packaging"), g_free);
+    CHECK_EQUAL(shell("installed=$(sed -n 's|^ExecStart=\\(.*\\) run$|\\1|p' '%s/mschub.service'); "
+                      "sed \"s|eth0|h0|; s|$installed|%s|; s|/etc/mschub/mschub.conf|%s|\" "
+                      "'%s/keepalived.conf' >%s/keepalived.conf",
+                      built, node->hub->program, node->hub->config_path, built, folder)
                     .status,
                 0);
     node->keepalived = process_start(
@@ -95,9 +96,11 @@ static void begin(void)
                    network_run(node->network, &error, "ip address add 198.51.100.%u/24 dev h0", 11 + i));
         instance_configure(node->hub, CLUSTER);
         CHECK_DONE(instance_start(node->hub, &error));
+        if (i == 1) /* the first must have had its first check, which is all the lead that it needs */
+            AWAIT(strstr(later(instance_log(nodes[0].hub), g_free), "Entering BACKUP STATE"));
         start_keepalived(node);
-        AWAIT(is_active(&nodes[0]));
     }
+    AWAIT(is_active(&nodes[0]));
     a = join(1), b = join(2);
     AWAIT(at(&nodes[1], "repeaters", "1.id") == 310002 &&
           strstr(later(instance_log(nodes[1].hub), g_free), "Entering BACKUP STATE"));
@@ -179,12 +182,59 @@ TEST(a_standby_that_has_waited_longer_than_the_repeater_timeout_takes_over_with_
     CHECK_EQUAL(at(&nodes[1], "repeaters", ""), 2);
 }
 
-TEST(the_health_check_moves_the_address_from_a_hub_that_has_stopped)
+static bool is_empty(const char *path)
+{
+    g_autofree char *text = NULL;
+    CHECK(g_file_get_contents(path, &text, NULL, NULL));
+    return !*text;
+}
+
+/* Kills the active hub a given time after one run of its health check has begun. */
+static void kill_hub_in_call(const char *what, uint64_t delay)
 {
     begin();
-    struct transmission *call = keep_talking(16);
-    instance_stop(nodes[0].hub, SIGKILL);
-    ends_with("a dead hub on a live machine", call, 70);
+    struct transmission *call = keep_talking(8);
+    const char *checks =
+        text_of("/proc/%1$d/task/%1$d/children", atoi(shell("cat %s/v.pid", nodes[0].hub->folder).out));
+    AWAIT(is_empty(checks));
+    AWAIT(!is_empty(checks));
+    pass(delay);
+    kill(nodes[0].hub->pid, SIGKILL);
+    ends_with(what, call, 8);
+    CHECK(is_active(&nodes[1]));
+}
+
+TEST(a_hub_that_is_killed_while_the_health_check_watches_costs_at_most_8_bursts)
+{
+    kill_hub_in_call("a hub killed during a check", 100 * MS);
+}
+
+TEST(a_hub_that_is_killed_between_two_health_checks_costs_at_most_8_bursts)
+{
+    kill_hub_in_call("a hub killed between two checks", 820 * MS);
+}
+
+TEST(the_address_stays_while_a_process_is_replaced_and_goes_if_the_check_cannot_run)
+{
+    begin();
+    static const char *const roles[] = {"dataplane", "control"};
+    for (size_t i = 0; i < COUNT_OF(roles); i++) {
+        pid_t victim = instance_pid(nodes[0].hub, roles[i]);
+        CHECK(victim > 0 && kill(victim, SIGKILL) == 0);
+        pass(500 * MS);
+    }
+    AWAIT(is_active(&nodes[0]));
+    CHECK(!strstr(later(instance_log(nodes[0].hub), g_free), "FAULT STATE"));
+
+    process_stop(nodes[1].keepalived, SIGTERM, 10 * SECOND);
+    g_free(nodes[1].hub->program);
+    nodes[1].hub->program = g_strdup("/nowhere/mschub");
+    start_keepalived(&nodes[1]);
+    AWAIT(strstr(later(instance_log(nodes[1].hub), g_free), "exited with status 127"));
+    process_stop(nodes[0].keepalived, SIGTERM, 10 * SECOND);
+    nodes[0].keepalived = 0;
+    pass(500 * MS);
+    CHECK(!is_active(&nodes[1]));
 }
 
 /* A standby that starts with nothing shows what Redis holds. */
