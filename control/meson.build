@@ -1,4 +1,4 @@
-control_needs = [shm, bpf, crypto, csv, libevent, dependency('inih'),
+control_needs = [shm, bpf, crypto, csv, libevent,
   dependency('hiredis', include_type: 'system'), dependency('sqlite3'), dependency('libsystemd')]
 dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
   input: ['http/dashboard/index.html', 'http/dashboard/dashboard.js', 'http/dashboard/dashboard.css'])

@@ -1,22 +1,20 @@
-/* Reading the config's sections and keys. inih splits keys from values and strips comments. */
-#include <ini.h>
-
+/* Reading the config's lines, sections and keys. */
 #include "base/decode.h"
 #include "base/suggest.h"
 #include "base/text.h"
 #include "control/config/keys.h"
 
+#define SPACES " \t\v\f"
+
 struct parser {
     struct config *config;
     const char *path;
-    const char *next; /* the rest of the text */
     unsigned line;
     enum section section; /* SECTION_COUNT before the first */
     void *owner;          /* the config, or the site */
     unsigned hub_line;
     unsigned key_lines[KEYS_MAX]; /* in this section */
     bool only_run_dir;
-    bool failed;
     struct error *error;
 };
 
@@ -142,7 +140,6 @@ static bool open_site(struct parser *parser, enum section section, const char *n
     return true;
 }
 
-/* inih cuts long section names and does not report empty sections, so headers are read here. */
 static bool open_section(struct parser *parser, char *header)
 {
     char *end = strchr(header, ']');
@@ -242,63 +239,58 @@ static bool read_key(struct parser *parser, const char *name, const char *value)
     return true;
 }
 
-static int on_key(void *context, UNUSED const char *section, const char *name, const char *value)
+/* A comment starts with ; or # after a space, so a value may hold either. */
+static char *cut_comment(char *text)
 {
-    struct parser *parser = context;
-    if (!parser->only_run_dir)
-        parser->failed = !read_key(parser, name, value);
-    else if (parser->section == SECTION_HUB && !g_ascii_strcasecmp(name, "run_dir"))
-        read_key(parser, name, value);
-    return !parser->failed;
-}
-
-/* Gives inih one line, without the indentation that it would take for a continued value. */
-static char *on_line(char *line, int size, void *context)
-{
-    struct parser *parser = context;
-    if (!*parser->next || parser->failed)
-        return NULL;
-    const char *start = parser->next + strspn(parser->next, " \t");
-    size_t length = strcspn(start, "\n");
-    parser->next = start + length + (start[length] != 0);
-    parser->line++;
-    length = LESSER(length, (size_t)size - 1);
-    memcpy(line, start, length);
-    line[length] = 0;
-    if (*line == '[') {
-        parser->failed = !open_section(parser, line) && !parser->only_run_dir;
-        *line = 0;
+    for (char *at = text; *at; at++) {
+        if (strchr(SPACES, at[0]) && (at[1] == ';' || at[1] == '#')) {
+            *at = 0;
+            break;
+        }
     }
-    return line;
+    return text;
 }
 
-static size_t longest_line(const char *text)
+static char *trim(char *text)
 {
-    size_t longest = 0;
-    for (size_t length; *text; text += length + (text[length] != 0)) {
-        length = strcspn(text, "\n");
-        longest = GREATER(longest, length);
+    size_t length = strlen(text);
+    while (length && strchr(SPACES, text[length - 1]))
+        text[--length] = 0;
+    return text + strspn(text, SPACES);
+}
+
+static bool read_line(struct parser *parser, char *line)
+{
+    line += strspn(line, " \t");
+    if (*line == '[')
+        return open_section(parser, line);
+    line = trim(cut_comment(line));
+    if (!*line || *line == ';' || *line == '#')
+        return true;
+    if (*line == '[' && strchr(line, ']')) {
+        config_warn(parser->config, "%s:%u: this header is ignored; remove the control character before it",
+                    parser->path, parser->line);
+        return true;
     }
-    return longest;
-}
-
-static bool parse_text(struct parser *parser)
-{
-    static char comment_marks[] = ";#";
-    ini_use_stack = false;
-    ini_allow_realloc = false;
-    ini_allow_multiline = false;
-    ini_stop_on_first_error = !parser->only_run_dir;
-    ini_inline_comment_prefixes = comment_marks;
-    ini_max_line = ini_initial_alloc = (int)longest_line(parser->next) + 4;
-
-    int bad_line = ini_parse_stream(on_line, parser, on_key, parser);
-    if (parser->only_run_dir || parser->failed)
-        return !parser->failed;
-    if (bad_line)
+    const char *name = trim(strsep(&line, "=:"));
+    if (!line)
         return FAIL(
             parser->error,
             "not a key or a section; write \"key = value\" on one line, or start a comment with ; or #");
+    if (parser->only_run_dir && (parser->section != SECTION_HUB || g_ascii_strcasecmp(name, "run_dir") != 0))
+        return true;
+    return read_key(parser, name, trim(line));
+}
+
+static bool parse_text(struct parser *parser, char *text)
+{
+    while (text && *text) {
+        parser->line++;
+        if (!read_line(parser, strsep(&text, "\n")) && !parser->only_run_dir)
+            return false;
+    }
+    if (parser->only_run_dir)
+        return true;
     if (!close_section(parser))
         return false;
     parser->line = parser->hub_line;
@@ -317,9 +309,8 @@ static struct config *parse(const char *path, const char *bytes, size_t size, bo
     config->claims = g_array_new(false, false, sizeof(struct site_claim));
     set_defaults(SECTION_HUB, config);
 
-    struct parser parser = {config,        path, text, 0, SECTION_COUNT, .only_run_dir = only_run_dir,
-                            .error = error};
-    if (text && parse_text(&parser))
+    struct parser parser = {config, path, 0, SECTION_COUNT, .only_run_dir = only_run_dir, .error = error};
+    if (text && parse_text(&parser, text))
         return config;
     if (parser.line)
         error_set(error, "%s:%u: %s", path, parser.line, error->text);

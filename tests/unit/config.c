@@ -41,6 +41,23 @@ TEST(a_line_of_fifty_thousand_talkgroups_is_not_cut)
     CHECK_EQUAL(config_site(config, 0)->slots[0].ranges.count, 50000);
 }
 
+TEST(a_comment_starts_only_after_a_space_and_a_value_keeps_its_own_marks)
+{
+    static const char *const cases[][2] = {
+        {"redis_password = a;b#c", "a;b#c"},     {"redis_password = a #b", "a"},
+        {"redis_password = a\t;b ; c", "a"},     {"redis_password =;a", ";a"},
+        {"redis_password: a=b:c", "a=b:c"},      {"redis_password=a: b  c \v", "a: b  c"},
+        {"\f redis_password\v=\fa\f#b", "a"},    {"#redis_password = a\n\f;\nredis_password = b", "b"},
+        {"\f[site a]\nredis_password = a", "a"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const char *text = text_of("[hub]\ndriver = socket\n%s", cases[i][0]);
+        struct config *config = LATER(config_parse("x.conf", text, strlen(text), &error), config_free);
+        CHECK_DONE(config);
+        CHECK_TEXT(config->redis_password, cases[i][1]);
+    }
+}
+
 TEST(each_mistake_is_named_with_its_line_key_and_mend)
 {
 #define SITE "[site a]\naddress = 198.51.100.7\n"
@@ -57,6 +74,8 @@ TEST(each_mistake_is_named_with_its_line_key_and_mend)
         {"[site a]\nslot1 = 1", "x.conf:1: address: [site a] has none"},
         {"[hub]\nhang_time = 5", "x.conf:2: hang_time: \"5\" is not a duration"},
         {"[hub]\nservice_port = 50000", "make them differ"},
+        {SITE "slot1 ; = 9", "x.conf:3: not a key or a section"},
+        {SITE "slot1 = 9,\n  10", "x.conf:4: not a key or a section"},
         {"[hbu]", "did you mean [hub]?"},
         {"driver = socket", "x.conf:1: driver: this key is in no section"},
         {"[hub]\nredis = 127.0.0.1:6379", "a cluster needs `address`"},
