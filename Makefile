@@ -3,7 +3,7 @@ BUILD ?= build
 PREFIX ?= /usr/local
 FUZZ_SECONDS ?= 0
 
-.PHONY: all install demo test vmtest lint sanitize fuzz soak bench deb clean
+.PHONY: all install demo test vmtest lint sanitize fuzz soak bench deb debian13 lto arm64 clean
 
 all:
 	@scripts/packages build
@@ -47,6 +47,19 @@ bench: all
 deb:
 	@scripts/packages build deb
 	@scripts/deb
+
+debian13:
+	@scripts/packages deb
+	@scripts/try-deb trixie
+
+# The suites that use an embedded file, or a function that stands in for a library's.
+lto:
+	@scripts/packages build test
+	@scripts/test build-lto --suite relay --suite prefilter --suite http --suite cli -- -Db_lto=true
+
+arm64:
+	@scripts/packages build arm64
+	@scripts/arm64
 
 clean:
 	rm -rf build build-*

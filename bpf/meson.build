@@ -1,4 +1,6 @@
-multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+# BPF is the same for every CPU, so a cross-build takes the kernel's headers from this machine.
+native_cc = meson.get_compiler('c', native: true)
+multiarch = run_command(native_cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
 bpf_compiler = [find_program('clang'), '-target', 'bpf', '-mcpu=v3', '-O2', '-g', '-ffreestanding', '-Wall', '-Wextra',
                 '-Werror', '-Wno-missing-field-initializers', '-I', meson.project_source_root(), '-idirafter', '/usr/include' / multiarch,
                 '-fdebug-prefix-map=@0@=.'.format(meson.project_source_root()), '-fdebug-compilation-dir=.',

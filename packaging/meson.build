@@ -14,6 +14,9 @@ configure_file(input: 'keepalived.conf', output: 'keepalived.conf', install_dir:
 scdoc = find_program('scdoc', required: false)
 pages = {'mschub.1': programs[0], 'mschub-sim.1': programs[3], 'mschub-bench.1': programs[4],
          'mschub.conf.5': files('../docs/configuration.md')}
+if meson.is_cross_build() # a program's page is made by running it
+  pages = {'mschub.conf.5': pages['mschub.conf.5']}
+endif
 foreach page, source : scdoc.found() ? pages : {}
   text = custom_target(input: source, output: page + '.scd', capture: true,
                        command: [find_program('manual.sh'), page, './@INPUT@'])

@@ -1,5 +1,6 @@
 /* The dpdk driver: any DPDK port, with a pair of queues for each worker. */
 #include <poll.h>
+#include <stdlib.h>
 
 #include "base/clock.h"
 #include "dataplane/io/dpdk.h"

@@ -7,6 +7,7 @@
 #include <rte_log.h>
 #include <rte_mbuf.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "dataplane/io/dpdk.h"
