@@ -23,7 +23,18 @@
 #define SWAP_IF(word, expected, value) \
     __atomic_compare_exchange_n(&(word), expected, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
 
+/* For two sides that each store a word and then load the other's: at least one sees the other's store. */
+#define ORDERED_LOAD(word) __atomic_load_n(&(word), __ATOMIC_SEQ_CST)
+#define ORDERED_SWAP(word, value) __atomic_exchange_n(&(word), value, __ATOMIC_SEQ_CST)
+
 /* Counts up a word that has one writer, without the cost of a locked instruction. */
 #define TALLY(word, amount) POKE(word, PEEK(word) + (amount))
+
+/* Copies to or from memory that another side may be using. The reader may get a mix of old and new bytes. */
+static inline void copy_shared(void *to, const void *from, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        POKE(((uint8_t *)to)[i], PEEK(((const uint8_t *)from)[i]));
+}
 
 enum exit_status { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2 };

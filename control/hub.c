@@ -180,7 +180,7 @@ static void read_rings(struct hub *hub)
 /* A slot that has left a call's lists would otherwise stay held, with no terminator, until that call ends. */
 static void release_if_unsubscribed(struct hub *hub, uint32_t slot)
 {
-    uint64_t owner = PEEK(hub->shm->out[slot].owner);
+    uint64_t owner = ACQUIRE(hub->shm->out[slot].owner);
     union call call;
     struct subscription subscription;
     if (owner & OWNER_SENDING || !owner_call(hub->shm, owner, &call))

@@ -14,7 +14,7 @@ uint32_t local_open(struct hub *hub, struct local *local, bool listens)
             local->home = index;
         } else {
             POKE(repeaters[index].home_generation, repeaters[local->home].generation);
-            POKE(repeaters[index].home, local->home);
+            PUBLISH(repeaters[index].home, local->home);
         }
         session_refresh(hub, index);
     }

@@ -67,7 +67,8 @@ enum route_kind {
     ROUTE_DIRECT,      /* target: the handle of the slot where the radio was last heard */
     ROUTE_PINNED,      /* target: the handle of the one slot that the radio is pinned to */
     ROUTE_PINNED_SITE, /* target: the radio, whose site has several repeaters, or none just now */
-    ROUTE_SEARCH,      /* to the slots that take all calls; target: for data, the handle of a radio beside its sender */
+    ROUTE_SEARCH,      /* to the slots that take all calls; target: for data, the handle of a radio beside its
+                          sender */
     ROUTE_PARROT,
     ROUTE_UNLINK,
     ROUTE_MESH, /* the repeaters deliver it to each other */
@@ -97,13 +98,20 @@ union call {
     };
 };
 
+/* This must come before anything of the slot's next call is stored, or a reader would mix the two. */
+static inline void call_withdraw(union call *shared)
+{
+    PUBLISH(shared->token, 0);
+}
+
+/* Stores a call where there is none, or revises it. A reader may get some words from before a revision. */
 static inline void call_store(union call *shared, const union call *call)
 {
     for (size_t i = COUNT_OF(call->words); i-- > 0;)
         PUBLISH(shared->words[i], call->words[i]);
 }
 
-/* False if there is no call, or it changed while it was read. */
+/* False if there is no call, or it ended while it was read. */
 static inline bool call_load(const union call *shared, union call *call)
 {
     for (size_t i = 0; i < COUNT_OF(call->words); i++)

@@ -24,7 +24,7 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc);
 /* The slot by which the radios that call from this one are reached. */
 static inline uint32_t decide_home(const struct shm *shm, uint32_t slot)
 {
-    uint32_t home = PEEK(shm->repeaters[slot_repeater(slot)].home);
+    uint32_t home = ACQUIRE(shm->repeaters[slot_repeater(slot)].home);
     return home ? slot_id(home % REPEATER_INDEXES, slot_number(slot)) : slot;
 }
 
@@ -51,7 +51,7 @@ enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint
 static inline enum claim decide_claim_now(const struct shm *shm, uint32_t slot, const union call *call,
                                           uint64_t now)
 {
-    return decide_claim(shm, shm_tables(shm), slot, PEEK(shm->out[slot].owner), call, now);
+    return decide_claim(shm, shm_tables(shm), slot, ACQUIRE(shm->out[slot].owner), call, now);
 }
 
 static inline bool owner_is_live(const struct shm *shm, uint64_t owner)

@@ -69,6 +69,6 @@ void shm_unmap(struct shm *shm)
 
 void shm_wake(uint32_t *asleep, int descriptor)
 {
-    if (__atomic_exchange_n(asleep, 0, __ATOMIC_SEQ_CST) && descriptor >= 0)
+    if (ORDERED_SWAP(*asleep, 0) && descriptor >= 0)
         eventfd_write(descriptor, 1);
 }

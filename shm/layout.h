@@ -107,11 +107,24 @@ static inline uint32_t shm_repeaters_used(const struct shm *shm)
     return LESSER(used, REPEATER_INDEXES);
 }
 
+/*
+ * A worker says which epoch it is in, before it looks at the tables. Control may not have seen that in time.
+ * Then it has counted up already, and the second load makes its new tables visible.
+ */
+static inline void shm_enter_epoch(const struct shm *shm, struct worker_area *area, uint64_t epoch)
+{
+    ORDERED_SWAP(area->epoch, epoch);
+    (void)ORDERED_LOAD(shm->epoch);
+    /* A plain store could hide from the next shm_announce_sleep() what a waker has put in the ring. */
+    if (PEEK(area->asleep))
+        ORDERED_SWAP(area->asleep, 0);
+}
+
 /* Wakes the other side through its eventfd, but only if it has said that it sleeps. */
 void shm_wake(uint32_t *asleep, int descriptor);
 
 /* Says so. The caller must look at its rings once more before it really sleeps. */
 static inline void shm_announce_sleep(uint32_t *asleep)
 {
-    __atomic_exchange_n(asleep, 1, __ATOMIC_SEQ_CST);
+    ORDERED_SWAP(*asleep, 1);
 }

@@ -90,6 +90,34 @@ struct slot_in {
     uint32_t released; /* calls up to this serial hold no slot */
 } CACHE_ALIGNED;
 
+/* Moves the slot on to its next call. The serial goes first, since tally_load() checks it last. */
+static inline void tally_begin(struct slot_in *in, uint32_t serial, uint64_t now, uint32_t generation)
+{
+    POKE(in->serial, serial);
+    PUBLISH(in->tally.started, now);
+    PUBLISH(in->tally.packets, 0);
+    PUBLISH(in->tally.listeners, 0);
+    PUBLISH(in->tally.blocked, 0);
+    PUBLISH(in->tally.generation, generation);
+    PUBLISH(in->tally.quality.lost, 0);
+    PUBLISH(in->tally.quality.reordered, 0);
+    PUBLISH(in->tally.quality.jitter, 0);
+}
+
+/* For any side but the slot's keeper. False once the slot has gone on to another call. */
+static inline bool tally_load(const struct slot_in *in, uint64_t token, struct call_tally *tally)
+{
+    tally->started = ACQUIRE(in->tally.started);
+    tally->packets = ACQUIRE(in->tally.packets);
+    tally->listeners = ACQUIRE(in->tally.listeners);
+    tally->blocked = ACQUIRE(in->tally.blocked);
+    tally->generation = ACQUIRE(in->tally.generation);
+    tally->quality.lost = ACQUIRE(in->tally.quality.lost);
+    tally->quality.reordered = ACQUIRE(in->tally.quality.reordered);
+    tally->quality.jitter = ACQUIRE(in->tally.quality.jitter);
+    return PEEK(in->serial) == token_serial(token);
+}
+
 /* Since the repeater registered. Control adds up its calls; workers count those that it missed. */
 struct slot_totals {
     uint32_t calls, refused, packets, lost, reordered;

@@ -3,6 +3,9 @@
 
 #include "wire/service.h"
 
+/* Other threads read a call's quality and sequence while it runs. */
+#define QUALITY_SET(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
+
 struct quality {
     uint16_t lost, reordered;
     uint32_t jitter; /* microseconds, smoothed as RFC 3550 does it, against the 60 ms beat of voice bursts */
@@ -10,8 +13,8 @@ struct quality {
 
 /* The latest burst so far. Zeros before the first. */
 struct beat {
-    uint32_t sequence; /* other threads read it */
-    uint32_t time;     /* if it was voice */
+    uint32_t sequence;
+    uint32_t time; /* if it was voice */
 };
 
 /* A jump of more than this is a counter that started again, and not loss. */
@@ -40,17 +43,17 @@ WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const s
     int32_t step = (int32_t)(sequence - beat->sequence);
     bool known = beat->sequence && step >= -SEQUENCE_GAP_MAX && step <= SEQUENCE_GAP_MAX;
     if (known && step <= 0) {
-        quality->reordered += step < 0 && quality->reordered < UINT16_MAX;
-        quality->lost -= step < 0 && quality->lost;
+        QUALITY_SET(quality->reordered, quality->reordered + (step < 0 && quality->reordered < UINT16_MAX));
+        QUALITY_SET(quality->lost, quality->lost - (step < 0 && quality->lost));
         return;
     }
     if (known && quality->lost < UINT16_MAX - SEQUENCE_GAP_MAX)
-        quality->lost += step - 1;
+        QUALITY_SET(quality->lost, quality->lost + step - 1);
     bool voice = packet_is_voice_burst(p);
     if (known && voice && beat->time) {
         int64_t late = (int64_t)(uint32_t)((uint32_t)now - beat->time) - (int64_t)step * BURST_INTERVAL_US;
-        quality->jitter += ((late < 0 ? -late : late) - quality->jitter) / 16;
+        QUALITY_SET(quality->jitter, quality->jitter + ((late < 0 ? -late : late) - quality->jitter) / 16);
     }
-    __atomic_store_n(&beat->sequence, sequence, __ATOMIC_RELAXED);
+    QUALITY_SET(beat->sequence, sequence);
     beat->time = voice ? (uint32_t)now : 0;
 }

@@ -38,6 +38,19 @@ static bool read_filter(const struct query *query, struct tap *tap)
                    TAP_RANGES);
 }
 
+/* A worker may still be reading the filter of the last capture. */
+static void start_tap(struct tap *tap, const struct tap *filter)
+{
+    POKE(tap->talkgroup, filter->talkgroup);
+    POKE(tap->range_count, filter->range_count);
+    for (uint32_t i = 0; i < filter->range_count; i++) {
+        POKE(tap->addresses[i].first, filter->addresses[i].first);
+        POKE(tap->addresses[i].last, filter->addresses[i].last);
+    }
+    POKE(tap->missed, 0);
+    PUBLISH(tap->on, true);
+}
+
 void command_capture(const struct query *query)
 {
     struct hub *hub = query->hub;
@@ -48,7 +61,6 @@ void command_capture(const struct query *query)
         return;
     *query->answer = (struct answer){.list = true, .release = release, .maker = hub};
     hub->tap = (struct frame_sink){on_frame, query->answer};
-    hub->shm->tap = tap;
-    PUBLISH(hub->shm->tap.on, true);
+    start_tap(&hub->shm->tap, &tap);
     answer_add(query->answer, json_object()); /* says that it has begun */
 }

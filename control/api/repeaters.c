@@ -35,7 +35,7 @@ static const char *session_state(const struct hub *hub, uint32_t index)
 static json_t *json_activity(const struct hub *hub, uint32_t slot)
 {
     const struct tables *tables = shm_tables(hub->shm);
-    uint64_t owner = PEEK(hub->shm->out[slot].owner);
+    uint64_t owner = ACQUIRE(hub->shm->out[slot].owner);
     union call call;
     struct subscription heard = {0};
     bool held = owner_call(hub->shm, owner, &call);

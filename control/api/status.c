@@ -38,10 +38,11 @@ void command_status(const struct query *query)
         open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
     json_object_set_new(status, "emergencies", json_integer(open));
     json_t *troubles = json_array();
-    if (!PEEK(shm->dataplane.pid) && shm->dataplane_failure.text[0]) {
-        g_autofree char *text =
-            g_strdup_printf("no dataplane is at work; the last one stopped: %.*s",
-                            (int)sizeof(shm->dataplane_failure.text) - 1, shm->dataplane_failure.text);
+    struct error failure;
+    copy_shared(&failure, &shm->dataplane_failure, sizeof(failure));
+    if (!PEEK(shm->dataplane.pid) && failure.text[0]) {
+        g_autofree char *text = g_strdup_printf("no dataplane is at work; the last one stopped: %.*s",
+                                                (int)sizeof(failure.text) - 1, failure.text);
         json_array_append_new(troubles, json_text(text));
     }
     for (size_t i = 0; i < TROUBLE_COUNT; i++) {

@@ -72,8 +72,9 @@ static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_rec
     struct call_report report = {MESSAGE_CALL_START, .slot = slot};
     if (!call_load(&in->call, &report.call) || report.call.lone || report.call.route.kind == ROUTE_HELD)
         return false;
-    report.tally = in->tally;
     report.last_packet = PEEK(in->last_packet);
+    if (!tally_load(in, report.call.token, &report.tally))
+        return false;
     *record = record_make(hub, &report);
     return true;
 }

@@ -114,7 +114,7 @@ static bool is_in_the_way(const struct console *console, const struct errand *er
     if (route_has_one_listener(call.route))
         return decide_claim_now(hub->shm, handle_slot(call.route.target), &call, hub->now) < CLAIM_IDLE;
     /* To a group, the dispatcher's own slot shows whether somebody is talking there. */
-    uint64_t owner = PEEK(hub->shm->out[slot_id(console->voice, errand->slot)].owner);
+    uint64_t owner = ACQUIRE(hub->shm->out[slot_id(console->voice, errand->slot)].owner);
     return lc_is_group(&errand->lc) && owner_is_live(hub->shm, owner);
 }
 

@@ -57,7 +57,7 @@ static const char *obstacle(const struct console *console, struct talk *talk)
     uint32_t slot = slot_id(console->voice, talk->stream.slot);
     union call call = local_plan(hub, slot, &talk->stream.lc, 0, false);
     union call heard;
-    uint64_t owner = PEEK(hub->shm->out[slot].owner);
+    uint64_t owner = ACQUIRE(hub->shm->out[slot].owner);
     talk->conversation = call.conversation;
     if (call.route.refusal)
         return refusal_help(call.route.refusal);

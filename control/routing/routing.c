@@ -14,7 +14,7 @@ static uint64_t seen_by_all(const struct shm *shm)
 {
     uint64_t least = PEEK(shm->epoch);
     for (size_t i = 0; i < WORKERS_MAX; i++) {
-        uint64_t epoch = __atomic_load_n(&shm->workers[i].epoch, __ATOMIC_SEQ_CST);
+        uint64_t epoch = ORDERED_LOAD(shm->workers[i].epoch);
         least = epoch && epoch < least ? epoch : least;
     }
     return least;

@@ -87,7 +87,10 @@ uint32_t session_add(struct hub *hub, const struct session *model)
         hub->free_first = hub->peers[index].next;
         for (unsigned slot = 0; slot < 2; slot++) {
             PUBLISH(hub->shm->out[slot_id(index, slot)].owner, 0);
-            hub->shm->totals[slot_id(index, slot)] = (struct slot_totals){0};
+            struct slot_totals *totals = &hub->shm->totals[slot_id(index, slot)];
+            memset(totals, 0, offsetof(struct slot_totals, missed));
+            for (size_t i = 0; i < COUNT_OF(totals->missed); i++)
+                POKE(totals->missed[i], 0);
             POKE(hub->shm->repeaters[index].searched_since[slot], 0);
         }
         for (size_t i = 0; i < SENT_CALLS; i++)

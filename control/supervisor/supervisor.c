@@ -82,7 +82,7 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
     self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
     if (role == ROLE_ACTIVE || role == ROLE_SPARE)
-        self->resources.shm->dataplane_failure = *failure;
+        copy_shared(&self->resources.shm->dataplane_failure, failure, sizeof(*failure));
     if (pause)
         log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
                   failures, (double)pause / SECOND, failure->text);

@@ -50,9 +50,9 @@ unsigned trunk_slot_of(const struct trunk *trunk, const struct obp_packet *packe
 static bool is_slots_latest(const struct hub *hub, uint64_t token)
 {
     uint32_t source = token_source(token);
-    const struct slot_in *in = &hub->shm->in[source];
-    return PEEK(in->serial) == token_serial(token) &&
-           PEEK(in->tally.generation) == PEEK(hub->shm->repeaters[slot_repeater(source)].generation);
+    struct call_tally tally;
+    return tally_load(&hub->shm->in[source], token, &tally) &&
+           tally.generation == PEEK(hub->shm->repeaters[slot_repeater(source)].generation);
 }
 
 /* The sequence of a slot's latest call is kept in shared memory, for a control that takes the call over. */
@@ -75,7 +75,8 @@ static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uin
         call->stream = (uint32_t)hash_word(&hub->shm->radios.key, token_call(token));
         stream_ids_claim(trunks->stream_ids, call->stream);
     }
-    if (is_slots_latest(hub, token) && PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
+    if (is_slots_latest(hub, token) &&
+        PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
         call->resumed_at = *kept_sequence(hub, token);
     call->urgent = lane && lane->emergency;
     call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN &&
@@ -157,7 +158,8 @@ static void send_packet(struct trunk *trunk, struct departure *departure, const 
     packet_read_burst(packet, departure->packet.burst);
     /* A trunk that joined late counts by itself, and must not disturb the count of the others. */
     uint8_t *kept = kept_sequence(trunk->hub, departure->call->token);
-    if (is_slots_latest(trunk->hub, departure->call->token) && (!departure->call->noted || *kept == departure->packet.sequence))
+    if (is_slots_latest(trunk->hub, departure->call->token) &&
+        (!departure->call->noted || *kept == departure->packet.sequence))
         *kept = departure->open ? departure->packet.sequence + 1 : 0;
     trunk_send(trunk, &departure->packet);
     departure->packet.sequence++;
@@ -231,7 +233,8 @@ void departures_expire(struct trunk *trunk, uint64_t before)
         if (departure->last >= before)
             return;
         if (!--call->users) {
-            if (!owner_call(trunk->hub->shm, call->token, &running) && is_slots_latest(trunk->hub, call->token))
+            if (!owner_call(trunk->hub->shm, call->token, &running) &&
+                is_slots_latest(trunk->hub, call->token))
                 *kept_sequence(trunk->hub, call->token) = 0;
             g_hash_table_remove(trunk->trunks->outgoing, key);
             g_free(call);

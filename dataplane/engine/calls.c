@@ -61,17 +61,16 @@ void call_open(struct engine *engine, struct slot_in *in, union call *call, bool
 {
     uint32_t serial = in->serial + 1;
     struct past_call *past = &past_of(engine, in)->calls[serial % PAST_CALLS];
-    POKE(past->ended, 0);
+    call_withdraw(&in->call);
+    PUBLISH(past->ended, 0);
     POKE(past->serial, serial);
     POKE(past->source, (uint16_t)lc_source(&call->lc));
     POKE(past->destination, lc_destination(&call->lc));
-    POKE(past->data, data);
+    PUBLISH(past->data, data);
     POKE(past->doubt_spent, false);
 
-    POKE(in->serial, serial);
-    in->tally = (struct call_tally){
-        engine->now,
-        .generation = PEEK(engine->shm->repeaters[slot_repeater(slot_of(engine, in))].generation)};
+    tally_begin(in, serial, engine->now,
+                PEEK(engine->shm->repeaters[slot_repeater(slot_of(engine, in))].generation));
     publish(engine, in, call, data);
     if (call->route.kind != ROUTE_HELD)
         begin(engine, in);
@@ -96,7 +95,7 @@ void call_report_end(struct engine *engine, struct slot_in *in, enum ending endi
         note_radio(engine, in);
     struct past_call *past = past_call_of(engine, in->call.token);
     past->last_sequence = in->beat.sequence;
-    POKE(past->ended, engine->now);
+    PUBLISH(past->ended, engine->now);
     report(engine, MESSAGE_CALL_END, in, ending, false);
 }
 
@@ -118,7 +117,7 @@ void call_end(struct engine *engine, struct slot_in *in, enum ending ending)
 {
     call_report_end(engine, in, ending);
     call_release_listeners(engine, in, ending);
-    PUBLISH(in->call.token, 0);
+    call_withdraw(&in->call);
 }
 
 void call_reopen(struct engine *engine, struct slot_in *in, enum ending ending, union call next)

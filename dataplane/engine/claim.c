@@ -41,7 +41,7 @@ static void remember_sent(struct engine *engine, uint32_t slot, const union call
     uint32_t next = PEEK(repeater->sent_next);
     if (PEEK(repeater->sent[(next - 1) % SENT_CALLS].word) == sent.word)
         return;
-    POKE(repeater->sent[next % SENT_CALLS].word, sent.word);
+    PUBLISH(repeater->sent[next % SENT_CALLS].word, sent.word);
     POKE(repeater->sent_next, next + 1);
 }
 
@@ -65,10 +65,10 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
     if (delivery->opening) {
         /* It may be in two of the call's lists, and counts once. */
         struct slot_out *out = &engine->shm->out[slot_id(slot_repeater(slot), 0)];
-        tally->listeners += PEEK(out->last_counted) != token_call(token);
+        TALLY(tally->listeners, PEEK(out->last_counted) != token_call(token));
         POKE(out->last_counted, token_call(token));
     } else if (!tally->listeners && delivery->errand == ERRAND_OFFER) {
-        tally->listeners = 1; /* one that joins late is not counted, but the call has been heard */
+        POKE(tally->listeners, 1); /* one that joins late is not counted, but the call has been heard */
     }
     return true;
 }
@@ -98,7 +98,7 @@ static bool offer_to_sender(struct engine *engine, const struct delivery *delive
     if (delivery->opening)
         remember_sent(engine, slot, call);
     if (tally)
-        tally->listeners += delivery->opening;
+        TALLY(tally->listeners, delivery->opening);
     return true;
 }
 
@@ -110,7 +110,7 @@ static void count_block(struct engine *engine, const struct delivery *delivery, 
     if (delivery->opening && !delivery->call->lone)
         __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
     if (tally)
-        tally->blocked += delivery->opening;
+        TALLY(tally->blocked, delivery->opening);
 }
 
 static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_t colour)
@@ -186,7 +186,7 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
         POKE(out->heard_as, packet_destination(shown));
     struct call_tally *tally = tally_of(engine, token);
     if (tally)
-        tally->listeners++;
+        TALLY(tally->listeners, 1);
     if (claim == CLAIM_PREEMPT) {
         COUNT(engine, PREEMPTIONS, 1);
         close_for(engine, slot, owner, heard_before);

@@ -24,9 +24,10 @@ static struct past_call *past_of_sent(const struct engine *engine, union sent_ca
 static bool is_recent(const struct engine *engine, union sent_call sent, bool data, uint64_t time)
 {
     const struct past_call *call = past_of_sent(engine, sent);
-    if ((uint16_t)PEEK(call->serial) != sent.serial || PEEK(call->data) != data)
+    /* The serial is loaded last, since a later call may be taking the entry. */
+    uint64_t ended = ACQUIRE(call->ended);
+    if (ACQUIRE(call->data) != data || (uint16_t)PEEK(call->serial) != sent.serial)
         return false;
-    uint64_t ended = PEEK(call->ended);
     if (ended)
         return elapsed(time, ended) <= ECHO_WINDOW;
     return (uint16_t)PEEK(engine->shm->in[sent.slot % SLOT_IDS].serial) == sent.serial;
@@ -43,7 +44,7 @@ static struct originals find_originals(const struct engine *engine, uint32_t slo
     const struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
     struct originals originals = {0};
     for (size_t i = 0; i < SENT_CALLS; i++) {
-        union sent_call sent = {PEEK(repeater->sent[i].word)};
+        union sent_call sent = {ACQUIRE(repeater->sent[i].word)};
         if (!sent.word || sent.radio != (uint16_t)radio || !is_recent(engine, sent, data, time))
             continue;
         /* A voice call to the repeater's other slot can be echoed only there. */

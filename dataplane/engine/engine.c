@@ -81,10 +81,8 @@ bool engine_step(struct engine *engine, uint64_t now)
 {
     /* No pointer into the tables lasts from one round to the next. */
     uint64_t epoch = ACQUIRE(engine->shm->epoch);
-    if (UNLIKELY(PEEK(engine->area->epoch) != epoch)) {
-        __atomic_exchange_n(&engine->area->epoch, epoch, __ATOMIC_SEQ_CST);
-        POKE(engine->area->asleep, 0);
-    }
+    if (UNLIKELY(PEEK(engine->area->epoch) != epoch))
+        shm_enter_epoch(engine->shm, engine->area, epoch);
     engine->tables = shm_tables(engine->shm);
     engine->now = now;
     engine->tapping = ACQUIRE(engine->shm->tap.on);

@@ -17,7 +17,7 @@ bool keeper_take(struct engine *engine, uint32_t slot)
     struct slot_in *in = &engine->shm->in[slot];
     if (!take_from(engine, slot, 0))
         return take_from(engine, slot, KEEPER_BRIDGE);
-    in->last_packet = engine->now;
+    POKE(in->last_packet, engine->now);
     in->fingerprint = 0;
     return true;
 }

@@ -133,7 +133,7 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
 {
     bool last_block = false;
     struct lc lc;
-    in->last_packet = engine->now;
+    POKE(in->last_packet, engine->now);
     if (LIKELY(packet_is_voice_burst(packet))) {
         if (UNLIKELY(!in->spoke))
             in->spoke = true;
@@ -152,10 +152,11 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
     else if (packet_is_opening(packet))
         note_mark(engine, in, packet, MARK_OF_HEADER);
     quality_add(&in->tally.quality, &in->beat, packet, engine->now);
-    bool opening = in->tally.packets++ == 0;
+    uint32_t before = in->tally.packets;
+    POKE(in->tally.packets, before + 1);
     enum refusal refusal = REFUSAL_NONE;
     if (LIKELY(!held)) {
-        send_on(engine, in, packet, &in->superframe, opening);
+        send_on(engine, in, packet, &in->superframe, before == 0);
         refusal = in->call.route.refusal;
     }
     if (UNLIKELY(in->call.route.rank == RANK_EMERGENCY)) /* in case control's ring was full before */
@@ -181,7 +182,7 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
     past->first_sequence = past->first_match = 0;
     past->progress = (struct data_progress){0};
     past->alias_parts = 0;
-    in->last_packet = engine->now;
+    POKE(in->last_packet, engine->now);
     in->superframe = (struct superframe){0};
     in->beat.time = 0;
     POKE(in->beat.sequence, 0);

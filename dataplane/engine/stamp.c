@@ -13,10 +13,11 @@ void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_ad
     stamp->header_sum = frame_udp_sum(stamp->frame + FRAME_IP, stamp->frame + FRAME_UDP);
 }
 
+/* Control stores the owner, the path and the link in that order, so they are loaded the other way round. */
 HOT_INLINE bool is_plain(const struct slot_out *out, uint64_t token, union path *path, union link *link)
 {
-    link->word = PEEK(out->link.word);
-    path->word = PEEK(out->path.word);
+    link->word = ACQUIRE(out->link.word);
+    path->word = ACQUIRE(out->path.word);
     return LIKELY(PEEK(out->owner) == token && link->flags == LINK_READY);
 }
 

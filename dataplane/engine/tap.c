@@ -1,6 +1,15 @@
 /* Copies of frames for `mschub capture`. While none runs, this costs one test for each burst. */
 #include "dataplane/engine/state.h"
 
+static bool has_address(const struct tap *tap, uint32_t ranges, uint32_t address)
+{
+    for (uint32_t i = 0; i < LESSER(ranges, TAP_RANGES); i++) {
+        if (address >= PEEK(tap->addresses[i].first) && address <= PEEK(tap->addresses[i].last))
+            return true;
+    }
+    return false;
+}
+
 static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length, bool sent)
 {
     const uint8_t *end = frame + length;
@@ -9,8 +18,7 @@ static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length
     uint32_t ranges = PEEK(tap->range_count);
     if (!ip)
         return !talkgroup && !ranges;
-    if (ranges && !range_search(tap->addresses, LESSER(ranges, TAP_RANGES),
-                                get_be32(ip + (sent ? IP4_DESTINATION : IP4_SOURCE))))
+    if (ranges && !has_address(tap, ranges, get_be32(ip + (sent ? IP4_DESTINATION : IP4_SOURCE))))
         return false;
     size_t total = get_be16(ip + IP4_TOTAL);
     if (!talkgroup || total > (size_t)(end - ip) || total < IP4_LENGTH + UDP_LENGTH + SVC_LENGTH)

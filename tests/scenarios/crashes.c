@@ -115,6 +115,33 @@ TEST(a_dataplane_that_dies_anywhere_in_a_preemption_leaves_no_slot_stuck)
     for_each_crash(3, emergency_call);
 }
 
+/* What a dead worker leaves behind is also what a reader can see of a live one. */
+static bool superseding_call(void)
+{
+    talk(a, CALL(a, 1, .destination = 91, .no_terminator = true));
+    const struct slot_in *in =
+        &rig.memory->shm->in[slot_id(session_first_at(rig.memory->hub, a->address), 0)];
+    uint32_t superseded = in->serial;
+    bool died = die_after(rig.memory->shm, stores, forward_one);
+    union call call;
+    if (call_load(&in->call, &call)) {
+        uint32_t talkgroup = token_serial(call.token) == superseded ? 91 : 92;
+        EXPECT(call.route.target == talkgroup && lc_destination(&call.lc) == talkgroup);
+    }
+    memory_hub_replace_engine(rig.memory, 0, NULL);
+    pass(SECOND);
+    EXPECT(reaches(c, b, 1, 92));
+    pass(SECOND);
+    return died;
+}
+
+TEST(a_call_that_takes_the_place_of_another_is_never_seen_mixed_with_it)
+{
+    begin();
+    speaker = a, speech = CALL(a, 1, .destination = 92, .no_opening = true);
+    for_each_crash(1, superseding_call);
+}
+
 static void run_control(void)
 {
     hub_step(rig.memory->hub, rig.memory->now);

@@ -1,7 +1,8 @@
-/* Two workers race for the same slots while control republishes the tables. `make sanitize` runs it under
- * ThreadSanitizer. */
+/* Two workers race for the same slots while control republishes the tables and reads their calls. `make
+ * sanitize` runs it under ThreadSanitizer. */
 #include <pthread.h>
 
+#include "control/calls/record.h"
 #include "dataplane/io/stack.h"
 #include "tests/support/rig.h"
 
@@ -69,10 +70,23 @@ static gpointer race(gpointer context)
     return NULL;
 }
 
+/* Counts the calls that control sees under way with more packets than were sent, or another's talkgroup. */
+static unsigned count_false_records(const struct racer *first)
+{
+    unsigned count = 0;
+    struct call_record record;
+    for (uint32_t cursor = 0; record_next_active(rig.memory->hub, &cursor, &record);) {
+        uint32_t talkgroup = record.address == first->sender->address ? 1 : 2;
+        count += record.talkgroup != talkgroup || record.packets > first->call->len;
+    }
+    return count;
+}
+
 TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
 {
     struct racer *racers[2];
     GThread *threads[2];
+    unsigned false_records = 0;
     memset(wire.open, 0, sizeof(wire.open));
     start_on("memory", RACE);
     for (unsigned number = 1; number <= 2 + LISTENERS; number++)
@@ -89,6 +103,8 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
         threads[i] = g_thread_new("worker", race, racers[i]);
     for (unsigned round = 0; !ACQUIRE(racers[0]->done) || !ACQUIRE(racers[1]->done); round++) {
         hub_step(rig.memory->hub, rig.memory->now);
+        for (unsigned i = 0; i < 20; i++)
+            false_records += count_false_records(racers[0]);
         if (round % 16 == 0)
             reload(RACE);
         clock_sleep(MS / 4);
@@ -99,6 +115,7 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
         free(racers[i]);
     }
     CHECK_EQUAL(wire.broken, 0);
+    CHECK_EQUAL(false_records, 0);
     CHECK(wire.turns > CALLS);
     HEARS(join(50), NULL);
     CHECK_TEXT(word("repeaters", "5.slots.0.state"), "idle");
