@@ -43,7 +43,10 @@ static enum exit_status invoke(const struct command *command, int argc, char **a
     g_autofree char *run_dir = command->needs_hub ? config_find_run_dir(path, &error) : NULL;
     /* The default config may be missing, or closed to this user, while its hub runs. */
     if (command->needs_hub && !run_dir && strcmp(path, CONFIG_DEFAULT_PATH) != 0)
-        return give_up(EXIT_USAGE, "%s", error.text);
+        return give_up(EXIT_USAGE, "%s%s", error.text,
+                       access(path, R_OK) != 0 && errno == EACCES
+                           ? "; to reach the hub, a file with only [hub] and run_dir will do"
+                           : "");
     struct invocation invocation = {command->name, path, run_dir ? run_dir : CONFIG_DEFAULT_RUN_DIR,
                                     option_text(options, "json") != NULL, options};
     json_object_del(options, "config");

@@ -18,6 +18,7 @@ foreach name : [
   'system/floods',
   'system/formats',
   'system/http',
+  'system/members',
   'system/decode',
   'scenarios/chaos',
   'scenarios/trunks',

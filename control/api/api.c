@@ -190,7 +190,11 @@ struct answer *api_ask(struct api *api, const char *command, json_t *request, bo
 {
     struct query query = {api, api->hub, request, answer_new(), guest};
     const struct command *found = find_command(command, guest);
-    if (!found)
+    if (!found && api_offers(command, false))
+        answer_fail(query.answer, EXIT_FAILED,
+                    "only root and the hub's user may change the hub or capture its traffic; members of its "
+                    "group may run the commands that only read");
+    else if (!found)
         answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);
     else if (parameters_fit(found, request, query.answer))
         found->run(&query);

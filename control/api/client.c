@@ -29,7 +29,9 @@ static int connect_to(const char *run_dir, uint64_t patience, struct client *cli
                   run_dir);
     else if (!good)
         error_set(error, "cannot reach the hub in %s: %s%s", run_dir, strerror(errno),
-                  errno == EACCES ? "; run as root or as the hub's user" : "");
+                  errno == EACCES
+                      ? "; run as root or as the hub's user, or join that user's group and log in again"
+                      : "");
     if (folder >= 0)
         close(folder);
     if (!good && stream >= 0)

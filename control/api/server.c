@@ -3,6 +3,7 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/listener.h>
+#include <unistd.h>
 
 #include "control/api/values.h"
 
@@ -19,6 +20,7 @@ struct client {
     struct bufferevent *stream;
     struct answer *answer;
     bool answered;
+    bool guest;
 };
 
 static void close_client(struct client *client)
@@ -52,13 +54,13 @@ static void on_news(void *context)
     bufferevent_trigger(((struct client *)context)->stream, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
 }
 
-struct answer *server_ask(struct api *api, const char *line)
+struct answer *server_ask(struct api *api, const char *line, bool guest)
 {
     size_t length = strcspn(line, " ");
     g_autofree char *command = g_strndup(line, length);
     g_autoptr(json_t) request = line[length] ? json_loads(line + length, 0, NULL) : json_object();
     if (json_is_object(request))
-        return api_ask(api, command, request, false);
+        return api_ask(api, command, request, guest);
     struct answer *answer = answer_new();
     answer_fail(answer, EXIT_USAGE,
                 "the request is not a command and a JSON object, on a line of up to %d bytes",
@@ -73,7 +75,7 @@ static void on_input(struct bufferevent *stream, void *context)
     char *line = client->answer ? NULL : evbuffer_readln(input, NULL, EVBUFFER_EOL_CRLF);
     if (!client->answer && (line || evbuffer_get_length(input) >= REQUEST_BYTES_MAX)) {
         hub_step(client->server->api->hub, clock_now());
-        client->answer = server_ask(client->server->api, line ? line : " ");
+        client->answer = server_ask(client->server->api, line ? line : " ", client->guest);
         client->answer->ready = on_news;
         client->answer->reader = client;
         bufferevent_set_timeouts(stream, NULL, &(struct timeval){STALL_SECONDS, 0});
@@ -89,16 +91,36 @@ static void on_end(UNUSED struct bufferevent *stream, UNUSED short what, void *c
     close_client(client);
 }
 
+/* The socket's mode lets in the hub's group too, and the kernel says who has connected. */
+static bool is_guest(int socket)
+{
+    struct ucred peer;
+    if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) != 0)
+        return true;
+    return peer.uid != 0 && peer.uid != geteuid();
+}
+
+/* The oldest guest, or else the oldest, so that neither guests nor stalled clients can lock the operator out.
+ */
+static struct client *first_to_give_way(const struct server *server)
+{
+    for (const GList *place = server->clients.head; place; place = place->next) {
+        if (((struct client *)place->data)->guest)
+            return place->data;
+    }
+    return server->clients.head->data;
+}
+
 static void on_connection(struct evconnlistener *listener, evutil_socket_t socket,
                           UNUSED struct sockaddr *peer, UNUSED int length, void *context)
 {
     struct server *server = context;
-    /* The oldest gives way, so that stalled clients cannot lock the operator out. */
     if (server->clients.length == CLIENTS_MAX)
-        close_client(g_queue_peek_head(&server->clients));
+        close_client(first_to_give_way(server));
     struct client *client = g_new(struct client, 1);
     *client = (struct client){
-        server, bufferevent_socket_new(evconnlistener_get_base(listener), socket, BEV_OPT_CLOSE_ON_FREE)};
+        server, bufferevent_socket_new(evconnlistener_get_base(listener), socket, BEV_OPT_CLOSE_ON_FREE),
+        .guest = is_guest(socket)};
     g_queue_push_tail(&server->clients, client);
     bufferevent_setcb(client->stream, on_input, on_drained, on_end, client);
     bufferevent_setwatermark(client->stream, EV_READ, 0, REQUEST_BYTES_MAX);

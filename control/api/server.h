@@ -15,5 +15,5 @@ enum { REQUEST_BYTES_MAX = 8192 };
 struct server *server_new(struct api *api, struct event_base *base, int listener);
 void server_free(struct server *server);
 
-/* Answers one line of a client. */
-struct answer *server_ask(struct api *api, const char *line);
+/* Answers one line of a client. A `guest` is neither root nor the hub's user. */
+struct answer *server_ask(struct api *api, const char *line, bool guest);

@@ -43,7 +43,10 @@ static bool lock(int folder, uint64_t patience)
 
 static bool open_run_dir(struct resources *resources, const char *path, struct error *error)
 {
+    const struct account *account = &resources->setup.account;
+    mode_t mask = umask(0022); /* so that the hub's user and group can reach the socket */
     int folder = open_folder("run_dir", path, 0755, error);
+    umask(mask);
     if (folder < 0)
         return false;
     if (!lock(folder, PATIENCE / 4)) {
@@ -56,14 +59,13 @@ static bool open_run_dir(struct resources *resources, const char *path, struct e
     struct sockaddr_un address = socket_in_folder(folder, CONTROL_SOCKET);
     int listener = resources->descriptors[FD_LISTENER] =
         socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    mode_t mask = umask(0177);
+    umask(account->set ? 0117 : 0177);
     bool good =
         bind(listener, (struct sockaddr *)&address, sizeof(address)) == 0 && listen(listener, SOMAXCONN) == 0;
     umask(mask);
     if (!good)
         return FAIL(error, "run_dir: cannot make %s/" CONTROL_SOCKET ": %s; set run_dir to a folder of yours",
                     path, strerror(errno));
-    const struct account *account = &resources->setup.account;
     if (account->set)
         (void)!fchownat(folder, CONTROL_SOCKET, account->user, account->group, AT_SYMLINK_NOFOLLOW);
     return true;

@@ -163,7 +163,7 @@ static void seed_ring(void)
 static void fuzz_socket(const uint8_t *data, size_t size)
 {
     g_autofree char *line = g_strndup((const char *)data, size);
-    struct answer *answer = server_ask(api, line);
+    struct answer *answer = server_ask(api, line, false);
     for (json_t *item; (item = answer_take(answer));)
         json_decref(item);
     answer_free(answer);

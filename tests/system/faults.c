@@ -286,6 +286,6 @@ TEST(with_a_user_set_no_thread_of_control_or_the_dataplane_has_any_privilege)
     CHECK_TEXT(shell("stat -L -c %%a %s/control.sock /proc/%d/fd/4 | xargs", rig.hub->run_dir,
                      instance_pid(rig.hub, "control"))
                    .out,
-               "600 600\n");
+               "660 600\n");
     CHECK(rows("calls") == 2 && !json_array_size(json_object_get(ask("status", "{}"), "troubles")));
 }
