@@ -25,6 +25,7 @@ foreach name : [
   'unit/coding',
   'unit/config',
   'unit/data',
+  'unit/pci',
   'unit/prefilter',
   'unit/shared',
   'unit/sim',

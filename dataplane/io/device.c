@@ -4,6 +4,8 @@
 
 #include "base/clock.h"
 #include "dataplane/io/dpdk.h"
+#include "dataplane/io/eal.h"
+#include "dataplane/io/pci.h"
 #include "dataplane/io/port.h"
 
 /* Few ports can interrupt, so an idle worker naps. This is the most that it adds to a call's first packet. */
@@ -27,11 +29,15 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
 {
     uint16_t port;
     struct rte_eth_dev_info info;
-    if (!port_probe(setup->device, &port, error) || rte_eth_dev_info_get(port, &info) != 0)
-        return FAIL(error,
-                    "DPDK cannot open device \"%s\": %s; a NIC must be bound to vfio-pci, and its librte-net "
-                    "package installed",
-                    setup->device, error->text);
+    if (!port_probe(setup->device, &port, error)) {
+        struct pci_device nic = pci_find(PCI_DEVICES, setup->device);
+        return FAIL(error, "DPDK cannot open device \"%s\" (%s); %s", setup->device, error->text,
+                    pci_advice(&nic).text);
+    }
+    eal_forget_complaint();
+    int result = rte_eth_dev_info_get(port, &info);
+    if (result != 0)
+        return FAIL(error, "DPDK cannot read device \"%s\": %s", setup->device, rte_strerror(-result));
     if (LESSER(info.max_rx_queues, info.max_tx_queues) < setup->workers)
         return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`",
                     setup->device, LESSER(info.max_rx_queues, info.max_tx_queues), setup->workers);

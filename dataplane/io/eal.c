@@ -11,11 +11,12 @@
 #include <unistd.h>
 
 #include "dataplane/io/dpdk.h"
+#include "dataplane/io/pci.h"
 
 enum { PAGE = 4096, POOL_CACHE = 256, EAL_SPARE_MIB = 32 };
 
 static struct rte_mempool *pool;
-static char complaint[256];
+static char complaint[512];
 
 struct rte_mempool *eal_pool(void)
 {
@@ -27,9 +28,24 @@ const char *eal_complaint(void)
     return complaint[0] ? complaint : rte_strerror(rte_errno);
 }
 
+void eal_forget_complaint(void)
+{
+    complaint[0] = 0;
+}
+
+/* The first lines name the cause, and the last only say what failed for it, so those are the ones to be cut.
+ */
 static ssize_t keep_complaint(UNUSED void *cookie, const char *text, size_t size)
 {
-    snprintf(complaint, sizeof(complaint), "%.*s", (int)(size - (size && text[size - 1] == '\n')), text);
+    for (const char *line = text, *end; line < text + size; line = end + 1) {
+        end = memchr(line, '\n', (size_t)(text + size - line));
+        end = end ? end : text + size;
+        size_t used = strlen(complaint);
+        size_t length = (size_t)(end - line);
+        if (!memmem(complaint, used, line, length))
+            snprintf(complaint + used, sizeof(complaint) - used, "%s%.*s", used ? "; " : "", (int)length,
+                     line);
+    }
     return (ssize_t)size;
 }
 
@@ -40,6 +56,15 @@ static unsigned pool_size(const struct setup *setup)
 
 static bool start_eal(const struct setup *setup, struct error *error)
 {
+    /* DPDK would choose the kind of address by its devices, but a spare may not touch the device yet. */
+    struct pci_device nic = pci_find(PCI_DEVICES, setup->driver == DRIVER_DPDK ? setup->device : "");
+    if (nic.needs_physical_addresses && !setup->hugepages)
+        return FAIL(
+            error,
+            "device \"%s\" is bound to %s with no IOMMU, and so needs hugepages; reserve some with `sysctl "
+            "vm.nr_hugepages=128`, and set hugepages = yes",
+            setup->device, nic.driver);
+
     /* DPDK pins the thread that starts it. The workers are ours, so it is set free again afterwards. */
     cpu_set_t allowed;
     sched_getaffinity(0, sizeof(allowed), &allowed);
@@ -55,7 +80,7 @@ static bool start_eal(const struct setup *setup, struct error *error)
         "mschub",
         lcores,
         "--no-telemetry",
-        "--iova-mode=va",
+        nic.needs_physical_addresses ? "--iova-mode=pa" : "--iova-mode=va",
         debug ? "--log-level=info" : "--log-level=error",
         /* Allowing a device that cannot exist keeps the others alone until the config's is asked for. */
         setup->driver == DRIVER_DPDK ? "--allow=ffff:ff:1f.7" : "--no-pci",
@@ -104,7 +129,7 @@ bool dpdk_prepare(const struct setup *setup, struct error *error)
 {
     if (!start_eal(setup, error))
         return false;
-    complaint[0] = 0;
+    eal_forget_complaint();
     if (setup->driver == DRIVER_AF_XDP)
         return make_af_xdp_pool(pool_size(setup), error);
     pool = rte_pktmbuf_pool_create("frames", pool_size(setup), POOL_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE,

@@ -7,5 +7,6 @@ enum { RING_DESCRIPTORS = 2048 };
 
 struct rte_mempool *eal_pool(void);
 
-/* DPDK's last complaint, which is often the only place where the cause is named. */
+/* The errors that DPDK has logged since they were last forgotten. Often only they name the cause. */
 const char *eal_complaint(void);
+void eal_forget_complaint(void);

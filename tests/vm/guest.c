@@ -222,6 +222,7 @@ static void boot(enum iommu iommu)
     close(monitor);
     await_answer("the boot", BOOT_PATIENCE);
     guest_run("udevadm settle");
+    guest_try("systemd-analyze; systemd-analyze blame | head -20; journalctl -b -o short-monotonic "
     printf("# booted %s an IOMMU in %.0f s\n", guest.has_iommu ? "with" : "without",
            (double)(clock_now() - start) / SECOND);
 }

@@ -10,19 +10,17 @@ static const char *refusal(const char *keys)
     return outcome.out;
 }
 
-TEST(dpdk_over_uio)
+TEST(dpdk_over_uio_on_virtio)
 {
     begin_with(IOMMU_ABSENT, "new");
     bind_nic(VIRTIO_SLOT, "uio_pci_generic");
     check_dpdk_on(VIRTIO_SLOT);
 }
 
-TEST(dpdk_over_vfio_without_an_iommu)
+TEST(dpdk_over_uio_on_e1000e)
 {
     begin_with(IOMMU_ABSENT, "new");
-    in_guest("modprobe vfio; echo 1 >/sys/module/vfio/parameters/enable_unsafe_noiommu_mode",
-             "echo 0 >/sys/module/vfio/parameters/enable_unsafe_noiommu_mode");
-    bind_nic(E1000E_SLOT, "vfio-pci");
+    bind_nic(E1000E_SLOT, "uio_pci_generic");
     check_dpdk_on(E1000E_SLOT);
 }
 
