@@ -12,7 +12,7 @@
 enum {
     STRAGGLERS_FOR_A_CALL = SUPERFRAME_BURSTS, /* so many in a row are a call, even with no header */
     HEADERS_OF_A_KEY_UP = 3,                   /* which has no speech before its terminator */
-    CLOSE_STEP_MAX = 3,
+    CLOSE_STEP_MAX = SUPERFRAME_BURSTS,
 };
 
 static struct slot_waiting *waiting_of(const struct engine *engine, const struct slot_in *in)
@@ -236,6 +236,21 @@ static void keep(struct engine *engine, struct slot_in *in, const struct packet 
     in->has_stragglers = true;
 }
 
+/* Whether the running call lacks just this packet, which a few others have overtaken. */
+static bool fills_a_gap(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
+{
+    const struct slot_past *past = past_of(engine, in);
+    uint32_t sequence = packet_sequence(packet);
+    if (!call_continues(in, packet) || sequence_order(&in->beat, packet) != ORDER_BEHIND ||
+        in->beat.sequence - sequence > CLOSE_STEP_MAX || is_from_before(engine, in, packet))
+        return false;
+    for (size_t i = 0; i < RECENT_MARKS; i++) {
+        if (past->recent[i].serial == (uint16_t)in->serial && past->recent[i].sequence == (uint16_t)sequence)
+            return false;
+    }
+    return true;
+}
+
 enum drop order_packet(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
     if (in->has_stragglers) {
@@ -244,7 +259,7 @@ enum drop order_packet(struct engine *engine, struct slot_in *in, const struct p
             admit(engine, in);
             return relay_packet(engine, in, packet, 0);
         }
-        if (related && sequence_order(&in->beat, packet) != ORDER_AHEAD) {
+        if (related && sequence_order(&in->beat, packet) != ORDER_AHEAD && !fills_a_gap(engine, in, packet)) {
             keep(engine, in, packet);
             return DROP_NONE;
         }
