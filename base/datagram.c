@@ -53,13 +53,13 @@ struct msghdr envelope_to_receive(struct envelope *envelope, void *payload, size
     };
 }
 
-uint32_t envelope_local_address(const struct msghdr *message)
+struct envelope_arrival envelope_arrival(const struct msghdr *message)
 {
     struct in_pktinfo info = {0};
     const struct cmsghdr *header = CMSG_FIRSTHDR(message);
     if (header && header->cmsg_level == IPPROTO_IP && header->cmsg_type == IP_PKTINFO)
         memcpy(&info, CMSG_DATA(header), sizeof(info));
-    return ntohl(info.ipi_addr.s_addr);
+    return (struct envelope_arrival){ntohl(info.ipi_addr.s_addr), (unsigned)info.ipi_ifindex};
 }
 
 struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,

@@ -26,7 +26,14 @@ int datagram_open(uint32_t address, uint16_t port, int buffer_bytes, bool floati
 uint16_t socket_port(int socket);
 
 struct msghdr envelope_to_receive(struct envelope *envelope, void *payload, size_t room);
-uint32_t envelope_local_address(const struct msghdr *message);
+
+/* The address that a datagram was written to, and the interface that it came by. */
+struct envelope_arrival {
+    uint32_t address;
+    unsigned interface_index;
+};
+
+struct envelope_arrival envelope_arrival(const struct msghdr *message);
 
 /* With `from` 0, the kernel chooses. */
 struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,

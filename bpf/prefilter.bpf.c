@@ -12,6 +12,16 @@ char licence[] SEC("license") = "Dual BSD/GPL";
 /* Set by the loader, so that the verifier folds it into the code. */
 const volatile struct hub_address hub;
 
+/* The interface that the sockets are bound to. A bond hands a native program on to its members. */
+volatile uint32_t interface_index;
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, PREFILTER_QUEUES_MAX);
+    __type(key, uint32_t);
+    __type(value, uint64_t);
+} redirected SEC(".maps");
+
 struct {
     __uint(type, BPF_MAP_TYPE_XSKMAP);
     __uint(max_entries, PREFILTER_QUEUES_MAX);
@@ -44,6 +54,19 @@ WIRE_INLINE int drop(uint32_t reason, const struct frame_view *view)
     return XDP_DROP;
 }
 
+/* What no AF_XDP socket can take goes to the kernel's, as it does while no dataplane is there. */
+WIRE_INLINE int steer(const struct xdp_md *context)
+{
+    uint32_t queue = context->rx_queue_index;
+    if (context->ingress_ifindex != interface_index ||
+        bpf_redirect_map(&queues, queue, XDP_PASS) != XDP_REDIRECT)
+        return XDP_PASS;
+    uint64_t *count = bpf_map_lookup_elem(&redirected, &queue);
+    if (count)
+        ++*count;
+    return XDP_REDIRECT;
+}
+
 SEC("xdp")
 int mschub_filter(struct xdp_md *context)
 {
@@ -65,6 +88,5 @@ int mschub_filter(struct xdp_md *context)
         if (!bpf_map_lookup_elem(&sites, &sender))
             return drop(PREFILTER_NO_SITE, &view);
     }
-    /* While no dataplane is there, packets wait for the next one in the supervisor's sockets. */
-    return (int)bpf_redirect_map(&queues, context->rx_queue_index, XDP_PASS);
+    return steer(context);
 }

@@ -40,13 +40,18 @@ bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, 
     prefilter->queues_map = bpf_object__find_map_fd_by_name(object, "queues");
     prefilter->drops_map = bpf_object__find_map_fd_by_name(object, "drops");
     prefilter->sites_map = bpf_object__find_map_fd_by_name(object, "sites");
+    prefilter->redirected_map = bpf_object__find_map_fd_by_name(object, "redirected");
+    prefilter->variables_map = bpf_object__find_map_fd_by_name(object, ".bss");
     return true;
 }
 
 bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool native, struct error *error)
 {
     LIBBPF_OPTS(bpf_link_create_opts, options, .flags = native ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE);
-    prefilter->link = bpf_link_create(prefilter->program, (int)if_nametoindex(interface), BPF_XDP, &options);
+    uint32_t index = if_nametoindex(interface);
+    prefilter->link = bpf_map_update_elem(prefilter->variables_map, &(uint32_t){0}, &index, BPF_ANY) == 0
+                          ? bpf_link_create(prefilter->program, (int)index, BPF_XDP, &options)
+                          : -1;
     if (prefilter->link >= 0)
         return true;
     int cause = errno == EEXIST ? EBUSY : errno;
@@ -62,10 +67,16 @@ bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool n
     return false;
 }
 
-void prefilter_close(struct prefilter *prefilter)
+void prefilter_detach(struct prefilter *prefilter)
 {
     if (prefilter->object && prefilter->link >= 0)
         close(prefilter->link);
+    prefilter->link = -1;
+}
+
+void prefilter_close(struct prefilter *prefilter)
+{
+    prefilter_detach(prefilter);
     bpf_object__close(prefilter->object);
     prefilter->object = NULL;
 }
@@ -74,6 +85,19 @@ void prefilter_unsteer(const struct prefilter *prefilter)
 {
     for (uint32_t queue = 0; queue < PREFILTER_QUEUES_MAX; queue++)
         bpf_map_delete_elem(prefilter->queues_map, &queue);
+}
+
+uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue)
+{
+    int cpus = libbpf_num_possible_cpus();
+    uint64_t *counts = cpus > 0 ? calloc((size_t)cpus, sizeof(*counts)) : NULL;
+    uint64_t sum = 0;
+    if (counts && bpf_map_lookup_elem(prefilter->redirected_map, &queue, counts) == 0) {
+        for (int cpu = 0; cpu < cpus; cpu++)
+            sum += counts[cpu];
+    }
+    free(counts);
+    return sum;
 }
 
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS])

@@ -8,19 +8,21 @@ struct prefilter {
     struct bpf_object *object;
     int program;
     int link; /* the kernel detaches the program when this closes, even after kill -9 */
-    int queues_map, drops_map, sites_map;
+    int queues_map, drops_map, sites_map, redirected_map, variables_map;
 };
 
 bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, struct error *error);
 
 /* Never replaces a program that is already there. Leaves the cause in errno too. */
 bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool native, struct error *error);
+void prefilter_detach(struct prefilter *prefilter);
 void prefilter_close(struct prefilter *prefilter);
 
 /* Sends the packets of every queue to the kernel, until a dataplane steers them to itself. */
 void prefilter_unsteer(const struct prefilter *prefilter);
 
-/* Sums over the CPUs. */
+/* Each sums over the CPUs. */
+uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue);
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS]);
 
 struct address_block {

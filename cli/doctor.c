@@ -7,7 +7,7 @@
 
 #include "base/datagram.h"
 #include "cli/cli.h"
-#include "control/link.h"
+#include "control/paths/link.h"
 #include "control/supervisor/child.h"
 
 enum { QUEUE_MIB = 32, NATIVE_MTU = 3000 };

@@ -5,7 +5,7 @@
 #include "base/embed.h"
 #include "cli/cli.h"
 #include "cli/example.built.h"
-#include "control/link.h"
+#include "control/paths/link.h"
 
 EMBED_FILE(example, "packaging/mschub.conf");
 

@@ -57,7 +57,8 @@ static enum exit_status run(const struct invocation *invocation)
     const struct column *traffic = COLUMNS(
         {"SITE", "site"}, {"ADDRESS", "address"}, {"ID", "id", .right = true}, {"CALLSIGN", "callsign"},
         {"MODEL", "model", show_model, .optional = true}, {"STATE", "state", show_state, .optional = true},
-        {"SLOT 1", "slots", show_slot1}, {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},
+        {"SLOW PATH", "path_why", .optional = true}, {"SLOT 1", "slots", show_slot1},
+        {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},
         {"LOSS%", "loss_pct", .right = true}, {"BEATS LOST%", "keepalive_loss_pct", .right = true},
         {"HEARD", "silent_s", show_silence, true});
     const struct column *radio =

@@ -1,5 +1,6 @@
 #include "cli/cli.h"
 #include "cli/hold.h"
+#include "control/paths/paths.h"
 
 static void print_process(const json_t *status, const char *name)
 {
@@ -14,9 +15,24 @@ static void print_process(const json_t *status, const char *name)
     putchar('\n');
 }
 
+static void print_slow_paths(const json_t *status)
+{
+    const json_t *counts = json_object_get(status, "kernel_path");
+    const json_t *notes = json_object_get(status, "notes");
+    for (enum detour detour = 0; detour < DETOUR_COUNT; detour++) {
+        double count = number_at(counts, detour_name(detour));
+        if (count > 0)
+            printf("%-11s%.0f by the kernel's sockets (%s): %s\n", "slow path", count, detour_name(detour),
+                   detour_help(detour));
+    }
+    for (size_t i = 0; i < json_array_size(notes); i++)
+        printf("%-11s%s\n", "note", json_string_value(json_array_get(notes, i)));
+}
+
 static void print(const json_t *status)
 {
     const json_t *ports = json_object_get(status, "ports");
+    const json_t *addresses = json_object_get(status, "addresses");
     const json_t *troubles = json_object_get(status, "troubles");
     g_autofree char *uptime = span_text(number_at(status, "uptime_s"));
     printf("mschub %s is %s, and has run for %s\n", text_at(status, "version"),
@@ -27,7 +43,10 @@ static void print(const json_t *status)
     printf("%-11s%s", "driver", text_at(status, "driver"));
     if (*text_at(status, "interface"))
         printf(" on %s, prefilter %s", text_at(status, "interface"), text_at(status, "prefilter"));
-    printf("\n%-11s%s, UDP", "address", *text_at(status, "address") ? text_at(status, "address") : "any");
+    printf("\n%-11s%s", "address", *text_at(status, "address") ? text_at(status, "address") : "any");
+    for (size_t i = 1; i < json_array_size(addresses); i++)
+        printf(", %s", json_string_value(json_array_get(addresses, i)));
+    printf(", UDP");
     for (size_t i = 0; i < json_array_size(ports); i++)
         printf(" %.0f", json_number_value(json_array_get(ports, i)));
     printf("\n%-11s%.0f\n%-11s%.0f\n", "repeaters", number_at(status, "repeaters"), "calls",
@@ -37,6 +56,7 @@ static void print(const json_t *status)
     print_process(status, "spare");
     if (number_at(json_object_get(status, "bridge"), "pid") > 0)
         print_process(status, "bridge");
+    print_slow_paths(status);
     for (size_t i = 0; i < json_array_size(troubles); i++)
         printf("%-11s%s\n", "trouble", json_string_value(json_array_get(troubles, i)));
 }

@@ -18,7 +18,9 @@ struct peer {
     uint8_t mesh_resends;
     uint8_t counter_step; /* by which its counter rises in each `beat` */
     uint16_t rdac_number;
-    bool rdac_drawn : 1;        /* the number is random, and its acknowledgement would prove the address */
+    uint32_t
+        gateway_agreed;  /* when its packets last came from the gateway that the kernel has for it, in s */
+    bool rdac_drawn : 1; /* the number is random, and its acknowledgement would prove the address */
     bool rdac_challenged : 1;   /* the last exchange began so */
     bool listens : 1;           /* a local session that is in its site's lists */
     bool announced : 1;         /* it has been reported as up */
@@ -98,6 +100,7 @@ struct hub {
     struct history *history;
     struct dispatch *dispatch;
     struct trunks *trunks;
+    struct paths *paths; /* with af_xdp */
 };
 
 /* Carries on with whatever sessions shared memory holds. Call hub_apply() next. */
@@ -139,7 +142,8 @@ static inline uint64_t hub_today(const struct hub *hub)
 /* Whether it forwards, or would if it had the cluster's address. */
 static inline bool hub_is_healthy(const struct hub *hub)
 {
-    return PEEK(hub->shm->dataplane.pid) && !hub->troubles[TROUBLE_LINK];
+    return PEEK(hub->shm->dataplane.pid) && !hub->troubles[TROUBLE_LINK] &&
+           !PEEK(hub->shm->host.trouble.text[0]);
 }
 
 /* A key for a GHashTable that nobody outside can make collide. */

@@ -16,7 +16,8 @@
 #include "control/http/http.h"
 #include "control/names/watch.h"
 #include "control/notices.h"
-#include "control/outlet.h"
+#include "control/paths/outlet.h"
+#include "control/paths/paths.h"
 #include "control/pulse.h"
 #include "control/state/file.h"
 #include "control/trunks/trunks.h"
@@ -190,6 +191,7 @@ static bool start(struct process *process, const struct setup *setup, struct err
     struct hub *hub = process->hub = hub_new(shm, setup, clock_now());
     hub->first_wake = FD_WORKER_WAKE;
     hub->drops_map = setup->driver == DRIVER_AF_XDP ? FD_DROPS_MAP : -1;
+    hub->paths = setup->driver == DRIVER_AF_XDP ? paths_new() : NULL;
     bool good = apply_config(process, descriptor, error);
     close(descriptor);
     if (!good)
@@ -234,6 +236,7 @@ static void stop(struct process *process)
     dispatch_free(hub->dispatch);
     trunks_free(hub->trunks);
     api_free(process->api);
+    g_clear_pointer(&hub->paths, paths_free);
     hub_free(hub);
     event_base_free(process->base);
 }

@@ -1,9 +1,9 @@
-control_needs = [shm, bpf, crypto, csv, libevent,
+control_needs = [shm, bpf, crypto, csv, libevent, dependency('libmnl'),
   dependency('hiredis', include_type: 'system'), dependency('sqlite3'), dependency('libsystemd')]
 dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
   input: ['http/dashboard/index.html', 'http/dashboard/dashboard.js', 'http/dashboard/dashboard.css'])
-control_sources = files('chores.c', 'hub.c', 'link.c', 'locals.c', 'notices.c', 'outlet.c', 'pulse.c')
-foreach folder : ['api', 'calls', 'cluster', 'config', 'data', 'dispatch', 'http', 'names', 'routing',
+control_sources = files('chores.c', 'hub.c', 'locals.c', 'notices.c', 'pulse.c')
+foreach folder : ['api', 'calls', 'cluster', 'config', 'data', 'dispatch', 'http', 'names', 'paths', 'routing',
                   'sessions', 'state', 'supervisor', 'trunks']
   subdir(folder)
 endforeach

@@ -17,16 +17,6 @@
 
 enum { LAST_ROUNDS = 256 };
 
-static unsigned (*receive_from_sockets)(struct io *io, struct received frames[BURST]);
-
-static unsigned receive(struct io *io, struct received frames[BURST])
-{
-    unsigned count = receive_from_sockets(io, frames);
-    for (unsigned i = 0; i < count; i++)
-        frame_forget_link(frames[i].buffer);
-    return count;
-}
-
 static void forward(struct engine *engine, struct io *io, struct shm *shm)
 {
     while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, 0) <= 0) {
@@ -49,13 +39,12 @@ static bool run(const struct setup *setup, struct error *error)
     stamp_best(); /* which times the stampers, the first time */
     if (!await_go(&shm->bridge.beats))
         return true;
-    struct io *io = socket_io_new((int[]){FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2}, &setup->hub);
-    struct engine *engine =
-        io ? engine_new(&(struct engine_options){shm, io, setup->hub, 0, 1, FD_CONTROL_WAKE, .bridge = true})
-           : NULL;
+    struct io *io = socket_io_new(setup, FD_SOCKETS);
+    struct engine_options options = {
+        shm, io, setup->hub, 0, 1, FD_CONTROL_WAKE, .bridge = true, .first_wake = -1};
+    struct engine *engine = io ? engine_new(&options) : NULL;
     if (engine) {
-        receive_from_sockets = io->receive;
-        io->receive = receive;
+        socket_io_set_takeover(io, true);
         forward(engine, io, shm);
         engine_free(engine);
     }

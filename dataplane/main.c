@@ -1,5 +1,6 @@
 /* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
  */
+#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
@@ -12,32 +13,67 @@
 #include "dataplane/engine/stamp.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/socket.h"
-#include "dataplane/waiting.h"
 #include "dataplane/worker.h"
 
-static const int sockets[PORT_COUNT] = {FD_SOCKETS, FD_SOCKETS + 1, FD_SOCKETS + 2};
-
-static bool open_driver(const struct setup *setup, struct io **ios, struct error *error)
+static bool uses_dpdk(const struct setup *setup)
 {
-    if (setup->driver == DRIVER_AF_XDP)
-        return af_xdp_open(setup, FD_XSK_MAP, ios, error);
+    return setup->driver == DRIVER_DPDK || (setup->driver == DRIVER_AF_XDP && setup->queues);
+}
+
+static bool open_driver(const struct setup *setup, struct shm *shm, struct io **ios, struct error *error)
+{
     if (setup->driver == DRIVER_DPDK)
         return dpdk_device_open(setup, ios, error);
-    ios[0] = socket_io_new(sockets, &setup->hub);
-    return ios[0] || FAIL(error, "out of memory");
+    return !uses_dpdk(setup) || af_xdp_open(setup, FD_XSK_MAP, shm->queue_frames, ios, error);
+}
+
+/* A worker with no queue has only the kernel's sockets. With af_xdp, the others have those as well. */
+static bool prepare_worker(struct worker *worker, const struct setup *setup, struct shm *shm, unsigned index,
+                           struct io *io, struct error *error)
+{
+    struct io *sockets = setup->driver == DRIVER_DPDK ? NULL : socket_io_new(setup, FD_SOCKETS);
+    if (!sockets && setup->driver != DRIVER_DPDK)
+        return FAIL(error, "out of memory");
+    /* Only the first worker reads them, or the packets of a call could overtake each other. */
+    if (sockets && index > 0)
+        socket_io_stop_reading(sockets);
+    *worker = (struct worker){
+        .options = {shm, io ? io : sockets, setup->hub, index, setup->workers, FD_CONTROL_WAKE,
+                    .detour = io ? sockets : NULL, .first_wake = FD_WORKER_WAKE},
+        .wake = FD_WORKER_WAKE + (int)index,
+        .watched = FD_WORKER_WAKE + (int)index,
+        .cpu = setup->cpus[index],
+        .busy_poll = setup->busy_poll,
+        .enter_thread = io ? dpdk_enter_thread : NULL,
+    };
+    if (index == 0 && worker->options.detour)
+        worker->watched = socket_io_watch(sockets, worker->wake);
+    if (worker->watched < 0)
+        return FAIL(error, "cannot watch the hub's sockets: %s", strerror(errno));
+    worker->engine = engine_new(&worker->options);
+    return worker->engine || FAIL(error, "out of memory");
+}
+
+/* What has waited in the sockets for this dataplane is older than all that its queues have. */
+static void catch_up(const struct worker *first)
+{
+    struct io *sockets = first->options.detour;
+    if (!sockets)
+        return;
+    socket_io_set_takeover(sockets, true);
+    engine_catch_up(first->engine, clock_now());
+    socket_io_set_takeover(sockets, false);
 }
 
 static bool start_workers(const struct setup *setup, struct shm *shm, struct io **ios, struct error *error)
 {
     static struct worker workers[WORKERS_MAX];
     for (unsigned i = 0; i < setup->workers; i++) {
-        workers[i] = (struct worker){
-            .options = {shm, ios[i], setup->hub, i, setup->workers, FD_CONTROL_WAKE},
-            .wake = FD_WORKER_WAKE + (int)i,
-            .cpu = setup->cpus[i],
-            .busy_poll = setup->busy_poll,
-            .enter_thread = setup->driver == DRIVER_SOCKET ? NULL : dpdk_enter_thread,
-        };
+        if (!prepare_worker(&workers[i], setup, shm, i, ios[i], error))
+            return false;
+    }
+    catch_up(&workers[0]);
+    for (unsigned i = 0; i < setup->workers; i++) {
         if (!worker_start(&workers[i], error))
             return false;
     }
@@ -61,14 +97,14 @@ static bool run(const struct setup *setup, struct error *error)
     struct io *ios[WORKERS_MAX] = {0};
     privileges_confine(&setup->account);
     struct shm *shm = shm_map(FD_SHM, error);
-    if (!shm || (setup->driver != DRIVER_SOCKET && !dpdk_prepare(setup, error)))
+    if (!shm || (uses_dpdk(setup) && !dpdk_prepare(setup, error)))
         return false;
     stamp_best();
     keep_channel_last();
     if (!await_go(&shm->spare.beats))
         return true;
 
-    if (!open_driver(setup, ios, error))
+    if (!open_driver(setup, shm, ios, error))
         return false;
     close(FD_XSK_MAP);
     if (!privileges_drop(&setup->account, error))
@@ -76,8 +112,6 @@ static bool run(const struct setup *setup, struct error *error)
     signal_send(FD_CHANNEL, SIGNAL_BOUND, 0, NULL, -1);
     if (!channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
         return true;
-    if (setup->driver == DRIVER_AF_XDP)
-        waiting_share_out(setup, shm, sockets, ios);
     if (!start_workers(setup, shm, ios, error))
         return false;
     signal_send(FD_CHANNEL, SIGNAL_ACTIVE, 0, NULL, -1);

@@ -11,8 +11,10 @@ static void rest(const struct worker *worker)
 {
     uint64_t limit = engine_rest(worker->engine);
     eventfd_t ignored;
-    if (limit && worker->options.io->wait(worker->options.io, worker->wake, limit))
+    if (limit && worker->options.io->wait(worker->options.io, worker->watched, limit)) {
         eventfd_read(worker->wake, &ignored);
+        engine_look_at_detour(worker->engine);
+    }
 }
 
 /*
@@ -56,10 +58,6 @@ static void *run(void *argument)
 
 bool worker_start(struct worker *worker, struct error *error)
 {
-    worker->engine = engine_new(&worker->options);
-    if (!worker->engine)
-        return FAIL(error, "out of memory");
-
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     if (worker->cpu >= 0) {

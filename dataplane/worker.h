@@ -5,12 +5,13 @@
 
 struct worker {
     struct engine_options options;
-    int wake; /* an eventfd */
-    int cpu;  /* or -1 */
+    int wake;    /* an eventfd */
+    int watched; /* readable when that is, or a socket that the worker reads beside its driver */
+    int cpu;     /* or -1 */
     bool busy_poll;
     void (*enter_thread)(void); /* may be NULL */
     struct engine *engine;
 };
 
-/* `worker` must last as long as the process. */
+/* `worker` has its engine, and must last as long as the process. */
 bool worker_start(struct worker *worker, struct error *error);

@@ -13,11 +13,13 @@
     X(RATE_LIMIT, "rate_limit", "the repeater slot sent more than rate_limit")                              \
     X(CONTROL_LIMIT, "control_limit", "too much control traffic from one source, or from strangers in all") \
     X(RING_FULL, "ring_full", "the control process is not keeping up")                                      \
-    X(OTHER_WORKER, "other_worker", "the call began on another queue, or while no dataplane was there")     \
+    X(OTHER_WORKER, "other_worker",                                                                         \
+      "the worker that has the call is too far behind to be handed its packet")                             \
     X(BACKLOG_FULL, "backlog_full", "more copies are waiting than the worker can send")                     \
     X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer")                                           \
     X(STANDBY, "standby", "copies not sent, because another hub of the cluster has the address")            \
-    X(TX_FULL, "tx_full", "copies that the interface did not take")
+    X(TX_FULL, "tx_full", "copies that the interface did not take in time")                                 \
+    X(BAD_CHECKSUM, "bad_checksum", "a wrong IP or UDP checksum")
 
 /* The malformed come first, so that a verdict is its own drop reason. A refusal adds to DROP_REFUSED. */
 #define DROP_REASONS(X) MALFORMED_REASONS(X) ENGINE_DROPS(X) REFUSALS(X)
@@ -34,6 +36,8 @@ enum drop {
 #define WORKER_COUNTERS(X)                                                                       \
     X(RX, "rx", "frames received")                                                               \
     X(TX, "tx", "frames sent")                                                                   \
+    X(TX_WAITED, "tx_waited", "frames that had to wait for room in the interface")               \
+    X(HANDED_OVER, "handed_over", "packets that came to another worker than their call's")       \
     X(CALLS, "calls", "calls routed")                                                            \
     X(IGNORED, "ignored", "wake-up and status packets, which are not relayed")                   \
     X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                         \
@@ -90,6 +94,11 @@ struct counters {
     uint64_t drops[DROP_COUNT];
     uint64_t culprits[DROP_COUNT]; /* the last sender of each, as address << 16 | port */
 };
+
+/* How many frames have been read from one AF_XDP queue. */
+struct queue_frames {
+    uint64_t count;
+} CACHE_ALIGNED;
 
 struct counter_name {
     const char *name;

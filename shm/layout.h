@@ -21,16 +21,30 @@ enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_DATA, UP_TAP, UP_RING_COUNT
 struct worker_area {
     uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */
     uint64_t rounds;
-    uint32_t asleep;
+    uint64_t departures;    /* changes whenever its driver has sent something */
+    uint64_t stalled_since; /* frames have waited since then, and none has left; or 0 */
+    bool link_is_down;      /* of a port that the kernel does not have */
+    uint32_t asleep CACHE_ALIGNED;
     struct counters counters CACHE_ALIGNED;
     struct ring up[UP_RING_COUNT];
     struct ring down;
+    struct ring handed[WORKERS_MAX]; /* by each other worker: packets of the calls that this one keeps */
 };
 
 struct process_status {
     int32_t pid; /* 0 until it is at work */
     uint32_t restarts;
     uint64_t beats; /* its sign of life; that of the active dataplane is its workers' rounds */
+};
+
+/* What the supervisor has made of the interface, and what it has seen of the workers' frames. */
+struct host_status {
+    uint32_t prefilter; /* an enum xdp_mode */
+    uint32_t queues;    /* that have an AF_XDP socket */
+    uint32_t addresses[HUB_ADDRESSES_MAX];
+    uint64_t unreceived;  /* frames that XDP redirected and no worker received */
+    struct error trouble; /* why packets do not get through; or empty */
+    struct error note;    /* why the hub is slower than its config asks; or empty */
 };
 
 enum { TAP_RANGES = 64 };
@@ -50,6 +64,8 @@ struct shm {
     uint64_t started;
     struct process_status control, dataplane, spare, bridge;
     struct error dataplane_failure; /* the last */
+    struct host_status host;
+    struct queue_frames queue_frames[QUEUES_MAX];
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;

@@ -9,6 +9,8 @@ enum {
     SLOT_IDS = 2 * REPEATER_INDEXES,
     REPEATERS_MAX = 100000, /* the other indexes are for endpoints inside control, such as the parrot */
     WORKERS_MAX = 16,
+    QUEUES_MAX = 32, /* with an AF_XDP socket */
+    HUB_ADDRESSES_MAX = 8,
     DYNAMIC_MAX = 16, /* talkgroups on one slot */
 };
 

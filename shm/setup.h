@@ -14,8 +14,8 @@ enum child_descriptor {
     FD_WORKER_WAKE,
 
     /* The dataplane's */
-    FD_SOCKETS = FD_WORKER_WAKE + WORKERS_MAX,
-    FD_XSK_MAP = FD_SOCKETS + PORT_COUNT,
+    FD_SOCKETS = FD_WORKER_WAKE + WORKERS_MAX, /* one for each port, of each address in turn */
+    FD_XSK_MAP = FD_SOCKETS + HUB_ADDRESSES_MAX * PORT_COUNT,
 
     /* Control's */
     FD_LISTENER,
@@ -34,18 +34,29 @@ struct setup {
     enum driver driver;
     enum xdp_mode prefilter;
     struct hub_address hub;
+    uint32_t addresses[HUB_ADDRESSES_MAX]; /* the first is that of `hub`, and zeros follow the last */
     char interface[IF_NAMESIZE];
-    unsigned interface_index;
+    unsigned interface_index; /* 0 while it is gone */
     char device[512];
-    unsigned queues;
+    unsigned queues; /* with af_xdp and none, all packets go by the kernel's sockets */
     unsigned workers;
     int cpus[WORKERS_MAX]; /* -1 for any */
     bool busy_poll;
     bool hugepages;
     bool checksum_offload;
-    bool floating; /* the address moves between the hubs of a cluster */
+    bool takes_any_address; /* of the interface, since the config names none */
+    bool floating;          /* the address moves between the hubs of a cluster */
     struct account account;
 };
+
+/* At least one, which with the socket driver may be 0, for every address. */
+static inline unsigned setup_address_count(const struct setup *setup)
+{
+    unsigned count = 1;
+    while (count < HUB_ADDRESSES_MAX && setup->addresses[count])
+        count++;
+    return count;
+}
 
 enum signal_type {
     SIGNAL_READY,   /* from a child: the dataplane is warm, or control has published its tables */

@@ -28,11 +28,6 @@ union link frame_link(const uint8_t *frame)
 
 const union link unknown_link = {.mac = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 
-void frame_forget_link(uint8_t *frame)
-{
-    memcpy(frame + ETH_SOURCE, unknown_link.mac, MAC_LENGTH);
-}
-
 bool link_is_known(union link link)
 {
     return memcmp(link.mac, unknown_link.mac, MAC_LENGTH) != 0;

@@ -23,6 +23,50 @@ enum {
     LINK_READY = 0x8000,          /* the peer may be sent service packets */
 };
 
+/*
+ * In place of a VLAN ID: in a hub whose driver is af_xdp, the peer is reached by the kernel's sockets. In
+ * place of a MAC address the link then has the hub's address that the peer writes to, and the reason.
+ */
+enum { LINK_KERNEL = 2, LINK_DETOUR_AT = 4 };
+
+/* Identifier, name, meaning. Their numbers are stored. */
+#define DETOURS(X)                                                                                  \
+    X(OTHER_INTERFACE, "other_interface", "its packets come by another interface than the hub's")   \
+    X(OTHER_ADDRESS, "other_address", "it writes to another address than the hub's first")          \
+    X(NO_SOCKET, "no_xdp_socket", "its packets come by a queue that has no AF_XDP socket")          \
+    X(WAY_BACK, "way_back", "the machine's route to it leaves by another interface than the hub's") \
+    X(TAKEOVER, "takeover", "it registered while a dataplane was being replaced")
+
+enum detour {
+#define X(id, name, help) DETOUR_##id,
+    DETOURS(X)
+#undef X
+        DETOUR_COUNT
+};
+
+WIRE_INLINE union link link_by_kernel(uint32_t local_address, enum detour detour)
+{
+    union link link = {.flags = LINK_KERNEL};
+    put_be32(link.mac, local_address);
+    link.mac[LINK_DETOUR_AT] = (uint8_t)detour;
+    return link;
+}
+
+WIRE_INLINE bool link_is_by_kernel(union link link)
+{
+    return (link.flags & (LINK_TAGGED | VLAN_ID_MASK)) == LINK_KERNEL;
+}
+
+WIRE_INLINE uint32_t link_local_address(union link link)
+{
+    return get_be32(link.mac);
+}
+
+WIRE_INLINE enum detour link_detour(union link link)
+{
+    return (enum detour)(link.mac[LINK_DETOUR_AT] % DETOUR_COUNT);
+}
+
 WIRE_INLINE bool endpoint_equal(struct endpoint a, struct endpoint b)
 {
     return a.address == b.address && a.port == b.port;
@@ -30,9 +74,8 @@ WIRE_INLINE bool endpoint_equal(struct endpoint a, struct endpoint b)
 
 union link frame_link(const uint8_t *frame);
 
-/* A frame whose way back is not known has the broadcast address for its source, which no host may use. */
+/* A way back that is not known has the broadcast address, which no host may use. */
 extern const union link unknown_link;
-void frame_forget_link(uint8_t *frame);
 bool link_is_known(union link link);
 
 struct frame_ends {

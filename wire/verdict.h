@@ -161,8 +161,7 @@ WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *
 
 /*
  * Judges an Ethernet frame. Whatever cannot be shown to be for the hub's address and ports is not ours:
- * that includes later fragments, which carry no port. Checksums are not tested, since frames from a
- * virtual interface arrive with theirs unfinished.
+ * that includes later fragments, which carry no port. wire/integrity.h tests the checksums afterwards.
  */
 WIRE_INLINE enum verdict check_frame(const struct hub_address *hub, const uint8_t *frame, const uint8_t *end,
                                      struct frame_view *view)

@@ -141,7 +141,7 @@ struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worke
     struct memory_worker *own = &self->workers[worker];
     g_clear_pointer(&own->engine, engine_free);
     own->engine = engine_new(&(struct engine_options){self->shm, io ? io : &own->io->base.io, self->setup.hub,
-                                                      worker, self->setup.workers, -1});
+                                                      worker, self->setup.workers, -1, .first_wake = -1});
     return own->engine;
 }
 

@@ -58,7 +58,7 @@ static bool read_batch(struct sockets *sockets, uint16_t port)
     sim->now = clock_now();
     for (int i = 0; i < count; i++) {
         struct endpoint from = {ntohl(envelopes[i].peer.sin_addr.s_addr), ntohs(envelopes[i].peer.sin_port)};
-        sim_receive(sim, (struct endpoint){envelope_local_address(&messages[i].msg_hdr), port}, from,
+        sim_receive(sim, (struct endpoint){envelope_arrival(&messages[i].msg_hdr).address, port}, from,
                     payloads[i], messages[i].msg_len);
     }
     return count == BATCH;

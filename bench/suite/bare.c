@@ -6,7 +6,7 @@
 #include "bench/lab/lab.h"
 #include "bpf/prefilter.h"
 #include "dataplane/io/dpdk.h"
-#include "dataplane/io/eal.h"
+#include "dataplane/io/pools.h"
 
 static bool open_port(const char *interface, bool listen, struct error *error)
 {
@@ -14,11 +14,12 @@ static bool open_port(const char *interface, bool listen, struct error *error)
         DRIVER_AF_XDP, XDP_NATIVE, {LAB_HUB_ADDRESS, {50000, 50001, 50002}}, .queues = 1, .workers = 1};
     struct prefilter prefilter;
     struct io *io;
+    static struct queue_frames received;
     g_strlcpy(setup.interface, interface, sizeof(setup.interface));
     return prefilter_load(&prefilter, &setup.hub, error) &&
            prefilter_set_sites(prefilter.sites_map, &(struct address_block){LAB_REPEATERS, 15}, 1, error) &&
            (!listen || prefilter_attach(&prefilter, interface, true, error)) && dpdk_prepare(&setup, error) &&
-           af_xdp_open(&setup, prefilter.queues_map, &io, error);
+           af_xdp_open(&setup, prefilter.queues_map, &received, &io, error);
 }
 
 bool bare_send(void *context, struct job_result *result)
@@ -33,7 +34,7 @@ bool bare_send(void *context, struct job_result *result)
     uint64_t start = clock_now();
     uint64_t now = start;
     for (; now < start + job->time; now = clock_now()) {
-        if (rte_pktmbuf_alloc_bulk(eal_pool(), mbufs, BURST) != 0)
+        if (rte_pktmbuf_alloc_bulk(pool_of_queue(0), mbufs, BURST) != 0)
             return FAIL(&result->error, "the bare loop ran out of buffers");
         for (size_t i = 0; i < BURST; i++, next = next + 1 < job->count ? next + 1 : 0) {
             memcpy(rte_pktmbuf_mtod(mbufs[i], uint8_t *), job->frames[next], BARE_FRAME);

@@ -1,6 +1,7 @@
 /* repeaters: who is registered, what each says of itself, and how its two slots are doing. */
 #include "control/api/listing.h"
 #include "control/api/values.h"
+#include "control/paths/paths.h"
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
 
@@ -13,7 +14,7 @@
     X(KEEPALIVE_LOSS, "keepalive_loss_pct") X(CHANNEL, "channel") X(TX, "tx_hz") X(RX, "rx_hz") \
     X(VOLTS, "volts") X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets") \
     X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct") X(JITTER, "jitter_ms") \
-    X(BLOCKED, "blocked") X(SLOTS, "slots")
+    X(BLOCKED, "blocked") X(SLOTS, "slots") X(PATH, "path") X(PATH_WHY, "path_why")
 // clang-format on
 
 enum { FIELDS(FIELD_ID) };
@@ -109,6 +110,20 @@ static json_t *traffic_field(const struct hub *hub, uint32_t index, unsigned fie
     }
 }
 
+static const char *path_name(const struct hub *hub, uint32_t index)
+{
+    enum detour detour;
+    if (hub->setup.driver == DRIVER_SOCKET || paths_is_detour(hub, index, &detour))
+        return "kernel";
+    return hub->setup.driver == DRIVER_DPDK ? "dpdk" : "xdp";
+}
+
+static json_t *json_path_why(const struct hub *hub, uint32_t index)
+{
+    enum detour detour;
+    return json_text(paths_is_detour(hub, index, &detour) ? detour_name(detour) : NULL);
+}
+
 static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
 {
     uint32_t index = ((const struct session_item *)item)->index;
@@ -138,6 +153,10 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
         return json_id(session->reach[field - FIELD_PORT] ? session->ports[field - FIELD_PORT] : 0);
     case FIELD_FRAMING:
         return json_string_nocheck(hub->shm->out[index].link.flags & LINK_HMTP ? "hr1065" : "standard");
+    case FIELD_PATH:
+        return json_string_nocheck(path_name(hub, index));
+    case FIELD_PATH_WHY:
+        return json_path_why(hub, index);
     case FIELD_REGISTERED:
         return json_date(session->registered);
     case FIELD_SILENT:

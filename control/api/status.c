@@ -3,6 +3,8 @@
 #include "control/api/api.h"
 #include "control/api/values.h"
 #include "control/calls/record.h"
+#include "control/paths/outlet.h"
+#include "control/paths/paths.h"
 #include "control/sessions/sessions.h"
 
 static json_t *json_process(const struct process_status *process)
@@ -11,9 +13,50 @@ static json_t *json_process(const struct process_status *process)
                      (json_int_t)PEEK(process->restarts));
 }
 
+static enum xdp_mode prefilter_mode(const struct hub *hub)
+{
+    uint32_t mode = PEEK(hub->shm->host.prefilter);
+    return hub->setup.driver == DRIVER_AF_XDP && mode < XDP_NONE ? mode : XDP_NONE;
+}
+
+/* How many repeaters are on the slower path, for each reason that any has. */
+static json_t *json_kernel_path(const struct hub *hub)
+{
+    int counts[DETOUR_COUNT] = {0};
+    json_t *object = json_object();
+    FOR_EACH_SESSION(hub, index) {
+        enum detour detour;
+        if (session_is_admitted(hub, index) && paths_is_detour(hub, index, &detour))
+            counts[detour]++;
+    }
+    for (enum detour detour = 0; detour < DETOUR_COUNT; detour++) {
+        if (counts[detour])
+            json_object_set_new(object, detour_name(detour), json_integer(counts[detour]));
+    }
+    return object;
+}
+
+static void add_host(const struct hub *hub, json_t *status)
+{
+    const struct host_status *host = &hub->shm->host;
+    json_t *addresses = json_array();
+    json_t *notes = json_array();
+    for (size_t i = 0; i < HUB_ADDRESSES_MAX && PEEK(host->addresses[i]); i++)
+        json_array_append_new(addresses, json_address(PEEK(host->addresses[i])));
+    if (host->note.text[0]) {
+        g_autofree char *note = g_strndup(host->note.text, sizeof(host->note.text) - 1);
+        json_array_append_new(notes, json_text(note));
+    }
+    json_object_update_new(status, json_pack("{so si so so}", "addresses", addresses, "queues",
+                                             (int)PEEK(host->queues), "kernel_path", json_kernel_path(hub),
+                                             "notes", notes));
+}
+
 void command_status(const struct query *query)
 {
-    const struct hub *hub = query->hub;
+    struct hub *hub = query->hub;
+    if (hub->shm->host.trouble.text[0]) /* so that it is named as soon as it counts */
+        outlet_check(hub);
     const struct shm *shm = hub->shm;
     const struct setup *setup = &hub->setup;
     int repeaters = sessions_admitted(hub);
@@ -24,7 +67,7 @@ void command_status(const struct query *query)
     json_t *status = json_pack(
         "{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
         hub_is_healthy(hub) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",
-        xdp_mode_names[setup->prefilter], "interface", json_text(setup->interface), "address",
+        xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface), "address",
         json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
         setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control", json_process(&shm->control),
         "dataplane", json_process(&shm->dataplane), "spare",
@@ -33,6 +76,7 @@ void command_status(const struct query *query)
     json_object_set_new(status, "bridge", json_process(&shm->bridge));
     json_object_set_new(status, "standby", json_boolean(PEEK(shm->standby)));
     json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
+    add_host(hub, status);
     int open = 0;
     for (size_t i = 0; i < EMERGENCIES_MAX; i++)
         open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
@@ -70,6 +114,7 @@ static json_t *json_prefilter(const struct hub *hub)
     for (size_t i = 0; i < PREFILTER_REASONS; i++)
         json_object_set_new(counts, drop_names[i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i].name,
                             json_integer((json_int_t)drops[i].count));
+    json_object_set_new(counts, "unreceived", json_integer((json_int_t)PEEK(hub->shm->host.unreceived)));
     return json_pack("{so}", "drops", counts);
 }
 

@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "control/link.h"
 #include "control/notices.h"
+#include "control/paths/link.h"
 #include "control/sessions/sessions.h"
 
 /* Packets still come to this machine until the next one has announced the address, and are forwarded. */

@@ -75,7 +75,7 @@ struct site_claim {
 struct config {
     unsigned driver, prefilter, poll, topology, hugepages;
     char *interface, *device, *run_dir, *state_dir, *user;
-    uint32_t address;
+    uint32_t own_addresses[HUB_ADDRESSES_MAX]; /* zeros follow the last */
     uint32_t ports[PORT_COUNT];
     uint32_t workers;
     struct ranges cpus;

@@ -36,15 +36,17 @@ static bool check_hub(const struct config *config, struct error *error)
     if (config->driver == DRIVER_DPDK && !config->device)
         return FAIL(error,
                     "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
-    if (config->driver == DRIVER_DPDK && !config->address)
+    if (config->driver == DRIVER_DPDK && !config->own_addresses[0])
         return FAIL(error, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
+    if (config->driver == DRIVER_DPDK && config->own_addresses[1])
+        return FAIL(error, "address: driver dpdk serves one address; keep one, or use af_xdp");
     if (config->driver == DRIVER_SOCKET && config->workers > 1)
         return FAIL(error, "workers: driver socket has one worker; remove the key, or use af_xdp or dpdk");
     if (config->cpus.count && ranges_size(&config->cpus) != config->workers)
         return FAIL(error,
                     "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
                     config->workers);
-    if (config->redis.port && (!config->address || config->driver == DRIVER_DPDK))
+    if (config->redis.port && (!config->own_addresses[0] || config->driver == DRIVER_DPDK))
         return FAIL(error, "redis: a cluster needs `address`, set to the one that keepalived moves, and "
                            "driver af_xdp or socket");
     if (config->parrot_id && config->parrot_id == config->unlink_id)

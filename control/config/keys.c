@@ -31,7 +31,7 @@ const struct key config_keys[] = {
     HUB("driver", choice, driver, "af_xdp", KEY_RESTART, .choices = driver_names),
     HUB("interface", text, interface, "", KEY_RESTART, 0, IF_NAMESIZE - 1),
     HUB("device", text, device, "", KEY_RESTART | KEY_HIDDEN, 0, sizeof((struct setup){0}.device) - 1),
-    HUB("address", address, address, "", KEY_RESTART),
+    HUB("address", addresses, own_addresses, "", KEY_RESTART),
     HUB("networking_port", number, ports[PORT_NETWORKING], "50000", KEY_RESTART, 1, UINT16_MAX),
     HUB("service_port", number, ports[PORT_SERVICE], "50001", KEY_RESTART, 1, UINT16_MAX),
     HUB("rdac_port", number, ports[PORT_RDAC], "50002", KEY_RESTART, 1, UINT16_MAX),

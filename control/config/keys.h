@@ -13,7 +13,7 @@ struct value_type {
     void (*clear)(void *field);
 };
 
-extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_address,
+extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
     type_endpoint, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities;
 
 enum key_flag {

@@ -103,17 +103,37 @@ static void clear_text(void *field)
     g_clear_pointer((char **)field, g_free);
 }
 
-static bool parse_address(UNUSED const struct key *key, char *text, void *field, struct error *error)
+/* The hub's own, in the order in which they are written. Zeros follow the last. */
+static bool parse_addresses(UNUSED const struct key *key, char *text, void *field, struct error *error)
 {
-    *(uint32_t *)field = 0;
-    return !*text || address_parse(text, field) ||
-           FAIL(error, "\"%.60s\" is not an IPv4 address; write one such as 198.51.100.1", text);
+    uint32_t *addresses = memset(field, 0, HUB_ADDRESSES_MAX * sizeof(*addresses));
+    g_auto(GStrv) items = g_strsplit_set(text, ", \t", -1);
+    size_t count = 0;
+    for (char **item = items; *item; item++) {
+        if (!**item)
+            continue;
+        if (count == HUB_ADDRESSES_MAX)
+            return FAIL(error, "the hub can have %d addresses at most", HUB_ADDRESSES_MAX);
+        if (!address_parse(*item, &addresses[count]))
+            return FAIL(error, "\"%.60s\" is not an IPv4 address; write one such as 198.51.100.1", *item);
+        for (size_t i = 0; i < count; i++) {
+            if (!addresses[i] || !addresses[count])
+                return FAIL(error, "0.0.0.0 stands for the default, and cannot be in a list");
+            if (addresses[i] == addresses[count])
+                return FAIL(error, "%s is in the list twice", *item);
+        }
+        count++;
+    }
+    return true;
 }
 
-static json_t *show_address(UNUSED const struct key *key, const void *field)
+static json_t *show_addresses(UNUSED const struct key *key, const void *field)
 {
-    uint32_t address = *(const uint32_t *)field;
-    return address ? json_string(address_text(address).text) : json_null();
+    const uint32_t *addresses = field;
+    g_autoptr(GString) text = g_string_new(NULL);
+    for (size_t i = 0; i < HUB_ADDRESSES_MAX && addresses[i]; i++)
+        g_string_append_printf(text, "%s%s", i ? ", " : "", address_text(addresses[i]).text);
+    return text->len ? json_string(text->str) : json_null();
 }
 
 static bool parse_endpoint(UNUSED const struct key *key, char *text, void *field, struct error *error)
@@ -136,5 +156,5 @@ const struct value_type type_flag = {parse_flag, show_flag, NULL};
 const struct value_type type_number = {parse_number, show_number, NULL};
 const struct value_type type_duration = {parse_duration, show_duration, NULL};
 const struct value_type type_text = {parse_text, show_text, clear_text};
-const struct value_type type_address = {parse_address, show_address, NULL};
+const struct value_type type_addresses = {parse_addresses, show_addresses, NULL};
 const struct value_type type_endpoint = {parse_endpoint, show_endpoint, NULL};

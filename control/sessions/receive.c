@@ -1,6 +1,7 @@
 /* Sorting the control traffic that comes up from the workers. */
 #include "base/text.h"
 #include "control/notices.h"
+#include "control/paths/paths.h"
 #include "control/sessions/sessions.h"
 
 static void on_networking(struct hub *hub, uint32_t index, const struct datagram *datagram,
@@ -52,17 +53,27 @@ static void on_hmtp(struct hub *hub, uint32_t index, enum msc_port port)
     hub->changes++;
 }
 
+static union link way_back(struct hub *hub, uint32_t index, const struct datagram *datagram)
+{
+    union link link = datagram->link;
+    link.flags &= LINK_TAGGED | VLAN_ID_MASK;
+    if (!link_is_by_kernel(link))
+        return hub->paths ? paths_choose(hub, index, datagram->peer.address, link) : link;
+    /* Between two dataplanes all packets come by the kernel, and a repeater keeps the way that it had. */
+    if (index && link_detour(link) == DETOUR_TAKEOVER && link_is_known(session_at(hub, index)->link))
+        return session_at(hub, index)->link;
+    return link;
+}
+
 void sessions_receive(struct hub *hub, const struct datagram *datagram, const uint8_t *payload, size_t length)
 {
     /* The endpoint may have changed hands while the message waited, and a worker's verdict is not trusted. */
     uint32_t index = session_find(hub, datagram->peer, datagram->port);
     struct datagram plain = *datagram;
-    plain.link.flags &= LINK_TAGGED | VLAN_ID_MASK;
+    plain.link = way_back(hub, index, datagram);
     enum verdict verdict = check_payload(datagram->port, payload, payload + length, (uint32_t)length);
-    if (index && !link_is_known(plain.link))
-        plain.link = session_at(hub, index)->link;
     if (!link_is_known(plain.link)) {
-        HUB_COUNT(hub, UNKNOWN); /* it cannot be answered, and will ask again */
+        HUB_COUNT(hub, UNKNOWN); /* it cannot be answered */
         return;
     }
 

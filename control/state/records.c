@@ -221,7 +221,8 @@ static bool tidy_session(struct hub *hub, struct stored_session *stored)
     session->link.flags &= LINK_TAGGED | VLAN_ID_MASK;
     session->framing &= session->framing & LINK_HMTP ? LINK_HMTP | LINK_VIA_NETWORKING : 0;
     /* Until its next keep-alive. A socket needs no more than the repeater's address. */
-    if (stored->driver != (hub->setup.driver == DRIVER_SOCKET))
+    if (stored->driver != (hub->setup.driver == DRIVER_SOCKET) ||
+        (link_is_by_kernel(session->link) && hub->setup.driver == DRIVER_DPDK))
         session->link = hub->setup.driver == DRIVER_SOCKET ? (union link){0} : unknown_link;
     session->device =
         hub->config->topology == TOPOLOGY_MESH && session->device ? session->device : mesh_free_number(hub);

@@ -1,2 +1,3 @@
 control_sources += files(
-  'child.c', 'resources.c', 'setup.c', 'snapshot.c', 'supervisor.c')
+  'child.c', 'interface.c', 'late_address.c', 'vigil.c',
+  'resources.c', 'setup.c', 'snapshot.c', 'supervisor.c')

@@ -12,8 +12,9 @@
 #include "base/text.h"
 #include "control/api/server.h"
 #include "control/calls/archive.h"
-#include "control/link.h"
+#include "control/paths/link.h"
 #include "control/state/file.h"
+#include "control/supervisor/interface.h"
 
 /* How long the processes of a hub that was just killed may take to let go of things. */
 #define PATIENCE SECOND
@@ -115,15 +116,16 @@ static void open_state_dir(struct resources *resources, const char *path)
     resources->descriptors[FD_STATE_DIR] = folder;
 }
 
-int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error)
+static int open_port_at(const struct setup *setup, uint32_t address, enum msc_port port, uint64_t patience,
+                        struct error *error)
 {
     static const char *const keys[] = {"networking_port", "service_port", "rdac_port"};
-    uint32_t address = setup->hub.address;
+    bool may_be_absent = setup->floating || address != setup->hub.address; /* a VPN may come up later */
     uint16_t number = setup->hub.ports[port];
     int socket;
     for (uint64_t deadline = clock_now() + patience;
-         (socket = datagram_open(address, number, SOCKET_BUFFER, setup->floating)) < 0 &&
-         errno == EADDRINUSE && clock_now() < deadline;)
+         (socket = datagram_open(address, number, SOCKET_BUFFER, may_be_absent)) < 0 && errno == EADDRINUSE &&
+         clock_now() < deadline;)
         clock_sleep(5 * MS);
     if (socket >= 0)
         return socket;
@@ -141,50 +143,68 @@ int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, 
     return -1;
 }
 
-static bool attach_prefilter(struct resources *resources, struct error *error)
+int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error)
 {
-    struct setup *setup = &resources->setup;
+    return open_port_at(setup, setup->hub.address, port, patience, error);
+}
+
+bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,
+                            struct error *error)
+{
+    int *sockets = &resources->descriptors[FD_SOCKETS + place * PORT_COUNT];
+    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        sockets[port] = open_port_at(&resources->setup, address, port, patience, error);
+        if (sockets[port] >= 0)
+            continue;
+        while (port-- > 0) {
+            close(sockets[port]);
+            sockets[port] = -1;
+        }
+        return false;
+    }
+    resources->setup.addresses[place] = address;
+    return true;
+}
+
+static bool open_prefilter(struct resources *resources, const struct config *config, struct error *error)
+{
     struct prefilter *prefilter = &resources->prefilter;
-    if (!prefilter_load(prefilter, &setup->hub, error))
+    if (!prefilter_load(prefilter, &resources->setup.hub, error))
         return false;
     resources->descriptors[FD_XSK_MAP] = fcntl(prefilter->queues_map, F_DUPFD_CLOEXEC, 0);
     resources->descriptors[FD_DROPS_MAP] = fcntl(prefilter->drops_map, F_DUPFD_CLOEXEC, 0);
     resources->descriptors[FD_SITES_MAP] = fcntl(prefilter->sites_map, F_DUPFD_CLOEXEC, 0);
-    bool native = setup->prefilter != XDP_GENERIC;
-    for (uint64_t deadline = clock_now() + PATIENCE;
-         !prefilter_attach(prefilter, setup->interface, native, error);) {
-        if (errno == EBUSY && clock_now() < deadline)
-            clock_sleep(5 * MS);
-        else if (errno != EBUSY && native && setup->prefilter == XDP_AUTO)
-            native = false;
-        else
-            return false;
-    }
-    setup->prefilter = native ? XDP_NATIVE : XDP_GENERIC;
-    return true;
+    if (!interface_attach(resources, error))
+        return false;
+    interface_add_addresses(resources);
+    return setup_choose_hugepages(config, &resources->setup, error); /* for the queues that it now has */
+}
+
+bool resources_begin(struct resources *resources, const struct config *config, struct error *error)
+{
+    *resources = (struct resources){.run_dir = -1};
+    memset(resources->descriptors, -1, sizeof(resources->descriptors));
+    return setup_from_config(config, &resources->setup, error) &&
+           open_run_dir(resources, config->run_dir, error);
 }
 
 bool resources_open(struct resources *resources, const struct config *config, struct error *error)
 {
     int *descriptors = resources->descriptors;
-    *resources = (struct resources){.run_dir = -1};
-    memset(descriptors, -1, sizeof(resources->descriptors));
-    if (!setup_from_config(config, &resources->setup, error) ||
-        !open_run_dir(resources, config->run_dir, error))
-        return false;
-    /* With af_xdp too: they keep the ports ours, and hold the packets that come while no dataplane is there.
+    const struct setup *setup = &resources->setup;
+    /* With af_xdp too: they take whatever AF_XDP does not, and hold what comes while no dataplane is there.
      */
-    for (enum msc_port port = 0; port < PORT_COUNT && config->driver != DRIVER_DPDK; port++) {
-        descriptors[FD_SOCKETS + port] = port_open(&resources->setup, port, PATIENCE, error);
-        if (descriptors[FD_SOCKETS + port] < 0)
+    for (unsigned i = 0; i < setup_address_count(setup) && config->driver != DRIVER_DPDK; i++) {
+        if (!resources_open_address(resources, i, setup->addresses[i], PATIENCE, error))
             return false;
     }
     for (unsigned i = 0; i <= config->workers; i++)
         descriptors[FD_CONTROL_WAKE + i] = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     descriptors[FD_SHM] = shm_create(error);
     resources->shm = descriptors[FD_SHM] >= 0 ? shm_map(descriptors[FD_SHM], error) : NULL;
-    if (!resources->shm || (config->driver == DRIVER_AF_XDP && !attach_prefilter(resources, error)))
+    if (!resources->shm || (config->driver == DRIVER_AF_XDP && !open_prefilter(resources, config, error)))
         return false;
+    interface_publish(resources);
     open_state_dir(resources, config->state_dir); /* which waits for the last hub's control to go */
     descriptors[FD_HTTP] =
         config->http.port ? listener_open("http", config->http, resources->setup.floating, error) : -1;
@@ -205,20 +225,10 @@ void resources_close(struct resources *resources)
     }
 }
 
-bool resources_have_datagrams(const struct resources *resources)
-{
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
-        int socket = resources->descriptors[FD_SOCKETS + port];
-        if (socket >= 0 && recv(socket, NULL, 0, MSG_DONTWAIT | MSG_PEEK) >= 0)
-            return true;
-    }
-    return false;
-}
-
 void resources_drain(const struct resources *resources)
 {
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
-        int socket = resources->descriptors[FD_SOCKETS + port];
+    for (unsigned place = FD_SOCKETS; place < FD_XSK_MAP; place++) {
+        int socket = resources->descriptors[place];
         for (unsigned i = 0; socket >= 0 && i < DRAIN_MAX && recv(socket, NULL, 0, MSG_DONTWAIT) >= 0; i++)
             continue;
     }

@@ -4,6 +4,7 @@
 
 #include "bpf/prefilter.h"
 #include "control/config/config.h"
+#include "control/paths/link.h"
 #include "shm/layout.h"
 
 struct resources {
@@ -12,18 +13,30 @@ struct resources {
     int descriptors[FD_COUNT]; /* by the number that a child knows each by; -1 if there is none */
     int run_dir;
     struct prefilter prefilter;
+
+    /* With af_xdp. */
+    struct link_facts link;    /* as it was last seen */
+    enum xdp_mode wanted_mode; /* by the config */
+    uint64_t next_attach;      /* when to try again, while the prefilter is not attached */
 };
 
-/* Works out what the config leaves to this machine, and changes nothing. */
+/* Works out what the config leaves to this machine, and changes nothing. The address may be missing still. */
 bool setup_from_config(const struct config *config, struct setup *setup, struct error *error);
 
-/* Release them even if it fails. */
+bool setup_choose_hugepages(const struct config *config, struct setup *setup, struct error *error);
+
+/* The first takes run_dir, and the second all that needs the hub's address. Release them even if one fails.
+ */
+bool resources_begin(struct resources *resources, const struct config *config, struct error *error);
 bool resources_open(struct resources *resources, const struct config *config, struct error *error);
 void resources_close(struct resources *resources);
 
 /* Returns the socket, or -1. */
 int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error);
 
-/* Whether anything waits in the kernel's sockets, and throwing it away. Neither reads it. */
-bool resources_have_datagrams(const struct resources *resources);
+/* Opens the sockets of one address, and gives it that place in the setup. */
+bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,
+                            struct error *error);
+
+/* Throws away what waits in the kernel's sockets, unread. */
 void resources_drain(const struct resources *resources);

@@ -3,11 +3,11 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "control/link.h"
+#include "control/paths/link.h"
 #include "control/supervisor/resources.h"
 
 /* For the active dataplane and the spare, with room for DPDK's own needs. */
-enum { HUGE_MIB_BASE = 64, HUGE_MIB_PER_QUEUE = 40 };
+enum { HUGE_MIB_BASE = 64, HUGE_MIB_PER_QUEUE = 16, HUGE_MIB_PER_WORKER = 40 };
 
 static uint64_t free_huge_mib(void)
 {
@@ -20,9 +20,10 @@ static uint64_t free_huge_mib(void)
                : 0;
 }
 
-static bool choose_hugepages(const struct config *config, struct setup *setup, struct error *error)
+bool setup_choose_hugepages(const struct config *config, struct setup *setup, struct error *error)
 {
-    uint64_t needed = HUGE_MIB_BASE + HUGE_MIB_PER_QUEUE * setup->queues;
+    uint64_t needed =
+        HUGE_MIB_BASE + HUGE_MIB_PER_QUEUE * setup->queues + HUGE_MIB_PER_WORKER * setup->workers;
     setup->hugepages =
         config->driver != DRIVER_SOCKET && config->hugepages != HUGEPAGES_NO && free_huge_mib() >= needed;
     return setup->hugepages || config->hugepages != HUGEPAGES_YES || config->driver == DRIVER_SOCKET ||
@@ -61,14 +62,9 @@ static bool use_interface(const struct config *config, struct setup *setup, stru
                     "interface: %s is not Ethernet, which af_xdp needs; set driver = socket for loopback and "
                     "VPN interfaces",
                     name);
-    setup->hub.address = config->address ? config->address : link.address;
-    if (!setup->hub.address)
-        return FAIL(error, "address: %s has no IPv4 address; give it one, or set `address`", name);
-    if (link.queues > PREFILTER_QUEUES_MAX)
-        return FAIL(error,
-                    "interface: %s has %u queues, and the hub must listen on each but can on %d; run "
-                    "`ethtool -L %s combined %u`",
-                    name, link.queues, PREFILTER_QUEUES_MAX, name, config->workers);
+    setup->takes_any_address = !setup->addresses[0];
+    if (setup->takes_any_address)
+        setup->hub.address = setup->addresses[0] = link.addresses[0];
     if (link.queues < config->workers)
         return FAIL(error,
                     "workers: %s has %u queues, too few for %u workers; lower `workers`, or run `ethtool -L "
@@ -76,7 +72,7 @@ static bool use_interface(const struct config *config, struct setup *setup, stru
                     name, link.queues, config->workers, name, config->workers);
     g_strlcpy(setup->interface, name, sizeof(setup->interface));
     setup->interface_index = link.index;
-    setup->queues = link.queues;
+    setup->queues = LESSER(link.queues, QUEUES_MAX);
     setup->prefilter = config->prefilter;
     return true;
 }
@@ -86,7 +82,7 @@ bool setup_from_config(const struct config *config, struct setup *setup, struct 
     *setup = (struct setup){
         .driver = config->driver,
         .prefilter = XDP_NONE,
-        .hub = {config->address,
+        .hub = {config->own_addresses[0],
                 {(uint16_t)config->ports[0], (uint16_t)config->ports[1], (uint16_t)config->ports[2]}},
         .queues = config->workers,
         .workers = config->workers,
@@ -94,9 +90,10 @@ bool setup_from_config(const struct config *config, struct setup *setup, struct 
         .checksum_offload = config->checksum_offload,
         .floating = config->redis.port != 0,
     };
+    memcpy(setup->addresses, config->own_addresses, sizeof(setup->addresses));
     g_strlcpy(setup->device, config->device ? config->device : "", sizeof(setup->device));
     if (config->user && !account_find(config->user, &setup->account, error))
         return FAIL(error, "user: %s", error->text);
     return (config->driver != DRIVER_AF_XDP || use_interface(config, setup, error)) &&
-           choose_cpus(config, setup, error) && choose_hugepages(config, setup, error);
+           choose_cpus(config, setup, error) && setup_choose_hugepages(config, setup, error);
 }

@@ -14,19 +14,25 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "control/supervisor/child.h"
+#include "control/supervisor/interface.h"
+#include "control/supervisor/late_address.h"
 #include "control/supervisor/snapshot.h"
+#include "control/supervisor/vigil.h"
 
 /* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
 #define TICK (50 * MS)
 #define STALL_LIMIT (500 * MS)
 #define SPARE_STALL_LIMIT (2 * SECOND)
 #define START_LIMIT MINUTE
+#define LOOK_INTERVAL (250 * MS)
 
 /* A child that lives this long has not failed in a loop. */
 #define SETTLED (3 * SECOND)
 
 /* Voice that has waited longer than this for a dataplane is of no use. */
 #define STALE (500 * MS)
+
+enum { FAILED_BINDS_MAX = 3 };
 
 enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_BRIDGE, ROLE_COUNT };
 
@@ -38,9 +44,13 @@ struct supervisor {
     struct child children[ROLE_COUNT];
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
-    uint64_t forwarding_changed, next_stray_warning;
+    uint64_t forwarding_changed, next_look;
     int64_t least_date_offset; /* from the monotonic clock, since the hub started */
-    unsigned stray_ticks;
+    struct vigil vigil;
+    struct error last_failure;
+    unsigned failed_binds; /* dataplanes in a row that said why they could not start */
+    bool outdated;         /* the active dataplane has a setup that has changed since */
+    bool has_moved;        /* the interface has another address, at which the hub starts again */
     bool has_forwarded;
     bool bound; /* the active dataplane has the port */
     bool bridging;
@@ -128,7 +138,7 @@ static void bury_dataplane(struct supervisor *self, uint64_t patience)
 {
     struct child *child = &self->children[ROLE_ACTIVE];
     self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
-    self->bound = false;
+    self->bound = self->outdated = false;
     if (self->children[ROLE_BRIDGE].ready && child_halt(child)) {
         prefilter_unsteer(&self->resources.prefilter);
         start_bridging(self);
@@ -149,6 +159,26 @@ static void bury(struct supervisor *self, enum role role, uint64_t patience)
     else
         child_end(child, patience);
     on_failure(self, role, &child->failure, clock_now() - child->started);
+}
+
+/* The spare and the bridge start again with the new setup. The active one goes once that spare is warm. */
+static void renew_dataplanes(struct supervisor *self)
+{
+    POKE(status_of(self, ROLE_SPARE)->pid, 0);
+    child_end(&self->children[ROLE_SPARE], 0);
+    end_bridge(self, 200 * MS);
+    self->outdated = self->children[ROLE_ACTIVE].pid != 0;
+    self->not_before[ROLE_SPARE] = 0;
+    self->failures[ROLE_ACTIVE] = self->failures[ROLE_SPARE] = self->failed_binds = 0;
+    vigil_pardon(&self->vigil);
+}
+
+/* A hub that has been at work goes on without AF_XDP, rather than be deaf. */
+static void count_failed_start(struct supervisor *self, const struct error *failure)
+{
+    if (self->has_forwarded && self->resources.setup.driver == DRIVER_AF_XDP && self->resources.setup.queues)
+        self->failed_binds++;
+    self->last_failure = *failure;
 }
 
 static void announce(const struct supervisor *self)
@@ -175,6 +205,8 @@ static void on_message(struct supervisor *self, enum role role)
         bury(self, role, 200 * MS);
     } else if (message.type == SIGNAL_FAILED) {
         error_set(&child->failure, "%.*s", (int)sizeof(message.error.text) - 1, message.error.text);
+        if (role == ROLE_ACTIVE || role == ROLE_SPARE)
+            count_failed_start(self, &child->failure);
     } else if (message.type == (role == ROLE_ACTIVE ? SIGNAL_ACTIVE : SIGNAL_READY)) {
         child->ready = true;
         memset(child->stalls, 0, sizeof(child->stalls));
@@ -185,6 +217,7 @@ static void on_message(struct supervisor *self, enum role role)
         self->forwarding_changed = role == ROLE_ACTIVE ? clock_now() : self->forwarding_changed;
     } else if (message.type == SIGNAL_BOUND && role == ROLE_ACTIVE) {
         self->bound = true;
+        self->failed_binds = 0;
         if (self->bridging)
             end_bridge(self, 200 * MS);
         signal_send(child->channel, SIGNAL_GO, 0, NULL, -1);
@@ -229,6 +262,10 @@ static void fill_roles(struct supervisor *self)
     struct child *active = &self->children[ROLE_ACTIVE];
     struct child *spare = &self->children[ROLE_SPARE];
     uint64_t now = clock_now();
+    if (self->outdated && spare->ready) {
+        POKE(status_of(self, ROLE_ACTIVE)->pid, 0);
+        bury_dataplane(self, 0);
+    }
     if (!active->pid && spare->ready && (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
         drop_stale_packets(self);
         *active = (struct child){spare->pid, spare->channel, .started = now};
@@ -262,32 +299,54 @@ static void check_progress(struct supervisor *self, enum role role)
     }
 }
 
+/* If DHCP gives the interface another address, the hub moves there. */
+static bool address_has_moved(const struct resources *resources)
+{
+    return resources->setup.takes_any_address && resources->link.addresses[0] &&
+           !address_can_be_bound(resources->setup.hub.address);
+}
+
+static void look_at_host(struct supervisor *self, uint64_t now)
+{
+    struct resources *resources = &self->resources;
+    struct child *active = &self->children[ROLE_ACTIVE];
+    struct error cause;
+    if (resources->setup.driver == DRIVER_AF_XDP && interface_follow(resources, now))
+        renew_dataplanes(self);
+    if (self->failed_binds >= FAILED_BINDS_MAX) {
+        interface_give_up(resources, self->last_failure.text);
+        renew_dataplanes(self);
+    }
+    uint64_t steady_for = active->ready && !self->outdated ? elapsed(now, self->forwarding_changed) : 0;
+    enum remedy remedy = vigil_look(&self->vigil, resources, steady_for, &cause);
+    if (remedy == REMEDY_REPLACE) {
+        active->failure = cause;
+        bury(self, ROLE_ACTIVE, 0);
+    } else if (remedy == REMEDY_STEP_DOWN) {
+        interface_step_down(resources, cause.text);
+        renew_dataplanes(self);
+    }
+    if (address_has_moved(resources)) {
+        log_warning("%s now has the address %s, so the hub starts again there", resources->setup.interface,
+                    address_text(resources->link.addresses[0]).text);
+        self->has_moved = self->stopping = true;
+    }
+}
+
+/* systemd watches only the supervisor, which replaces the others itself and may have to wait between tries.
+ */
 static void tick(struct supervisor *self)
 {
-    const struct child *active = &self->children[ROLE_ACTIVE];
-    const struct setup *setup = &self->resources.setup;
+    uint64_t now = clock_now();
     for (enum role role = 0; role < ROLE_COUNT; role++)
         check_progress(self, role);
     earliest_date(self); /* so that it sees each step back */
-    if (active->ready && !active->stalls[0])
-        sd_notify(false, "WATCHDOG=1");
-
-    uint64_t now = clock_now();
-    uint64_t settled = elapsed(now, self->forwarding_changed);
-    bool waiting =
-        setup->driver == DRIVER_AF_XDP && active->ready && resources_have_datagrams(&self->resources);
-    /* A dying dataplane loses its sockets before its death is known, and what waits then is for the next. */
-    self->stray_ticks = waiting ? self->stray_ticks + 1 : 0;
-    if (self->stray_ticks * TICK < STALE || settled < STALE)
+    if (now < self->next_look)
         return;
-    self->stray_ticks = 0;
-    resources_drain(&self->resources);
-    if (settled > 4 * STALE && now >= self->next_stray_warning) {
-        log_warning("packets for the hub arrive by another way than %s, and af_xdp cannot hear them; use "
-                    "that interface, or driver = socket",
-                    setup->interface);
-        self->next_stray_warning = now + 10 * MINUTE;
-    }
+    self->next_look = now + LOOK_INTERVAL;
+    sd_notify(false, "WATCHDOG=1");
+    if (self->has_forwarded)
+        look_at_host(self, now);
 }
 
 static void on_signal(struct supervisor *self, int signals)
@@ -327,7 +386,8 @@ static void loop(struct supervisor *self, int signals)
 /* Control goes last, so that it saves all that the dataplane has reported. */
 static void stop(struct supervisor *self)
 {
-    sd_notify(false, "STOPPING=1");
+    if (!self->has_moved)
+        sd_notify(false, "STOPPING=1");
     child_end(&self->children[ROLE_SPARE], 0);
     end_bridge(self, SECOND);
     static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};
@@ -354,36 +414,82 @@ static int catch_signals(void)
     return signalfd(-1, &caught, SFD_CLOEXEC);
 }
 
+/* While the hub waits for its address, a reload is a new start. Returns false if the hub is to stop. */
+static bool start_again_after_signal(struct supervisor *self, int signals)
+{
+    struct signalfd_siginfo info;
+    struct error error;
+    if (read(signals, &info, sizeof(info)) != sizeof(info) || info.ssi_signo != SIGHUP)
+        return false;
+    int copy = snapshot_take(self->config_path, &error);
+    struct config *config = snapshot_read(copy, self->config_path, &error);
+    if (config)
+        dup3(copy, self->config, O_CLOEXEC);
+    else
+        log_error("%s. The running config stays", error.text);
+    config_free(config);
+    if (copy >= 0)
+        close(copy);
+    return true;
+}
+
+/* Runs the hub at one address. Returns true if it is to start again. */
+static bool run_once(struct supervisor *self, struct config *config, int signals)
+{
+    struct error error;
+    bool again = false;
+    bool good = resources_begin(&self->resources, config, &error);
+    if (good)
+        address_await(&self->resources, config, signals);
+    bool has_address = good && address_is_ready(&self->resources.setup, &error);
+    good = good && (!has_address || resources_open(&self->resources, config, &error));
+    config_free(config);
+    malloc_trim(0);
+    if (!good) {
+        log_error("%s", error.text);
+        self->status = EXIT_FAILED;
+    } else if (!has_address) {
+        again = start_again_after_signal(self, signals);
+    } else {
+        mode_t mask = umask(0027);
+        loop(self, signals);
+        stop(self);
+        umask(mask);
+        again = self->has_moved;
+    }
+    resources_close(&self->resources);
+    return again;
+}
+
 enum exit_status supervise(const char *config_path)
 {
     struct error error;
     g_autofree char *path = g_canonicalize_filename(config_path, NULL);
-    struct supervisor self = {path, .control = {"mschub-control", .is_control = true},
-                              .dataplane = {"mschub-dataplane"}, .bridge = {"mschub-bridge"},
-                              .least_date_offset = INT64_MAX};
+    struct supervisor first = {path, .control = {"mschub-control", .is_control = true},
+                               .dataplane = {"mschub-dataplane"}, .bridge = {"mschub-bridge"},
+                               .least_date_offset = INT64_MAX};
     log_start("mschub");
     int signals = catch_signals();
     limit_raise(RLIMIT_NOFILE);
     limit_raise(RLIMIT_MEMLOCK);
-    self.config = snapshot_take(path, &error);
-    struct config *config = snapshot_read(self.config, path, &error);
-    if (!config) {
+    first.config = snapshot_take(path, &error);
+    if (!program_open(&first.control, &error) || !program_open(&first.dataplane, &error) ||
+        !program_open(&first.bridge, &error)) {
         log_error("%s", error.text);
-        return EXIT_USAGE;
+        return EXIT_FAILED;
     }
-    bool good = resources_open(&self.resources, config, &error) && program_open(&self.control, &error) &&
-                program_open(&self.dataplane, &error) && program_open(&self.bridge, &error);
-    config_free(config);
-    malloc_trim(0);
-    if (good) {
-        umask(0027);
-        loop(&self, signals);
-        stop(&self);
-    } else {
-        log_error("%s", error.text);
+    for (;;) {
+        struct supervisor self = first;
+        struct config *config = snapshot_read(self.config, path, &error);
+        if (!config) {
+            log_error("%s", error.text);
+            return EXIT_USAGE;
+        }
+        if (!run_once(&self, config, signals)) {
+            if (self.has_forwarded)
+                log_info("stopped");
+            return self.status;
+        }
+        first.least_date_offset = self.least_date_offset;
     }
-    resources_close(&self.resources);
-    if (self.has_forwarded)
-        log_info("stopped");
-    return good ? self.status : EXIT_FAILED;
 }

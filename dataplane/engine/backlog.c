@@ -1,5 +1,7 @@
-/* Fan-outs too large for one slice. Calls take turns, so that a huge one starves neither reception nor the
- * rest. */
+/*
+ * Fan-outs too large for one slice. Calls take turns, so that a huge one starves neither reception nor the
+ * rest. They also wait here while the driver has no room.
+ */
 #include "dataplane/engine/state.h"
 
 void backlog_add(struct engine *engine, const struct delivery *delivery)
@@ -15,6 +17,7 @@ void backlog_add(struct engine *engine, const struct delivery *delivery)
     struct job *job = &backlog->jobs[backlog->count++];
     job->delivery = *delivery;
     job->call = *delivery->call;
+    job->since = engine->now;
     job->turn = backlog->turns[token_source(job->call.token)].issued++;
     if (delivery->packet) {
         job->packet = *delivery->packet;
@@ -22,9 +25,37 @@ void backlog_add(struct engine *engine, const struct delivery *delivery)
     }
 }
 
-/* Gives one slice to each source that has work. */
-void backlog_work(struct engine *engine)
+static bool driver_is_full(const struct engine *engine)
 {
+    return engine->outbox.waiting_count + engine->detour.waiting_count >= SLICE;
+}
+
+static void set_discarding(struct engine *engine, bool discarding)
+{
+    outbox_flush_all(engine);
+    engine->outbox.discarding = discarding && engine->outbox.waiting_count;
+    engine->detour.discarding = discarding && engine->detour.waiting_count;
+}
+
+/* True once the job is done. One that is too late is walked all the same, so that its copies are counted. */
+static bool work_on(struct engine *engine, struct job *job, bool too_late)
+{
+    job->delivery.call = &job->call;
+    job->delivery.packet = job->delivery.packet ? &job->packet : NULL;
+    job->delivery.superframe = &job->superframe;
+    if (!too_late || job->delivery.errand != ERRAND_OFFER)
+        return fanout_slice(engine, &job->delivery);
+    set_discarding(engine, true);
+    bool done = fanout_slice(engine, &job->delivery);
+    set_discarding(engine, false);
+    return done;
+}
+
+/* Gives one slice to each source that has work. */
+bool backlog_work(struct engine *engine)
+{
+    bool was_full = driver_is_full(engine);
+    bool worked = false;
     struct backlog *backlog = &engine->backlog;
     uint32_t finished[BURST];
     unsigned finished_count = 0;
@@ -32,11 +63,10 @@ void backlog_work(struct engine *engine)
     for (unsigned i = 0; i < backlog->count; i++) {
         struct job *job = &backlog->jobs[i];
         uint32_t source = token_source(job->call.token);
-        if (job->turn == backlog->turns[source].served && finished_count < COUNT_OF(finished)) {
-            job->delivery.call = &job->call;
-            job->delivery.packet = job->delivery.packet ? &job->packet : NULL;
-            job->delivery.superframe = &job->superframe;
-            if (fanout_slice(engine, &job->delivery)) {
+        bool has_turn = job->turn == backlog->turns[source].served && finished_count < COUNT_OF(finished);
+        if (has_turn && (!was_full || elapsed(engine->now, job->since) > TOO_LATE)) {
+            worked = true;
+            if (work_on(engine, job, was_full)) {
                 finished[finished_count++] = source;
                 continue;
             }
@@ -47,4 +77,5 @@ void backlog_work(struct engine *engine)
     backlog->count = left;
     while (finished_count)
         backlog->turns[finished[--finished_count]].served++;
+    return worked;
 }

@@ -7,7 +7,14 @@
 #define SWEEP_INTERVAL (20 * MS)
 #define LONGEST_SLEEP (100 * MS) /* the supervisor takes a worker with no rounds for hung */
 
-enum { CATCH_UP_BURSTS = 16 };
+#define DETOUR_INTERVAL (MS / 5) /* a look at the kernel's sockets is a system call */
+#define NAP_WHILE_FULL (MS / 5)  /* a ring of 1,024 frames lasts a millisecond at 1 Gbit/s */
+#define NAP_IN_FLIGHT MS
+
+enum {
+    CATCH_UP_BURSTS = 16,
+    TAKEOVER_BURSTS = 4096, /* at most, since a flood could keep the sockets full */
+};
 
 struct engine *engine_new(const struct engine_options *options)
 {
@@ -18,7 +25,14 @@ struct engine *engine_new(const struct engine_options *options)
         return NULL;
     engine->shm = options->shm;
     engine->area = &options->shm->workers[options->index];
-    engine->io = options->io;
+    engine->index = options->index;
+    engine->workers = options->workers;
+    engine->outbox.io = options->io;
+    engine->outbox.waiting = engine->waiting[0];
+    engine->detour.io = options->detour;
+    engine->detour.waiting = engine->waiting[1];
+    engine->next_detour_look = options->detour && options->index == 0 ? 0 : UINT64_MAX;
+    engine->first_wake = options->first_wake;
     engine->keeper = options->bridge ? KEEPER_BRIDGE : options->index + 1;
     engine->alone = options->workers == 1;
     engine->hub = options->hub;
@@ -32,8 +46,10 @@ struct engine *engine_new(const struct engine_options *options)
 void engine_free(struct engine *engine)
 {
     PUBLISH(engine->area->epoch, 0);
-    outbox_flush(engine);
-    engine->io->give(engine->io, engine->outbox.buffers, engine->outbox.held);
+    outbox_flush_all(engine);
+    engine->outbox.io->give(engine->outbox.io, engine->outbox.buffers, engine->outbox.held);
+    if (engine->detour.io)
+        engine->detour.io->give(engine->detour.io, engine->detour.buffers, engine->detour.held);
     munmap(engine, sizeof(*engine));
 }
 
@@ -77,7 +93,7 @@ static bool obey_control(struct engine *engine, unsigned most)
     return true;
 }
 
-bool engine_step(struct engine *engine, uint64_t now)
+static void begin_round(struct engine *engine, uint64_t now)
 {
     /* No pointer into the tables lasts from one round to the next. */
     uint64_t epoch = ACQUIRE(engine->shm->epoch);
@@ -88,37 +104,87 @@ bool engine_step(struct engine *engine, uint64_t now)
     engine->tapping = ACQUIRE(engine->shm->tap.on);
     engine->standby = PEEK(engine->shm->standby);
     TALLY(engine->area->rounds, 1);
+}
 
-    /* A round with a large fan-out in it is long, so then it takes all that has come meanwhile. */
-    unsigned bursts = engine->backlog.count ? CATCH_UP_BURSTS : 1;
-    bool received = false;
-    for (unsigned i = 0; i < bursts && receive_burst(engine); i++) {
-        received = true;
-        outbox_trim(engine);
-    }
-    bool obeyed = obey_control(engine, bursts * BURST);
-    if (UNLIKELY(now >= engine->next_sweep)) {
-        engine->next_sweep = now + SWEEP_INTERVAL;
-        gate_sweep(engine);
-    }
-    bool behind = engine->backlog.count;
-    if (UNLIKELY(behind))
-        backlog_work(engine);
+static bool receive_detour(struct engine *engine)
+{
+    if (LIKELY(engine->now < engine->next_detour_look))
+        return false;
+    bool received = receive_burst(engine, &engine->detour);
+    engine->next_detour_look = received ? 0 : engine->now + DETOUR_INTERVAL;
+    return received;
+}
 
-    outbox_flush(engine);
+/* True if frames that were waiting have gone. The supervisor is shown whether the driver sends at all. */
+static bool end_round(struct engine *engine)
+{
+    struct outbox *outbox = &engine->outbox;
+    outbox_flush_all(engine);
+    bool moved = overflow_work(engine, outbox);
+    if (engine->detour.waiting_count)
+        moved |= overflow_work(engine, &engine->detour);
+    POKE(engine->area->stalled_since, outbox->stalled_since);
+    POKE(engine->area->link_is_down, outbox->io->link_is_down);
     if (engine->reported) {
         engine->reported = false;
         shm_wake(&engine->shm->control_asleep, engine->control_wake);
     }
-    return received || obeyed || behind;
+    return moved;
+}
+
+bool engine_step(struct engine *engine, uint64_t now)
+{
+    begin_round(engine, now);
+    bool busy = !engine->alone && handover_is_waiting(engine);
+    if (UNLIKELY(busy))
+        handover_take(engine);
+
+    /* A round with a large fan-out in it is long, so then it takes all that has come meanwhile. */
+    unsigned bursts = engine->backlog.count ? CATCH_UP_BURSTS : 1;
+    for (unsigned i = 0; i < bursts && receive_burst(engine, &engine->outbox); i++)
+        busy = true;
+    /* A system call must not delay the copies that are ready. */
+    if (UNLIKELY(now >= engine->next_detour_look))
+        outbox_flush(engine, &engine->outbox);
+    for (unsigned i = 0; i < bursts && receive_detour(engine); i++)
+        busy = true;
+    busy |= obey_control(engine, bursts * BURST);
+    if (UNLIKELY(now >= engine->next_sweep)) {
+        engine->next_sweep = now + SWEEP_INTERVAL;
+        gate_sweep(engine);
+    }
+    if (UNLIKELY(engine->backlog.count))
+        busy |= backlog_work(engine);
+    busy |= end_round(engine);
+    return busy;
+}
+
+void engine_catch_up(struct engine *engine, uint64_t now)
+{
+    begin_round(engine, now);
+    for (unsigned i = 0; i < TAKEOVER_BURSTS && receive_burst(engine, &engine->detour); i++)
+        continue;
+    end_round(engine);
+}
+
+void engine_look_at_detour(struct engine *engine)
+{
+    if (engine->next_detour_look != UINT64_MAX)
+        engine->next_detour_look = 0;
 }
 
 uint64_t engine_rest(struct engine *engine)
 {
     PUBLISH(engine->area->epoch, 0);
     shm_announce_sleep(&engine->area->asleep);
-    if (ring_depth(&engine->area->down) || engine->backlog.count)
+    if (ring_depth(&engine->area->down) || (!engine->alone && handover_is_waiting(engine)))
         return 0;
+    if (engine->outbox.waiting_count || engine->detour.waiting_count)
+        return NAP_WHILE_FULL;
+    if (engine->backlog.count)
+        return 0;
+    if (engine->outbox.in_flight && engine->outbox.io->tend)
+        return NAP_IN_FLIGHT;
     return engine->kept_count || engine->orphan_count ? elapsed(engine->next_sweep, engine->now)
                                                       : LONGEST_SLEEP;
 }

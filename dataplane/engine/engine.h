@@ -14,6 +14,9 @@ struct engine_options {
     unsigned index, workers;
     int control_wake; /* an eventfd, or -1 */
     bool bridge;      /* it stands in for all the workers, which then take their calls back as packets come */
+    struct io
+        *detour; /* the kernel's sockets, beside an `io` that is not; or NULL. The first worker reads them */
+    int first_wake; /* the first worker's eventfd, which the others' follow; or -1 */
 };
 
 struct engine *engine_new(const struct engine_options *options);
@@ -21,6 +24,12 @@ void engine_free(struct engine *engine);
 
 /* One round: receive a burst, obey control, go on with large fan-outs, end silent calls. False if idle. */
 bool engine_step(struct engine *engine, uint64_t now);
+
+/* Serves all that waits in the kernel's sockets. Call it for the first worker, before any other runs. */
+void engine_catch_up(struct engine *engine, uint64_t now);
+
+/* Call after a sleep that the kernel's sockets may have ended. */
+void engine_look_at_detour(struct engine *engine);
 
 /*
  * Call before sleeping: lets go of the tables and asks control for a wake-up. Returns the longest that the

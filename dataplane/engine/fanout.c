@@ -39,7 +39,7 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
             member++;
             continue;
         }
-        size_t room = outbox_room(engine);
+        size_t room = outbox_room(engine, outbox);
         size_t done =
             engine->stamp_run(&engine->stamp, engine->shm->out, member, LESSER(room, (size_t)(end - member)),
                               token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
@@ -56,7 +56,8 @@ static void serve_mapped(struct engine *engine, const struct delivery *delivery,
         uint64_t channel = members.first[0] >> 32;
         size_t same = members_search(members.first, members.count, (channel + 1) << 32);
         same = GREATER(same, 1);
-        serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true, slot_repeater(token_source(delivery->call->token)));
+        serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true,
+              slot_repeater(token_source(delivery->call->token)));
         members = (struct members){members.first + same, members.count - same};
     }
 }
@@ -68,7 +69,8 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     struct cursor from = delivery->cursor;
     uint32_t target = route_list_target(engine->tables, route);
     /* A call to a radio that is pinned to the caller's own site may come back to the caller's repeater. */
-    uint32_t sender = route.kind == ROUTE_PINNED_SITE ? 0 : slot_repeater(token_source(delivery->call->token));
+    uint32_t sender =
+        route.kind == ROUTE_PINNED_SITE ? 0 : slot_repeater(token_source(delivery->call->token));
     size_t budget = SLICE;
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
          kinds &= kinds - 1) {
@@ -110,7 +112,7 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
     uint32_t channel = channel_of(call->route.slot & 1, call_destination(call));
     /* Another worker may take a slot the moment it is free, so the call's last packet must be out by then. */
     if (UNLIKELY(delivery->errand == ERRAND_RELEASE) && !engine->alone)
-        outbox_flush(engine);
+        outbox_flush_all(engine);
 
     /* A delivery that is taken up again has served that slot already. */
     if (UNLIKELY(call->route.kind == ROUTE_SEARCH) && call->route.target && !delivery->cursor.member)

@@ -31,8 +31,13 @@ static enum drop turn_away(struct engine *engine, uint32_t slot, const struct pa
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (UNLIKELY(PEEK(in->keeper) != engine->keeper) && !keeper_take(engine, slot))
-        return turn_away(engine, slot, packet, DROP_OTHER_WORKER);
+    if (UNLIKELY(PEEK(in->keeper) != engine->keeper) && !keeper_take(engine, slot)) {
+        unsigned keeper = PEEK(in->keeper);
+        if (keeper || !keeper_take(engine, slot)) { /* the other may just have let go of it */
+            enum drop reason = handover_give(engine, keeper, slot, packet, target);
+            return reason == DROP_NONE ? reason : turn_away(engine, slot, packet, reason);
+        }
+    }
 
     uint64_t print = fingerprint(&engine->shm->endpoints.key, packet);
     if (UNLIKELY(print == in->fingerprint))

@@ -1,75 +1,113 @@
-/* Step 6: gather frames into bursts for the driver. Also builds every frame that the stamp cannot. */
+/* Step 6: gather frames into bursts for a driver. Also builds every frame that the stamp cannot. */
 #include <string.h>
 
 #include "dataplane/engine/state.h"
 
-void outbox_flush(struct engine *engine)
+unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned count)
 {
-    struct outbox *outbox = &engine->outbox;
+    struct io *io = outbox->io;
+    unsigned taken = io->send(io, outbox->buffers, outbox->lengths, count);
+    COUNT(engine, TX, taken - LESSER(io->lost, taken));
+    if (UNLIKELY(io->lost)) {
+        count_drop(engine, DROP_TX_FULL, io->lost);
+        io->lost = 0;
+    }
+    outbox->in_flight = true;
+    return taken;
+}
+
+void outbox_let_go(struct outbox *outbox, unsigned taken)
+{
+    outbox->held -= taken;
+    memmove(outbox->buffers, outbox->buffers + taken, outbox->held * sizeof(outbox->buffers[0]));
+}
+
+void outbox_flush(struct engine *engine, struct outbox *outbox)
+{
     unsigned count = outbox->filled;
     if (!count)
         return;
-    for (unsigned i = 0; UNLIKELY(engine->tapping) && i < count; i++)
-        tap_frame(engine, outbox->buffers[i], outbox->lengths[i], true);
-    unsigned sent = 0;
-    if (LIKELY(!engine->standby))
-        sent = engine->io->send(engine->io, outbox->buffers, outbox->lengths, count);
-    else
-        engine->io->give(engine->io, outbox->buffers, count);
-    COUNT(engine, TX, sent);
-    if (UNLIKELY(sent != count))
-        count_drop(engine, engine->standby ? DROP_STANDBY : DROP_TX_FULL, count - sent);
-    outbox->held -= count;
     outbox->filled = 0;
-    memmove(outbox->buffers, outbox->buffers + count, outbox->held * sizeof(outbox->buffers[0]));
+    for (unsigned i = 0; UNLIKELY(engine->tapping) && !outbox->discarding && i < count; i++)
+        tap_frame(engine, outbox->buffers[i], outbox->lengths[i], true);
+    if (UNLIKELY(engine->standby || outbox->discarding)) {
+        count_drop(engine, engine->standby ? DROP_STANDBY : DROP_TX_FULL, count);
+        return;
+    }
+    unsigned taken = LIKELY(!outbox->waiting_count) ? outbox_send(engine, outbox, count) : 0;
+    for (unsigned i = taken; UNLIKELY(i < count); i++)
+        overflow_add(engine, outbox, outbox->buffers[i], outbox->lengths[i]);
+    outbox_let_go(outbox, taken);
 }
 
-unsigned outbox_refill(struct engine *engine)
+void outbox_flush_all(struct engine *engine)
 {
-    struct outbox *outbox = &engine->outbox;
-    if (outbox->filled == BURST)
-        outbox_flush(engine);
-    if (outbox->held < BURST &&
-        engine->io->take(engine->io, outbox->buffers + outbox->held, BURST - outbox->held))
+    outbox_flush(engine, &engine->outbox);
+    outbox_flush(engine, &engine->detour);
+}
+
+bool outbox_take_buffers(struct outbox *outbox)
+{
+    struct io *io = outbox->io;
+    if (outbox->held < BURST && io->take(io, outbox->buffers + outbox->held, BURST - outbox->held))
         outbox->held = BURST;
+    return outbox->held >= BURST;
+}
+
+unsigned outbox_refill(struct engine *engine, struct outbox *outbox)
+{
+    if (outbox->filled == BURST)
+        outbox_flush(engine, outbox);
+    if (UNLIKELY(!outbox_take_buffers(outbox)))
+        outbox_flush(engine, outbox);
     return LESSER(outbox->held, BURST) - outbox->filled;
 }
 
-/* Leaves room for the buffers of the next burst. */
-void outbox_trim(struct engine *engine)
+void outbox_trim(struct outbox *outbox)
 {
-    struct outbox *outbox = &engine->outbox;
     if (outbox->held > BURST) {
-        engine->io->give(engine->io, outbox->buffers + BURST, outbox->held - BURST);
+        outbox->io->give(outbox->io, outbox->buffers + BURST, outbox->held - BURST);
         outbox->held = BURST;
     }
 }
 
-static uint8_t *next_buffer(struct engine *engine)
+static void add_without_buffer(struct engine *engine, struct outbox *outbox, const uint8_t *frame,
+                               size_t length)
 {
-    if (outbox_room(engine))
-        return engine->outbox.buffers[engine->outbox.filled];
-    count_drop(engine, DROP_NO_BUFFER, 1);
-    return NULL;
+    if (engine->standby || outbox->discarding)
+        count_drop(engine, engine->standby ? DROP_STANDBY : DROP_NO_BUFFER, 1);
+    else
+        overflow_add(engine, outbox, frame, length);
 }
 
 void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length)
 {
-    uint8_t *buffer = next_buffer(engine);
-    if (buffer) {
-        memcpy(buffer, frame, length);
-        engine->outbox.lengths[engine->outbox.filled++] = (uint16_t)length;
+    struct outbox *outbox = &engine->outbox;
+    if (!outbox_room(engine, outbox)) {
+        add_without_buffer(engine, outbox, frame, length);
+        return;
     }
+    memcpy(outbox->buffers[outbox->filled], frame, length);
+    outbox->lengths[outbox->filled++] = (uint16_t)length;
 }
 
 void outbox_datagram(struct engine *engine, enum msc_port port, struct endpoint to, union link link,
                      const uint8_t *payload, size_t length)
 {
-    uint8_t *buffer = next_buffer(engine);
-    struct frame_ends ends = {engine->io->mac, link, {engine->hub.address, engine->hub.ports[port]}, to};
-    if (buffer)
-        engine->outbox.lengths[engine->outbox.filled++] =
-            (uint16_t)frame_build(buffer, &ends, payload, length);
+    struct outbox *outbox = &engine->outbox;
+    struct frame_ends ends = {outbox->io->mac, link, {engine->hub.address, engine->hub.ports[port]}, to};
+    if (link_is_by_kernel(link)) {
+        ends.from.address = link_local_address(link);
+        if (engine->detour.io)
+            outbox = &engine->detour;
+    }
+    if (LIKELY(outbox_room(engine, outbox))) {
+        size_t built = frame_build(outbox->buffers[outbox->filled], &ends, payload, length);
+        outbox->lengths[outbox->filled++] = (uint16_t)built;
+        return;
+    }
+    uint8_t frame[FRAME_MAX];
+    add_without_buffer(engine, outbox, frame, frame_build(frame, &ends, payload, length));
 }
 
 void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet)

@@ -3,6 +3,7 @@
 
 #include "base/pace.h"
 #include "dataplane/engine/calls.h"
+#include "wire/integrity.h"
 
 /* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
 #define REPEATER_INTERVAL (SECOND / 200)
@@ -49,7 +50,8 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
                : DROP_CONTROL_LIMIT;
 }
 
-static enum drop pass_up(struct engine *engine, const uint8_t *frame, const struct arrival *arrival)
+static enum drop pass_up(struct engine *engine, const struct io *io, const uint8_t *frame,
+                         const struct arrival *arrival)
 {
     const struct frame_view *view = &arrival->view;
     if (arrival->repeater) {
@@ -65,56 +67,71 @@ static enum drop pass_up(struct engine *engine, const uint8_t *frame, const stru
         MESSAGE_DATAGRAM,  (uint8_t)view->port, (uint8_t)arrival->verdict,
         arrival->repeater, view->sender,        frame_link(frame),
     };
+    if (io->is_detour)
+        datagram.link.flags = LINK_KERNEL;
     engine_report(engine, arrival->repeater ? UP_KNOWN : UP_STRANGERS, &datagram, sizeof(datagram),
                   view->payload, arrival->verdict == VERDICT_SERVICE ? 0 : view->length);
     return DROP_NONE;
 }
 
 /* Control is told, so that the repeater is answered in its own framing. */
-static void notice_hmtp(struct engine *engine, const uint8_t *frame, const struct arrival *arrival)
+static void notice_hmtp(struct engine *engine, const struct io *io, const uint8_t *frame,
+                        const struct arrival *arrival)
 {
     union link link = {PEEK(engine->shm->out[arrival->repeater].link.word)};
     unsigned seen = LINK_HMTP | (arrival->view.port == PORT_NETWORKING ? LINK_VIA_NETWORKING : 0);
     if ((link.flags & (LINK_HMTP | LINK_VIA_NETWORKING)) != seen)
-        pass_up(engine, frame, arrival);
+        pass_up(engine, io, frame, arrival);
 }
 
-static enum drop answer_as_host(struct engine *engine, const struct received *received)
+static enum drop answer_as_host(struct engine *engine, const struct io *io, const struct received *received)
 {
     uint8_t answer[FRAME_MAX];
-    size_t length = engine->io->is_host ? frame_answer_host(answer, received->frame, received->length,
-                                                            engine->io->mac, engine->hub.address)
-                                        : 0;
+    if (!io->is_host)
+        return DROP_NOT_OURS;
+    size_t length =
+        frame_answer_host(answer, received->frame, received->length, io->mac, engine->hub.address);
     if (!length)
         return DROP_NOT_OURS;
     outbox_frame(engine, answer, length);
     return DROP_NONE;
 }
 
-HOT_INLINE enum drop handle(struct engine *engine, const struct received *received,
+static enum drop handle_other(struct engine *engine, const struct io *io, const struct received *received,
+                              const struct arrival *arrival)
+{
+    if (arrival->verdict < VERDICT_MALFORMED_COUNT)
+        return (enum drop)arrival->verdict;
+    if (arrival->verdict == VERDICT_NOT_OURS)
+        return answer_as_host(engine, io, received);
+    if (!frame_checksums_hold(received->frame, &arrival->view))
+        return DROP_BAD_CHECKSUM;
+    return pass_up(engine, io, received->frame, arrival);
+}
+
+HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const struct received *received,
                             const struct arrival *arrival)
 {
-    if (LIKELY(arrival->verdict == VERDICT_SERVICE && arrival->repeater)) {
+    if (LIKELY(arrival->verdict == VERDICT_SERVICE && arrival->repeater &&
+               frame_checksums_hold(received->frame, &arrival->view))) {
         struct packet packet = *packet_in(&arrival->view);
         if (UNLIKELY(arrival->view.length != SVC_LENGTH))
-            notice_hmtp(engine, received->frame, arrival);
-        outbox_reuse(&engine->outbox, received->buffer);
+            notice_hmtp(engine, outbox->io, received->frame, arrival);
+        outbox_reuse(outbox, received->buffer);
         return gate_packet(engine, slot_id(arrival->repeater, packet_slot(&packet)), &packet, 0);
     }
-    enum drop reason = arrival->verdict < VERDICT_MALFORMED_COUNT ? (enum drop)arrival->verdict
-                       : arrival->verdict == VERDICT_NOT_OURS     ? answer_as_host(engine, received)
-                                                                  : pass_up(engine, received->frame, arrival);
-    outbox_reuse(&engine->outbox, received->buffer);
+    enum drop reason = handle_other(engine, outbox->io, received, arrival);
+    outbox_reuse(outbox, received->buffer);
     return reason;
 }
 
 /* Three passes, so that each one's cache misses overlap. */
-bool receive_burst(struct engine *engine)
+bool receive_burst(struct engine *engine, struct outbox *outbox)
 {
     struct received frames[BURST];
     struct arrival arrivals[BURST];
     const struct endpoint_table *endpoints = &engine->shm->endpoints;
-    unsigned count = engine->io->receive(engine->io, frames);
+    unsigned count = outbox->io->receive(outbox->io, frames);
     if (!count)
         return false;
     COUNT(engine, RX, count);
@@ -142,12 +159,13 @@ bool receive_burst(struct engine *engine)
         }
     }
     for (unsigned i = 0; i < count; i++) {
-        enum drop reason = handle(engine, &frames[i], &arrivals[i]);
+        enum drop reason = handle(engine, outbox, &frames[i], &arrivals[i]);
         if (UNLIKELY(reason != DROP_NONE)) {
             struct endpoint sender = arrivals[i].view.sender;
             count_drop(engine, reason, 1);
             POKE(engine->area->counters.culprits[reason], (uint64_t)sender.address << 16 | sender.port);
         }
     }
+    outbox_trim(outbox);
     return true;
 }

@@ -1,20 +1,14 @@
 /*
  * The engine's private state, and its steps in the order in which a packet meets them:
- * receive.c, gate.c (with order.c), relay.c (with calls.c, echo.c, data_end.c and emergency.c), fanout.c
- * (with backlog.c), claim.c, stamp.c, outbox.c.
+ * receive.c, gate.c (with handover.c and order.c), relay.c (with calls.c, echo.c, data_end.c and
+ * emergency.c), fanout.c (with backlog.c), claim.c, stamp.c, outbox.c (with overflow.c).
  */
 #pragma once
 
 #include "dataplane/engine/engine.h"
+#include "dataplane/engine/outbox.h"
 #include "dataplane/engine/stamp.h"
 #include "shm/decide.h"
-
-/* Frames ready to send come first in `buffers`, and empty buffers after them. */
-struct outbox {
-    uint8_t *buffers[2 * BURST];
-    uint16_t lengths[BURST];
-    unsigned filled, held;
-};
 
 enum errand {
     ERRAND_OFFER,   /* send the packet, to any listener that the call can get */
@@ -44,6 +38,7 @@ struct job {
     union call call;
     struct packet packet;
     struct superframe superframe;
+    uint64_t since;
     uint16_t turn;
 };
 
@@ -66,17 +61,19 @@ struct engine {
     struct shm *shm;
     const struct tables *tables;
     struct worker_area *area;
-    struct io *io;
     uint64_t now;
+    unsigned index, workers;
     uint8_t keeper;
     bool alone;            /* there is no other worker */
     bool tapping, standby; /* as shared memory had them when this round began */
     bool reported;         /* control has something new to read */
     struct hub_address hub;
-    int control_wake;
+    int control_wake, first_wake;
     stamp_function *stamp_run;
     struct outbox outbox;
+    struct outbox detour; /* to the kernel's sockets, where those are not the driver itself */
 
+    uint64_t next_detour_look; /* UINT64_MAX if another worker reads them */
     uint64_t next_sweep;
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
     uint64_t dropped_due[SOURCE_LIMITS]; /* limits the search of dropped packets for emergencies */
@@ -85,6 +82,7 @@ struct engine {
     uint32_t orphan_count; /* the bridge's slots, which the first worker ends unless a packet claims them */
     uint32_t orphans[SLOT_IDS];
     struct backlog backlog;
+    struct waiting_frame waiting[2][WAITING_MAX]; /* for the two outboxes */
 };
 
 #define COUNT(engine, counter, amount) TALLY((engine)->area->counters.counts[COUNTER_##counter], amount)
@@ -98,7 +96,8 @@ HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amo
 bool engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
                    const void *tail, size_t tail_size);
 
-bool receive_burst(struct engine *engine);
+/* From the driver that the outbox sends by. */
+bool receive_burst(struct engine *engine, struct outbox *outbox);
 void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent);
 
 /* A packet from a known repeater slot, or from a local endpoint, which may give the handle of its only
@@ -107,6 +106,12 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
 void gate_finish(struct engine *engine, uint32_t slot);
 void gate_sweep(struct engine *engine);
+
+/* handover.c. `keeper` is the other worker's index plus one. */
+enum drop handover_give(struct engine *engine, unsigned keeper, uint32_t slot, const struct packet *packet,
+                        uint32_t target);
+bool handover_is_waiting(const struct engine *engine);
+void handover_take(struct engine *engine);
 
 /* keeper.c. False if another worker has the slot. */
 bool keeper_take(struct engine *engine, uint32_t slot);
@@ -117,7 +122,9 @@ void keeper_adopt(struct engine *engine);
 bool fanout_slice(struct engine *engine, struct delivery *delivery);
 
 void backlog_add(struct engine *engine, const struct delivery *delivery);
-void backlog_work(struct engine *engine);
+
+/* False if all of it has to wait for the driver. */
+bool backlog_work(struct engine *engine);
 
 HOT_INLINE bool backlog_holds(const struct engine *engine, uint32_t source)
 {
@@ -142,21 +149,35 @@ void claim_finish(struct engine *engine, const union call *call);
 void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token);
 
 /* How many frames can be written now: at least one, unless the driver has no buffer. */
-unsigned outbox_refill(struct engine *engine);
-void outbox_flush(struct engine *engine);
-void outbox_trim(struct engine *engine);
+unsigned outbox_refill(struct engine *engine, struct outbox *outbox);
+void outbox_flush(struct engine *engine, struct outbox *outbox);
+void outbox_flush_all(struct engine *engine);
+
+/* Leaves room for the buffers of the next burst that is received. */
+void outbox_trim(struct outbox *outbox);
+
+/* The parts of a flush: a whole burst of buffers, sending the first frames, and forgetting their buffers. */
+bool outbox_take_buffers(struct outbox *outbox);
+unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned count);
+void outbox_let_go(struct outbox *outbox, unsigned taken);
+
+void overflow_add(struct engine *engine, struct outbox *outbox, const uint8_t *frame, size_t length);
+
+/* For an outbox that has just been flushed. True if any frame has stopped waiting. */
+bool overflow_work(struct engine *engine, struct outbox *outbox);
+
 void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length);
 void outbox_datagram(struct engine *engine, enum msc_port port, struct endpoint to, union link link,
                      const uint8_t *payload, size_t length);
 
-/* Sends to any kind of listener: behind a VLAN tag, an HR1065, or a local endpoint. */
+/* Sends to any kind of listener: behind a VLAN tag, an HR1065, one that the kernel reaches, or a local
+ * endpoint. */
 void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet);
 
-HOT_INLINE unsigned outbox_room(struct engine *engine)
+HOT_INLINE unsigned outbox_room(struct engine *engine, struct outbox *outbox)
 {
-    const struct outbox *outbox = &engine->outbox;
     unsigned room = LESSER(outbox->held, BURST) - outbox->filled;
-    return LIKELY(room) ? room : outbox_refill(engine);
+    return LIKELY(room) ? room : outbox_refill(engine, outbox);
 }
 
 /* A received buffer is the next to be written, while it is still in the cache. */

@@ -1,19 +1,12 @@
 /*
  * The af_xdp driver. Every queue of the interface is a DPDK port of its own, since a socket hears only one
  * queue, and the workers share them out.
- *
- * The supervisor owns the prefilter, so that it stays attached when a dataplane dies and goes when the hub
- * does. DPDK's driver insists on attaching a program itself, hides its socket, and cannot try a bind again.
- * So this file stands in for two functions that it calls, bpf_xdp_attach() and bind().
  */
 #include <bpf/bpf.h>
-#include <bpf/libbpf.h>
-#include <linux/if_xdp.h>
 #include <poll.h>
 #include <rte_power_intrinsics.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -22,11 +15,9 @@
 #include "bpf/placeholder.built.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/port.h"
+#include "dataplane/io/stand_ins.h"
 
 EMBED_FILE(placeholder_object, "bpf/placeholder.bpf.o");
-
-/* The kernel frees a dead process's queue 10 to 20 ms after it exits. */
-#define QUEUE_WAIT (2 * SECOND)
 
 enum { KICK_ROUNDS = 1024 };
 
@@ -35,37 +26,44 @@ struct queue {
     int socket;
     const uint32_t *produced; /* the kernel's count of frames */
     uint32_t consumed;
+    uint64_t *received; /* the count that outlasts this process */
 };
 
 struct af_xdp_io {
     struct port_io base;
     unsigned rounds, count, next;
     struct queue queues[PREFILTER_QUEUES_MAX];
+
+    /*
+     * DPDK does not show which frames have left. So the last frame of a burst gets a second reference, and
+     * has left once the driver has dropped the first. These are the oldest and the newest such frames.
+     */
+    struct rte_mbuf *oldest, *newest;
+    bool has_sent; /* since it was last tended */
+    bool was_full; /* at the last send */
 };
 
-static struct {
-    int socket, cause;
-} last_bind;
+_Static_assert((int)PREFILTER_QUEUES_MAX == (int)QUEUES_MAX, "each queue has a count in shared memory");
 
-int bpf_xdp_attach(UNUSED int ifindex, UNUSED int prog_fd, UNUSED __u32 flags,
-                   UNUSED const struct bpf_xdp_attach_opts *opts)
+/* The frames of a worker's further queues are copied, since it can send only the buffers of its first. */
+static unsigned receive_copies(struct af_xdp_io *self, uint16_t port, struct received *frames,
+                               unsigned *count)
 {
-    return 0;
-}
-
-int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length) __asm__("bind");
-int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length)
-{
-    uint64_t deadline = clock_now() + QUEUE_WAIT;
-    for (;; clock_sleep(MS)) {
-        int result = (int)syscall(SYS_bind, socket, address, length);
-        if (!address || address->sa_family != AF_XDP)
-            return result;
-        last_bind.socket = socket;
-        last_bind.cause = result ? errno : 0;
-        if (last_bind.cause != EBUSY || clock_now() > deadline)
-            return result;
+    struct io *io = &self->base.io;
+    uint8_t *buffers[BURST];
+    unsigned first = *count;
+    unsigned room = BURST - first;
+    if (!io->take(io, buffers, room))
+        return 0;
+    unsigned yielded = port_receive(port, 0, frames, count);
+    for (unsigned i = first; i < *count; i++) {
+        uint8_t *buffer = buffers[i - first];
+        memcpy(buffer, frames[i].frame, frames[i].length);
+        rte_pktmbuf_free(mbuf_of(frames[i].buffer));
+        frames[i] = (struct received){buffer, buffer, frames[i].length};
     }
+    io->give(io, buffers + (*count - first), room - (*count - first));
+    return yielded;
 }
 
 /* Asking DPDK about an empty queue is a system call, and on some NICs it blocks. So look first. */
@@ -77,12 +75,58 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     for (unsigned i = 0; i < self->count && count < BURST; i++) {
         struct queue *queue = &self->queues[self->next];
         self->next = self->next + 1 < self->count ? self->next + 1 : 0;
-        if (PEEK(*queue->produced) != queue->consumed)
-            queue->consumed += port_receive(queue->port, 0, frames, &count);
-        else if (kick) /* a zero-copy NIC that ran out of buffers waits to be told that there are more */
+        if (PEEK(*queue->produced) != queue->consumed) {
+            unsigned yielded = queue == self->queues ? port_receive(queue->port, 0, frames, &count)
+                                                     : receive_copies(self, queue->port, frames, &count);
+            queue->consumed += yielded;
+            TALLY(*queue->received, yielded);
+        } else if (kick) { /* a zero-copy NIC that ran out of buffers waits to be told that there are more */
             recv(queue->socket, NULL, 0, MSG_DONTWAIT);
+        }
     }
     return count;
+}
+
+static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
+{
+    struct af_xdp_io *self = (struct af_xdp_io *)io;
+    struct rte_mbuf *last = mbuf_of(buffers[count - 1]);
+    rte_mbuf_refcnt_set(last, 2);
+    stand_ins_begin_sending();
+    unsigned taken = port_send(io, buffers, lengths, count);
+    io->lost += stand_ins_end_sending();
+    self->has_sent = true;
+    io->departures += self->was_full && taken;
+    self->was_full = taken < count;
+    if (taken < count) {
+        rte_mbuf_refcnt_set(last, 1);
+    } else if (!self->oldest) {
+        self->oldest = last;
+    } else {
+        rte_pktmbuf_free(self->newest);
+        self->newest = last;
+    }
+    return taken;
+}
+
+/* The driver takes buffers back, and wakes the NIC, only within a send. So an idle worker sends nothing. */
+static bool tend(struct io *io)
+{
+    struct af_xdp_io *self = (struct af_xdp_io *)io;
+    if (self->oldest && !self->has_sent) {
+        struct rte_mbuf *none = NULL;
+        stand_ins_begin_sending();
+        rte_eth_tx_burst(self->base.port, 0, &none, 0);
+        io->lost += stand_ins_end_sending();
+    }
+    self->has_sent = false;
+    while (self->oldest && rte_mbuf_refcnt_read(self->oldest) == 1) {
+        rte_pktmbuf_free(self->oldest);
+        self->oldest = self->newest;
+        self->newest = NULL;
+        io->departures++;
+    }
+    return self->oldest != NULL;
 }
 
 static bool wait_for_frames(struct io *io, int wake, uint64_t limit)
@@ -109,16 +153,16 @@ static bool open_queue(const struct setup *setup, unsigned number, int program, 
 
     struct rte_power_monitor_cond monitor;
     if (!port_start(queue->port, 1, &(struct rte_eth_conf){0}, error)) {
-        if (last_bind.cause == EBUSY)
+        if (stand_ins_last_bind().cause == EBUSY)
             return FAIL(error, "another AF_XDP program is using queue %u of %s", number, setup->interface);
         return FAIL(error, "cannot open queue %u of %s for AF_XDP: %s; %s", number, setup->interface,
-                    last_bind.cause ? strerror(last_bind.cause) : error->text,
-                    last_bind.cause == EINVAL ? "if the interface has changed, restart the hub"
-                                              : "it needs CAP_NET_RAW and CAP_IPC_LOCK");
+                    stand_ins_last_bind().cause ? strerror(stand_ins_last_bind().cause) : error->text,
+                    stand_ins_last_bind().cause == EINVAL ? "the interface may not have that queue"
+                                                          : "it needs CAP_NET_RAW and CAP_IPC_LOCK");
     }
     if (rte_eth_get_monitor_addr(queue->port, 0, &monitor) != 0)
         return FAIL(error, "this DPDK does not show the AF_XDP receive ring");
-    queue->socket = last_bind.socket;
+    queue->socket = stand_ins_last_bind().socket;
     queue->produced = (const uint32_t *)monitor.addr;
     return true;
 }
@@ -134,7 +178,8 @@ static bool open_queues(const struct setup *setup, int program, struct af_xdp_io
     return true;
 }
 
-bool af_xdp_open(const struct setup *setup, int queues_map, struct io **ios, struct error *error)
+bool af_xdp_open(const struct setup *setup, int queues_map, struct queue_frames *received, struct io **ios,
+                 struct error *error)
 {
     static struct af_xdp_io workers[WORKERS_MAX];
     ssize_t size = placeholder_object_end - placeholder_object;
@@ -147,14 +192,17 @@ bool af_xdp_open(const struct setup *setup, int queues_map, struct io **ios, str
     close(program);
 
     for (uint32_t number = 0; good && number < setup->queues; number++) {
-        int socket = workers[number % setup->workers].queues[number / setup->workers].socket;
-        good = bpf_map_update_elem(queues_map, &number, &socket, BPF_ANY) == 0 ||
+        struct queue *queue = &workers[number % setup->workers].queues[number / setup->workers];
+        queue->received = &received[number].count;
+        good = bpf_map_update_elem(queues_map, &number, &queue->socket, BPF_ANY) == 0 ||
                FAIL(error, "cannot steer queue %u to AF_XDP: %s", number, strerror(errno));
     }
-    for (unsigned i = 0; good && i < setup->workers; i++) {
+    for (unsigned i = 0; good && i < LESSER(setup->workers, setup->queues); i++) {
         struct af_xdp_io *self = &workers[i];
         port_io_init(&self->base, self->queues[0].port, 0);
         self->base.io.receive = receive;
+        self->base.io.send = send_frames;
+        self->base.io.tend = tend;
         self->base.io.wait = wait_for_frames;
         ios[i] = &self->base.io;
     }

@@ -11,12 +11,36 @@
 /* Few ports can interrupt, so an idle worker naps. This is the most that it adds to a call's first packet. */
 #define NAP (600ULL)
 
+#define LINK_INTERVAL (500 * MS)
+
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
     const struct port_io *self = (struct port_io *)io;
     unsigned count = 0;
     port_receive(self->port, self->queue, frames, &count);
     return count;
+}
+
+/* A full ring is all that shows a stalled NIC, since most drivers look for sent frames only now and then. */
+static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
+{
+    unsigned taken = port_send(io, buffers, lengths, count);
+    io->departures += taken;
+    return taken;
+}
+
+/* Only a real port is asked, since a virtual one may well wait for a peer. */
+static bool watch_link(struct io *io)
+{
+    static _Thread_local uint64_t next_look;
+    const struct port_io *self = (struct port_io *)io;
+    struct rte_eth_link link;
+    uint64_t now = clock_now();
+    if (now >= next_look) {
+        next_look = now + LINK_INTERVAL;
+        io->link_is_down = rte_eth_link_get_nowait(self->port, &link) == 0 && !link.link_status;
+    }
+    return false;
 }
 
 static bool nap(UNUSED struct io *io, int wake, uint64_t limit)
@@ -61,7 +85,10 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
         port_io_init(self, port, (uint16_t)worker);
         self->offload_checksums = config.txmode.offloads & RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
         self->io.receive = receive;
+        self->io.send = send_frames;
         self->io.wait = nap;
+        if (worker == 0 && strncmp(setup->device, "net_", strlen("net_")) != 0)
+            self->io.tend = watch_link;
         self->io.is_host = true;
         ios[worker] = &self->io;
     }

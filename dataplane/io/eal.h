@@ -1,12 +1,6 @@
 /* DPDK's process-wide state, for the other files of this folder. */
 #pragma once
 
-#include <rte_mempool.h>
-
-enum { RING_DESCRIPTORS = 2048 };
-
-struct rte_mempool *eal_pool(void);
-
 /* The errors that DPDK has logged since they were last forgotten. Often only they name the cause. */
 const char *eal_complaint(void);
 void eal_forget_complaint(void);

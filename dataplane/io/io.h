@@ -18,13 +18,20 @@ struct io {
     bool (*take)(struct io *io, uint8_t **buffers, unsigned count);
     void (*give)(struct io *io, uint8_t **buffers, unsigned count);
 
-    /* Takes all the buffers. If there is no room it waits briefly; it returns how many frames went out. */
+    /* Takes as many frames as it has room for, and never waits. The buffers of the rest stay the caller's. */
     unsigned (*send)(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count);
 
     /* Sleeps until a frame may have come, `limit` microseconds have passed or, if true, `wake` is readable.
      */
     bool (*wait)(struct io *io, int wake, uint64_t limit);
 
+    /* Takes back the buffers of frames that have left. True if others have yet to. It may be NULL. */
+    bool (*tend)(struct io *io);
+
+    uint64_t departures; /* goes up whenever frames are known to have left */
+    unsigned lost;       /* frames that it took and could not send. The caller resets it */
     uint8_t mac[MAC_LENGTH];
-    bool is_host; /* no kernel stands behind the port to answer ARP and ping */
+    bool is_host;      /* no kernel stands behind the port to answer ARP and ping */
+    bool is_detour;    /* it is the kernel's sockets, in a hub whose driver is af_xdp */
+    bool link_is_down; /* where only the driver can see that */
 };

@@ -3,23 +3,10 @@
 #include <rte_dev.h>
 #include <rte_ip.h>
 
-#include "base/clock.h"
 #include "dataplane/io/eal.h"
+#include "dataplane/io/pools.h"
 #include "wire/checksum.h"
 #include "wire/verdict.h"
-
-/* How long a full queue may make no progress before the rest of the burst is dropped. */
-#define HOLD (2 * MS)
-
-HOT_INLINE uint8_t *buffer_of(struct rte_mbuf *mbuf)
-{
-    return (uint8_t *)(mbuf + 1) + RTE_PKTMBUF_HEADROOM;
-}
-
-HOT_INLINE struct rte_mbuf *mbuf_of(uint8_t *buffer)
-{
-    return (struct rte_mbuf *)(buffer - RTE_PKTMBUF_HEADROOM) - 1;
-}
 
 unsigned port_receive(uint16_t port, uint16_t queue, struct received *frames, unsigned *count)
 {
@@ -71,21 +58,7 @@ static void ask_for_checksum(struct rte_mbuf *mbuf, uint8_t *frame)
     memcpy(frame + mbuf->l2_len + IP4_LENGTH + UDP_CHECKSUM, &sum, sizeof(sum));
 }
 
-static unsigned hold_and_send(struct port_io *self, struct rte_mbuf **mbufs, unsigned count)
-{
-    unsigned sent = 0;
-    for (uint64_t progress = clock_now(); sent < count && !self->congested;) {
-        unsigned more = rte_eth_tx_burst(self->port, self->queue, mbufs + sent, (uint16_t)(count - sent));
-        uint64_t now = clock_now();
-        progress = more ? now : progress;
-        self->congested = now - progress > HOLD;
-        sent += more;
-    }
-    rte_pktmbuf_free_bulk(mbufs + sent, count - sent);
-    return sent;
-}
-
-static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
+unsigned port_send(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
 {
     struct port_io *self = (struct port_io *)io;
     struct rte_mbuf *mbufs[BURST];
@@ -99,9 +72,7 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
     for (unsigned i = 0; self->offload_checksums && i < count; i++)
         ask_for_checksum(mbufs[i], buffers[i]);
 
-    unsigned sent = rte_eth_tx_burst(self->port, self->queue, mbufs, (uint16_t)count);
-    self->congested &= !sent;
-    return LIKELY(sent == count) ? sent : sent + hold_and_send(self, mbufs + sent, count - sent);
+    return rte_eth_tx_burst(self->port, self->queue, mbufs, (uint16_t)count);
 }
 
 void port_io_init(struct port_io *self, uint16_t port, uint16_t queue)
@@ -109,13 +80,13 @@ void port_io_init(struct port_io *self, uint16_t port, uint16_t queue)
     struct rte_ether_addr mac;
     rte_eth_macaddr_get(port, &mac);
     *self = (struct port_io){
-        {.take = take, .give = give, .send = send_frames}, .pool = eal_pool(), .port = port, .queue = queue};
+        {.take = take, .give = give}, .pool = pool_of_queue(port), .port = port, .queue = queue};
     memcpy(self->io.mac, mac.addr_bytes, MAC_LENGTH);
 }
 
 bool port_probe(const char *arguments, uint16_t *port, struct error *error)
 {
-    *port = rte_eth_dev_count_total(); /* ports are numbered as they come, and we remove none */
+    *port = rte_eth_dev_count_total(); /* they are numbered as they come, so each is its queue's */
     return (rte_dev_probe(arguments) == 0 && rte_eth_dev_is_valid_port(*port)) ||
            FAIL(error, "%s", eal_complaint());
 }
@@ -123,13 +94,13 @@ bool port_probe(const char *arguments, uint16_t *port, struct error *error)
 bool port_start(uint16_t port, uint16_t queues, const struct rte_eth_conf *config, struct error *error)
 {
     uint16_t rx = RING_DESCRIPTORS;
-    uint16_t tx = RING_DESCRIPTORS / 2;
+    uint16_t tx = RING_DESCRIPTORS / 2; /* the AF_XDP driver has its own size, whatever is asked */
     unsigned node = (unsigned)rte_eth_dev_socket_id(port);
     int result = rte_eth_dev_configure(port, queues, queues, config);
     if (result == 0)
         result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &rx, &tx);
     for (uint16_t queue = 0; result == 0 && queue < queues; queue++) {
-        result = rte_eth_rx_queue_setup(port, queue, rx, node, NULL, eal_pool());
+        result = rte_eth_rx_queue_setup(port, queue, rx, node, NULL, pool_of_queue(port));
         if (result == 0)
             result = rte_eth_tx_queue_setup(port, queue, tx, node, NULL);
     }

@@ -27,20 +27,6 @@ static void is_out_of_order(const char *cause)
     CHECK_EQUAL(status.status, 1);
 }
 
-TEST(an_interface_that_is_made_anew_is_named_and_so_is_why_no_dataplane_starts_on_it)
-{
-    prepare("af_xdp", 2);
-    launch(SITES);
-    CHECK_DONE(network_run(rig.lab.hub, &error, "ip link delete h0") &&
-               network_join(rig.lab.hub, "h0", rig.lab.field, "f0", 1, &error) &&
-               network_run(rig.lab.hub, &error, "ip address add 198.51.100.1/24 dev h0"));
-    AWAIT(strstr(hub_log(), "made anew"));
-    is_out_of_order("interface h0 has been made anew, so nothing is forwarded; restart the hub");
-    strike("dataplane", SIGKILL);
-    AWAIT(strstr(hub_log(), "cannot open queue 1"));
-    is_out_of_order("the last one stopped: cannot open queue 1 of h0");
-}
-
 TEST(an_address_that_is_taken_away_is_named_until_it_is_back)
 {
     begin(SITES);

@@ -124,7 +124,10 @@ TEST(a_repeater_behind_a_vlan_tag_is_answered_with_it)
     rig.memory->link.flags = LINK_TAGGED | 77;
     struct slave *b = join(2);
     rig.memory->link.flags = 0;
-    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    GArray *call = CALL(a, 1, .destination = 91);
+    talk_part(a, call, 0, -1);
+    talk_part(a, call, -1, 0); /* by itself, so that its copy is the hub's last frame */
+    HEARS(b, call);
     CHECK_EQUAL(rig.memory->last_link.flags, LINK_TAGGED | 77);
 }
 
@@ -133,8 +136,6 @@ TEST(what_the_machine_lacks_is_explained_in_the_users_terms)
     static const char *const cases[][3] = {
         {"", "interface = nope", "there is no interface \"nope\"; this machine has lo, h0"},
         {"", "interface = lo", "lo is not Ethernet, which af_xdp needs; set driver = socket"},
-        {"", "driver = socket\naddress = 203.0.113.9",
-         "address: 203.0.113.9 is not an address of this machine"},
         {"", "driver = socket", "networking_port: UDP port 50000 is in use"},
         {"", "interface = h0\nnetworking_port = 1\nservice_port = 2\nrdac_port = 3",
          "h0 already has an XDP program"},

@@ -57,7 +57,7 @@ TEST(voice_on_the_networking_port_waits_through_a_takeover_too)
     HEARS(b, call);
 }
 
-TEST(a_registration_that_waits_through_a_takeover_succeeds_at_its_next_try)
+TEST(a_registration_that_waits_through_a_takeover_succeeds)
 {
     start_on("af_xdp", SITES);
     a = join(1);
@@ -166,11 +166,17 @@ TEST(with_no_bridge_what_waits_goes_to_the_worker_that_has_the_call)
     send_in_the_gap();
     close_gap(spare);
     for (struct pair *pair = pairs; pair < pairs + PAIRS; pair++) {
-        comes_to_hear(pair->listener, part_of(pair->running, 0, 7));
+        AWAIT(heard_count(pair->listener) == 8);
+        GArray *got = heard(pair->listener);
+        for (guint i = got->len; i-- > 0;) {
+            if (!memcmp(packet_at(got, i), packet_at(pair->starting, 0), SVC_LENGTH))
+                g_array_remove_index(got, i);
+        }
+        CHECK_PACKETS(got, part_of(pair->running, 0, 7));
         carry_on(pair, pair->running, 7);
         carry_on(pair, pair->starting, 1);
     }
-    CHECK_EQUAL(number("stats", "dataplane.drops.other_worker"), PAIRS);
+    CHECK_EQUAL(number("stats", "dataplane.drops.other_worker"), 0);
 }
 
 TEST(the_bridge_has_no_privilege_and_is_replaced_when_it_dies_or_freezes)
@@ -192,9 +198,10 @@ TEST(the_bridge_has_no_privilege_and_is_replaced_when_it_dies_or_freezes)
 
 TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
 {
-    struct hub_address hub = {INADDR_LOOPBACK, {free_port()}};
+    struct setup setup = {DRIVER_AF_XDP, .hub = {INADDR_LOOPBACK, {free_port()}}};
+    const struct hub_address hub = setup.hub;
     int socket = datagram_open(hub.address, hub.ports[0], 1 << 16, false);
-    struct io *io = later(socket_io_new((int[]){socket, -1, -1}, &hub), free);
+    struct io *io = later(socket_io_new(&setup, socket), free);
     struct endpoint self = {hub.address, hub.ports[0]};
     uint8_t *frame;
     char got[16] = "";

@@ -2,12 +2,16 @@
 #pragma once
 
 #include "base/error.h"
+#include "shm/limits.h"
+#include "wire/offsets.h"
 
 struct link_facts {
     bool up;       /* with a carrier */
     bool ethernet; /* or loopback, whose frames look the same */
     bool loopback;
-    uint32_t address; /* its first, or 0 */
+    bool hands_on_xdp;                     /* it gives a native program to its members, as a bond does */
+    uint32_t addresses[HUB_ADDRESSES_MAX]; /* zeros follow the last */
+    uint8_t mac[MAC_LENGTH];
     unsigned index, queues;
     int mtu;
     char driver[32];
@@ -17,3 +21,6 @@ bool link_look(const char *interface, struct link_facts *facts, struct error *er
 
 /* Whether some interface of this machine has the address. */
 bool address_is_local(uint32_t address);
+
+/* The same, but a route can make an address the machine's own too. */
+bool address_can_be_bound(uint32_t address);

@@ -1,0 +1,1 @@
+control_sources += files('link.c', 'netlink.c', 'outlet.c', 'paths.c')

@@ -1,0 +1,95 @@
+#include "control/supervisor/vigil.h"
+
+/* By then the frames that the last dataplane took with it have been counted. */
+#define STEADY (1500 * MS)
+
+#define STALL_IS_TROUBLE (500 * MS)
+#define STALL_IS_FATAL (2 * SECOND)
+
+/* True if frames that were redirected to the queue a second ago are missing, and it has received none since.
+ */
+static bool count_queue(struct queue_vigil *queue, struct host_status *host, uint64_t redirected,
+                        uint64_t received)
+{
+    uint64_t missing = elapsed(queue->redirected[0], received + queue->unreceived);
+    bool is_deaf = missing && received == queue->received[0];
+    queue->unreceived += missing;
+    TALLY(host->unreceived, missing);
+    if (received != queue->received[VIGIL_LAG - 1])
+        queue->strikes = 0;
+    /* Frames that were only slow must not hide later ones that are lost. */
+    queue->unreceived = LESSER(queue->unreceived, elapsed(redirected, received));
+    for (size_t i = 1; i < VIGIL_LAG; i++) {
+        queue->redirected[i - 1] = queue->redirected[i];
+        queue->received[i - 1] = queue->received[i];
+    }
+    queue->redirected[VIGIL_LAG - 1] = redirected;
+    queue->received[VIGIL_LAG - 1] = received;
+    return is_deaf;
+}
+
+static enum remedy look_at_queues(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
+                                  struct error *trouble)
+{
+    enum remedy remedy = REMEDY_NONE;
+    for (unsigned number = 0; number < resources->setup.queues; number++) {
+        struct queue_vigil *queue = &vigil->queues[number];
+        uint64_t received = PEEK(resources->shm->queue_frames[number].count);
+        uint64_t redirected = prefilter_redirected(&resources->prefilter, number);
+        if (count_queue(queue, &resources->shm->host, redirected, received) && steady_for >= STEADY) {
+            queue->strikes++;
+            enum remedy wanted = queue->strikes > 1 ? REMEDY_STEP_DOWN : REMEDY_REPLACE;
+            remedy = GREATER(remedy, wanted);
+        }
+        if (queue->strikes)
+            error_set(trouble, "frames that XDP redirects on queue %u of %s reach no worker", number,
+                      resources->setup.interface);
+    }
+    return remedy;
+}
+
+/* A new dataplane has nothing to send at first, so the trouble stays until a frame has really left. */
+static enum remedy look_at_workers(struct vigil *vigil, const struct resources *resources,
+                                   uint64_t steady_for, struct error *trouble)
+{
+    const struct setup *setup = &resources->setup;
+    const char *port = setup->driver == DRIVER_AF_XDP ? setup->interface : "the network";
+    enum remedy remedy = REMEDY_NONE;
+    for (unsigned index = 0; index < setup->workers; index++) {
+        const struct worker_area *area = &resources->shm->workers[index];
+        struct worker_vigil *worker = &vigil->workers[index];
+        uint64_t since = PEEK(area->stalled_since);
+        uint64_t stalled_for = since ? LESSER(elapsed(clock_now(), since), steady_for) : 0;
+        bool has_link = !PEEK(resources->shm->workers[0].link_is_down) &&
+                        (setup->driver != DRIVER_AF_XDP || resources->link.up);
+        if (PEEK(area->departures) != worker->departures)
+            *worker = (struct worker_vigil){false, PEEK(area->departures)};
+        else if (stalled_for >= STALL_IS_TROUBLE && has_link)
+            worker->is_stalled = true;
+        if (worker->is_stalled)
+            error_set(trouble, "the frames that worker %u sends to %s do not leave", index, port);
+        if (worker->is_stalled && stalled_for >= STALL_IS_FATAL && has_link)
+            remedy = REMEDY_REPLACE;
+    }
+    return remedy;
+}
+
+enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
+                       struct error *cause)
+{
+    *cause = (struct error){""};
+    enum remedy remedy = look_at_workers(vigil, resources, steady_for, cause);
+    if (resources->setup.driver == DRIVER_AF_XDP) {
+        enum remedy for_queues = look_at_queues(vigil, resources, steady_for, cause);
+        remedy = GREATER(remedy, for_queues);
+    }
+    if (strcmp(cause->text, resources->shm->host.trouble.text) != 0)
+        resources->shm->host.trouble = *cause;
+    return remedy;
+}
+
+void vigil_pardon(struct vigil *vigil)
+{
+    for (size_t i = 0; i < QUEUES_MAX; i++)
+        vigil->queues[i].strikes = 0;
+}

@@ -1,0 +1,35 @@
+/* Frames on their way to one driver: a burst that is being filled, and those that it had no room for. */
+#pragma once
+
+#include "base/clock.h"
+#include "dataplane/io/io.h"
+
+/* A copy that has waited for a whole superframe is of no use to a repeater. */
+#define TOO_LATE (360 * MS)
+
+enum { WAITING_MAX = 1 << 16 };
+
+/* A longer frame is one of a mesh's tables or an answer to a ping, and is asked for again. */
+struct waiting_frame {
+    uint64_t since;
+    uint16_t length;
+    uint8_t bytes[182];
+};
+
+/* Frames ready to send come first in `buffers`, and empty buffers after them. */
+struct outbox {
+    struct io *io;
+    uint8_t *buffers[2 * BURST];
+    uint16_t lengths[BURST];
+    unsigned filled, held;
+
+    bool discarding; /* what is written now is too late, and is only counted */
+    bool starved;    /* frames wait for buffers, and not for room */
+    bool in_flight;  /* the driver has frames that have yet to leave */
+    uint64_t next_tending;
+    uint64_t departures;    /* the driver's count, when it was last looked at */
+    uint64_t stalled_since; /* frames have waited since then, and none has left; or 0 */
+
+    unsigned first_waiting, waiting_count;
+    struct waiting_frame *waiting; /* a ring of WAITING_MAX */
+};

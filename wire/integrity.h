@@ -1,0 +1,42 @@
+/* Testing the checksums of a frame that has been judged well-formed. No kernel has done so before XDP. */
+#pragma once
+
+#include "wire/checksum.h"
+#include "wire/verdict.h"
+
+/* Sums a length that is a multiple of 4, and known to the compiler, with no loop left. */
+WIRE_INLINE uint64_t checksum_of_words(const uint8_t *p, size_t length)
+{
+    uint64_t sum = 0;
+#pragma GCC unroll 20
+    for (size_t at = 0; at < length; at += sizeof(uint32_t)) {
+        uint32_t word;
+        memcpy(&word, p + at, sizeof(word));
+        sum += word;
+    }
+    return sum;
+}
+
+/*
+ * A UDP checksum of zero means that there is none. A frame from a virtual interface of the same machine may
+ * have only the sum of the pseudo-header there, which a NIC would have finished.
+ */
+WIRE_INLINE bool frame_checksums_hold(const uint8_t *frame, const struct frame_view *view)
+{
+    const uint8_t *udp = view->payload - UDP_LENGTH;
+    const uint8_t *ip = frame + ETH_LENGTH + (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN ? VLAN_LENGTH : 0);
+    uint64_t header = checksum_of_words(ip, IP4_LENGTH);
+    if (udp != ip + IP4_LENGTH)
+        header = checksum_add(0, ip, (size_t)(udp - ip));
+    if (!checksum_holds(header))
+        return false;
+
+    const uint8_t rest[] = {0, IP4_PROTOCOL_UDP, udp[UDP_TOTAL], udp[UDP_TOTAL + 1]};
+    uint64_t pseudo =
+        checksum_of_words(ip + IP4_SOURCE, IP4_LENGTH - IP4_SOURCE) + checksum_of_words(rest, sizeof(rest));
+    uint64_t datagram = view->length == SVC_LENGTH ? checksum_of_words(udp, UDP_LENGTH + SVC_LENGTH)
+                                                   : checksum_add(0, udp, UDP_LENGTH + view->length);
+    uint16_t field;
+    memcpy(&field, udp + UDP_CHECKSUM, sizeof(field));
+    return checksum_holds(pseudo + datagram) || field == 0 || field == checksum_fold(pseudo);
+}
