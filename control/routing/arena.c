@@ -15,7 +15,8 @@ static unsigned class_of(size_t size)
 
 void tables_wipe(struct tables *tables)
 {
-    if (madvise(tables, TABLES_BYTES, MADV_REMOVE) != 0)
+    /* qemu-user reports success and does nothing. All tables that were used have a key. */
+    if (madvise(tables, TABLES_BYTES, MADV_REMOVE) != 0 || tables->key.words[0])
         memset(tables, 0, sizeof(*tables));
 }
 

@@ -72,9 +72,15 @@ GArray *part_of(const GArray *packets, int first, int end);
 GArray *heard(struct slave *slave);
 size_t heard_count(const struct slave *slave);
 
-#define HEARS(slave, packets) check_packets(heard(slave), packets, #slave, __FILE__, __LINE__)
-#define HEARS_NOTHING(slave) check_packets(heard(slave), NULL, #slave, __FILE__, __LINE__)
-#define JOINS(slave, packets) check_joined(heard(slave), packets, #slave, __FILE__, __LINE__)
+/* `packets` may be what sends them, so it is evaluated first. */
+#define CHECK_HEARD(check, slave, packets)                            \
+    do {                                                              \
+        const GArray *to_be_heard = packets;                          \
+        check(heard(slave), to_be_heard, #slave, __FILE__, __LINE__); \
+    } while (0)
+#define HEARS(slave, packets) CHECK_HEARD(check_packets, slave, packets)
+#define HEARS_NOTHING(slave) HEARS(slave, NULL)
+#define JOINS(slave, packets) CHECK_HEARD(check_joined, slave, packets)
 #define CHECK_PACKETS(actual, expected) check_packets(actual, expected, #actual, __FILE__, __LINE__)
 void check_packets(const GArray *actual, const GArray *expected, const char *who, const char *file, int line);
 
