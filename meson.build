@@ -58,12 +58,15 @@ if cunit.found()
   subdir('tests')
   tester = executable('mschub-tests', test_sources, dependencies: [sim, cunit], build_by_default: false)
   executable('mschub-vmtests', vm_test_sources, dependencies: [sim, cunit], build_by_default: false)
+  slow_nic = shared_module('slow-nic', 'tests/support/slow_nic.c', name_prefix: '', build_by_default: false,
+                           c_args: '-U_FILE_OFFSET_BITS', dependencies: dependency('threads'),
+                           override_options: ['b_sanitize=none'])
   foreach run : test_runs
     # These need no other process, no network and no kernel feature, so they also run under an emulator.
     in_memory = (run.get(1, 'memory') == 'memory' and not run[0].startswith('system/')
                  and run[0] not in ['unit/prefilter', 'scenarios/crashes'])
     suites = [run[0].split('/')[1]] + (in_memory ? ['in_memory'] : [])
-    test(' '.join(run), tester, args: run, depends: programs, protocol: 'tap', timeout: 600,
+    test(' '.join(run), tester, args: run, depends: [programs, slow_nic], protocol: 'tap', timeout: 600,
          is_parallel: run[0] != 'system/devices', suite: suites,
          env: {'MSCHUB_SOURCE': meson.project_source_root()})
   endforeach

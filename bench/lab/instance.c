@@ -98,11 +98,16 @@ bool instance_await(const struct instance *instance, struct error *error)
     return FAIL(error, "the hub did not start: %s", g_strchomp(log + elapsed(strlen(log), 800)));
 }
 
-bool instance_start(struct instance *instance, struct error *error)
+void instance_spawn(struct instance *instance)
 {
     instance->pid = process_start(
         instance->network, (const char *[]){instance->program, "run", "-c", instance->config_path, NULL},
         instance->log_path);
+}
+
+bool instance_start(struct instance *instance, struct error *error)
+{
+    instance_spawn(instance);
     return instance_await(instance, error);
 }
 

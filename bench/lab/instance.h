@@ -19,6 +19,8 @@ void instance_free(struct instance *instance);
 /* `text` goes on from within [hub], after run_dir and state_dir. */
 void instance_configure(const struct instance *instance, const char *text);
 
+void instance_spawn(struct instance *instance);
+
 /* Waits until it forwards or stands by, with a spare. The error holds its log. */
 bool instance_start(struct instance *instance, struct error *error);
 bool instance_await(const struct instance *instance, struct error *error);

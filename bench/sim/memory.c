@@ -63,7 +63,7 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
 void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t length)
 {
     const uint8_t *ip = frame_ip_header(frame, frame + length);
-    unsigned worker = ip ? get_be32(ip + IP4_SOURCE) % self->setup.workers : 0;
+    unsigned worker = ip ? (get_be32(ip + IP4_SOURCE) + self->worker_shift) % self->setup.workers : 0;
     g_queue_push_tail(&self->workers[worker].io->waiting, g_bytes_new(frame, length));
 }
 

@@ -23,6 +23,7 @@ struct memory_hub {
     struct event_base *sockets; /* of trunks and dispatchers, or NULL */
     uint64_t now;
     bool control_stopped;
+    unsigned worker_shift;  /* changing it moves every flow to another worker, as a NIC may */
     union link link;        /* that the slaves' frames come by */
     union link last_link;   /* that the hub's last frame went by */
     uint64_t bad_checksums; /* of frames from the hub, which are then dropped */
