@@ -91,7 +91,7 @@ static bool read_signalling(struct engine *engine, struct slot_in *in, const str
     struct lc lc;
     if (packet_type(packet) == PACKET_TERMINATOR)
         read_terminator(engine, in, packet);
-    else if (in->tally.packets && relay_read_lc(packet, &lc))
+    else if (relay_read_lc(packet, &lc))
         learn_lc(engine, in, packet, &lc);
     if (!call_is_data(&in->call))
         return false;
