@@ -1,162 +1,171 @@
-#include <bpf/libbpf.h>
-#include <cap-ng.h>
-#include <glob.h>
-#include <net/if.h>
-#include <sys/resource.h>
+#include "cli/doctor.h"
+
 #include <unistd.h>
 
 #include "base/datagram.h"
-#include "cli/cli.h"
 #include "control/paths/link.h"
-#include "control/supervisor/child.h"
+#include "control/supervisor/late_address.h"
+#include "control/supervisor/resources.h"
 
-enum { QUEUE_MIB = 32, NATIVE_MTU = 3000 };
+/* A NIC may take this long to have its link again, once XDP or DPDK has reset it. */
+#define LINK_TIME (10 * SECOND)
 
-struct doctor {
-    const struct config *config;
-    struct setup setup;
-    json_t *status; /* of the hub, if it runs */
-    json_t *findings;
-    bool failed;
-};
+static const char *const result_names[] = {"ok", "warn", "fail"};
 
-static void PRINTF_LIKE(4)
-    find(struct doctor *doctor, const char *check, const char *result, const char *format, ...)
+void doctor_find(struct doctor *doctor, const char *check, enum result result, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
     g_autofree char *text = g_strdup_vprintf(format, arguments);
     va_end(arguments);
-    doctor->failed |= !strcmp(result, "fail");
-    json_array_append_new(doctor->findings, json_pack("{ss ss so}", "check", check, "result", result,
-                                                      "detail", json_text(text)));
+    json_array_append_new(doctor->findings, json_pack("{ss ss so}", "check", check, "result",
+                                                      result_names[result], "detail", json_text(text)));
 }
 
-static void check_privilege(struct doctor *doctor)
+/* For an error of the form "key: what is wrong". */
+static void fail_by_key(struct doctor *doctor, const struct error *error)
 {
-    struct prefilter prefilter;
-    struct error error;
-    struct rlimit limit = {0};
-    getrlimit(RLIMIT_MEMLOCK, &limit);
-    unsigned needed = QUEUE_MIB * GREATER(doctor->setup.queues, 1);
-    if (!prefilter_load(&prefilter, &doctor->setup.hub, &error))
-        find(doctor, "privilege", "fail", "%s", error.text);
-    else if (!capng_have_capability(CAPNG_EFFECTIVE, CAP_NET_RAW))
-        find(doctor, "privilege", "fail", "AF_XDP needs CAP_NET_RAW; run as root, or set driver = socket");
-    else
-        find(doctor, "privilege", "ok", "the kernel takes the XDP program");
-    prefilter_close(&prefilter);
-    if (capng_have_capability(CAPNG_EFFECTIVE, CAP_IPC_LOCK) || limit.rlim_max >> 20 >= needed)
-        find(doctor, "memory lock", "ok", "the packet buffers can be locked");
-    else
-        find(doctor, "memory lock", "fail",
-             "the packet buffers need %u MiB; run as root, or raise `ulimit -l`", needed);
+    g_auto(GStrv) parts = g_strsplit(error->text, ": ", 2);
+    doctor_find(doctor, parts[1] ? parts[0] : "config", RESULT_FAIL, "%s", parts[1] ? parts[1] : parts[0]);
 }
 
-/* It attaches nothing, since that can take a link down for seconds. */
-static void check_xdp(struct doctor *doctor)
+static bool check_link(struct doctor *doctor)
 {
-    static const char *const native[] = {"atlantic", "bnxt_en",    "ena",     "gve",   "hv_netvsc", "i40e",
-                                         "ice",      "igb",        "igc",     "ixgbe", "ixgbevf",   "mana",
-                                         "mlx4_en",  "mlx5_core",  "nfp",     "qede",  "sfc",       "tun",
-                                         "veth",     "virtio_net", "vmxnet3", NULL};
     const char *name = doctor->setup.interface;
     struct link_facts link;
     struct error error;
-    uint32_t program = 0;
     link_look(name, &link, &error);
-    bpf_xdp_query_id((int)if_nametoindex(name), 0, &program);
-    find(doctor, "interface", link.up ? "ok" : "fail",
-         link.up ? "%s is up"
-                 : "%1$s is down, or has no carrier; run `ip link set %1$s up`, and check its cable",
-         name);
-    find(doctor, "queues", link.queues > doctor->setup.workers ? "warn" : "ok",
-         link.queues > doctor->setup.workers
-             ? "%u, each with its own buffers; `ethtool -L %s combined %u` saves memory"
-             : "%u, one for each worker",
-         link.queues, name, doctor->setup.workers);
-    if (doctor->status)
-        find(doctor, "XDP mode", "ok", "the running hub has it %s", text_at(doctor->status, "prefilter"));
-    else if (program)
-        find(doctor, "XDP mode", "fail",
-             "%s already has XDP program %u; stop its owner, or set driver = socket", name, program);
-    else if (!g_strv_contains(native, link.driver))
-        find(doctor, "XDP mode", "warn",
-             "driver \"%s\" is not known to have native XDP; the hub then uses generic mode, which is slower",
-             link.driver);
-    else if (link.mtu > NATIVE_MTU)
-        find(doctor, "XDP mode", "warn",
-             "most drivers refuse native XDP with an MTU of %d; lower it, or accept the slower generic mode",
-             link.mtu);
+    if (link.up)
+        doctor_find(doctor, "interface", RESULT_OK, "%s is up, with driver %s", name, link.driver);
     else
-        find(doctor, "XDP mode", "ok", "driver %s has native XDP", link.driver);
+        doctor_find(doctor, "interface", RESULT_FAIL,
+                    "%s is down, or has no carrier; run `ip link set %s up`, and check its cable", name,
+                    name);
+    return link.up;
 }
 
-static void check_programs(struct doctor *doctor)
+static bool could_open(int socket)
 {
-    struct error error;
-    glob_t found;
-    struct program programs[] = {{"mschub-control"}, {"mschub-dataplane"}, {"mschub-bridge"}};
-    bool driver = glob(MSCHUB_DPDK_LIBDIR "/dpdk/pmds-*/librte_net_af_xdp.so*", 0, NULL, &found) == 0;
-    globfree(&found);
-    if (!program_open(&programs[0], &error) || !program_open(&programs[1], &error) ||
-        !program_open(&programs[2], &error))
-        find(doctor, "programs", "fail", "%s", error.text);
-    else if (!driver && doctor->config->driver == DRIVER_AF_XDP)
-        find(doctor, "programs", "fail",
-             "DPDK's AF_XDP driver is missing; install the package librte-net-af-xdp23");
-    else
-        find(doctor, "programs", "ok", "all are installed");
+    return socket >= 0 && close(socket) == 0;
 }
 
-static void check_ports(struct doctor *doctor)
+static void try_ports(struct doctor *doctor)
 {
     struct error error;
+    const struct setup *setup = &doctor->setup;
+    if (!address_is_ready(setup, &error)) {
+        error_set(&error, "%s. The hub would wait for it", error.text);
+        fail_by_key(doctor, &error);
+        return;
+    }
     bool good = true;
-    for (enum msc_port port = 0;
-         good && !doctor->status && doctor->setup.driver != DRIVER_DPDK && port < PORT_COUNT; port++)
-        good = close(port_open(&doctor->setup, port, 0, &error)) == 0;
-    if (good && !doctor->status && doctor->config->http.port)
-        good = close(listener_open("http", doctor->config->http, doctor->setup.floating, &error)) == 0;
-    find(doctor, "ports", good ? "ok" : "fail", "%s",
-         !good            ? error.text
-         : doctor->status ? "the running hub has them"
-                          : "they are free");
+    for (enum msc_port port = 0; good && setup->driver != DRIVER_DPDK && port < PORT_COUNT; port++)
+        good = could_open(port_open(setup, port, 0, &error));
+    if (good && doctor->config->http.port)
+        good = could_open(listener_open("http", doctor->config->http, setup->floating, &error));
+    doctor_find(doctor, "ports", good ? RESULT_OK : RESULT_FAIL, "%s", good ? "they are free" : error.text);
 }
 
-static void check_folder(struct doctor *doctor, const char *key, const char *path)
+static void report_each(struct doctor *doctor, const json_t *status, const char *list, enum result result)
 {
-    g_autofree char *nearest = g_strdup(path);
-    while (!g_file_test(nearest, G_FILE_TEST_EXISTS) && strrchr(nearest, '/') > nearest)
-        *strrchr(nearest, '/') = 0;
-    if (g_file_test(nearest, G_FILE_TEST_IS_DIR)
-            ? access(nearest, W_OK | X_OK) == 0
-            : !g_file_test(nearest, G_FILE_TEST_EXISTS) && geteuid() == 0)
-        find(doctor, key, "ok", "%s can be written", path);
+    const json_t *texts = json_object_get(status, list);
+    for (size_t i = 0; i < json_array_size(texts); i++)
+        doctor_find(doctor, "hub", result, "%s", json_string_value(json_array_get(texts, i)));
+}
+
+static void report_xdp(struct doctor *doctor, const json_t *status, const char *which)
+{
+    const char *mode = text_at(status, "prefilter");
+    const char *interface = text_at(status, "interface");
+    unsigned queues = (unsigned)number_at(status, "queues");
+    unsigned workers = (unsigned)number_at(status, "workers");
+    if (!strcmp(mode, "native"))
+        doctor_find(doctor, "XDP mode", RESULT_OK, "%s has it native", which);
     else
-        find(doctor, key, "fail", "%s cannot be written; run as root, or set %s to a folder of yours", path,
-             key);
+        doctor_find(doctor, "XDP mode", RESULT_WARN, "%s has it %s, which is slower than native", which,
+                    mode);
+    if (queues > workers)
+        doctor_find(doctor, "queues", RESULT_WARN,
+                    "%u bound, each with its own buffers; `ethtool -L %s combined %u` may save memory",
+                    queues, interface, workers);
+    else
+        doctor_find(doctor, "queues", queues ? RESULT_OK : RESULT_WARN, "%u bound, with workers = %u", queues,
+                    workers);
+}
+
+/* `which` names the hub that gave this status. */
+static void report_status(struct doctor *doctor, json_t *status, const char *which)
+{
+    bool healthy = flag_at(status, "healthy");
+    doctor_find(doctor, "hub", healthy ? RESULT_OK : RESULT_FAIL, "%s is %s to forward", which,
+                healthy ? "fit" : "not fit");
+    report_each(doctor, status, "troubles", healthy ? RESULT_WARN : RESULT_FAIL);
+    report_each(doctor, status, "notes", RESULT_WARN);
+    if (!strcmp(text_at(status, "driver"), driver_names[DRIVER_AF_XDP]))
+        report_xdp(doctor, status, which);
+    const char *reason;
+    json_t *count;
+    json_object_foreach(json_object_get(status, "kernel_path"), reason, count) {
+        doctor_find(doctor, "hub", RESULT_WARN,
+                    "repeaters on the slower path as %s: %.0f; `mschub repeaters` names them", reason,
+                    json_number_value(count));
+    }
+}
+
+/* False if no hub is running. */
+static bool ask_hub(struct doctor *doctor)
+{
+    struct client client;
+    client_ask(&client, doctor->config->run_dir, "status", NULL, PATIENCE);
+    g_autoptr(json_t) status = client_next(&client);
+    client_close(&client);
+    if (status) {
+        doctor_find(doctor, "ports", RESULT_OK, "the running hub has them");
+        report_status(doctor, status, "the running hub");
+    } else if (!client.no_hub) {
+        doctor_find(doctor, "hub", RESULT_FAIL, "%s", client.error.text);
+    }
+    return !client.no_hub;
+}
+
+static void try_hub(struct doctor *doctor, bool link_is_up)
+{
+    /* A second hub on a DPDK device would reset it under the first. */
+    if (doctor_state_is_locked(doctor)) {
+        doctor_find(doctor, "hub", RESULT_FAIL,
+                    "a hub with another run_dir is using %s; stop it, or give this one its own state_dir",
+                    doctor->config->state_dir);
+        return;
+    }
+    g_autoptr(json_t) status = doctor_try_hub(doctor, link_is_up ? LINK_TIME : 0);
+    if (status)
+        report_status(doctor, status, "a hub started on trial");
 }
 
 static void examine(struct doctor *doctor)
 {
     struct error error;
     const struct config *config = doctor->config;
-    find(doctor, "config", "ok", "driver %s", driver_names[config->driver]);
+    doctor_find(doctor, "config", RESULT_OK, "driver %s", driver_names[config->driver]);
     for (guint i = 0; i < config->warnings->len; i++)
-        find(doctor, "config", "warn", "%s", (const char *)g_ptr_array_index(config->warnings, i));
-    bool known = setup_from_config(config, &doctor->setup, &error);
-    g_autofree char *key = known ? NULL : g_strndup(error.text, strcspn(error.text, ":"));
+        doctor_find(doctor, "config", RESULT_WARN, "%s",
+                    (const char *)g_ptr_array_index(config->warnings, i));
+    bool running = ask_hub(doctor);
+    /* The running hub has taken its hugepages already. */
+    struct config machine = *config;
+    if (running)
+        machine.hugepages = HUGEPAGES_AUTO;
+    bool known = setup_from_config(&machine, &doctor->setup, &error);
     if (!known)
-        find(doctor, key, "fail", "%s", error.text + strlen(key) + strlen(": "));
-    if (config->driver == DRIVER_AF_XDP)
-        check_privilege(doctor);
-    if (config->driver == DRIVER_AF_XDP && known)
-        check_xdp(doctor);
-    check_ports(doctor);
-    check_programs(doctor);
-    check_folder(doctor, "run_dir", config->run_dir);
-    check_folder(doctor, "state_dir", config->state_dir);
+        fail_by_key(doctor, &error);
+    bool link_is_up = !known || config->driver != DRIVER_AF_XDP || check_link(doctor);
+    if (known && !running) {
+        try_ports(doctor);
+        try_hub(doctor, link_is_up);
+    }
+    doctor_try_files(doctor);
+    if (known && config->driver != DRIVER_DPDK)
+        doctor_look_at_routes(doctor);
 }
 
 static enum exit_status run(const struct invocation *invocation)
@@ -165,22 +174,32 @@ static enum exit_status run(const struct invocation *invocation)
     struct config *config = config_load(invocation->config_path, &error);
     if (!config)
         return give_up(EXIT_USAGE, "%s", error.text);
-    g_autoptr(json_t) status = client_fetch_one(config->run_dir, "status", &error);
+    g_autofree char *path = g_canonicalize_filename(invocation->config_path, NULL);
     g_autoptr(json_t) findings = json_array();
-    struct doctor doctor = {config, .status = status, .findings = findings};
-    examine(&doctor);
+    struct doctor doctor = {config, path, .findings = findings};
+    if (option_text(invocation->options, "here") || !doctor_examine_in_unit(&doctor))
+        examine(&doctor);
+    config_free(config);
+
+    bool failed = false;
     const struct column *columns = COLUMNS({"CHECK", "check"}, {"RESULT", "result"}, {"DETAIL", "detail"});
     struct table *table = table_new(columns);
-    for (size_t i = 0; i < json_array_size(findings); i++)
+    for (size_t i = 0; i < json_array_size(findings); i++) {
         table_add(table, json_array_get(findings, i));
+        failed |= !strcmp(text_at(json_array_get(findings, i), "result"), result_names[RESULT_FAIL]);
+    }
     table_print(table, invocation->json ? NULL : stdout);
     if (invocation->json)
         print_json(findings);
-    config_free(config);
-    return doctor.failed ? EXIT_FAILED : EXIT_DONE;
+    return failed ? EXIT_FAILED : EXIT_DONE;
 }
 
 const struct command doctor_command = {
     "doctor",
-    "Check that this machine can run the config, and say how to mend what cannot.\nIt changes nothing.", "",
-    OPTIONS(COMMON_OPTIONS), run};
+    "Try whether this machine can run the config, and say how to mend what cannot.\n"
+    "It asks the running hub, or else starts one for a moment, which hears no repeater and keeps no state.\n"
+    "Some NICs then lose their link for a few seconds, as they do when the hub starts.",
+    "",
+    OPTIONS(COMMON_OPTIONS,
+            {"here", NULL, "try it as this shell would run it, and not under the systemd unit"}),
+    run};

@@ -22,6 +22,7 @@ foreach name : [
   'system/formats',
   'system/http',
   'system/members',
+  'system/doctor',
   'system/decode',
   'scenarios/chaos',
   'scenarios/trunks',
