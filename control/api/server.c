@@ -102,13 +102,13 @@ static bool is_guest(int socket)
 
 /* The oldest guest, or else the oldest, so that neither guests nor stalled clients can lock the operator out.
  */
-static struct client *first_to_give_way(const struct server *server)
+static struct client *first_to_give_way(struct server *server)
 {
     for (const GList *place = server->clients.head; place; place = place->next) {
         if (((struct client *)place->data)->guest)
             return place->data;
     }
-    return server->clients.head->data;
+    return g_queue_peek_head(&server->clients);
 }
 
 static void on_connection(struct evconnlistener *listener, evutil_socket_t socket,
