@@ -168,7 +168,7 @@ static const char *const *qemu_command(int agent, int monitor)
     add_option(command, "-no-reboot", NULL);
     add_option(command, "-display", "none");
     add_option(command, "-accel", "tcg");
-    add_option(command, "-cpu", "max,la57=off");
+    add_option(command, "-cpu", "max,la57=off,svm=off");
     add_option(command, "-smp", "2");
     add_option(command, "-m", "2G");
     add_option(command, "-machine", "q35,kernel-irqchip=split,sata=off,smbus=off,i8042=off");
@@ -176,9 +176,11 @@ static const char *const *qemu_command(int agent, int monitor)
         add_option(command, "-device", "intel-iommu,intremap=on");
     add_option(command, "-kernel", file_of("kernel"));
     add_option(command, "-initrd", file_of("initrd"));
+    /* Most of these only save time. With fixed addresses, for one, QEMU translates a program only once. */
     add_option(command, "-append",
                "root=/dev/vda rootfstype=ext4 rw console=ttyS0 quiet panic=-1 net.ifnames=0 intel_iommu=on "
-               "iommu=pt mitigations=off cryptomgr.notests no_timer_check tsc=reliable apparmor=0 audit=0");
+               "iommu=pt mitigations=off cryptomgr.notests no_timer_check tsc=reliable apparmor=0 audit=0 "
+               "norandmaps nokaslr rodata=off init_on_alloc=0 nowatchdog");
     add_option(command, "-drive", text_of("file=%s,if=virtio,format=qcow2,cache=unsafe", file_of("changes")));
     add_option(command, "-drive",
                text_of("file=%s,if=virtio,format=raw,readonly=on", file_of("packages.tar")));
@@ -222,7 +224,6 @@ static void boot(enum iommu iommu)
     close(monitor);
     await_answer("the boot", BOOT_PATIENCE);
     guest_run("udevadm settle");
-    guest_try("systemd-analyze; systemd-analyze blame | head -20; journalctl -b -o short-monotonic "
     printf("# booted %s an IOMMU in %.0f s\n", guest.has_iommu ? "with" : "without",
            (double)(clock_now() - start) / SECOND);
 }
