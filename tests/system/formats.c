@@ -223,3 +223,27 @@ TEST(a_standby_follows_a_redis_stream_with_a_refused_emergency)
     follow_stream("redis-1-refused.txt");
     check_the_run(true);
 }
+
+/* These two come from a cluster, in which the second of two repeaters was dropped and its emergency
+ * cancelled. */
+static void check_the_cluster(void)
+{
+    CHECK_EQUAL(rows("repeaters"), 1);
+    check_repeater(0, "198.18.0.1");
+    CHECK_EQUAL(rows("emergencies"), 1);
+    check_row(ask("emergencies", "{}"), 0, "{'radio':111,'destination':91,'state':'open'}");
+}
+
+TEST(a_state_file_with_a_date_opens)
+{
+    start_on("memory", SITE);
+    CHECK_EQUAL(open_state("state-1-dated.hex"), 1);
+    CHECK_EQUAL(rig.memory->shm->state_date, 1798107745568456);
+    check_the_cluster();
+}
+
+TEST(a_standby_follows_a_redis_stream_with_dates)
+{
+    follow_stream("redis-1-dated.txt");
+    check_the_cluster();
+}
