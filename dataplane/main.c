@@ -13,6 +13,7 @@
 #include "dataplane/engine/stamp.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/socket.h"
+#include "dataplane/knell.h"
 #include "dataplane/worker.h"
 
 static bool uses_dpdk(const struct setup *setup)
@@ -114,6 +115,8 @@ static bool run(const struct setup *setup, struct error *error)
         return true;
     if (!start_workers(setup, shm, ios, error))
         return false;
+    if (setup->driver == DRIVER_AF_XDP)
+        knells_hang();
     signal_send(FD_CHANNEL, SIGNAL_ACTIVE, 0, NULL, -1);
     while (channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
         continue;

@@ -1,5 +1,5 @@
 engine = declare_dependency(dependencies: shm, link_with: static_library('engine',
-  'worker.c', 'io/pci.c', 'io/socket.c', 'io/stack.c',
+  'knell.c', 'worker.c', 'io/pci.c', 'io/socket.c', 'io/stack.c',
   'engine/backlog.c', 'engine/calls.c', 'engine/claim.c', 'engine/data_end.c', 'engine/echo.c',
   'engine/emergency.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c', 'engine/handover.c',
   'engine/keeper.c', 'engine/overflow.c',

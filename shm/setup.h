@@ -67,8 +67,10 @@ enum signal_type {
     SIGNAL_RELOAD,  /* from control: please read the config file */
     SIGNAL_CONFIG,  /* to control: the file's bytes as a descriptor; or none, and the text says why */
     SIGNAL_APPLIED, /* from control: that config, handed back, is now in force */
-
+    SIGNAL_KNELL, /* from the dataplane: a pipe that closes the moment that it dies, and the pipe's number */
 };
+
+enum { KNELLS = 2 };
 
 /* The number of a reload that a client waits for. That of SIGHUP is 0. */
 enum { RELOAD_ASKED = 1 };

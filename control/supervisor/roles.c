@@ -95,13 +95,31 @@ static void end_bridge(struct supervisor *self, uint64_t patience)
     self->bridging = false;
 }
 
+static void forget_knells(struct supervisor *self)
+{
+    for (size_t i = 0; i < KNELLS; i++) {
+        if (self->knells[i] >= 0)
+            close(self->knells[i]);
+        self->knells[i] = -1;
+    }
+}
+
+/* From now on its packets wait in the kernel's sockets, for the bridge or the next dataplane. */
+void roles_on_knell(struct supervisor *self)
+{
+    prefilter_unsteer(&self->resources.prefilter);
+    forget_knells(self);
+}
+
 static void bury_dataplane(struct supervisor *self, uint64_t patience)
 {
     struct child *child = &self->children[ROLE_ACTIVE];
     self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
     self->bound = self->outdated = false;
+    if (self->resources.setup.driver == DRIVER_AF_XDP)
+        roles_on_knell(self);
     if (self->children[ROLE_BRIDGE].ready && child_halt(child)) {
-        prefilter_unsteer(&self->resources.prefilter);
+        prefilter_unsteer(&self->resources.prefilter); /* in case it was still steering them to itself */
         start_bridging(self);
     }
     child_end(child, patience);
@@ -181,6 +199,10 @@ void roles_on_message(struct supervisor *self, enum role role)
         if (self->bridging)
             end_bridge(self, 200 * MS);
         signal_send(child->channel, SIGNAL_GO, 0, NULL, -1);
+    } else if (message.type == SIGNAL_KNELL && role == ROLE_ACTIVE &&
+               self->knells[message.number % KNELLS] < 0) {
+        self->knells[message.number % KNELLS] = descriptor;
+        return;
     } else if (message.type == SIGNAL_RELOAD && role == ROLE_CONTROL) {
         roles_reload(self, message.number);
     } else if (message.type == SIGNAL_APPLIED && role == ROLE_CONTROL && descriptor >= 0) {
@@ -277,6 +299,7 @@ void roles_stop(struct supervisor *self)
 {
     if (!self->has_moved)
         sd_notify(false, "STOPPING=1");
+    forget_knells(self);
     child_end(&self->children[ROLE_SPARE], 0);
     end_bridge(self, SECOND);
     static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};

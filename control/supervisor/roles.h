@@ -19,6 +19,7 @@ struct supervisor {
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_look;
     int64_t least_date_offset; /* from the monotonic clock, since the hub started */
+    int knells[KNELLS];        /* the active dataplane's, or -1 */
     struct vigil vigil;
     struct error last_failure; /* that a dataplane gave for not starting */
     unsigned failed_binds;     /* dataplanes in a row that said why they could not start */
@@ -36,6 +37,9 @@ void roles_fill(struct supervisor *self);
 
 /* For a child whose channel is readable. */
 void roles_on_message(struct supervisor *self, enum role role);
+
+/* The active dataplane has died, though its channel may stay open for a while yet. */
+void roles_on_knell(struct supervisor *self);
 
 /* Replaces those that have hung. */
 void roles_tick(struct supervisor *self);

@@ -81,14 +81,22 @@ static void on_signal(struct supervisor *self, int signals)
 
 static void loop(struct supervisor *self, int signals)
 {
+    enum { FIRST_KNELL = ROLE_COUNT + 1 };
+    memset(self->knells, -1, sizeof(self->knells));
     self->forwarding_changed = clock_now();
     for (uint64_t next_tick = 0; roles_fill(self), !self->stopping;) {
-        struct pollfd ready[ROLE_COUNT + 1] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
+        struct pollfd ready[FIRST_KNELL + KNELLS] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
+        for (size_t i = 0; i < KNELLS; i++)
+            ready[FIRST_KNELL + i] = (struct pollfd){self->knells[i], 0, 0};
         for (enum role role = 0; role < ROLE_COUNT; role++)
             ready[role] =
                 (struct pollfd){self->children[role].pid ? self->children[role].channel : -1, POLLIN, 0};
         struct timespec timeout = to_timespec(elapsed(next_tick, clock_now()));
         ppoll(ready, COUNT_OF(ready), &timeout, NULL);
+        for (size_t i = 0; i < KNELLS; i++) {
+            if (ready[FIRST_KNELL + i].revents)
+                roles_on_knell(self);
+        }
         if (ready[ROLE_COUNT].revents)
             on_signal(self, signals);
         for (enum role role = 0; role < ROLE_COUNT && !self->stopping; role++) {

@@ -1,6 +1,7 @@
 /* Replacing a process that has died or hangs, and the time between one dataplane and the next. */
 #include <poll.h>
 #include <signal.h>
+#include <sys/pidfd.h>
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -68,6 +69,43 @@ TEST(a_registration_that_waits_through_a_takeover_succeeds)
     AWAIT(b->state == SLAVE_UP);
     settle(b);
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+}
+
+static void close_files(GArray *files)
+{
+    for (guint i = 0; i < files->len; i++)
+        close(g_array_index(files, int, i));
+    g_array_set_size(files, 0);
+}
+
+/* The kernel closes a dead process's files late. Here the test holds them open, for as long as it likes. */
+TEST(no_packet_is_steered_to_a_dead_dataplane_whose_sockets_are_still_open)
+{
+    start_on("af_xdp", SITES);
+    a = join(1), b = join(2);
+    GArray *call = CALL(a, 1, .destination = 91);
+    talk_part(a, call, 0, 6);
+    pid_t dataplane = instance_pid(rig.hub, "dataplane");
+    int process = pidfd_open(dataplane, 0);
+    GArray *files = LATER(LATER(g_array_new(false, false, sizeof(int)), g_array_unref), close_files);
+    g_array_append_val(files, process);
+    for (int number = 0; number < FD_SETSIZE; number++) {
+        int copy = pidfd_getfd(process, number, 0);
+        if (copy >= 0)
+            g_array_append_val(files, copy);
+    }
+    if (files->len == 1)
+        skip("it needs the right to copy another process's files");
+
+    kill(dataplane, SIGKILL);
+    CHECK(poll(&(struct pollfd){process, POLLIN, 0}, 1, 20000) == 1);
+    pass(100 * MS);
+    slave_send_packet(a, packet_at(call, 6));
+    close_files(files);
+    await_replacement(dataplane);
+    CHECK_DONE(instance_await(rig.hub, &error));
+    talk_part(a, call, 7, 0);
+    HEARS(b, call);
 }
 
 enum { PAIRS = 16 };
