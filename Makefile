@@ -55,7 +55,7 @@ debian13:
 # The suites that use an embedded file, or a function that stands in for a library's.
 lto:
 	@scripts/packages build test
-	@scripts/test build-lto --suite relay --suite prefilter --suite http --suite cli -- -Db_lto=true
+	@scripts/test build-lto --suite relay --suite nics --suite prefilter --suite http --suite cli -- -Db_lto=true
 
 arm64:
 	@scripts/packages build arm64

@@ -6,6 +6,7 @@
 #include "control/paths/outlet.h"
 #include "control/paths/paths.h"
 #include "control/sessions/sessions.h"
+#include "shm/errors.h"
 
 static json_t *json_process(const struct process_status *process)
 {
@@ -43,10 +44,9 @@ static void add_host(const struct hub *hub, json_t *status)
     json_t *notes = json_array();
     for (size_t i = 0; i < HUB_ADDRESSES_MAX && PEEK(host->addresses[i]); i++)
         json_array_append_new(addresses, json_address(PEEK(host->addresses[i])));
-    if (host->note.text[0]) {
-        g_autofree char *note = g_strndup(host->note.text, sizeof(host->note.text) - 1);
-        json_array_append_new(notes, json_text(note));
-    }
+    struct error note;
+    if (error_acquire(&host->note, &note))
+        json_array_append_new(notes, json_text(note.text));
     json_object_update_new(status, json_pack("{so si so so}", "addresses", addresses, "queues",
                                              (int)PEEK(host->queues), "kernel_path", json_kernel_path(hub),
                                              "notes", notes));
@@ -55,7 +55,7 @@ static void add_host(const struct hub *hub, json_t *status)
 void command_status(const struct query *query)
 {
     struct hub *hub = query->hub;
-    if (hub->shm->host.trouble.text[0]) /* so that it is named as soon as it counts */
+    if (PEEK(hub->shm->host.trouble.text[0])) /* so that it is named as soon as it counts */
         outlet_check(hub);
     const struct shm *shm = hub->shm;
     const struct setup *setup = &hub->setup;
@@ -83,10 +83,9 @@ void command_status(const struct query *query)
     json_object_set_new(status, "emergencies", json_integer(open));
     json_t *troubles = json_array();
     struct error failure;
-    copy_shared(&failure, &shm->dataplane_failure, sizeof(failure));
-    if (!PEEK(shm->dataplane.pid) && failure.text[0]) {
-        g_autofree char *text = g_strdup_printf("no dataplane is at work; the last one stopped: %.*s",
-                                                (int)sizeof(failure.text) - 1, failure.text);
+    if (!PEEK(shm->dataplane.pid) && error_acquire(&shm->dataplane_failure, &failure)) {
+        g_autofree char *text =
+            g_strdup_printf("no dataplane is at work; the last one stopped: %s", failure.text);
         json_array_append_new(troubles, json_text(text));
     }
     for (size_t i = 0; i < TROUBLE_COUNT; i++) {

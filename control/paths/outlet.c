@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "control/notices.h"
 #include "control/paths/link.h"
+#include "shm/errors.h"
 
 static bool interface_is_fit(const char *name, struct error *trouble)
 {
@@ -30,14 +31,13 @@ static bool addresses_are_fit(const struct hub *hub, struct error *trouble)
 
 static bool outlet_is_fit(const struct hub *hub, struct error *trouble)
 {
-    const struct error *seen = &hub->shm->host.trouble;
     if (hub->setup.driver == DRIVER_AF_XDP && !interface_is_fit(hub->setup.interface, trouble))
         return false;
     if (hub->setup.driver == DRIVER_DPDK && PEEK(hub->shm->workers[0].link_is_down))
         return FAIL(trouble, "the link of the DPDK device is down, so nothing is forwarded");
     if (!addresses_are_fit(hub, trouble))
         return false;
-    return !seen->text[0] || FAIL(trouble, "%.*s", (int)sizeof(seen->text) - 1, seen->text);
+    return !error_acquire(&hub->shm->host.trouble, trouble);
 }
 
 void outlet_check(struct hub *hub)

@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "shm/errors.h"
 
 /* How long a hub that was just killed may take to let go of the interface. */
 #define PATIENCE SECOND
@@ -22,7 +23,7 @@ static void set_note(const struct resources *resources, const struct error *note
 {
     if (strcmp(note->text, resources->shm->host.note.text) != 0 && note->text[0])
         log_warning("%s", note->text);
-    resources->shm->host.note = *note;
+    error_publish(&resources->shm->host.note, note);
 }
 
 static void detach(struct resources *resources)

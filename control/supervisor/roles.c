@@ -8,6 +8,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "control/supervisor/snapshot.h"
+#include "shm/errors.h"
 
 #define STALL_LIMIT (500 * MS)
 #define SPARE_STALL_LIMIT (2 * SECOND)
@@ -53,7 +54,7 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
     self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
     TALLY(status_of(self, role)->restarts, 1);
     if (role == ROLE_ACTIVE || role == ROLE_SPARE)
-        copy_shared(&self->resources.shm->dataplane_failure, failure, sizeof(*failure));
+        error_publish(&self->resources.shm->dataplane_failure, failure);
     if (pause)
         log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
                   failures, (double)pause / SECOND, failure->text);

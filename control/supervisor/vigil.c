@@ -1,5 +1,7 @@
 #include "control/supervisor/vigil.h"
 
+#include "shm/errors.h"
+
 /* By then the frames that the last dataplane took with it have been counted. */
 #define STEADY (1500 * MS)
 
@@ -84,7 +86,7 @@ enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, u
         remedy = GREATER(remedy, for_queues);
     }
     if (strcmp(cause->text, resources->shm->host.trouble.text) != 0)
-        resources->shm->host.trouble = *cause;
+        error_publish(&resources->shm->host.trouble, cause);
     return remedy;
 }
 

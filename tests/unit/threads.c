@@ -70,19 +70,20 @@ static gpointer race(gpointer context)
     return NULL;
 }
 
-/* Counts the calls that control sees under way with more packets than were sent, or another's talkgroup. */
+/* Counts the calls that control sees under way with another's talkgroup. */
 static unsigned count_false_records(const struct racer *first)
 {
     unsigned count = 0;
     struct call_record record;
     for (uint32_t cursor = 0; record_next_active(rig.memory->hub, &cursor, &record);) {
         uint32_t talkgroup = record.address == first->sender->address ? 1 : 2;
-        count += record.talkgroup != talkgroup || record.packets > first->call->len;
+        count += record.talkgroup != talkgroup;
     }
     return count;
 }
 
-TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
+/* The first worker gets the first repeater's calls, and the second those of this one. */
+static void run_race(unsigned second_sender)
 {
     struct racer *racers[2];
     GThread *threads[2];
@@ -95,8 +96,8 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
         racers[i] = stack_io_new(sizeof(struct racer));
         racers[i]->base.io.receive = receive;
         racers[i]->base.io.send = send_frames;
-        racers[i]->sender = sim_slave(rig.sim, i);
-        racers[i]->call = CALL(racers[i]->sender, 1, .destination = 1 + i);
+        racers[i]->sender = sim_slave(rig.sim, i ? second_sender : 0);
+        racers[i]->call = CALL(racers[i]->sender, 1, .destination = i ? 1 + second_sender : 1);
         racers[i]->engine = memory_hub_replace_engine(rig.memory, i, &racers[i]->base.io);
     }
     for (unsigned i = 0; i < 2; i++)
@@ -114,11 +115,29 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
         memory_hub_replace_engine(rig.memory, i, NULL);
         free(racers[i]);
     }
-    CHECK_EQUAL(wire.broken, 0);
     CHECK_EQUAL(false_records, 0);
+}
+
+TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
+{
+    run_race(1);
+    CHECK_EQUAL(wire.broken, 0);
     CHECK(wire.turns > CALLS);
     HEARS(join(50), NULL);
     CHECK_TEXT(word("repeaters", "5.slots.0.state"), "idle");
+}
+
+TEST(of_two_workers_that_get_one_repeaters_packets_one_hands_them_all_to_the_other)
+{
+    run_race(0);
+    uint64_t handed = 0;
+    uint64_t refused = 0;
+    for (unsigned i = 0; i < 2; i++) {
+        handed += rig.memory->shm->workers[i].counters.counts[COUNTER_HANDED_OVER];
+        refused += rig.memory->shm->workers[i].counters.drops[DROP_OTHER_WORKER];
+    }
+    CHECK(handed > CALLS);
+    CHECK_EQUAL(handed + refused, CALLS * CALL(sim_slave(rig.sim, 0), 1, .destination = 1)->len);
 }
 
 /* A worker has chosen its tables before it receives, so this reload comes in the middle of its round. */
