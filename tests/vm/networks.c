@@ -78,7 +78,7 @@ TEST(gateway_for_the_way_back_differs)
     in_field("ip link add link field name back up type macvlan mode bridge;"
              "ip address add 198.51.100.4/24 dev back noprefixroute;"
              "for i in all back; do echo 0 >/proc/sys/net/ipv4/conf/$i/rp_filter; done;"
-             "nft 'add table ip one_way; add chain ip one_way in { type filter hook prerouting priority 0; };"
+             "nft 'add table ip one_way; add chain ip one_way in { type filter hook input priority 0; };"
              "add rule ip one_way in iifname field ip protocol udp drop'",
              "nft delete table ip one_way; ip link delete back");
     give_address("virtio");
