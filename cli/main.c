@@ -42,7 +42,9 @@ static enum exit_status invoke(const struct command *command, int argc, char **a
     g_autofree char *path = g_strdup(given ? given : CONFIG_DEFAULT_PATH);
     g_autofree char *run_dir = command->needs_hub ? config_find_run_dir(path, &error) : NULL;
     /* The default config may be missing, or closed to this user, while its hub runs. */
-    if (command->needs_hub && !run_dir && strcmp(path, CONFIG_DEFAULT_PATH) != 0)
+    bool may_be_default =
+        !given || (!strcmp(path, CONFIG_DEFAULT_PATH) && access(CONFIG_DEFAULT_RUN_DIR, F_OK) == 0);
+    if (command->needs_hub && !run_dir && !may_be_default)
         return give_up(EXIT_USAGE, "%s%s", error.text,
                        access(path, R_OK) != 0 && errno == EACCES
                            ? "; to reach the hub, a file with only [hub] and run_dir will do"

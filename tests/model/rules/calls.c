@@ -315,7 +315,7 @@ void model_sweep_calls(struct model *model)
 {
     g_autoptr(GPtrArray) running = g_ptr_array_copy(model->running, NULL, NULL);
     guint calls_before = model->calls->len;
-    bool judged_one = false;
+    bool took_slots = false;
     unsigned changes = 0;
     for (guint i = 0; i < running->len; i++) {
         struct call *call = running->pdata[i];
@@ -328,10 +328,13 @@ void model_sweep_calls(struct model *model)
         else if (call->needs_review && !is_held)
             review_call(model, call, call->lc_emergency);
         changes += call->ended != 0;
-        judged_one |= is_held && call->ended && !call->route.refusal;
+        if (call->ended && is_held)
+            took_slots |= !is_refused_as(call, "echo");
+        if (call->ended && call->data && call->from->sends)
+            took_slots = true;
     }
-    /* A call that is let through takes slots, and one that is opened again moves its radio. */
-    if ((judged_one && changes > 1) || model->calls->len > calls_before + 1)
+    /* A held call or data that begins now takes slots, and any call that begins moves its radio. */
+    if ((took_slots && changes > 1) || model->calls->len > calls_before + 1)
         model->undecided = true;
     note_starts(model);
 }
