@@ -60,7 +60,9 @@ static void discard(struct hub *hub, struct recording *recording)
 static gpointer holder_of(const struct hub *hub, uint32_t slot)
 {
     const struct session *session = session_at(hub, slot_repeater(slot));
-    return hub_key(hub, session->address ? session->address : (uint64_t)g_str_hash(session->site) << 32);
+    if (session->address)
+        return hub_key(hub, session->address);
+    return hub_key(hub, (uint64_t)g_str_hash(session->site) << 32);
 }
 
 /* A recording is given up only for a caller whose share stays no bigger than the one that it came from. */

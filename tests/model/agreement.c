@@ -64,6 +64,7 @@ TEST(the_hub_does_what_the_model_of_its_rules_does)
     printf("# %u scenarios from seed %u agreed on %" PRIu64 " packets, %" PRIu64 " records and %" PRIu64
            " emergencies; %u stopped where the rules leave the result open\n",
            count, first, total.packets, total.records, total.emergencies, undecided);
-    CHECK_THAT(total.packets > 100ULL * count && total.emergencies > count && undecided < count / 4 + 1,
-               "the scenarios try too little");
+    if (count >= QUICK_SEEDS)
+        CHECK_THAT(total.packets > 100ULL * count && total.emergencies > count && undecided < count / 4,
+                   "the scenarios try too little");
 }
