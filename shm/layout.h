@@ -23,6 +23,8 @@ struct worker_area {
     uint64_t rounds;
     uint64_t departures;    /* changes whenever its driver has sent something */
     uint64_t stalled_since; /* frames have waited since then, and none has left; or 0 */
+    uint64_t refusals;      /* changes whenever the kernel has refused to send a datagram */
+    uint64_t refusal;       /* the last of those: its errno in the upper half, and its peer's address */
     bool link_is_down;      /* of a port that the kernel does not have */
     uint32_t asleep CACHE_ALIGNED;
     struct counters counters CACHE_ALIGNED;
@@ -41,6 +43,7 @@ struct process_status {
 struct host_status {
     uint32_t prefilter; /* an enum xdp_mode */
     uint32_t queues;    /* that have an AF_XDP socket */
+    uint32_t interface; /* its index, or 0 while it is gone */
     uint32_t addresses[HUB_ADDRESSES_MAX];
     uint64_t unreceived;  /* frames that XDP redirected and no worker received */
     struct error trouble; /* why packets do not get through; or empty */

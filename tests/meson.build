@@ -19,6 +19,7 @@ foreach name : [
   'system/mirror',
   'system/floods',
   'system/paths',
+  'system/setups',
   'system/formats',
   'system/http',
   'system/members',

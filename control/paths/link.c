@@ -107,26 +107,41 @@ bool link_look(const char *interface, struct link_facts *facts, struct error *er
     facts->queues = count_channels(probe, interface);
     if (!facts->queues)
         facts->queues = facts->hands_on_xdp ? count_members_queues(probe, facts->index) : 1;
-    list_addresses(interface, facts->addresses);
+    char name[IF_NAMESIZE]; /* addresses are not listed by an alternative name */
+    if (if_indextoname(facts->index, name))
+        list_addresses(name, facts->addresses);
     close(probe);
     return found || complain_of_name(interface, error);
 }
 
-bool address_is_local(uint32_t address)
+struct address_holder address_holder(uint32_t address)
 {
     struct ifaddrs *all = NULL;
-    bool found = false;
+    struct address_holder holder = {""};
     getifaddrs(&all);
-    for (const struct ifaddrs *entry = all; entry && !found; entry = entry->ifa_next)
-        found = address_in(entry->ifa_addr) == address;
+    for (const struct ifaddrs *entry = all; entry && !holder.up; entry = entry->ifa_next) {
+        if (address_in(entry->ifa_addr) == address) {
+            g_strlcpy(holder.name, entry->ifa_name, sizeof(holder.name));
+            holder.up = entry->ifa_flags & IFF_RUNNING;
+        }
+    }
     freeifaddrs(all);
-    return found;
+    return holder;
 }
 
+bool address_is_local(uint32_t address)
+{
+    return address_holder(address).name[0];
+}
+
+/* With ip_nonlocal_bind any address can be bound, but only the machine's own has a route from itself. */
 bool address_can_be_bound(uint32_t address)
 {
+    struct sockaddr_in itself = socket_address(address, 1);
     int probe = datagram_open(address, 0, 0, false);
-    if (probe >= 0)
-        close(probe);
-    return probe >= 0 || errno != EADDRNOTAVAIL;
+    if (probe < 0)
+        return errno != EADDRNOTAVAIL;
+    bool has_route = connect(probe, (struct sockaddr *)&itself, sizeof(itself)) == 0;
+    close(probe);
+    return has_route || address_is_local(address);
 }

@@ -1,6 +1,8 @@
 /* The kernel interface that af_xdp uses: what it is, and whether it is up. */
 #pragma once
 
+#include <net/if.h>
+
 #include "base/error.h"
 #include "shm/limits.h"
 #include "wire/offsets.h"
@@ -18,6 +20,14 @@ struct link_facts {
 };
 
 bool link_look(const char *interface, struct link_facts *facts, struct error *error);
+
+/* The interface that has an address. Its name is empty if there is none. */
+struct address_holder {
+    char name[IF_NAMESIZE];
+    bool up;
+};
+
+struct address_holder address_holder(uint32_t address);
 
 /* Whether some interface of this machine has the address. */
 bool address_is_local(uint32_t address);

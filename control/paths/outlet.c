@@ -5,20 +5,34 @@
 #include "control/paths/link.h"
 #include "shm/errors.h"
 
-static bool interface_is_fit(const char *name, struct error *trouble)
+#define LINK_IS_DOWN "the link of %s is down, so nothing is forwarded by it"
+
+static bool interface_is_fit(const struct hub *hub, struct error *trouble)
 {
     struct link_facts facts;
-    if (!link_look(name, &facts, trouble))
-        return FAIL(trouble, "interface %s is gone, so nothing is forwarded by it until it is back", name);
-    return facts.up || FAIL(trouble, "the link of %s is down, so nothing is forwarded by it", name);
+    char name[IF_NAMESIZE];
+    if (!if_indextoname(PEEK(hub->shm->host.interface), name) || !link_look(name, &facts, trouble))
+        return FAIL(trouble, "interface %s is gone, so nothing is forwarded by it until it is back",
+                    hub->setup.interface);
+    return facts.up || FAIL(trouble, LINK_IS_DOWN, name);
+}
+
+/* The socket driver names no interface, so the one that counts is that of its first address. */
+static bool holder_is_fit(uint32_t address, struct error *trouble)
+{
+    struct address_holder holder = address_holder(address);
+    return !address || !holder.name[0] || holder.up || FAIL(trouble, LINK_IS_DOWN, holder.name);
 }
 
 static bool addresses_are_fit(const struct hub *hub, struct error *trouble)
 {
     const struct setup *setup = &hub->setup;
-    /* Further addresses that the config does not name may come and go, and so may a cluster's first. */
+    /* Any of a cluster's addresses may float, and keepalived gives none to a node that is unwell. */
+    if (setup->floating || setup->driver == DRIVER_DPDK)
+        return true;
+    /* Further addresses that the config does not name may come and go. */
     unsigned count = setup->takes_any_address ? 1 : setup_address_count(setup);
-    for (unsigned i = setup->floating ? 1 : 0; setup->driver != DRIVER_DPDK && i < count; i++) {
+    for (unsigned i = 0; i < count; i++) {
         if (!address_can_be_bound(setup->addresses[i]))
             return FAIL(
                 trouble,
@@ -31,7 +45,9 @@ static bool addresses_are_fit(const struct hub *hub, struct error *trouble)
 
 static bool outlet_is_fit(const struct hub *hub, struct error *trouble)
 {
-    if (hub->setup.driver == DRIVER_AF_XDP && !interface_is_fit(hub->setup.interface, trouble))
+    if (hub->setup.driver == DRIVER_AF_XDP && !interface_is_fit(hub, trouble))
+        return false;
+    if (hub->setup.driver == DRIVER_SOCKET && !holder_is_fit(hub->setup.hub.address, trouble))
         return false;
     if (hub->setup.driver == DRIVER_DPDK && PEEK(hub->shm->workers[0].link_is_down))
         return FAIL(trouble, "the link of the DPDK device is down, so nothing is forwarded");

@@ -1,6 +1,5 @@
 #include "control/paths/paths.h"
 
-#include <net/if.h>
 #include <unistd.h>
 
 #include "base/datagram.h"
@@ -82,7 +81,7 @@ static void look_at_interface(const struct hub *hub)
     if (hub->now < paths->interface_until)
         return;
     paths->interface_until = hub->now + KEPT_FOR / 10;
-    paths->interface = if_nametoindex(hub->setup.interface);
+    paths->interface = PEEK(hub->shm->host.interface);
     netlink_device(paths->kernel, paths->interface, &facts);
     paths->master = facts.master;
 }
@@ -136,7 +135,10 @@ static void nudge(const struct hub *hub, struct known_gateway *gateway)
     if (hub->now < gateway->next_nudge || PEEK(hub->shm->standby))
         return;
     gateway->next_nudge = hub->now + SECOND;
-    sendto(hub->paths->nudger, "", 0, 0, (struct sockaddr *)&to, sizeof(to));
+    /* No route need lead to the gateway itself, so the datagram is told its interface. */
+    uint32_t device = htonl(gateway->key.device);
+    setsockopt(hub->paths->nudger, IPPROTO_IP, IP_UNICAST_IF, &device, sizeof(device));
+    sendto(hub->paths->nudger, "", 0, MSG_DONTROUTE, (struct sockaddr *)&to, sizeof(to));
 }
 
 static union link through_gateway(struct hub *hub, uint32_t index, const struct route_facts *route,

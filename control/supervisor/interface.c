@@ -14,6 +14,7 @@ void interface_publish(const struct resources *resources)
 {
     struct host_status *host = &resources->shm->host;
     POKE(host->prefilter, resources->setup.prefilter);
+    POKE(host->interface, resources->setup.interface_index);
     POKE(host->queues, resources->setup.driver == DRIVER_SOCKET ? 0 : resources->setup.queues);
     for (size_t i = 0; i < HUB_ADDRESSES_MAX; i++)
         POKE(host->addresses[i], resources->setup.addresses[i]);
@@ -48,6 +49,9 @@ static void count_queues(struct resources *resources)
             "%s has %u queues, and those after the first %d go by the kernel's sockets, which is slower; "
             "run `ethtool -L %s combined %u`",
             setup->interface, resources->link.queues, QUEUES_MAX, setup->interface, setup->workers);
+    if (strcmp(setup->interface, resources->wanted_name) != 0)
+        error_set(&note, "%s is now called %s; change `interface` before the hub next starts",
+                  resources->wanted_name, setup->interface);
     set_note(resources, &note);
     interface_publish(resources);
 }
@@ -74,6 +78,7 @@ static bool attach(struct resources *resources, enum xdp_mode wanted, uint64_t p
 bool interface_attach(struct resources *resources, struct error *error)
 {
     resources->wanted_mode = resources->setup.prefilter;
+    g_strlcpy(resources->wanted_name, resources->setup.interface, sizeof(resources->wanted_name));
     return link_look(resources->setup.interface, &resources->link, error) &&
            attach(resources, resources->wanted_mode, PATIENCE, error);
 }
@@ -142,18 +147,31 @@ bool interface_add_addresses(struct resources *resources)
     return added;
 }
 
+/* An interface that is renamed stays the hub's, unless another takes its name. True if the name changes. */
+static bool follow_name(struct resources *resources)
+{
+    char name[IF_NAMESIZE];
+    if (if_nametoindex(resources->wanted_name) || !if_indextoname(resources->link.index, name))
+        g_strlcpy(name, resources->wanted_name, sizeof(name));
+    bool changed = strcmp(name, resources->setup.interface) != 0;
+    g_strlcpy(resources->setup.interface, name, sizeof(resources->setup.interface));
+    return changed;
+}
+
 bool interface_follow(struct resources *resources, uint64_t now)
 {
     struct setup *setup = &resources->setup;
     struct link_facts before = resources->link;
     const struct link_facts *link = &resources->link;
+    bool is_renamed = follow_name(resources);
     link_look(setup->interface, &resources->link, &(struct error){""});
     bool changed = interface_add_addresses(resources);
     bool is_another = link->index != before.index;
-    bool is_reshaped = link->queues != before.queues || memcmp(link->mac, before.mac, MAC_LENGTH) != 0;
+    bool is_reshaped =
+        is_renamed || link->queues != before.queues || memcmp(link->mac, before.mac, MAC_LENGTH) != 0;
     if (is_another) {
-        detach(resources);
         setup->interface_index = link->index;
+        detach(resources);
     }
     if (!link->index)
         return changed || is_another;
@@ -163,7 +181,8 @@ bool interface_follow(struct resources *resources, uint64_t now)
     }
     if (is_reshaped) {
         count_queues(resources);
-        log_info("%s has changed its queues or its MAC address, and is bound again", setup->interface);
+        log_info("%s has changed its name, its queues or its MAC address, and is bound again",
+                 setup->interface);
     }
     return changed || is_reshaped;
 }

@@ -15,9 +15,10 @@ struct resources {
     struct prefilter prefilter;
 
     /* With af_xdp. */
-    struct link_facts link;    /* as it was last seen */
-    enum xdp_mode wanted_mode; /* by the config */
-    uint64_t next_attach;      /* when to try again, while the prefilter is not attached */
+    struct link_facts link;        /* as it was last seen */
+    char wanted_name[IF_NAMESIZE]; /* by the config; the setup has the name that it now has */
+    enum xdp_mode wanted_mode;     /* by the config */
+    uint64_t next_attach;          /* when to try again, while the prefilter is not attached */
 };
 
 /* Works out what the config leaves to this machine, and changes nothing. The address may be missing still. */

@@ -1,0 +1,105 @@
+/* However the host is set up, the hub either relays and is well, or says why not and is unwell. */
+#include "tests/support/rig.h"
+
+#define SITES "hang_time = off\n[site a]\naddress = @0/15\nslot1 = 91\n"
+#define ON_HUB(commands) CHECK_DONE(network_run(rig.lab.hub, &error, commands))
+#define IN_FIELD(commands) CHECK_DONE(network_run(rig.lab.field, &error, commands))
+
+static bool is_healthy(void)
+{
+    return number("status", "healthy") > 0;
+}
+
+static void relays(struct slave *from, struct slave *to)
+{
+    GArray *call = talk(from, CALL(from, 1, .destination = 91));
+    AWAIT(heard_count(to) >= call->len);
+    HEARS(to, call);
+}
+
+/* The socket driver on the veth pair, whose routes and firewall a test may change. */
+static void start_on_sockets(void)
+{
+    prepare("af_xdp", 1);
+    rig.head = "driver = socket\naddress = 198.51.100.1\n";
+    launch(SITES);
+}
+
+/* Hosts that run keepalived or HAProxy often have this setting. */
+TEST(a_missing_address_is_noticed_though_the_kernel_lets_any_address_be_bound)
+{
+    prepare("af_xdp", 1);
+    ON_HUB("echo 1 >/proc/sys/net/ipv4/ip_nonlocal_bind");
+    launch("address = 198.51.100.1\n" SITES);
+    CHECK(is_healthy());
+    ON_HUB("ip address flush dev h0");
+    AWAIT(!is_healthy());
+    CHECK_HOLDS(word("status", "troubles.0"), "198.51.100.1 is no longer an address of this machine");
+    ON_HUB("ip route add local 198.51.100.1 dev lo");
+    AWAIT(is_healthy());
+}
+
+/* keepalived gives no address to a node that is unwell. */
+TEST(a_standby_is_not_unwell_for_lacking_any_of_the_addresses_that_float)
+{
+    prepare("af_xdp", 1);
+    configure("address = 198.51.100.8, 198.51.100.9\nredis = 198.51.100.2:6379\n" SITES);
+    instance_spawn(rig.hub);
+    AWAIT(strstr(hub_log(), "ready at 198.51.100.8"));
+    struct outcome status = shell("mschub status --health --wait 1s -c $CONF");
+    CHECK_THAT(status.status == 0, "%s%s", status.out, status.err);
+}
+
+/* The field's host gets a second MAC address, and drops the hub's frames that come to its first. */
+TEST(a_gateway_in_none_of_the_hosts_subnets_is_found)
+{
+    prepare("af_xdp", 1);
+    need_program("nft");
+    IN_FIELD("ip link add g0 link f0 address 02:00:00:00:00:03 type macvlan; ip link set g0 up;"
+             "ip address add 192.0.2.3/32 dev g0; echo 1 >/proc/sys/net/ipv4/conf/all/arp_ignore;"
+             "nft 'add table ip f; add chain ip f in { type filter hook input priority 0; };"
+             "add rule ip f in iifname f0 ip daddr 198.18.0.0/15 drop'");
+    ON_HUB("ip route change 198.18.0.0/15 via 192.0.2.3 dev h0 onlink");
+    launch(SITES);
+    relays(join(1), join(2));
+}
+
+TEST(an_interface_that_is_renamed_is_still_served_on_xdp)
+{
+    start_on("af_xdp", SITES);
+    struct slave *a = join(1), *b = join(2);
+    pid_t dataplane = instance_pid(rig.hub, "dataplane");
+    ON_HUB("ip link set h0 down; ip link set h0 name wan; ip link set wan up;"
+           "ip route add 198.18.0.0/15 via 198.51.100.2");
+    await_replacement(dataplane);
+    AWAIT(is_healthy());
+    settle(a), settle(b);
+    relays(a, b);
+    CHECK_TEXT(word("repeaters", "0.path"), "xdp");
+    CHECK_HOLDS(word("status", "notes.0"), "h0 is now called wan");
+
+    await_replacement(strike("control", SIGKILL));
+    AWAIT(is_healthy());
+    CHECK(reload(SITES));
+    relays(b, a);
+}
+
+TEST(an_interface_may_be_named_by_an_alternative_name)
+{
+    prepare("af_xdp", 1);
+    ON_HUB("ip link property add dev h0 altname enp1s0");
+    rig.head = "interface = enp1s0\n";
+    launch(SITES);
+    relays(join(1), join(2));
+    CHECK_EQUAL(json_array_size(json_object_get(ask("status", "{}"), "notes")), 0);
+}
+
+TEST(the_socket_driver_is_unwell_while_the_link_of_its_address_is_down)
+{
+    start_on_sockets();
+    IN_FIELD("ip link set f0 down");
+    AWAIT(!is_healthy());
+    CHECK_HOLDS(word("status", "troubles.0"), "the link of h0 is down");
+    IN_FIELD("ip link set f0 up");
+    AWAIT(is_healthy());
+}
