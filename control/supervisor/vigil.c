@@ -1,5 +1,7 @@
 #include "control/supervisor/vigil.h"
 
+#include "base/log.h"
+#include "base/text.h"
 #include "shm/errors.h"
 
 /* By then the frames that the last dataplane took with it have been counted. */
@@ -7,6 +9,10 @@
 
 #define STALL_IS_TROUBLE (500 * MS)
 #define STALL_IS_FATAL (2 * SECOND)
+
+/* Longer than a repeater leaves between keep-alives, each of which tries the way out again. */
+#define QUIET (10 * SECOND)
+#define REFUSAL_LOG_INTERVAL MINUTE
 
 /* True if frames that were redirected to the queue a second ago are missing, and it has received none since.
  */
@@ -50,7 +56,10 @@ static enum remedy look_at_queues(struct vigil *vigil, const struct resources *r
     return remedy;
 }
 
-/* A new dataplane has nothing to send at first, so the trouble stays until a frame has really left. */
+/*
+ * A new dataplane has nothing to send at first, so the trouble stays until a frame has really left. But a
+ * standby, or a worker whose queue has no calls, may never send one, so it also ends after a quiet spell.
+ */
 static enum remedy look_at_workers(struct vigil *vigil, const struct resources *resources,
                                    uint64_t steady_for, struct error *trouble)
 {
@@ -68,6 +77,10 @@ static enum remedy look_at_workers(struct vigil *vigil, const struct resources *
             *worker = (struct worker_vigil){false, PEEK(area->departures)};
         else if (stalled_for >= STALL_IS_TROUBLE && has_link)
             worker->is_stalled = true;
+        if (since)
+            worker->last_waited = clock_now();
+        else if (elapsed(clock_now(), worker->last_waited) > QUIET)
+            worker->is_stalled = false;
         if (worker->is_stalled)
             error_set(trouble, "the frames that worker %u sends to %s do not leave", index, port);
         if (worker->is_stalled && stalled_for >= STALL_IS_FATAL && has_link)
@@ -76,10 +89,47 @@ static enum remedy look_at_workers(struct vigil *vigil, const struct resources *
     return remedy;
 }
 
+static void describe_refusal(uint64_t refusal, struct error *text)
+{
+    int cause = (int)(refusal >> 32);
+    error_set(text, "the kernel will not send to %s: %s; see %s", address_text((uint32_t)refusal).text,
+              strerror(cause), cause == EPERM ? "the host's firewall" : "`ip route get` for that address");
+}
+
+/* One peer that cannot be reached is only logged. No new dataplane would help, so there is no remedy. */
+static void look_at_refusals(struct refusal_vigil *vigil, const struct resources *resources,
+                             struct error *trouble)
+{
+    uint64_t now = clock_now();
+    uint64_t sent = 0;
+    for (unsigned index = 0; index < resources->setup.workers; index++) {
+        const struct worker_area *area = &resources->shm->workers[index];
+        uint64_t refusals = ACQUIRE(area->refusals);
+        sent += PEEK(area->counters.counts[COUNTER_TX]);
+        if (refusals != vigil->refusals[index]) {
+            vigil->refusals[index] = refusals;
+            vigil->last_refused = now;
+            describe_refusal(PEEK(area->refusal), &vigil->last);
+        }
+    }
+    if (sent != vigil->sent)
+        vigil->last_sent = now;
+    vigil->sent = sent;
+    if (vigil->last_refused == now && now >= vigil->next_log) {
+        vigil->next_log = now + REFUSAL_LOG_INTERVAL;
+        log_warning("%s", vigil->last.text);
+    }
+    bool is_refused = vigil->last_refused && now - vigil->last_refused < QUIET;
+    bool is_sending = sent && (now - vigil->last_sent < QUIET || vigil->last_sent >= vigil->last_refused);
+    if (is_refused && !is_sending)
+        error_set(trouble, "nothing leaves, and %s", vigil->last.text);
+}
+
 enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
                        struct error *cause)
 {
     *cause = (struct error){""};
+    look_at_refusals(&vigil->refusal, resources, cause);
     enum remedy remedy = look_at_workers(vigil, resources, steady_for, cause);
     if (resources->setup.driver == DRIVER_AF_XDP) {
         enum remedy for_queues = look_at_queues(vigil, resources, steady_for, cause);

@@ -13,8 +13,14 @@ struct vigil {
     } queues[QUEUES_MAX];
     struct worker_vigil {
         bool is_stalled;
-        uint64_t departures; /* when it stalled */
+        uint64_t departures;  /* when it stalled */
+        uint64_t last_waited; /* when it was last seen with frames that had not left */
     } workers[WORKERS_MAX];
+    struct refusal_vigil {
+        uint64_t refusals[WORKERS_MAX], sent; /* at the last look */
+        uint64_t last_refused, last_sent, next_log;
+        struct error last;
+    } refusal;
 };
 
 enum remedy {

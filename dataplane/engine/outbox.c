@@ -11,6 +11,10 @@ unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned coun
     if (UNLIKELY(io->lost)) {
         count_drop(engine, DROP_TX_FULL, io->lost);
         io->lost = 0;
+        if (io->refusal) {
+            POKE(engine->area->refusal, io->refusal);
+            PUBLISH(engine->area->refusals, PEEK(engine->area->refusals) + 1);
+        }
     }
     outbox->in_flight = true;
     return taken;

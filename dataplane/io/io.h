@@ -30,6 +30,7 @@ struct io {
 
     uint64_t departures; /* goes up whenever frames are known to have left */
     unsigned lost;       /* frames that it took and could not send. The caller resets it */
+    uint64_t refusal;    /* why the kernel would not send one of those, as in a worker_area; or 0 */
     uint8_t mac[MAC_LENGTH];
     bool is_host;      /* no kernel stands behind the port to answer ARP and ping */
     bool is_detour;    /* it is the kernel's sockets, in a hub whose driver is af_xdp */

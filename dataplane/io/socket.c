@@ -91,6 +91,8 @@ static unsigned send_run(struct io *io, int socket, struct mmsghdr *messages, un
         } else if (errno == EAGAIN) {
             break;
         } else {
+            const struct sockaddr_in *peer = messages[next].msg_hdr.msg_name;
+            io->refusal = (uint64_t)errno << 32 | ntohl(peer->sin_addr.s_addr);
             next++; /* one peer with no route must not cost the others their copy */
             io->lost++;
         }

@@ -138,6 +138,23 @@ TEST(a_worker_whose_frames_do_not_leave_is_unwell_and_is_replaced)
     AWAIT(is_healthy());
 }
 
+/* A cluster's standby sends nothing, and nor does a worker whose queue has no calls. */
+TEST(a_stall_is_forgotten_when_the_next_dataplane_has_nothing_to_send)
+{
+    begin();
+    pid_t dataplane = instance_pid(rig.hub, "dataplane");
+    rig.sim->keepalive_interval = rig.sim->patience = HOUR;
+    settle(a), settle(b);
+    a->due = b->due = clock_now() + HOUR;
+    nic->stalled = true;
+    slave_keep_alive(a, PORT_SERVICE);
+    await_replacement(dataplane);
+    nic->stalled = false;
+    nic->sent = 0;
+    AWAIT(is_healthy());
+    CHECK_EQUAL(nic->sent, 0);
+}
+
 TEST(an_idle_hub_takes_its_buffers_back_and_stays_well)
 {
     begin();

@@ -103,3 +103,46 @@ TEST(the_socket_driver_is_unwell_while_the_link_of_its_address_is_down)
     IN_FIELD("ip link set f0 up");
     AWAIT(is_healthy());
 }
+
+static void is_unwell_until(const char *remedy, const char *cause)
+{
+    struct slave *a = add(SLAVE_PLAIN, 1, 310001);
+    slave_start(a);
+    AWAIT(!is_healthy());
+    CHECK_HOLDS(word("status", "troubles.0"), cause);
+    CHECK_HOLDS(word("status", "troubles.0"), address_of(1));
+    CHECK_DONE(network_run(rig.lab.hub, &error, "%s", remedy));
+    struct slave *b = join(2), *c = join(3);
+    AWAIT(is_healthy());
+    relays(b, c);
+    CHECK_EQUAL(number("status", "dataplane.restarts"), 0);
+}
+
+TEST(a_hub_whose_firewall_lets_no_answer_out_says_so)
+{
+    need_program("nft");
+    start_on_sockets();
+    ON_HUB("nft 'add table ip f; add chain ip f out { type filter hook output priority 0; policy drop; }'");
+    is_unwell_until("nft delete table ip f", "firewall");
+}
+
+TEST(a_hub_with_no_route_back_says_so)
+{
+    start_on_sockets();
+    ON_HUB("ip route delete 198.18.0.0/15");
+    is_unwell_until("ip route add 198.18.0.0/15 via 198.51.100.2", "ip route get");
+}
+
+TEST(one_repeater_with_no_route_back_is_named_and_does_not_make_the_hub_unwell)
+{
+    start_on_sockets();
+    CHECK_DONE(network_run(rig.lab.hub, &error, "ip route add unreachable %s", address_of(3)));
+    struct slave *a = join(1), *b = join(2);
+    slave_start(add(SLAVE_PLAIN, 3, 310003));
+    AWAIT(strstr(hub_log(), text_of("the kernel will not send to %s", address_of(3))));
+    for (unsigned look = 0; look < 15; look++) {
+        pass(100 * MS);
+        CHECK(is_healthy());
+    }
+    relays(a, b);
+}
