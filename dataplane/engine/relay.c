@@ -211,7 +211,8 @@ static enum drop start_call(struct engine *engine, struct slot_in *in, const str
         call_end(engine, in, ENDING_SUPERSEDED);
     if (in->call.token)
         call_report_end(engine, in, ENDING_SUPERSEDED);
-    struct slot_in was = *in;
+    /* Not the whole slot, since other workers try its `keeper`. */
+    struct slot_in was = {.call = in->call, .superframe = in->superframe, .beat = in->beat};
     open_with(engine, in, packet, target);
     enum drop reason = relay_next(engine, in, packet);
     if (was.call.token)
