@@ -27,7 +27,9 @@ TEST(dpdk_over_uio_on_e1000e)
 TEST(dpdk_says_why_it_cannot_start)
 {
     begin_with(IOMMU_ABSENT, "new");
-    CHECK_HOLDS(refusal(DPDK_KEYS E1000E_SLOT), "the kernel's driver e1000e");
+    const char *unbound = refusal(DPDK_KEYS E1000E_SLOT);
+    CHECK_HOLDS(unbound, "Driver cannot attach the device"); /* which is not DPDK's last line */
+    CHECK_HOLDS(unbound, "the kernel's driver e1000e");
     bind_nic(VMXNET3_SLOT, "uio_pci_generic");
     CHECK_HOLDS(refusal(DPDK_KEYS VMXNET3_SLOT), "needs hugepages");
     reserve_hugepages();
