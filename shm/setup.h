@@ -58,6 +58,15 @@ static inline unsigned setup_address_count(const struct setup *setup)
     return count;
 }
 
+static inline bool setup_serves(const struct setup *setup, uint32_t address)
+{
+    for (size_t i = 0; i < HUB_ADDRESSES_MAX; i++) {
+        if (setup->addresses[i] == address)
+            return true;
+    }
+    return false;
+}
+
 enum signal_type {
     SIGNAL_READY,   /* from a child: the dataplane is warm, or control has published its tables */
     SIGNAL_GO,      /* to a warm dataplane: take the port; and again: forward. To the bridge: forward */

@@ -190,13 +190,26 @@ void records_write(const struct hub *hub, GByteArray *out)
     }
 }
 
+/* The address of the hub that the repeater writes to. */
+static uint32_t address_written_to(const struct stored_session *stored)
+{
+    union link link = stored->session.link;
+    uint32_t address = stored->driver || link_is_by_kernel(link) ? link_local_address(link) : 0;
+    return address ? address : stored->hub.address;
+}
+
+static bool first_address_has_changed(const struct hub *hub, const struct stored_session *stored)
+{
+    return stored->hub.address && hub->setup.hub.address && stored->hub.address != hub->setup.hub.address;
+}
+
 /* What the repeater still believes of the hub that is no longer so; or NULL. */
 static const char *outdated(const struct hub *hub, const struct stored_session *stored)
 {
     const struct hub_address *own = &hub->setup.hub;
     if (memcmp(stored->hub.ports, own->ports, sizeof(own->ports)) != 0)
         return "had other ports";
-    if (stored->hub.address && own->address && stored->hub.address != own->address)
+    if (first_address_has_changed(hub, stored) && !setup_serves(&hub->setup, address_written_to(stored)))
         return "had another address";
     return stored->session.device && hub->config->topology != TOPOLOGY_MESH ? "was the master of a mesh"
                                                                             : NULL;
@@ -220,10 +233,14 @@ static bool tidy_session(struct hub *hub, struct stored_session *stored)
     session->kind = SESSION_REPEATER;
     session->link.flags &= LINK_TAGGED | VLAN_ID_MASK;
     session->framing &= session->framing & LINK_HMTP ? LINK_HMTP | LINK_VIA_NETWORKING : 0;
+    uint32_t written_to = address_written_to(stored);
     /* Until its next keep-alive. A socket needs no more than the repeater's address. */
     if (stored->driver != (hub->setup.driver == DRIVER_SOCKET) ||
         (link_is_by_kernel(session->link) && hub->setup.driver == DRIVER_DPDK))
         session->link = hub->setup.driver == DRIVER_SOCKET ? (union link){0} : unknown_link;
+    /* XDP would answer from the first address, which need not be the one that it writes to. */
+    if (first_address_has_changed(hub, stored) && hub->setup.driver == DRIVER_AF_XDP)
+        session->link = link_by_kernel(written_to, DETOUR_OTHER_ADDRESS);
     session->device =
         hub->config->topology == TOPOLOGY_MESH && session->device ? session->device : mesh_free_number(hub);
     return good;

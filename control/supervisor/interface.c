@@ -118,11 +118,15 @@ static bool attach_again(struct resources *resources, uint64_t now)
     return false;
 }
 
-static bool is_served(const struct setup *setup, uint32_t address)
+/* Gives up a further address that the machine no longer has. False if there is none. */
+static bool forget_an_address(struct resources *resources)
 {
-    for (size_t i = 0; i < HUB_ADDRESSES_MAX; i++) {
-        if (setup->addresses[i] == address)
+    unsigned last = setup_address_count(&resources->setup) - 1;
+    for (unsigned place = 1; place <= last; place++) {
+        if (!address_is_local(resources->setup.addresses[place])) {
+            resources_close_address(resources, place);
             return true;
+        }
     }
     return false;
 }
@@ -130,21 +134,25 @@ static bool is_served(const struct setup *setup, uint32_t address)
 bool interface_add_addresses(struct resources *resources)
 {
     struct setup *setup = &resources->setup;
-    bool added = false;
+    bool changed = false;
     for (size_t i = 0; setup->takes_any_address && i < HUB_ADDRESSES_MAX && resources->link.addresses[i];
          i++) {
         uint32_t address = resources->link.addresses[i];
+        if (setup_serves(setup, address))
+            continue;
+        if (setup_address_count(setup) == HUB_ADDRESSES_MAX)
+            changed |= forget_an_address(resources);
         unsigned place = setup_address_count(setup);
         /* Another program may have the ports at a further address, which is then not the hub's. */
-        if (is_served(setup, address) || place == HUB_ADDRESSES_MAX ||
+        if (place == HUB_ADDRESSES_MAX ||
             !resources_open_address(resources, place, address, 0, &(struct error){""}))
             continue;
         log_info("also serving %s of %s, by the kernel's sockets", address_text(address).text,
                  setup->interface);
-        added = true;
+        changed = true;
     }
     interface_publish(resources);
-    return added;
+    return changed;
 }
 
 /* An interface that is renamed stays the hub's, unless another takes its name. True if the name changes. */

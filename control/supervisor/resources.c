@@ -166,6 +166,20 @@ bool resources_open_address(struct resources *resources, unsigned place, uint32_
     return true;
 }
 
+void resources_close_address(struct resources *resources, unsigned place)
+{
+    unsigned last = setup_address_count(&resources->setup) - 1;
+    int *sockets = &resources->descriptors[FD_SOCKETS + place * PORT_COUNT];
+    int *last_sockets = &resources->descriptors[FD_SOCKETS + last * PORT_COUNT];
+    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        close(sockets[port]);
+        sockets[port] = last_sockets[port];
+        last_sockets[port] = -1;
+    }
+    resources->setup.addresses[place] = resources->setup.addresses[last];
+    resources->setup.addresses[last] = 0;
+}
+
 static bool open_prefilter(struct resources *resources, const struct config *config, struct error *error)
 {
     struct prefilter *prefilter = &resources->prefilter;

@@ -39,5 +39,8 @@ int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, 
 bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,
                             struct error *error);
 
+/* Closes the sockets of a further address, whose place the last one takes. */
+void resources_close_address(struct resources *resources, unsigned place);
+
 /* Throws away what waits in the kernel's sockets, unread. */
 void resources_drain(const struct resources *resources);

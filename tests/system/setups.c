@@ -146,3 +146,44 @@ TEST(one_repeater_with_no_route_back_is_named_and_does_not_make_the_hub_unwell)
     }
     relays(a, b);
 }
+
+static struct slave *join_at(unsigned number, uint32_t hub_address)
+{
+    struct slave *slave = add(SLAVE_PLAIN, number, 310000 + number);
+    slave->master_address = hub_address;
+    bring_up(slave);
+    return slave;
+}
+
+TEST(repeaters_stay_registered_when_their_address_of_the_hub_becomes_its_first_or_ceases_to_be)
+{
+    prepare("af_xdp", 1);
+    ON_HUB("echo 1 >/proc/sys/net/ipv4/conf/h0/promote_secondaries; ip address add 198.51.100.9/24 dev h0");
+    launch(SITES);
+    struct slave *a = join_at(1, LAB_HUB_ADDRESS + 8), *b = join_at(2, LAB_HUB_ADDRESS + 8);
+    join(3);
+    ON_HUB("ip address delete 198.51.100.1/24 dev h0");
+    AWAIT(strstr(hub_log(), "forwarding at 198.51.100.9"));
+    CHECK_DONE(instance_await(rig.hub, &error));
+    CHECK_EQUAL(rows("repeaters"), 2);
+    relays(a, b);
+    settle(b);
+    CHECK_TEXT(word("repeaters", "0.path"), "xdp");
+
+    CHECK_EQUAL(instance_stop(rig.hub, SIGTERM), 0);
+    ON_HUB("ip address add 198.51.100.7/24 dev h0");
+    launch("address = 198.51.100.7, 198.51.100.9\n" SITES);
+    relays(a, b);
+    CHECK_EQUAL(a->registrations + b->registrations, 2);
+}
+
+TEST(further_addresses_that_have_gone_make_room_for_new_ones)
+{
+    prepare("af_xdp", 1);
+    ON_HUB("for n in 11 12 13 14 15 16 17; do ip address add 198.51.100.$n/32 dev h0; done");
+    launch(SITES);
+    pid_t dataplane = instance_pid(rig.hub, "dataplane");
+    ON_HUB("ip address delete 198.51.100.12/32 dev h0; ip address add 198.51.100.9/32 dev h0");
+    await_replacement(dataplane);
+    relays(join_at(1, LAB_HUB_ADDRESS + 8), join_at(2, LAB_HUB_ADDRESS + 16));
+}
