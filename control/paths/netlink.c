@@ -4,6 +4,7 @@
 #include <libmnl/libmnl.h>
 #include <linux/if_link.h>
 #include <linux/rtnetlink.h>
+#include <net/if.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -92,6 +93,7 @@ bool netlink_device(struct mnl_socket *socket, unsigned index, struct device_fac
         return false;
     *facts = (struct device_facts){number_in(&reply.attributes, IFLA_MASTER),
                                    .receive_queues = number_in(&reply.attributes, IFLA_NUM_RX_QUEUES)};
+    facts->up = ((const struct ifinfomsg *)reply.head)->ifi_flags & IFF_RUNNING;
     struct attributes info = nested_in(reply.attributes.by_type[IFLA_LINKINFO]);
     const struct nlattr *kind = info.by_type[IFLA_INFO_KIND];
     if (!kind || strcmp(mnl_attr_get_str(kind), "vlan") != 0)

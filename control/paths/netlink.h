@@ -17,6 +17,7 @@ struct device_facts {
     unsigned parent;         /* of a VLAN, or 0 */
     uint16_t vlan;           /* its ID */
     unsigned receive_queues; /* the most that it can have */
+    bool up;                 /* with a carrier */
 };
 
 bool netlink_device(struct mnl_socket *socket, unsigned index, struct device_facts *facts);

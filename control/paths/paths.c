@@ -89,7 +89,7 @@ static void look_at_interface(const struct hub *hub)
 static void look_up_route(const struct hub *hub, struct known_route *route)
 {
     struct paths *paths = hub->paths;
-    struct device_facts device;
+    struct device_facts device = {0};
     if (!netlink_route(paths->kernel, hub->setup.hub.address, route->address, &route->facts))
         return;
     look_at_interface(hub);
@@ -99,7 +99,8 @@ static void look_up_route(const struct hub *hub, struct known_route *route)
                device.parent == paths->interface) {
         route->way = WAY_OWN;
         route->tag = LINK_TAGGED | (device.vlan & VLAN_ID_MASK);
-    } else if (!netlink_route_is_default(paths->kernel, hub->setup.hub.address, route->address)) {
+    } else if (device.up &&
+               !netlink_route_is_default(paths->kernel, hub->setup.hub.address, route->address)) {
         /* A machine with a second NIC for its management often has its default route there. */
         route->way = WAY_OTHER;
     }

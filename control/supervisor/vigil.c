@@ -1,5 +1,8 @@
 #include "control/supervisor/vigil.h"
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+
 #include "base/log.h"
 #include "base/text.h"
 #include "shm/errors.h"
@@ -125,10 +128,33 @@ static void look_at_refusals(struct refusal_vigil *vigil, const struct resources
         error_set(trouble, "nothing leaves, and %s", vigil->last.text);
 }
 
+/*
+ * A stalled link drops from its queue long before a socket's buffer is full, so a worker sees nothing of it.
+ * What waits for a neighbour that does not answer is let go after three seconds.
+ */
+static void look_at_sockets(struct socket_vigil *vigil, const struct resources *resources,
+                            struct error *trouble)
+{
+    uint64_t now = clock_now();
+    uint64_t unsent = 0;
+    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        int bytes = 0;
+        ioctl(resources->descriptors[FD_SOCKETS + port], SIOCOUTQ, &bytes);
+        unsent += (unsigned)bytes;
+    }
+    if (!vigil->unsent || unsent < vigil->unsent)
+        vigil->last_moved = now;
+    vigil->unsent = unsent;
+    if (now - vigil->last_moved > QUIET)
+        error_set(trouble, "datagrams that the hub has sent stay in the kernel; see `tc -s qdisc`");
+}
+
 enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
                        struct error *cause)
 {
     *cause = (struct error){""};
+    if (resources->setup.driver == DRIVER_SOCKET)
+        look_at_sockets(&vigil->sockets, resources, cause);
     look_at_refusals(&vigil->refusal, resources, cause);
     enum remedy remedy = look_at_workers(vigil, resources, steady_for, cause);
     if (resources->setup.driver == DRIVER_AF_XDP) {

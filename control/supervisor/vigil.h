@@ -21,6 +21,10 @@ struct vigil {
         uint64_t last_refused, last_sent, next_log;
         struct error last;
     } refusal;
+    struct socket_vigil {
+        uint64_t unsent; /* bytes, at the last look */
+        uint64_t last_moved;
+    } sockets;
 };
 
 enum remedy {

@@ -187,3 +187,33 @@ TEST(further_addresses_that_have_gone_make_room_for_new_ones)
     await_replacement(dataplane);
     relays(join_at(1, LAB_HUB_ADDRESS + 8), join_at(2, LAB_HUB_ADDRESS + 16));
 }
+
+TEST(a_route_back_by_a_link_that_is_down_is_not_followed)
+{
+    prepare("af_xdp", 1);
+    CHECK_DONE(network_join(rig.lab.hub, "h1", rig.lab.field, "f1", 1, &error));
+    ON_HUB("ip address add 203.0.113.1/24 dev h1; ip rule add from 198.51.100.1 table 7;"
+           "ip route add default via 203.0.113.2 table 7");
+    IN_FIELD("ip link set f1 down");
+    launch(SITES);
+    relays(join(1), join(2));
+    CHECK_TEXT(word("repeaters", "0.path"), "xdp");
+}
+
+TEST(the_socket_driver_is_unwell_while_its_datagrams_stay_in_the_kernel)
+{
+    need_program("tc");
+    start_on_sockets();
+    struct slave *a = join(1), *b = join(2);
+    ON_HUB("tc qdisc add dev h0 root tbf rate 8bit burst 200 limit 100000");
+    GArray *call = CALL(a, 1, .destination = 91);
+    for (guint i = 0; i < call->len; i++)
+        slave_send_packet(a, packet_at(call, i));
+    AWAIT(!is_healthy());
+    CHECK_HOLDS(word("status", "troubles.0"), "tc -s qdisc");
+    ON_HUB("tc qdisc delete dev h0 root");
+    AWAIT(is_healthy());
+    heard(b);
+    relays(b, a);
+    CHECK_EQUAL(number("status", "dataplane.restarts"), 0);
+}
