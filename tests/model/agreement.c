@@ -55,7 +55,8 @@ TEST(the_hub_does_what_the_model_of_its_rules_does)
         if (difference)
             show_failure(first + count, &scenario);
         g_array_unref(scenario.steps);
-        CHECK_THAT(!difference, "the hub and the model differ; MSCHUB_MODEL_SEED=%u starts there", first + count);
+        CHECK_THAT(!difference, "the hub and the model differ; MSCHUB_MODEL_SEED=%u starts there",
+                   first + count);
         undecided += result.undecided;
         total.packets += result.packets;
         total.records += result.records;

@@ -27,11 +27,10 @@ void announce_emergency(struct model *model, const struct call *call)
     if (!news)
         return;
     *known = (struct emergency_model){true, false, site, model->now, model->now};
-    g_autofree char *line =
-        g_strdup_printf("%s from %u at %s to %u/%u, refused %s", alarm ? "alarm" : "call", call->source,
-                        name_of_site(site), call->route.slot + 1,
-                        call->route.talkgroup ? call->route.talkgroup : call->destination,
-                        call->route.refusal ? call->route.refusal : "-");
+    g_autofree char *line = g_strdup_printf("%s from %u at %s to %u/%u, refused %s", alarm ? "alarm" : "call",
+                                            call->source, name_of_site(site), call->route.slot + 1,
+                                            call->route.talkgroup ? call->route.talkgroup : call->destination,
+                                            call->route.refusal ? call->route.refusal : "-");
     model->witness.on_line(model->witness.context, "emergency", line);
 }
 

@@ -84,8 +84,8 @@ GArray *bursts_through_link(const GArray *bursts, const struct faults *faults, u
     for (guint i = 0; i < bursts->len; i++) {
         struct timed_burst next = {tick + (count - 1) * TICKS_PER_BURST, count - 1,
                                    g_array_index(bursts, struct burst, i)};
-        bool lost = faults->lost_from && count >= faults->lost_from &&
-                    count < faults->lost_from + faults->lost_count;
+        bool lost =
+            faults->lost_from && count >= faults->lost_from && count < faults->lost_from + faults->lost_count;
         bool late = count == faults->late;
         bool repeated = count == faults->repeated && !late && !is_sync(&next.burst);
         if (!is_sync(&next.burst))

@@ -62,7 +62,8 @@ static void write_heading(GString *text, unsigned number, const struct scenario_
                                FIRST_DESK_ID + number - REPEATER_SITES);
     } else if (kind_of_site(number) == TRUNK) {
         g_string_append_printf(
-            text, "[trunk %s]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 3101\nkey = secret\n",
+            text,
+            "[trunk %s]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 3101\nkey = secret\n",
             name, ports->trunks, ports->far_ends[number - REPEATER_SITES - DESKS]);
     } else {
         unsigned last = number == REPEATER_SITES - 1 ? REPEATERS - 1 : number;
@@ -152,9 +153,9 @@ static void write_plan(GString *text, const struct speech_plan *plan)
 {
     static const char *const contents[] = {"voice", "a text", "a CSBK", "an alarm"};
     const struct faults *faults = &plan->faults;
-    g_string_append_printf(text, ": %s from %u to %s %u, of length %u, with words %u", contents[plan->content],
-                           plan->source, plan->group ? "group" : "radio", plan->destination, plan->length,
-                           plan->words);
+    g_string_append_printf(text, ": %s from %u to %s %u, of length %u, with words %u",
+                           contents[plan->content], plan->source, plan->group ? "group" : "radio",
+                           plan->destination, plan->length, plan->words);
     if (plan->emergency)
         g_string_append(text, ", an emergency");
     if (plan->silent_bursts)
@@ -179,8 +180,17 @@ static void write_plan(GString *text, const struct speech_plan *plan)
 static void write_step(GString *text, const struct step *step, unsigned workers)
 {
     static const char *const kinds[] = {
-        "calls",       "echoes", "joins",        "leaves",        "reload", "has its call dropped",
-        "has its dynamic talkgroups dropped", "acknowledge", "cancel", "kill control", "kill the dataplane",
+        "calls",
+        "echoes",
+        "joins",
+        "leaves",
+        "reload",
+        "has its call dropped",
+        "has its dynamic talkgroups dropped",
+        "acknowledge",
+        "cancel",
+        "kill control",
+        "kill the dataplane",
     };
     g_string_append_printf(text, "\n  tick %u: ", step->tick);
     if (step->kind == STEP_JOIN || step->kind == STEP_LEAVE)

@@ -6,7 +6,7 @@
 
 /* A packet as it reached a station, or a line about a record or an emergency. */
 struct entry {
-    char topic[32];  /* entries of one topic come in order */
+    char topic[32]; /* entries of one topic come in order */
     char line[224];
     struct packet packet; /* a dispatcher's or a trunk's has only the burst filled in */
     bool in_any_order;

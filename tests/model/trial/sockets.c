@@ -28,7 +28,8 @@ void desk_open(struct stage *stage, unsigned station)
     /* Thousands of trials would otherwise leave the machine no free port. */
     setsockopt(desk->socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = true}, sizeof(struct linger));
     CHECK(connect(desk->socket, (struct sockaddr *)&address, sizeof(address)) == 0);
-    send_frame(stage, station, (struct ph_frame){PH_LOGIN, .payload = (const uint8_t *)key, .length = strlen(key)});
+    send_frame(stage, station,
+               (struct ph_frame){PH_LOGIN, .payload = (const uint8_t *)key, .length = strlen(key)});
 }
 
 void desk_close(struct stage *stage, unsigned station)
@@ -66,7 +67,8 @@ void desk_talk(const struct stage *stage, unsigned station, const GArray *bursts
         if (packet_is_voice_burst(&packet))
             send_frame(stage, station, frame);
     }
-    send_frame(stage, station, (struct ph_frame){PH_PTT_RELEASE, frame.slot, .destination = frame.destination});
+    send_frame(stage, station,
+               (struct ph_frame){PH_PTT_RELEASE, frame.slot, .destination = frame.destination});
 }
 
 static void enter(const struct stage *stage, const struct relayed *relayed)
@@ -106,18 +108,19 @@ static void collect_at_desk(struct stage *stage, unsigned station)
     }
 }
 
-void far_end_send_burst(const struct stage *stage, unsigned station, const struct burst *burst, uint32_t stream,
-                        uint8_t sequence)
+void far_end_send_burst(const struct stage *stage, unsigned station, const struct burst *burst,
+                        uint32_t stream, uint8_t sequence)
 {
     struct packet packet = burst_render(burst);
-    struct obp_packet sent = {sequence, burst->source,  burst->destination,  3101,
-                              stream,   burst->slot,    !burst->group,       packet_type(&packet)};
+    struct obp_packet sent = {sequence, burst->source, burst->destination, 3101,
+                              stream,   burst->slot,   !burst->group,      packet_type(&packet)};
     struct sockaddr_in to = socket_address(INADDR_LOOPBACK, stage->ports.trunks);
     uint8_t bytes[OBP_LENGTH];
     packet_read_burst(&packet, sent.burst);
     obp_write(bytes, &sent);
     HMAC(EVP_sha1(), key, (int)strlen(key), bytes, OBP_BODY, bytes + OBP_BODY, NULL);
-    sendto(stage->far_ends[station - FIRST_TRUNK], bytes, sizeof(bytes), 0, (struct sockaddr *)&to, sizeof(to));
+    sendto(stage->far_ends[station - FIRST_TRUNK], bytes, sizeof(bytes), 0, (struct sockaddr *)&to,
+           sizeof(to));
 }
 
 static void collect_at_far_end(const struct stage *stage, unsigned station)
@@ -126,7 +129,8 @@ static void collect_at_far_end(const struct stage *stage, unsigned station)
     struct obp_packet got;
     while (recv(stage->far_ends[station - FIRST_TRUNK], bytes, sizeof(bytes), 0) == sizeof(bytes)) {
         CHECK(obp_read(bytes, &got));
-        enter(stage, &(struct relayed){station, 0, got.type, got.source, got.destination, !got.private, got.burst});
+        enter(stage,
+              &(struct relayed){station, 0, got.type, got.source, got.destination, !got.private, got.burst});
     }
 }
 

@@ -37,8 +37,8 @@ static char *line_of_record(const json_t *event)
         "ended by %s",
         text_in(event, "site"), number_in(event, "slot"), number_in(event, "source"), text_in(event, "type"),
         number_in(event, "destination"), text_in(event, "kind"),
-        json_is_true(json_object_get(event, "emergency")) ? " emergency" : "", number_in(event, "network_slot"),
-        number_in(event, "network_talkgroup"), number_in(event, "packets"),
+        json_is_true(json_object_get(event, "emergency")) ? " emergency" : "",
+        number_in(event, "network_slot"), number_in(event, "network_talkgroup"), number_in(event, "packets"),
         lround(1000 * json_number_value(json_object_get(event, "duration_s"))), number_in(event, "listeners"),
         text_in(event, "refused"), text_in(event, "unheard"), text_in(event, "ended_by"));
 }
@@ -66,7 +66,8 @@ static void on_event(void *context, json_t *event)
     if (!strcmp(name, "emergency"))
         enter_line(stage, "emergency", line_of_emergency(event));
     for (unsigned trunk = 0; trunk < TRUNKS; trunk++) {
-        if (!strcmp(name, "call_start") && !strcmp(text_in(event, "site"), name_of_station(FIRST_TRUNK + trunk)))
+        if (!strcmp(name, "call_start") &&
+            !strcmp(text_in(event, "site"), name_of_station(FIRST_TRUNK + trunk)))
             stage->calls_begun[trunk]++;
     }
 }

@@ -45,6 +45,6 @@ void desk_open(struct stage *stage, unsigned station);
 void desk_close(struct stage *stage, unsigned station);
 void desks_keep_alive(const struct stage *stage);
 void desk_talk(const struct stage *stage, unsigned station, const GArray *bursts);
-void far_end_send_burst(const struct stage *stage, unsigned station, const struct burst *burst, uint32_t stream,
-                        uint8_t sequence);
+void far_end_send_burst(const struct stage *stage, unsigned station, const struct burst *burst,
+                        uint32_t stream, uint8_t sequence);
 void sockets_collect(struct stage *stage);

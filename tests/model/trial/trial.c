@@ -82,7 +82,8 @@ static bool any_local_is_sending(const struct trial *trial)
     return false;
 }
 
-/* What control was playing is lost with it, as docs/reliability.md says. So it is killed between such calls. */
+/* What control was playing is lost with it, as docs/reliability.md says. So it is killed between such calls.
+ */
 static void kill_control(struct trial *trial)
 {
     if (any_local_is_sending(trial))
@@ -199,8 +200,8 @@ struct trial_result trial_run(const struct scenario *scenario)
     trial.start = trial.stage->memory->now + SECOND;
     play(&trial, scenario);
 
-    struct trial_result result = {trial.difference, trial.undecided, trial.ledger.packets, trial.ledger.records,
-                                  trial.ledger.emergencies};
+    struct trial_result result = {trial.difference, trial.undecided, trial.ledger.packets,
+                                  trial.ledger.records, trial.ledger.emergencies};
     stage_free(trial.stage);
     model_free(trial.model);
     for (unsigned i = 0; i < 2 * STATIONS; i++) {
