@@ -43,7 +43,7 @@ static void seed_content(void)
                       0);
         seed_payload(call.format, call.service, call.coding, call.bytes, call.length);
     }
-    for (uint8_t coding = 0; coding <= SHORT_UTF32LE; coding++) {
+    for (unsigned coding = 0; coding <= SHORT_UTF32LE; coding++) {
         seed_payload(FORMAT_SHORT, SAP_SHORT, coding, "\0\1h\0i\0", 6);
         seed_payload(FORMAT_UDT, 0, coding, "p\0\0\0h\0i\0\0\0", 10);
         seed_payload(FORMAT_UNCONFIRMED, SAP_PROPRIETARY, 0,

@@ -90,7 +90,8 @@ static void *play(void *argument)
 
 static void open_settings(void)
 {
-    int file = open(getenv("MSCHUB_NIC"), O_RDWR | O_CLOEXEC);
+    const char *path = getenv("MSCHUB_NIC");
+    int file = open(path ? path : "", O_RDWR | O_CLOEXEC);
     settings = real_mmap(NULL, sizeof(*settings), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     close(file);
 }
@@ -103,6 +104,7 @@ static int open_cable(void)
     return cable;
 }
 
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's own names are reserved
 int setsockopt(int socket, int level, int name, const void *value, socklen_t length)
 {
     if (level == SOL_XDP && name == XDP_UMEM_REG) {
@@ -145,3 +147,4 @@ void *mmap(void *at, size_t length, int protection, int flags, int descriptor, o
 {
     return mmap64(at, length, protection, flags, descriptor, offset);
 }
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
