@@ -78,11 +78,11 @@ void check_packets(const GArray *actual, const GArray *expected, const char *who
 void check_joined(const GArray *actual, const GArray *expected, const char *who, const char *file, int line)
 {
     const struct packet *first = packet_at(expected, 0);
-    const struct packet *header = actual->len ? packet_at(actual, 0) : NULL;
+    const struct packet *header = (const struct packet *)actual->data;
     struct lc lc;
-    if (!header || packet_type(header) != PACKET_VOICE_HEADER || packet_slot(header) != packet_slot(first) ||
-        !packet_read_lc(header, &lc) || lc_source(&lc) != packet_source(first) ||
-        lc_destination(&lc) != packet_destination(first))
+    if (!actual->len || packet_type(header) != PACKET_VOICE_HEADER ||
+        packet_slot(header) != packet_slot(first) || !packet_read_lc(header, &lc) ||
+        lc_source(&lc) != packet_source(first) || lc_destination(&lc) != packet_destination(first))
         check_failed(file, line, "%s got no header of the call first: [%s ]", who, outline(actual, 0));
     check_packets(part_of(actual, 1, 0), expected, who, file, line);
 }

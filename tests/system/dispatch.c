@@ -412,7 +412,7 @@ TEST(an_emergency_is_declared_again_at_log_in_until_one_acknowledges_it)
     desk_expect(desk, PH_EMERGENCY_DECLARE);
     desk_send(desk, PH_EMERGENCY_ACK, 0, RADIO, NULL, 0);
     desk_send(desk, PH_EMERGENCY_CANCEL, 0, 222, NULL, 0);
-    AWAIT(radio->alarms_answered == 1);
+    AWAIT(radio->alarms_answered == 1 && rows("emergencies") == 1);
     desk_expect_nothing(desk_log_in(port, DESK, "first-key"));
     CHECK_EQUAL(rows("emergencies"), 1);
     CHECK_HOLDS(shell("mschub emergencies -c $CONF").out, "alarm  acknowledged  two");

@@ -194,8 +194,8 @@ static void kill_hub_in_call(const char *what, uint64_t delay)
 {
     begin();
     struct transmission *call = keep_talking(8);
-    const char *checks =
-        text_of("/proc/%1$d/task/%1$d/children", atoi(shell("cat %s/v.pid", nodes[0].hub->folder).out));
+    const char *checks = text_of("/proc/%1$d/task/%1$d/children",
+                                 (int)strtol(shell("cat %s/v.pid", nodes[0].hub->folder).out, NULL, 10));
     AWAIT(is_empty(checks));
     AWAIT(!is_empty(checks));
     pass(delay);

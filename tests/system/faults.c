@@ -100,17 +100,18 @@ TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times
     CHECK_TEXT(word("calls", "2.ended_by"), "timeout");
 }
 
-TEST(packets_that_come_by_another_way_are_named_and_those_of_a_takeover_are_not)
+TEST(a_takeover_puts_no_repeater_on_the_slower_path)
 {
     begin(SITES);
-    struct transmission *call = keep_talking(8);
-    pass(2 * SECOND);
+    struct transmission *call = keep_talking(4);
+    pid_t spare = strike("spare", SIGSTOP);
     await_replacement(strike("dataplane", SIGKILL));
+    slave_keep_alive(a, PORT_SERVICE); /* which waits in the kernel's socket */
+    kill(spare, SIGCONT);
+    a->due = clock_now() + MINUTE;
     ends_well(call, 1);
-    CHECK(!strstr(hub_log(), "another way"));
-    CHECK_DONE(network_run(rig.lab.hub, &error, "ip link set lo up"));
-    AWAIT(network_run(rig.lab.hub, &error, "bash -c 'echo >/dev/udp/198.51.100.1/50001; sleep 0.2'") &&
-          strstr(hub_log(), "another way"));
+    CHECK_TEXT(word("repeaters", "0.path"), "xdp");
+    CHECK_EQUAL(json_object_size(json_object_get(ask("status", "{}"), "kernel_path")), 0);
 }
 
 static void restart(int signal)

@@ -18,7 +18,7 @@ static void stop_redis(void *pid)
 
 static int entries(void)
 {
-    return atoi(redis("xlen " STREAM));
+    return (int)strtol(redis("xlen " STREAM), NULL, 10);
 }
 
 /* The hub logs in as the ACL user of the manual. Two repeaters register, and each has an emergency. */

@@ -211,6 +211,7 @@ TEST(an_alias_is_read_in_every_coding_and_order)
     CHECK_TEXT(alias_from("123", 0, 1, 20, BYTES("N0CALL Mary in Maine")), "");
     CHECK_TEXT(alias_from("00", 0, 2, 6, BYTES("Дим")), "Дим!");
     CHECK_TEXT(alias_from("0", 0x10, 1, 6, BYTES("N0CALL")), "");
+    // NOLINTNEXTLINE(misc-misleading-bidirectional): that character is what is tried
     CHECK_TEXT(alias_from("01", 0, 2, 9, BYTES("a\x1b[2J\n\xff\xe2\x80\xaez")), "a?[2J???z!");
 
     const char *text = "Thirty-one characters of 7 bits";
