@@ -103,13 +103,13 @@ TEST(killing_the_dataplane_loses_at_most_a_packet_and_keeps_calls_and_hang_times
 TEST(a_takeover_puts_no_repeater_on_the_slower_path)
 {
     begin(SITES);
-    struct transmission *call = keep_talking(4);
+    a->due = clock_now() + MINUTE; /* a later keep-alive must not mend the damage */
+    unsigned answers = a->answers[PORT_SERVICE];
     pid_t spare = strike("spare", SIGSTOP);
     await_replacement(strike("dataplane", SIGKILL));
     slave_keep_alive(a, PORT_SERVICE); /* which waits in the kernel's socket */
     kill(spare, SIGCONT);
-    a->due = clock_now() + MINUTE;
-    ends_well(call, 1);
+    AWAIT(a->answers[PORT_SERVICE] > answers);
     CHECK_TEXT(word("repeaters", "0.path"), "xdp");
     CHECK_EQUAL(json_object_size(json_object_get(ask("status", "{}"), "kernel_path")), 0);
 }
