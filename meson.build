@@ -27,12 +27,16 @@ crypto = dependency('libcrypto')
 csv = cc.find_library('csv')
 dpdk = dependency('libdpdk', include_type: 'system')
 libevent = [dependency('libevent_core'), dependency('libevent_extra')]
+mnl = dependency('libmnl')
 pcap = dependency('libpcap')
 
-subdir('wire')
 subdir('base')
+subdir('wire')
 subdir('shm')
+subdir('config')
+subdir('api')
 subdir('bpf')
+subdir('supervisor')
 subdir('dataplane')
 subdir('control')
 subdir('cli')
@@ -56,8 +60,10 @@ subdir('packaging')
 cunit = dependency('cunit', required: get_option('tests'))
 if cunit.found()
   subdir('tests')
-  tester = executable('mschub-tests', test_sources, dependencies: [sim, cunit], build_by_default: false)
-  executable('mschub-vmtests', vm_test_sources, dependencies: [sim, cunit], build_by_default: false)
+  tester = executable('mschub-tests', test_sources, dependencies: [sim, supervisor, cunit],
+                      build_by_default: false)
+  executable('mschub-vmtests', vm_test_sources, dependencies: [sim, supervisor, cunit],
+                      build_by_default: false)
   slow_nic = shared_module('slow-nic', 'tests/support/slow_nic.c', name_prefix: '', build_by_default: false,
                            c_args: '-U_FILE_OFFSET_BITS', dependencies: dependency('threads'),
                            override_options: ['b_sanitize=none'])

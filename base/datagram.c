@@ -116,7 +116,7 @@ bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct er
     return true;
 }
 
-int listener_open(const char *key, struct endpoint at, bool floating, struct error *error)
+int listener_open(const char *key, struct address_port at, bool floating, struct error *error)
 {
     int listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     struct sockaddr_in local = socket_address(at.address, at.port);

@@ -4,8 +4,8 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include "base/address.h"
 #include "base/error.h"
-#include "wire/verdict.h"
 
 /* What a struct msghdr points to. */
 struct envelope {
@@ -46,4 +46,4 @@ bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct er
 char *host_split(const char *text, uint16_t *port, struct error *error);
 
 /* A non-blocking TCP socket that listens, or -1. The error starts with `key`. */
-int listener_open(const char *key, struct endpoint at, bool floating, struct error *error);
+int listener_open(const char *key, struct address_port at, bool floating, struct error *error);

@@ -17,7 +17,7 @@ char *descriptor_read(int descriptor, const char *name, size_t limit, size_t *si
     while ((size_t)status.st_size <= limit && bytes->len <= limit && length > 0) {
         length = TEMP_FAILURE_RETRY(seekable ? pread(descriptor, piece, sizeof(piece), (off_t)bytes->len)
                                              : read(descriptor, piece, sizeof(piece)));
-        g_string_append_len(bytes, piece, GREATER(length, 0));
+        g_string_append_len(bytes, piece, MAX(length, 0));
     }
     if (length < 0)
         error_set(error, "%s: cannot read it: %s", name, strerror(errno));

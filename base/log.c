@@ -54,7 +54,7 @@ static bool write_line(enum log_level level, const char *message)
     const char *label = level == LEVEL_ERROR ? "error: " : level == LEVEL_WARNING ? "warning: " : "";
     int length = snprintf(line, sizeof(line), "%s%s: %s%s\n", prefix, output.process, label, message);
     struct pollfd ready = {STDERR_FILENO, POLLOUT, 0};
-    return poll(&ready, 1, PEEK(output.lost) ? 0 : 20) == 1 &&
+    return poll(&ready, 1, LOAD_RELAXED(output.lost) ? 0 : 20) == 1 &&
            write(STDERR_FILENO, line, (size_t)length) == length;
 }
 
@@ -70,11 +70,11 @@ void log_line(enum log_level level, const char *format, ...)
     if (output.sink) {
         output.sink(message, output.context);
     } else if (!write_line(level, message)) {
-        TALLY(output.lost, 1);
-    } else if (PEEK(output.lost)) {
+        COUNT_UP(output.lost, 1);
+    } else if (LOAD_RELAXED(output.lost)) {
         snprintf(message, sizeof(message), "%u log lines were lost because nothing read them",
-                 PEEK(output.lost));
+                 LOAD_RELAXED(output.lost));
         if (write_line(LEVEL_WARNING, message))
-            POKE(output.lost, 0);
+            STORE_RELAXED(output.lost, 0);
     }
 }

@@ -29,7 +29,7 @@ static void print_help(const struct usage *usage)
     for (const struct option_spec *option = usage->options; option->name; option++) {
         int width = option->letter ? printf("  -%c, ", option->letter) : printf("      ");
         width += printf("--%s %s", option->name, option->value ? option->value : "");
-        printf("%*s%s\n", GREATER(HELP_COLUMN - width, 1), "", option->help);
+        printf("%*s%s\n", MAX(HELP_COLUMN - width, 1), "", option->help);
     }
     printf("%-*s%s\n", HELP_COLUMN, "  -h, --help", "show this help");
 }

@@ -14,9 +14,9 @@ static size_t edit_distance(const char *a, const char *b, size_t b_length)
         size_t diagonal = row[0]++;
         for (size_t j = 1; j <= b_length; j++) {
             size_t replaced = diagonal + (tolower((uint8_t)*a) != tolower((uint8_t)b[j - 1]));
-            size_t moved = LESSER(row[j], row[j - 1]) + 1;
+            size_t moved = MIN(row[j], row[j - 1]) + 1;
             diagonal = row[j];
-            row[j] = LESSER(replaced, moved);
+            row[j] = MIN(replaced, moved);
         }
     }
     return row[b_length];

@@ -48,7 +48,7 @@ void text_cut(char *text, size_t width)
 
 static void add_cell(struct table *table, size_t column, char *text)
 {
-    table->widths[column] = GREATER(table->widths[column], text_width(text));
+    table->widths[column] = MAX(table->widths[column], text_width(text));
     g_ptr_array_add(table->cells, text);
 }
 

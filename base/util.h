@@ -6,8 +6,10 @@
 #include <stdint.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
-#define LESSER(a, b) ((a) < (b) ? (a) : (b))
-#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+#ifndef MIN /* GLib and the C library have the same two. */
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#endif
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define UNUSED __attribute__((unused))
@@ -15,9 +17,9 @@
 #define HOT_INLINE static inline __attribute__((always_inline))
 #define CACHE_ALIGNED __attribute__((aligned(64)))
 
-/* For words that another thread or process uses too. PEEK and POKE promise no order. */
-#define PEEK(word) __atomic_load_n(&(word), __ATOMIC_RELAXED)
-#define POKE(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELAXED)
+/* For words that another thread or process uses too. The relaxed ones promise no order. */
+#define LOAD_RELAXED(word) __atomic_load_n(&(word), __ATOMIC_RELAXED)
+#define STORE_RELAXED(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELAXED)
 #define ACQUIRE(word) __atomic_load_n(&(word), __ATOMIC_ACQUIRE)
 #define PUBLISH(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELEASE)
 #define SWAP_IF(word, expected, value) \
@@ -28,13 +30,13 @@
 #define ORDERED_SWAP(word, value) __atomic_exchange_n(&(word), value, __ATOMIC_SEQ_CST)
 
 /* Counts up a word that has one writer, without the cost of a locked instruction. */
-#define TALLY(word, amount) POKE(word, PEEK(word) + (amount))
+#define COUNT_UP(word, amount) STORE_RELAXED(word, LOAD_RELAXED(word) + (amount))
 
 /* Copies to or from memory that another side may be using. The reader may get a mix of old and new bytes. */
 static inline void copy_shared(void *to, const void *from, size_t size)
 {
     for (size_t i = 0; i < size; i++)
-        POKE(((uint8_t *)to)[i], PEEK(((const uint8_t *)from)[i]));
+        STORE_RELAXED(((uint8_t *)to)[i], LOAD_RELAXED(((const uint8_t *)from)[i]));
 }
 
 enum exit_status { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2 };

@@ -13,7 +13,7 @@ enum {
 
 struct prefilter_drops {
     uint64_t count;
-    uint64_t culprit; /* the last sender, as address << 16 | port */
+    uint64_t last_sender; /* the last sender, as address << 16 | port */
 };
 
 struct prefilter_range {

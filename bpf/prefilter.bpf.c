@@ -49,7 +49,7 @@ WIRE_INLINE int drop(uint32_t reason, const struct frame_view *view)
     struct prefilter_drops *entry = bpf_map_lookup_elem(&drops, &reason);
     if (entry) {
         entry->count++;
-        entry->culprit = (uint64_t)view->sender.address << 16 | view->sender.port;
+        entry->last_sender = (uint64_t)view->sender.address << 16 | view->sender.port;
     }
     return XDP_DROP;
 }

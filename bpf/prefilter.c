@@ -113,7 +113,7 @@ bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_
             drops[reason].count += values[cpu].count;
             if (values[cpu].count > most) {
                 most = values[cpu].count;
-                drops[reason].culprit = values[cpu].culprit;
+                drops[reason].last_sender = values[cpu].last_sender;
             }
         }
     }

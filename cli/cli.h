@@ -1,10 +1,11 @@
 /* What the commands of `mschub` share. Each has a file, and main.c has the table of them. */
 #pragma once
 
+#include "api/client.h"
+#include "api/values.h"
 #include "base/options.h"
 #include "base/table.h"
-#include "control/api/client.h"
-#include "control/api/values.h"
+#include "config/config.h"
 
 struct invocation {
     const char *command;

@@ -1,7 +1,7 @@
 #include "cli/contents.h"
 
+#include "api/contents.h"
 #include "base/clock.h"
-#include "control/data/convert.h"
 #include "wire/data/alias.h"
 #include "wire/translate.h"
 

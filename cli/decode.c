@@ -1,14 +1,14 @@
 #include "base/text.h"
 #include "cli/cli.h"
 #include "cli/contents.h"
-#include "control/calls/record.h"
+#include "shm/layout.h"
 #include "wire/quality.h"
 
 #define CALL_GAP SECOND
 
 /* One call, as it went from one endpoint to another. */
 struct passage {
-    struct endpoint from, to;
+    struct address_port from, to;
     uint64_t first, last;
     struct packet latest;
     struct lc lc;
@@ -34,7 +34,7 @@ static void passage_free(void *passage)
     g_free(passage);
 }
 
-static json_t *json_endpoint(struct endpoint endpoint)
+static json_t *json_address_port(struct address_port endpoint)
 {
     return json_string(address_port_text(endpoint.address, endpoint.port).text);
 }
@@ -96,7 +96,7 @@ static void print_packet(const struct decoder *decoder, const struct recorded *d
 {
     g_autoptr(json_t) row =
         json_pack("{sI so so so}", "frame", (json_int_t)datagram->number, "time", json_date(datagram->date),
-                  "from", json_endpoint(datagram->from), "to", json_endpoint(datagram->to));
+                  "from", json_address_port(datagram->from), "to", json_address_port(datagram->to));
     if (decoder->json) {
         json_object_update(row, facts);
         print_json_line(row);
@@ -150,8 +150,8 @@ static void print_calls(const struct decoder *decoder)
         const struct passage *call = g_ptr_array_index(decoder->calls, i);
         g_autoptr(json_t) row = json_pack(
             "{ss so so so si si si ss ss sb so si si si so sb}", "class", "service", "started",
-            json_date(call->first), "from", json_endpoint(call->from), "to", json_endpoint(call->to), "slot",
-            packet_slot(&call->latest) + 1, "source", lc_source(&call->lc), "destination",
+            json_date(call->first), "from", json_address_port(call->from), "to", json_address_port(call->to),
+            "slot", packet_slot(&call->latest) + 1, "source", lc_source(&call->lc), "destination",
             lc_destination(&call->lc), "type", call_type_name(call_type_of(&call->lc)), "kind",
             call->data ? "data" : "voice", "emergency", call->lc.bytes[LC_OPTIONS] & LC_EMERGENCY,
             "duration_s", json_seconds(elapsed(call->last, call->first)), "packets", call->packets, "lost",

@@ -1,9 +1,9 @@
 #include "cli/describe.h"
 
+#include "api/values.h"
 #include "base/text.h"
-#include "control/api/values.h"
-#include "wire/networking.h"
-#include "wire/rdac.h"
+#include "wire/msc/networking.h"
+#include "wire/msc/rdac.h"
 
 const struct packet *service_packet_in(const struct recorded *datagram)
 {
@@ -59,7 +59,7 @@ static json_t *describe_networking(const uint8_t *packet)
     if (type == NET_TABLE || type == NET_CHANGE) {
         json_t *devices = json_array();
         for (size_t i = 0; i < get_le16(packet + NET_TABLE_COUNT); i++) {
-            struct endpoint at = net_read_device(packet, i).endpoint;
+            struct address_port at = net_read_device(packet, i).endpoint;
             json_array_append_new(devices, json_string(address_port_text(at.address, at.port).text));
         }
         json_object_set_new(facts, "devices", devices);

@@ -1,8 +1,8 @@
 /* What a UDP payload is, judged by its content and not its port. */
 #pragma once
 
-#include "base/recording.h"
-#include "control/config/config.h"
+#include "config/config.h"
+#include "wire/recording.h"
 #include "wire/service.h"
 
 /* NULL if it is not MSC. */

@@ -1,8 +1,8 @@
+#include "api/contents.h"
 #include "base/decode.h"
 #include "base/text.h"
 #include "cli/cli.h"
 #include "cli/dispatch_line.h"
-#include "control/data/monitor.h"
 
 enum { RECORDING_BYTES_MAX = 1 << 20 };
 
@@ -254,7 +254,7 @@ static bool find_identity(const struct invocation *invocation, struct line *line
     const struct site *site = name                ? config_section_named(config, SECTION_DISPATCHER, name)
                               : all && !all->next ? all->data
                                                   : NULL;
-    struct endpoint at = config->dispatcher_listen;
+    struct address_port at = config->dispatcher_listen;
     g_ptr_array_add(kept, g_strdup(site ? site->key : ""));
     g_ptr_array_add(kept, g_strdup(address_port_text(at.address ? at.address : 0x7f000001, at.port).text));
     *line = (struct line){line->host ? line->host : kept->pdata[1], kept->pdata[0], site ? site->id : 0, -1};

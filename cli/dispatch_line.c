@@ -61,14 +61,14 @@ bool line_receive(struct line *line, struct ph_frame *frame, uint64_t deadline)
             return length != 0;
         memmove(line->input, line->input + line->used, line->filled -= line->used);
         line->used = 0;
-        struct timespec wait = to_timespec(LESSER(deadline, line->next_keepalive) - now);
+        struct timespec wait = to_timespec(MIN(deadline, line->next_keepalive) - now);
         if (ppoll(&(struct pollfd){line->socket, POLLIN, 0}, 1, &wait, NULL) <= 0) {
             if (clock_now() > line->last_heard + SILENCE_TIME)
                 drop(line, "the hub has fallen silent");
             continue;
         }
         ssize_t got = recv(line->socket, line->input + line->filled, sizeof(line->input) - line->filled, 0);
-        line->filled += (size_t)GREATER(got, 0);
+        line->filled += (size_t)MAX(got, 0);
         line->last_heard = clock_now();
         line->refused = got == 0; /* a hub that dies resets the connection instead */
         if (got <= 0)
@@ -79,7 +79,7 @@ bool line_receive(struct line *line, struct ph_frame *frame, uint64_t deadline)
 
 static bool try_once(struct line *line)
 {
-    struct endpoint hub = {.port = 50000};
+    struct address_port hub = {.port = 50000};
     struct ph_frame frame;
     line->socket = -1;
     line->refused = false;
@@ -110,7 +110,7 @@ static bool try_once(struct line *line)
 bool line_open(struct line *line, uint64_t deadline)
 {
     bool first = !line->sequence; /* later, a hub that closes the connection may just be standing by */
-    for (uint64_t pause = FIRST_PAUSE; !try_once(line); pause = LESSER(2 * pause, LONGEST_PAUSE)) {
+    for (uint64_t pause = FIRST_PAUSE; !try_once(line); pause = MIN(2 * pause, LONGEST_PAUSE)) {
         if ((first && line->refused) || clock_now() + pause > deadline)
             return false;
         give_up(EXIT_DONE, "%s; trying again in %g s", line->error.text, (double)pause / SECOND);

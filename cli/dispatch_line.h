@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/error.h"
-#include "wire/dispatch.h"
+#include "wire/dispatcher/frame.h"
 
 struct line {
     const char *host; /* and port */

@@ -3,9 +3,9 @@
 #include <unistd.h>
 
 #include "base/datagram.h"
-#include "control/paths/link.h"
-#include "control/supervisor/late_address.h"
-#include "control/supervisor/resources.h"
+#include "base/host/interface.h"
+#include "supervisor/late_address.h"
+#include "supervisor/resources.h"
 
 /* A NIC may take this long to have its link again, once XDP or DPDK has reset it. */
 #define LINK_TIME (10 * SECOND)
@@ -32,9 +32,9 @@ static void fail_by_key(struct doctor *doctor, const struct error *error)
 static bool check_link(struct doctor *doctor)
 {
     const char *name = doctor->setup.interface;
-    struct link_facts link;
+    struct interface_facts link;
     struct error error;
-    link_look(name, &link, &error);
+    interface_look_up(name, &link, &error);
     if (link.up)
         doctor_find(doctor, "interface", RESULT_OK, "%s is up, with driver %s", name, link.driver);
     else

@@ -6,8 +6,6 @@
 #include <unistd.h>
 
 #include "cli/doctor.h"
-#include "control/calls/archive.h"
-#include "control/state/file.h"
 
 struct attempt {
     bool (*run)(const struct attempt *attempt, struct error *outcome);

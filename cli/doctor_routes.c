@@ -1,10 +1,10 @@
 /* The way by which answers would leave for each site, as the kernel's routes have it now. */
 #include <net/if.h>
 
+#include "base/host/interface.h"
+#include "base/host/netlink.h"
 #include "base/text.h"
 #include "cli/doctor.h"
-#include "control/paths/link.h"
-#include "control/paths/netlink.h"
 
 enum { GOOD_SITES_SHOWN = 50, BLOCKS_TRIED = 16 };
 
@@ -65,7 +65,7 @@ static enum result judge(const struct survey *survey, uint32_t to, GString *text
 static enum result judge_site(const struct survey *survey, const struct site *site, GString *text)
 {
     enum result result = RESULT_OK;
-    for (uint32_t i = 0; i < LESSER(site->addresses.count, BLOCKS_TRIED) && result == RESULT_OK; i++) {
+    for (uint32_t i = 0; i < MIN(site->addresses.count, BLOCKS_TRIED) && result == RESULT_OK; i++) {
         struct id_range block = site->addresses.items[i];
         result = judge(survey, block.last - (block.last - block.first) / 2, text);
     }

@@ -90,7 +90,7 @@ static bool start(struct trial *trial, struct error *error)
         error_set(error, "cannot start it: %s", strerror(errno));
     if (log >= 0)
         close(log);
-    trial->pid = GREATER(pid, 0);
+    trial->pid = MAX(pid, 0);
     return pid > 0;
 }
 
@@ -120,7 +120,7 @@ static json_t *await_status(struct trial *trial, uint64_t link_time)
         bool started = number_at(json_object_get(status, "dataplane"), "pid") > 0 &&
                        number_at(json_object_get(status, "spare"), "pid") > 0;
         if (started)
-            deadline = LESSER(deadline, clock_now() + link_time);
+            deadline = MIN(deadline, clock_now() + link_time);
         if ((started && flag_at(status, "healthy")) || clock_now() >= deadline)
             return g_steal_pointer(&status);
     }

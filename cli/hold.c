@@ -45,7 +45,7 @@ json_t *hold_watch(const char *run_dir, const char *field, uint64_t hold, uint64
         uint64_t left = elapsed(good ? end : last_good + grace, now);
         if (!left && !ended)
             return g_steal_pointer(&status);
-        if (ended || ends_within(supervisor, -1, LESSER(left, LOOK_INTERVAL))) {
+        if (ended || ends_within(supervisor, -1, MIN(left, LOOK_INTERVAL))) {
             error_set(error, "the hub in %s has stopped", run_dir);
             return NULL;
         }

@@ -1,7 +1,7 @@
 /* `status --hold`: a health check that keeps watch, since keepalived runs one only once a second. */
 #pragma once
 
-#include "control/api/client.h"
+#include "api/client.h"
 
 /*
  * Watches the hub for `hold`, and returns its last status. It returns sooner once the flag `field` of the

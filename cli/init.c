@@ -3,9 +3,9 @@
 #include <unistd.h>
 
 #include "base/embed.h"
+#include "base/host/interface.h"
 #include "cli/cli.h"
 #include "cli/example.built.h"
-#include "control/paths/link.h"
 
 EMBED_FILE(example, "packaging/mschub.conf");
 
@@ -15,10 +15,11 @@ static char *likely_interface(void)
     g_autofree char *routes = NULL;
     g_file_get_contents("/proc/net/route", &routes, NULL, NULL);
     for (char *rest = routes, *line; (line = strsep(&rest, "\n"));) {
-        struct link_facts link;
+        struct interface_facts link;
         struct error error;
         const char *name = strsep(&line, "\t");
-        if (line && g_str_has_prefix(line, "00000000\t") && link_look(name, &link, &error) && link.ethernet)
+        if (line && g_str_has_prefix(line, "00000000\t") && interface_look_up(name, &link, &error) &&
+            link.ethernet)
             return g_strdup(name);
     }
     return NULL;

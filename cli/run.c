@@ -1,5 +1,5 @@
 #include "cli/cli.h"
-#include "control/supervisor/supervisor.h"
+#include "supervisor/supervisor.h"
 
 static enum exit_status run(const struct invocation *invocation)
 {

@@ -94,7 +94,7 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "%s", error.text);
     g_autoptr(json_t) before = NULL;
     for (uint64_t i = 0; i < count && fflush(stdout) == 0; i++) {
-        clock_sleep(i ? GREATER(interval, 50 * MS) : 0);
+        clock_sleep(i ? MAX(interval, 50 * MS) : 0);
         json_t *stats = client_fetch_one(invocation->run_dir, "stats", &error);
         if (!stats)
             return give_up(EXIT_FAILED, "%s", error.text);

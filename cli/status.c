@@ -1,6 +1,6 @@
 #include "cli/cli.h"
 #include "cli/hold.h"
-#include "control/paths/paths.h"
+#include "shm/counters.h"
 
 static void print_process(const json_t *status, const char *name)
 {

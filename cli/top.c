@@ -151,8 +151,8 @@ static void draw_tables(const struct screen *screen)
         {"LOSS%", "loss_pct", .right = true}, {"BEAT%", "keepalive_loss_pct", .right = true},
         {"JITTER", "jitter_ms", .right = true}, {wide > 1 ? "BLOCKED" : NULL, "blocked", .right = true},
         {"ADDRESS", "address"}, {"ID", "id"});
-    int call_lines = GREATER((LINES - HEAD_LINES) * 2 / 5, 2);
-    int repeater_lines = GREATER(LINES - HEAD_LINES - call_lines - 1, 2);
+    int call_lines = MAX((LINES - HEAD_LINES) * 2 / 5, 2);
+    int repeater_lines = MAX(LINES - HEAD_LINES - call_lines - 1, 2);
     g_autofree char *fields = fields_of(of_repeaters);
     g_autoptr(json_t) for_calls = json_pack("{so}", "limit", json_sprintf("%d", call_lines - 1));
     g_autoptr(json_t) for_repeaters =

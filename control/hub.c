@@ -22,7 +22,7 @@ struct hub *hub_new(struct shm *shm, const struct setup *setup, uint64_t now)
         .date_offset = clock_date() - now,
         .first_wake = -1,
         .drops_map = -1,
-        .peers = g_new0(struct peer, REPEATER_INDEXES),
+        .peers = g_new0(struct peer, ENDPOINT_INDEXES),
         .addresses = g_hash_table_new(NULL, NULL),
         .recheck = g_array_new(false, false, sizeof(uint32_t)),
         .startups = startups_new(),
@@ -113,7 +113,7 @@ static void push(struct hub *hub, unsigned worker, const void *head, size_t head
     hub->sent = true;
 }
 
-void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link,
+void hub_send(struct hub *hub, enum msc_port port, struct address_port to, union link link,
               const uint8_t *payload, size_t length)
 {
     struct datagram datagram = {MESSAGE_DATAGRAM, (uint8_t)port, .peer = to, .link = link};
@@ -131,14 +131,13 @@ void hub_order(struct hub *hub, const struct slot_message *message)
 static void on_call(struct hub *hub, const struct call_report *report)
 {
     uint16_t serial = (uint16_t)(token_serial(report->call.token) | 0x8000); /* never 0, which is none */
-    uint16_t *ended = &hub->peers[slot_repeater(report->slot)].ended[slot_number(report->slot)];
+    uint16_t *ended = &hub->peers[slot_endpoint(report->slot)].ended[slot_number(report->slot)];
     if (report->type == MESSAGE_CALL_END) {
         if (*ended == serial)
             return;
         *ended = serial;
     }
     dynamic_on_call(hub, report);
-    parrot_on_call(hub, report);
     journal_on_call(hub, report);
     signal_on_call(hub, report);
 }
@@ -151,10 +150,12 @@ static void on_message(struct hub *hub, const union message *message, size_t len
         on_call(hub, &message->report);
     } else if (message->type == MESSAGE_EMERGENCY) {
         journal_on_emergency(hub, &message->emergency);
+    } else if (message->type == MESSAGE_PARROT_START || message->type == MESSAGE_PARROT_END) {
+        parrot_on_call(hub, &message->report);
     } else if (message->type == MESSAGE_PARROT) {
         parrot_on_packet(hub, &message->about);
     } else if (message->type == MESSAGE_LOCAL) {
-        struct local *local = hub->peers[slot_repeater(message->about.slot)].local;
+        struct local *local = hub->peers[slot_endpoint(message->about.slot)].local;
         if (local)
             local->hear(local, &message->about);
     } else if (message->type == MESSAGE_DATA) {
@@ -185,9 +186,10 @@ static void release_if_unsubscribed(struct hub *hub, uint32_t slot)
     struct subscription subscription;
     if (owner & OWNER_SENDING || !owner_call(hub->shm, owner, &call))
         return;
-    bool same = decide_subscription(shm_tables(hub->shm), &call, slot, &subscription) &&
-                (subscription.kind == LIST_MAPPED) == !!(owner & OWNER_MAPPED) &&
-                (call_is_data(&call) || subscription.destination == PEEK(hub->shm->out[slot].heard_as));
+    bool same =
+        decide_subscription(shm_tables(hub->shm), &call, slot, &subscription) &&
+        (subscription.kind == LIST_MAPPED) == !!(owner & OWNER_MAPPED) &&
+        (call_is_data(&call) || subscription.destination == LOAD_RELAXED(hub->shm->out[slot].heard_as));
     if (!same)
         hub_order(hub, &(struct slot_message){MESSAGE_RELEASE, slot, .token = owner});
 }
@@ -205,10 +207,10 @@ static void publish(struct hub *hub)
 
 static void scan(struct hub *hub)
 {
-    uint64_t shortest = LESSER(hub->config->repeater_timeout, hub->config->dynamic_timeout);
-    hub->next_scan = hub->now + LESSER(shortest / 10, SECOND / 2);
+    uint64_t shortest = MIN(hub->config->repeater_timeout, hub->config->dynamic_timeout);
+    hub->next_scan = hub->now + MIN(shortest / 10, SECOND / 2);
     FOR_EACH_SESSION(hub, index) {
-        if (hub->shm->sessions[index].kind == SESSION_REPEATER && !PEEK(hub->shm->standby) &&
+        if (hub->shm->sessions[index].kind == SESSION_REPEATER && !LOAD_RELAXED(hub->shm->standby) &&
             !keepalive_expire(hub, index)) {
             rdac_tick(hub, index);
             dynamic_expire(hub, index);
@@ -252,5 +254,5 @@ uint64_t hub_step(struct hub *hub, uint64_t now)
     signals_tick(hub);
     mesh_tick(hub);
     parrot_tick(hub);
-    return hub_flush(hub) ? now : LESSER(hub->next_wake, hub->next_scan);
+    return hub_flush(hub) ? now : MIN(hub->next_wake, hub->next_scan);
 }

@@ -125,7 +125,7 @@ static inline void hub_read_clock(struct hub *hub)
 
 static inline void hub_wake_at(struct hub *hub, uint64_t time)
 {
-    hub->next_wake = LESSER(hub->next_wake, time);
+    hub->next_wake = MIN(hub->next_wake, time);
 }
 
 /* The date of a time on the monotonic clock. */
@@ -142,19 +142,19 @@ static inline uint64_t hub_today(const struct hub *hub)
 /* Whether it forwards, or would if it had the cluster's address. */
 static inline bool hub_is_healthy(const struct hub *hub)
 {
-    return PEEK(hub->shm->dataplane.pid) && !hub->troubles[TROUBLE_LINK] &&
-           !PEEK(hub->shm->host.trouble.text[0]);
+    return LOAD_RELAXED(hub->shm->dataplane.pid) && !hub->troubles[TROUBLE_LINK] &&
+           !LOAD_RELAXED(hub->shm->host.trouble.text[0]);
 }
 
 /* A key for a GHashTable that nobody outside can make collide. */
 static inline gpointer hub_key(const struct hub *hub, uint64_t value)
 {
-    return GSIZE_TO_POINTER(hash_word(&hub->shm->endpoints.key, value));
+    return GSIZE_TO_POINTER(hash_word(&hub->shm->peers.key, value));
 }
 
-#define HUB_COUNT(hub, counter) TALLY((hub)->shm->control_counts[CONTROL_##counter], 1)
+#define HUB_COUNT(hub, counter) COUNT_UP((hub)->shm->control_counts[CONTROL_##counter], 1)
 
-void hub_send(struct hub *hub, enum msc_port port, struct endpoint to, union link link,
+void hub_send(struct hub *hub, enum msc_port port, struct address_port to, union link link,
               const uint8_t *payload, size_t length);
 
 /* A MESSAGE_CUT goes to every worker, and anything else to the first. */

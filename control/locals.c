@@ -9,11 +9,11 @@ uint32_t local_open(struct hub *hub, struct local *local, bool listens)
     if (index) {
         hub->peers[index].local = local;
         hub->peers[index].listens = listens;
-        struct repeater *repeaters = hub->shm->repeaters;
+        struct shared_endpoint *repeaters = hub->shm->endpoints;
         if (listens) {
             local->home = index;
         } else {
-            POKE(repeaters[index].home_generation, repeaters[local->home].generation);
+            STORE_RELAXED(repeaters[index].home_generation, repeaters[local->home].generation);
             PUBLISH(repeaters[index].home, local->home);
         }
         session_refresh(hub, index);
@@ -37,7 +37,7 @@ union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc,
     union call call = {.lc = *lc};
     call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, data, target);
     call.conversation = decide_conversation(&call.route, lc);
-    call.token = token_make(slot, PEEK(hub->shm->in[slot].serial) + 1, call.route.rank, data);
+    call.token = token_make(slot, LOAD_RELAXED(hub->shm->in[slot].serial) + 1, call.route.rank, data);
     return call;
 }
 

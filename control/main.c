@@ -116,7 +116,7 @@ static void follow_date(struct hub *hub)
 
 static void want(uint64_t *next, uint64_t time)
 {
-    *next = LESSER(*next, time);
+    *next = MIN(*next, time);
 }
 
 /* Returns when to run again. */

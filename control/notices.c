@@ -2,11 +2,11 @@
 
 #include <inttypes.h>
 
+#include "api/values.h"
+#include "base/fair_table.h"
 #include "base/pace.h"
 #include "base/text.h"
 #include "bpf/prefilter.h"
-#include "control/api/values.h"
-#include "control/sessions/fair_table.h"
 
 enum { COMPLAINTS_MAX = 2048 };
 
@@ -56,7 +56,7 @@ void notice(struct hub *hub, enum log_level level, const char *format, ...)
     log_line(level, "%s", text);
 }
 
-void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...)
+void complain(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
 {
     struct notices *notices = hub->notices;
     uint64_t topic_key = (uint64_t)g_str_hash(topic) << 32;
@@ -121,7 +121,7 @@ static bool is_stale(void *complaint, void *hub)
     return elapsed(((struct hub *)hub)->now, ((struct complaint *)complaint)->last) > COMPLAINT_LIFE;
 }
 
-static void report_drops(struct hub *hub, enum drop reason, uint64_t total, uint64_t culprit)
+static void report_drops(struct hub *hub, enum drop reason, uint64_t total, uint64_t last_sender)
 {
     struct notices *notices = hub->notices;
     if (!notices->primed)
@@ -129,8 +129,9 @@ static void report_drops(struct hub *hub, enum drop reason, uint64_t total, uint
     if (total <= notices->drops[reason] || hub->now < notices->drops_quiet_until[reason])
         return;
     log_warning("dropped %" PRIu64 " packets (%s: %s)%s%s", total - notices->drops[reason],
-                drop_names[reason].name, drop_names[reason].help, culprit ? ", the last from " : "",
-                culprit ? address_port_text((uint32_t)(culprit >> 16), (uint16_t)culprit).text : "");
+                drop_names[reason].name, drop_names[reason].help, last_sender ? ", the last from " : "",
+                last_sender ? address_port_text((uint32_t)(last_sender >> 16), (uint16_t)last_sender).text
+                            : "");
     notices->drops[reason] = total;
     notices->drops_quiet_until[reason] = hub->now + DROPS_INTERVAL;
 }
@@ -147,11 +148,12 @@ static void report_all_drops(struct hub *hub)
             sum = early[reason == DROP_NO_SITE ? (size_t)PREFILTER_NO_SITE : (size_t)reason];
         for (unsigned i = 0; i < hub->setup.workers; i++) {
             const struct counters *counters = &hub->shm->workers[i].counters;
-            sum.count += PEEK(counters->drops[reason]);
-            sum.culprit = sum.culprit ? sum.culprit : PEEK(counters->culprits[reason]);
+            sum.count += LOAD_RELAXED(counters->drops[reason]);
+            sum.last_sender =
+                sum.last_sender ? sum.last_sender : LOAD_RELAXED(counters->last_senders[reason]);
         }
         if (reason != DROP_DUPLICATE && reason != DROP_NOT_OURS)
-            report_drops(hub, reason, sum.count, sum.culprit);
+            report_drops(hub, reason, sum.count, sum.last_sender);
     }
     hub->notices->primed = true;
 }

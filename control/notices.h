@@ -6,7 +6,7 @@
 
 /* Trouble with one address. It is logged once, and counted after that. */
 struct complaint {
-    struct endpoint peer;
+    struct address_port peer;
     const char *topic;
     uint64_t count;
     uint64_t last;
@@ -20,7 +20,7 @@ void notices_free(struct notices *notices);
 void notice(struct hub *hub, enum log_level level, const char *format, ...) PRINTF_LIKE(3);
 
 /* `topic` is a literal: one word for the kind of trouble. */
-void complain(struct hub *hub, struct endpoint peer, const char *topic, const char *format, ...)
+void complain(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
     PRINTF_LIKE(4);
 
 /* Each logs only a change. `mended` may be NULL. */

@@ -9,17 +9,17 @@ static unsigned beats_left;
 
 void pulse_renew(void)
 {
-    POKE(beats_left, LONGEST_ROUND / INTERVAL);
+    STORE_RELAXED(beats_left, LONGEST_ROUND / INTERVAL);
 }
 
 static void *beat(void *argument)
 {
     struct shm *shm = argument;
     for (;; clock_sleep(INTERVAL)) {
-        unsigned left = PEEK(beats_left);
+        unsigned left = LOAD_RELAXED(beats_left);
         if (left) {
             SWAP_IF(beats_left, &left, left - 1);
-            TALLY(shm->control.beats, 1);
+            COUNT_UP(shm->control.beats, 1);
         }
     }
     return NULL;

@@ -20,7 +20,7 @@ enum { LAST_ROUNDS = 256 };
 static void forward(struct engine *engine, struct io *io, struct shm *shm)
 {
     while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, 0) <= 0) {
-        TALLY(shm->bridge.beats, 1);
+        COUNT_UP(shm->bridge.beats, 1);
         if (!engine_step(engine, clock_now()) && engine_rest(engine) &&
             io->wait(io, FD_WORKER_WAKE, LONGEST_SLEEP))
             eventfd_read(FD_WORKER_WAKE, &(eventfd_t){0});

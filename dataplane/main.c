@@ -89,7 +89,7 @@ static void keep_channel_last(void)
 {
     struct rlimit limit = {0};
     getrlimit(RLIMIT_NOFILE, &limit);
-    fcntl(FD_CHANNEL, F_DUPFD, (int)LESSER(limit.rlim_cur, FD_SETSIZE) - 1);
+    fcntl(FD_CHANNEL, F_DUPFD, (int)MIN(limit.rlim_cur, FD_SETSIZE) - 1);
 }
 
 static bool run(const struct setup *setup, struct error *error)

@@ -51,7 +51,7 @@ static void *run(void *argument)
             rest(worker);
         uint64_t before = now;
         now = clock_now();
-        TALLY(counts[busy ? COUNTER_BUSY_US : COUNTER_IDLE_US], now - before);
+        COUNT_UP(counts[busy ? COUNTER_BUSY_US : COUNTER_IDLE_US], now - before);
     }
     return NULL;
 }

@@ -116,7 +116,7 @@ static inline bool call_load(const union call *shared, union call *call)
 {
     for (size_t i = 0; i < COUNT_OF(call->words); i++)
         call->words[i] = ACQUIRE(shared->words[i]);
-    return call->token && token_same_call(PEEK(shared->token), call->token);
+    return call->token && token_same_call(LOAD_RELAXED(shared->token), call->token);
 }
 
 HOT_INLINE bool call_is_data(const union call *call)

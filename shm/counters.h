@@ -2,7 +2,7 @@
 #pragma once
 
 #include "shm/call.h"
-#include "wire/verdict.h"
+#include "wire/frame.h"
 
 #define ENGINE_DROPS(X)                                                                                     \
     X(NOT_OURS, "not_ours", "not for the hub's address and ports")                                          \
@@ -92,7 +92,7 @@ struct counters {
     uint64_t counts[COUNTER_COUNT];
     uint64_t blocks[BLOCK_COUNT];
     uint64_t drops[DROP_COUNT];
-    uint64_t culprits[DROP_COUNT]; /* the last sender of each, as address << 16 | port */
+    uint64_t last_senders[DROP_COUNT]; /* the last sender of each, as address << 16 | port */
 };
 
 /* How many frames have been read from one AF_XDP queue. */
@@ -109,3 +109,6 @@ extern const struct counter_name drop_names[DROP_COUNT];
 extern const struct counter_name counter_names[COUNTER_COUNT];
 extern const struct counter_name block_names[BLOCK_COUNT];
 extern const struct counter_name control_names[CONTROL_COUNT];
+
+const char *detour_name(enum detour detour);
+const char *detour_help(enum detour detour);

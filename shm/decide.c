@@ -10,7 +10,7 @@ bool decide_whereabouts(const struct shm *shm, uint32_t radio, struct whereabout
 
 bool decide_is_current(const struct shm *shm, const struct whereabouts *where)
 {
-    uint32_t generation = PEEK(shm->repeaters[slot_repeater(where->slot)].generation);
+    uint32_t generation = LOAD_RELAXED(shm->endpoints[slot_endpoint(where->slot)].generation);
     return where->generation == (generation & ((1U << GENERATION_BITS) - 1));
 }
 
@@ -47,13 +47,13 @@ static enum refusal route_group(const struct tables *tables, const struct site_r
     route->target = channel_talkgroup(channel);
     const struct id_range *priority = range_find(tables, tables->rules.priorities, channel);
     if (priority)
-        route->rank += LESSER(priority->value, PRIORITY_MAX);
+        route->rank += MIN(priority->value, PRIORITY_MAX);
     return REFUSAL_NONE;
 }
 
 static bool forbids_private_calls(const struct tables *tables, uint32_t slot)
 {
-    const struct site_rules *site = tables_site(tables, slot_repeater(slot));
+    const struct site_rules *site = tables_site(tables, slot_endpoint(slot));
     return !site || !site->private_calls;
 }
 
@@ -87,7 +87,7 @@ static void route_to_pin(const struct shm *shm, const struct tables *tables, con
 static bool is_beside(const struct site_rules *site, uint32_t source, uint32_t called_slot)
 {
     return called_slot == source ||
-           (slot_repeater(called_slot) == slot_repeater(source) && site->all[slot_number(source)]);
+           (slot_endpoint(called_slot) == slot_endpoint(source) && site->all[slot_number(source)]);
 }
 
 static enum refusal route_private(const struct shm *shm, const struct tables *tables,
@@ -113,7 +113,7 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
     if (is_beside(site, decide_home(shm, request->source), where.slot)) {
         route->kind = ROUTE_SEARCH;
         /* A repeater repeats private voice itself, but not private data. */
-        if (request->data && !link_is_local((union link){PEEK(shm->out[where.slot].link.word)}))
+        if (request->data && !link_is_local((union link){LOAD_RELAXED(shm->out[where.slot].link.word)}))
             route->target = handle_make(where.slot, where.generation);
         return REFUSAL_NONE;
     }
@@ -129,7 +129,7 @@ static enum refusal find_route(const struct shm *shm, const struct tables *table
                                const struct request *request, struct route *route)
 {
     const struct hub_rules *rules = &tables->rules;
-    const struct site_rules *site = tables_site(tables, slot_repeater(request->source));
+    const struct site_rules *site = tables_site(tables, slot_endpoint(request->source));
     const struct lc *lc = request->lc;
     uint32_t destination = lc_destination(lc);
     if (!site)
@@ -189,7 +189,7 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc)
     /* Low halves only, for the sake of old firmware. */
     uint32_t a = to & UINT16_MAX;
     uint32_t b = lc_source(lc) & UINT16_MAX;
-    return (LESSER(a, b) << 16 | GREATER(a, b)) * 0x9e3779b1U >> (33 - CONVERSATION_BITS);
+    return (MIN(a, b) << 16 | MAX(a, b)) * 0x9e3779b1U >> (33 - CONVERSATION_BITS);
 }
 
 /* An answer must not wait for the end of what it answers, which may have lost its last block. */
@@ -223,7 +223,7 @@ enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint
 
     /* Voice goes as if the data were not there, and data never takes a slot from voice. */
     if (owner & OWNER_DATA && !call_is_data(call)) {
-        enum claim claim = claim_between_calls(tables, PEEK(shm->out[slot].kept_hang), call, now);
+        enum claim claim = claim_between_calls(tables, LOAD_RELAXED(shm->out[slot].kept_hang), call, now);
         return claim == CLAIM_HANG_TIME ? claim : CLAIM_FREE;
     }
     if (call_is_data(call) && !(owner & OWNER_DATA))
@@ -254,7 +254,7 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
     if (route.kind == ROUTE_SEARCH && route.target && slot == handle_slot(route.target))
         return true;
 
-    const struct site_rules *site = tables_site(tables, slot_repeater(slot));
+    const struct site_rules *site = tables_site(tables, slot_endpoint(slot));
     const struct id_range *map =
         site ? range_find(tables, site->to_local, channel_of(route.slot, route.target)) : NULL;
     struct route_view routes = routes_of(tables, route.slot);

@@ -24,8 +24,8 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc);
 /* The slot by which the radios that call from this one are reached. */
 static inline uint32_t decide_home(const struct shm *shm, uint32_t slot)
 {
-    uint32_t home = ACQUIRE(shm->repeaters[slot_repeater(slot)].home);
-    return home ? slot_id(home % REPEATER_INDEXES, slot_number(slot)) : slot;
+    uint32_t home = ACQUIRE(shm->endpoints[slot_endpoint(slot)].home);
+    return home ? slot_id(home % ENDPOINT_INDEXES, slot_number(slot)) : slot;
 }
 
 /* Where a radio was last heard, if that repeater is still there. */

@@ -32,7 +32,7 @@ int shm_create(struct error *error)
     if (descriptor < 0 || fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 ||
         ftruncate(descriptor, sizeof(*shm)) != 0 ||
         fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0 ||
-        !(shm = map(descriptor)) || !draw_key(&shm->endpoints.key) || !draw_key(&shm->radios.key)) {
+        !(shm = map(descriptor)) || !draw_key(&shm->peers.key) || !draw_key(&shm->radios.key)) {
         error_set(error, "cannot make the shared memory: %s", strerror(errno));
         if (descriptor >= 0)
             close(descriptor);

@@ -6,17 +6,26 @@
 
 #include "base/error.h"
 #include "shm/counters.h"
-#include "shm/endpoints.h"
 #include "shm/messages.h"
 #include "shm/past.h"
+#include "shm/peers.h"
 #include "shm/radios.h"
 #include "shm/session.h"
 #include "shm/tables.h"
 
-#define SHM_VERSION 1
+#define SHM_VERSION 2
 
-/* In the order in which control reads them, so that strangers cannot delay heartbeats. */
-enum up_ring { UP_EVENTS, UP_KNOWN, UP_STRANGERS, UP_DATA, UP_TAP, UP_RING_COUNT };
+/* The rings from a worker to control, in the order in which control reads them. A flood fills only its own.
+ */
+enum up_ring {
+    UP_VOICE,     /* Copies for the endpoints inside control, and calls to the parrot. */
+    UP_EVENTS,    /* The starts and ends of calls, and emergencies. */
+    UP_KNOWN,     /* Control traffic from registered repeaters. */
+    UP_STRANGERS, /* Control traffic from anybody else. */
+    UP_DATA,      /* The packets of data calls, to be decoded. */
+    UP_TAP,       /* Frames for a capture. */
+    UP_RING_COUNT
+};
 
 struct worker_area {
     uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */
@@ -73,7 +82,7 @@ struct shm {
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;
     uint32_t standby;        /* another hub of the cluster has the address, so this one must send nothing */
-    uint32_t repeaters_used; /* no index this high has been given out */
+    uint32_t endpoints_used; /* no index this high has been given out */
     uint32_t control_asleep CACHE_ALIGNED;
     uint64_t control_counts[CONTROL_COUNT];
     uint8_t restored;    /* the state file has been read */
@@ -81,15 +90,15 @@ struct shm {
 
     struct tap tap CACHE_ALIGNED;
     struct worker_area workers[WORKERS_MAX];
-    struct endpoint_table endpoints;
+    struct peer_table peers;
     struct radio_table radios;
-    struct repeater repeaters[REPEATER_INDEXES] CACHE_ALIGNED;
+    struct shared_endpoint endpoints[ENDPOINT_INDEXES] CACHE_ALIGNED;
     struct slot_in in[SLOT_IDS];
     struct slot_out out[SLOT_IDS];
     struct slot_totals totals[SLOT_IDS];
     struct slot_past past[SLOT_IDS];
     struct slot_waiting waiting[SLOT_IDS];
-    struct session sessions[REPEATER_INDEXES];
+    struct session sessions[ENDPOINT_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
     struct emergency emergencies[EMERGENCIES_MAX];
 
@@ -112,7 +121,7 @@ HOT_INLINE const struct tables *shm_tables(const struct shm *shm)
 
 HOT_INLINE uint32_t shm_handle(const struct shm *shm, uint32_t slot)
 {
-    return handle_make(slot, PEEK(shm->repeaters[slot_repeater(slot)].generation));
+    return handle_make(slot, LOAD_RELAXED(shm->endpoints[slot_endpoint(slot)].generation));
 }
 
 HOT_INLINE bool shm_handle_is_current(const struct shm *shm, uint32_t handle)
@@ -120,10 +129,10 @@ HOT_INLINE bool shm_handle_is_current(const struct shm *shm, uint32_t handle)
     return handle == shm_handle(shm, handle_slot(handle));
 }
 
-static inline uint32_t shm_repeaters_used(const struct shm *shm)
+static inline uint32_t shm_endpoints_used(const struct shm *shm)
 {
-    uint32_t used = ACQUIRE(shm->repeaters_used);
-    return LESSER(used, REPEATER_INDEXES);
+    uint32_t used = ACQUIRE(shm->endpoints_used);
+    return MIN(used, ENDPOINT_INDEXES);
 }
 
 /*
@@ -135,7 +144,7 @@ static inline void shm_enter_epoch(const struct shm *shm, struct worker_area *ar
     ORDERED_SWAP(area->epoch, epoch);
     (void)ORDERED_LOAD(shm->epoch);
     /* A plain store could hide from the next shm_announce_sleep() what a waker has put in the ring. */
-    if (PEEK(area->asleep))
+    if (LOAD_RELAXED(area->asleep))
         ORDERED_SWAP(area->asleep, 0);
 }
 

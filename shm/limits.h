@@ -1,33 +1,33 @@
 /* The sizes of the shared tables, and how a repeater's slot is numbered. */
 #pragma once
 
+#include "base/address.h"
 #include "base/util.h"
 
 enum {
-    REPEATER_BITS = 17,
-    REPEATER_INDEXES = 1 << REPEATER_BITS, /* index 0 means none */
-    SLOT_IDS = 2 * REPEATER_INDEXES,
+    ENDPOINT_BITS = 17,
+    ENDPOINT_INDEXES = 1 << ENDPOINT_BITS, /* index 0 means none */
+    SLOT_IDS = 2 * ENDPOINT_INDEXES,
     REPEATERS_MAX = 100000, /* the other indexes are for endpoints inside control, such as the parrot */
     WORKERS_MAX = 16,
-    QUEUES_MAX = 32, /* with an AF_XDP socket */
-    HUB_ADDRESSES_MAX = 8,
+    QUEUES_MAX = 32,  /* with an AF_XDP socket */
     DYNAMIC_MAX = 16, /* talkgroups on one slot */
 };
 
 /* The slot is the high bit, so that the listeners of one call lie side by side. */
 HOT_INLINE uint32_t slot_id(uint32_t repeater, unsigned slot)
 {
-    return slot << REPEATER_BITS | repeater;
+    return slot << ENDPOINT_BITS | repeater;
 }
 
-HOT_INLINE uint32_t slot_repeater(uint32_t id)
+HOT_INLINE uint32_t slot_endpoint(uint32_t id)
 {
-    return id & (REPEATER_INDEXES - 1);
+    return id & (ENDPOINT_INDEXES - 1);
 }
 
 HOT_INLINE unsigned slot_number(uint32_t id)
 {
-    return id >> REPEATER_BITS & 1;
+    return id >> ENDPOINT_BITS & 1;
 }
 
 /*
@@ -36,7 +36,7 @@ HOT_INLINE unsigned slot_number(uint32_t id)
  */
 HOT_INLINE uint32_t handle_make(uint32_t slot, uint32_t generation)
 {
-    return generation << (REPEATER_BITS + 1) | slot;
+    return generation << (ENDPOINT_BITS + 1) | slot;
 }
 
 HOT_INLINE uint32_t handle_slot(uint32_t handle)

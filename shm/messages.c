@@ -20,11 +20,13 @@ static bool is_sound(union message *message, size_t size)
     switch (message->type) {
     case MESSAGE_DATAGRAM:
         return size >= sizeof(struct datagram) && size <= sizeof(struct datagram) + PAYLOAD_MAX &&
-               message->datagram.port < PORT_COUNT && message->datagram.repeater < REPEATER_INDEXES;
+               message->datagram.port < PORT_COUNT && message->datagram.repeater < ENDPOINT_INDEXES;
     case MESSAGE_FRAME:
         return size >= sizeof(struct tapped) && size <= sizeof(struct tapped) + FRAME_MAX;
     case MESSAGE_CALL_START:
     case MESSAGE_CALL_END:
+    case MESSAGE_PARROT_START:
+    case MESSAGE_PARROT_END:
         if (size != sizeof(struct call_report))
             return false;
         settle(&message->report.radio_moved);
@@ -34,7 +36,7 @@ static bool is_sound(union message *message, size_t size)
         if (size != sizeof(struct emergency_report))
             return false;
         settle(&message->emergency.alarm);
-        return message->emergency.repeater < REPEATER_INDEXES && message->emergency.drop <= DROP_NONE &&
+        return message->emergency.repeater < ENDPOINT_INDEXES && message->emergency.drop <= DROP_NONE &&
                message->emergency.network_slot < 2;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);

@@ -5,17 +5,19 @@
 #include "shm/slots.h"
 
 enum message_type {
-    MESSAGE_DATAGRAM,   /* up: control traffic. Down: its answer */
-    MESSAGE_CALL_START, /* up */
-    MESSAGE_CALL_END,   /* up */
-    MESSAGE_EMERGENCY,  /* up */
-    MESSAGE_PARROT,     /* up: a packet of a call to the parrot */
-    MESSAGE_LOCAL,      /* up: a copy for a local endpoint. Down: a packet that one sends */
-    MESSAGE_CUT,        /* down: end the call that this slot is sending */
-    MESSAGE_RELEASE,    /* down: stop sending this slot the call that holds it */
-    MESSAGE_FINISH,     /* down: the data call of this local slot is over */
-    MESSAGE_DATA,       /* up: a packet of a data call, or the position or talker alias in a voice call */
-    MESSAGE_FRAME,      /* up: for a capture. The frame follows */
+    MESSAGE_DATAGRAM,     /* up: control traffic. Down: its answer */
+    MESSAGE_CALL_START,   /* up */
+    MESSAGE_CALL_END,     /* up */
+    MESSAGE_EMERGENCY,    /* up */
+    MESSAGE_PARROT,       /* up: a packet of a call to the parrot */
+    MESSAGE_LOCAL,        /* up: a copy for a local endpoint. Down: a packet that one sends */
+    MESSAGE_CUT,          /* down: end the call that this slot is sending */
+    MESSAGE_RELEASE,      /* down: stop sending this slot the call that holds it */
+    MESSAGE_FINISH,       /* down: the data call of this local slot is over */
+    MESSAGE_DATA,         /* up: a packet of a data call, or the position or talker alias in a voice call */
+    MESSAGE_FRAME,        /* up: for a capture. The frame follows */
+    MESSAGE_PARROT_START, /* up: the report of a call to the parrot, in order with its packets */
+    MESSAGE_PARROT_END,   /* up: likewise */
     MESSAGE_TYPE_COUNT
 };
 
@@ -25,7 +27,7 @@ struct datagram {
     uint8_t port; /* the hub's */
     uint8_t verdict;
     uint32_t repeater; /* that the endpoint belongs to, or 0 */
-    struct endpoint peer;
+    struct address_port peer;
     union link link;
 };
 

@@ -46,3 +46,19 @@ const char *route_name(unsigned kind)
     };
     return kind < ROUTE_KIND_COUNT ? names[kind] : NULL;
 }
+
+static const struct counter_name detours[DETOUR_COUNT] = {
+#define X(id, name, help) {name, help},
+    DETOURS(X)
+#undef X
+};
+
+const char *detour_name(enum detour detour)
+{
+    return detours[detour].name;
+}
+
+const char *detour_help(enum detour detour)
+{
+    return detours[detour].help;
+}

@@ -19,5 +19,5 @@ size_t ring_pop(struct ring *ring, void *message, size_t room);
 
 HOT_INLINE uint32_t ring_depth(const struct ring *ring)
 {
-    return ACQUIRE(ring->written) - PEEK(ring->read);
+    return ACQUIRE(ring->written) - LOAD_RELAXED(ring->read);
 }

@@ -3,7 +3,7 @@
 
 #include "shm/limits.h"
 #include "wire/frame.h"
-#include "wire/rdac.h"
+#include "wire/msc/rdac.h"
 
 enum { EMERGENCIES_MAX = 1024, NAME_BYTES = 65 };
 

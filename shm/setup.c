@@ -34,7 +34,7 @@ bool await_go(uint64_t *beats)
     struct signal_message order;
     signal_send(FD_CHANNEL, SIGNAL_READY, 0, NULL, -1);
     while (poll(&(struct pollfd){FD_CHANNEL, POLLIN, 0}, 1, BEAT_MS) <= 0)
-        TALLY(*beats, 1);
+        COUNT_UP(*beats, 1);
     return channel_receive(FD_CHANNEL, &order, sizeof(order), NULL);
 }
 

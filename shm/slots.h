@@ -41,9 +41,9 @@ HOT_INLINE bool link_is_local(union link link)
     return (link.flags & ~LINK_WIDE) == LINK_LOCAL;
 }
 
-HOT_INLINE struct endpoint path_endpoint(union path path)
+HOT_INLINE struct address_port path_destination(union path path)
 {
-    return (struct endpoint){ntohl(path.address), ntohs(path.port)};
+    return (struct address_port){ntohl(path.address), ntohs(path.port)};
 }
 
 /* How a call went. */
@@ -93,7 +93,7 @@ struct slot_in {
 /* Moves the slot on to its next call. The serial goes first, since tally_load() checks it last. */
 static inline void tally_begin(struct slot_in *in, uint32_t serial, uint64_t now, uint32_t generation)
 {
-    POKE(in->serial, serial);
+    STORE_RELAXED(in->serial, serial);
     PUBLISH(in->tally.started, now);
     PUBLISH(in->tally.packets, 0);
     PUBLISH(in->tally.listeners, 0);
@@ -115,7 +115,7 @@ static inline bool tally_load(const struct slot_in *in, uint64_t token, struct c
     tally->quality.lost = ACQUIRE(in->tally.quality.lost);
     tally->quality.reordered = ACQUIRE(in->tally.quality.reordered);
     tally->quality.jitter = ACQUIRE(in->tally.quality.jitter);
-    return PEEK(in->serial) == token_serial(token);
+    return LOAD_RELAXED(in->serial) == token_serial(token);
 }
 
 /* Since the repeater registered. Control adds up its calls; workers count those that it missed. */
@@ -140,7 +140,7 @@ union sent_call {
     };
 };
 
-struct repeater {
+struct shared_endpoint {
     uint32_t generation; /* changes when the index passes to another repeater */
     uint32_t sent_next;
     uint64_t control_due;

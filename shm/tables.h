@@ -74,7 +74,7 @@ struct tables {
     uint32_t routes[2];
     struct hash_key key;
     struct hub_rules rules;
-    uint32_t sites[REPEATER_INDEXES]; /* the offset of each repeater's rules, or 0 */
+    uint32_t sites[ENDPOINT_INDEXES]; /* the offset of each repeater's rules, or 0 */
 };
 
 HOT_INLINE const void *tables_at(const struct tables *tables, uint32_t offset, uint64_t size)
@@ -138,7 +138,7 @@ HOT_INLINE struct route_view routes_of(const struct tables *tables, unsigned slo
     const struct route_table *table = tables_at(tables, at, sizeof(*table));
     if (UNLIKELY(!table))
         return (struct route_view){0};
-    struct route_view view = {table->entries, PEEK(table->mask), ACQUIRE(table->kinds)};
+    struct route_view view = {table->entries, LOAD_RELAXED(table->mask), ACQUIRE(table->kinds)};
     return tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t))
                ? view
                : (struct route_view){0};
@@ -179,7 +179,7 @@ struct members {
 HOT_INLINE struct members listeners_at(const struct tables *tables, uint32_t at)
 {
     const struct listeners *list = tables_at(tables, at, sizeof(*list));
-    uint32_t count = list ? (uint32_t)PEEK(list->count) : 0;
+    uint32_t count = list ? (uint32_t)LOAD_RELAXED(list->count) : 0;
     return count && tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t))
                ? (struct members){list->members, count}
                : (struct members){0};

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "wire/bytes.h"
+#include "base/bytes.h"
 
 WIRE_INLINE uint16_t checksum_fold32(uint32_t sum)
 {

@@ -67,7 +67,7 @@ WIRE_INLINE enum detour link_detour(union link link)
     return (enum detour)(link.mac[LINK_DETOUR_AT] % DETOUR_COUNT);
 }
 
-WIRE_INLINE bool endpoint_equal(struct endpoint a, struct endpoint b)
+WIRE_INLINE bool address_port_equal(struct address_port a, struct address_port b)
 {
     return a.address == b.address && a.port == b.port;
 }
@@ -81,8 +81,8 @@ bool link_is_known(union link link);
 struct frame_ends {
     const uint8_t *own_mac;
     union link link;
-    struct endpoint from;
-    struct endpoint to;
+    struct address_port from;
+    struct address_port to;
 };
 
 /* Writes the headers alone, with no UDP checksum, and returns their length. */

@@ -1,7 +1,7 @@
 /* Unicode without iconv, which allocates: fixed-width UTF-16LE fields, and single characters. */
 #pragma once
 
-#include "wire/bytes.h"
+#include "base/bytes.h"
 
 /*
  * Writes valid UTF-8, cut at a character if `size` is too small. Control characters, surrogates and

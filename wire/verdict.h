@@ -6,7 +6,8 @@
  */
 #pragma once
 
-#include "wire/bytes.h"
+#include "base/address.h"
+#include "base/bytes.h"
 #include "wire/offsets.h"
 
 /* Identifier, name in statistics, meaning. */
@@ -40,15 +41,9 @@ struct hub_address {
     uint16_t unused;
 };
 
-/* In host byte order. */
-struct endpoint {
-    uint32_t address;
-    uint16_t port;
-};
-
 /* The parts of a frame. Of a malformed one only `sender` and `port` are valid. */
 struct frame_view {
-    struct endpoint sender;
+    struct address_port sender;
     enum msc_port port;
     uint32_t length; /* of the payload */
     const uint8_t *payload;

@@ -1,8 +1,9 @@
 /* A real hub, run with `mschub run`, with its config, log and state in a temporary folder. */
 #pragma once
 
+#include "api/client.h"
 #include "bench/lab/lab.h"
-#include "control/api/client.h"
+#include "config/config.h"
 
 struct instance {
     char *folder, *config_path, *log_path, *run_dir;

@@ -85,14 +85,14 @@ GArray *call_packets(const struct call_plan *plan)
     GArray *packets = g_array_new(false, true, sizeof(struct packet));
     uint8_t options = (plan->emergency ? LC_EMERGENCY : 0) | (plan->privacy ? LC_PRIVACY : 0);
     struct stream stream = {lc_make(!plan->private, plan->source, plan->destination, options),
-                            plan->slot == 2, COLOUR, GREATER(plan->sequence, 1)};
+                            plan->slot == 2, COLOUR, MAX(plan->sequence, 1)};
     if (plan->blocks) {
         add_data(packets, &stream, plan);
         return packets;
     }
     if (!plan->no_opening)
         add_opening(packets, &stream, plan);
-    for (unsigned i = 0; i < GREATER(plan->superframes, 1); i++)
+    for (unsigned i = 0; i < MAX(plan->superframes, 1); i++)
         add_superframe(packets, &stream, plan, plan->alias && i % 2 ? &alias : &stream.lc);
     if (!plan->no_terminator)
         compose_terminator(next(packets), &stream);

@@ -132,7 +132,7 @@ static bool make_plan(struct sim *sim, const json_t *options, struct plan *plan,
         !option_duration(options, "keepalive", &sim->keepalive_interval, error) ||
         !add_slaves(sim, options, plan, error))
         return false;
-    sim->patience = GREATER(sim->patience, 4 * sim->keepalive_interval);
+    sim->patience = MAX(sim->patience, 4 * sim->keepalive_interval);
     const json_t *calls = json_object_get(options, "call");
     for (size_t i = 0; i < json_array_size(calls); i++) {
         if (!plan_call(sim, plan, json_string_value(json_array_get(calls, i)), error))
@@ -193,7 +193,7 @@ int main(int argc, char **argv)
 {
     enum exit_status status;
     struct error error;
-    struct endpoint master = {.port = 50000};
+    struct address_port master = {.port = 50000};
     json_t *options = options_parse(&usage, argc, argv, &status);
     if (!options)
         return (int)status;

@@ -23,7 +23,7 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     unsigned count = 0;
     for (uint8_t *buffer; count < BURST && self->waiting.length && io->take(io, &buffer, 1); count++) {
         g_autoptr(GBytes) frame = g_queue_pop_head(&self->waiting);
-        size_t length = LESSER(g_bytes_get_size(frame), STACK_BUFFER_BYTES);
+        size_t length = MIN(g_bytes_get_size(frame), STACK_BUFFER_BYTES);
         if (length)
             memcpy(buffer, g_bytes_get_data(frame, NULL), length);
         frames[count] = (struct received){buffer, buffer, (uint32_t)length};
@@ -46,10 +46,10 @@ static void deliver(struct memory_hub *self, const uint8_t *frame, size_t length
     memcpy(self->last_link.mac, frame + ETH_DESTINATION, MAC_LENGTH);
     self->medium.sim->now = self->now;
     sim_receive(self->medium.sim,
-                (struct endpoint){get_be32(ip + IP4_DESTINATION),
-                                  (uint16_t)(get_be16(udp + UDP_DESTINATION) - MEMORY_FIRST_PORT)},
-                (struct endpoint){get_be32(ip + IP4_SOURCE), get_be16(udp + UDP_SOURCE)}, udp + UDP_LENGTH,
-                get_be16(udp + UDP_TOTAL) - UDP_LENGTH);
+                (struct address_port){get_be32(ip + IP4_DESTINATION),
+                                      (uint16_t)(get_be16(udp + UDP_DESTINATION) - MEMORY_FIRST_PORT)},
+                (struct address_port){get_be32(ip + IP4_SOURCE), get_be16(udp + UDP_SOURCE)},
+                udp + UDP_LENGTH, get_be16(udp + UDP_TOTAL) - UDP_LENGTH);
 }
 
 static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
@@ -67,8 +67,8 @@ void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t len
     g_queue_push_tail(&self->workers[worker].io->waiting, g_bytes_new(frame, length));
 }
 
-size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct endpoint from,
-                        struct endpoint to, const uint8_t *payload, size_t length)
+size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct address_port from,
+                        struct address_port to, const uint8_t *payload, size_t length)
 {
     struct frame_ends ends = {self->link.mac,
                               {.flags = self->link.flags},
@@ -78,7 +78,7 @@ size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct en
     return frame_build(frame, &ends, payload, length);
 }
 
-static void send_datagram(struct medium *medium, struct endpoint from, struct endpoint to,
+static void send_datagram(struct medium *medium, struct address_port from, struct address_port to,
                           const uint8_t *payload, size_t length)
 {
     struct memory_hub *self = (struct memory_hub *)medium;
@@ -105,7 +105,7 @@ static uint64_t run_control(struct memory_hub *self)
     event_base_loop(self->sockets, EVLOOP_NONBLOCK);
     if (hub_flush(self->hub))
         return self->now;
-    return LESSER(next, LESSER(trunks_next, dispatch_next));
+    return MIN(next, MIN(trunks_next, dispatch_next));
 }
 
 static uint64_t run_until_idle(struct memory_hub *self)
@@ -117,7 +117,8 @@ static uint64_t run_until_idle(struct memory_hub *self)
         for (unsigned i = 0; i < self->setup.workers; i++) {
             busy |= engine_step(self->workers[i].engine, self->now);
             engine_rest(self->workers[i].engine);
-            busy |= !self->control_stopped && ring_depth(&self->shm->workers[i].up[UP_EVENTS]);
+            const struct ring *up = self->shm->workers[i].up;
+            busy |= !self->control_stopped && (ring_depth(&up[UP_VOICE]) || ring_depth(&up[UP_EVENTS]));
         }
         busy |= next <= self->now;
     }
@@ -130,7 +131,7 @@ static uint64_t run(struct medium *medium, uint64_t until)
 
     uint64_t next = run_until_idle(self);
     if (until > self->now) {
-        self->now = LESSER(LESSER(until, next), self->now + LONGEST_STEP);
+        self->now = MIN(MIN(until, next), self->now + LONGEST_STEP);
         run_until_idle(self);
     }
     return self->now;

@@ -37,8 +37,8 @@ bool memory_hub_reload(struct memory_hub *self, const char *config, struct error
 void memory_hub_open_sockets(struct memory_hub *self);
 
 /* The frame that a slave's datagram arrives in. */
-size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct endpoint from,
-                        struct endpoint to, const uint8_t *payload, size_t length);
+size_t memory_hub_frame(const struct memory_hub *self, uint8_t *frame, struct address_port from,
+                        struct address_port to, const uint8_t *payload, size_t length);
 
 /* Queues a frame for the worker that its source address hashes to. */
 void memory_hub_inject(struct memory_hub *self, const uint8_t *frame, size_t length);

@@ -38,7 +38,7 @@ static void transmit(struct radio *radio, const struct data_call *data, struct s
         radio->sent,
         sim_play(radio->slave,
                  g_array_append_vals(g_array_new(false, false, sizeof(struct packet)), packets, (guint)count),
-                 GREATER(clear, radio->slave->sim->now + BURST_INTERVAL_US), BURST_INTERVAL_US));
+                 MAX(clear, radio->slave->sim->now + BURST_INTERVAL_US), BURST_INTERVAL_US));
 }
 
 void radio_send(struct radio *radio, uint32_t destination, bool group, const struct content *content)

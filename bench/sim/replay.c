@@ -1,7 +1,7 @@
 #include "bench/sim/replay.h"
 
 #include "base/decode.h"
-#include "base/recording.h"
+#include "wire/recording.h"
 
 enum { TEXT_BYTES_MAX = 256 << 20 };
 

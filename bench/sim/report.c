@@ -1,15 +1,15 @@
 #include "bench/sim/report.h"
 
+#include "api/values.h"
 #include "base/table.h"
 #include "bench/sim/radios.h"
-#include "control/api/values.h"
-#include "control/config/config.h"
+#include "config/config.h"
 
 static json_t *json_call(const struct transmission *call)
 {
     const struct packet *last = packet_at(call->packets, call->packets->len - 1);
     json_t *heard_by = json_array();
-    for (size_t i = 0; i < LESSER(call->listeners, COUNT_OF(call->first_listeners)); i++)
+    for (size_t i = 0; i < MIN(call->listeners, COUNT_OF(call->first_listeners)); i++)
         json_array_append_new(heard_by, json_integer(call->first_listeners[i]));
     return json_pack("{si si si si sI sI so sI sI}", "repeater", call->from->facts.id, "slot",
                      packet_slot(last) + 1, "source", packet_source(last), "destination",

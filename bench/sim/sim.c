@@ -15,7 +15,7 @@ static void free_slave(gpointer pointer)
     g_free(slave);
 }
 
-struct sim *sim_new(struct medium *medium, struct endpoint master)
+struct sim *sim_new(struct medium *medium, struct address_port master)
 {
     struct sim *sim = medium->sim = g_new(struct sim, 1);
     *sim = (struct sim){
@@ -95,7 +95,7 @@ struct slave *sim_add(struct sim *sim, enum slave_kind kind, uint32_t address, u
     return slave;
 }
 
-void sim_receive(struct sim *sim, struct endpoint to, struct endpoint from, const uint8_t *payload,
+void sim_receive(struct sim *sim, struct address_port to, struct address_port from, const uint8_t *payload,
                  size_t length)
 {
     struct slave *slave = g_hash_table_lookup(sim->sockets, socket_key(to.address, to.port));
@@ -119,7 +119,7 @@ void sim_step(struct sim *sim, uint64_t until)
         }
     }
     uint64_t next = traffic_tick(sim);
-    sim->now = sim->medium->run(sim->medium, LESSER(until, LESSER(next, sim->next_scan)));
+    sim->now = sim->medium->run(sim->medium, MIN(until, MIN(next, sim->next_scan)));
 }
 
 void sim_run(struct sim *sim, uint64_t duration)

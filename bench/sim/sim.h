@@ -7,15 +7,15 @@
 #include "base/clock.h"
 #include "base/error.h"
 #include "bench/sim/calls.h"
-#include "wire/networking.h"
-#include "wire/rdac.h"
+#include "wire/msc/networking.h"
+#include "wire/msc/rdac.h"
 
 struct sim;
 
 /* A slave's own ports are small numbers, counted at each address. The medium gives them real ones. */
 struct medium {
-    void (*send)(struct medium *medium, struct endpoint from, struct endpoint to, const uint8_t *payload,
-                 size_t length);
+    void (*send)(struct medium *medium, struct address_port from, struct address_port to,
+                 const uint8_t *payload, size_t length);
 
     /* Hands what has come to sim_receive(). It may wait for that, until `until` at most. Returns the time. */
     uint64_t (*run)(struct medium *medium, uint64_t until);
@@ -96,7 +96,7 @@ struct transmission {
 
 struct sim {
     struct medium *medium;
-    struct endpoint master;
+    struct address_port master;
     uint64_t now;
     uint64_t keepalive_interval, retry_interval;
     uint64_t patience;    /* with a silent master, before a slave registers again */
@@ -118,7 +118,7 @@ struct sim {
     GArray *delays; /* uint32_t microseconds, up to a million */
 };
 
-struct sim *sim_new(struct medium *medium, struct endpoint master);
+struct sim *sim_new(struct medium *medium, struct address_port master);
 void sim_free(struct sim *sim);
 
 /* The slave is off until it is started. */
@@ -136,7 +136,7 @@ void sim_run(struct sim *sim, uint64_t duration);
 /* Starts every slave that is off, `at_once` at a time. False if some are not up within `limit`. */
 bool sim_start_all(struct sim *sim, unsigned at_once, uint64_t limit);
 
-void sim_receive(struct sim *sim, struct endpoint to, struct endpoint from, const uint8_t *payload,
+void sim_receive(struct sim *sim, struct address_port to, struct address_port from, const uint8_t *payload,
                  size_t length);
 
 /* slave.c */
@@ -146,7 +146,7 @@ void slave_send(struct slave *slave, enum msc_port port, const uint8_t *payload,
 void slave_send_packet(struct slave *slave, const struct packet *packet);
 void slave_keep_alive(struct slave *slave, enum msc_port port);
 void slave_tick(struct slave *slave);
-void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from, const uint8_t *payload,
+void slave_receive(struct slave *slave, enum msc_port port, struct address_port from, const uint8_t *payload,
                    size_t length);
 
 /* As when NAT forgets a mapping: the old port is dead. */

@@ -8,11 +8,11 @@ static bool wants(const struct slave *slave, enum msc_port service)
     return service != PORT_SERVICE || slave->kind != SLAVE_RDAC_CLIENT;
 }
 
-static void send_from(const struct slave *slave, uint16_t port, struct endpoint to, const uint8_t *payload,
-                      size_t length)
+static void send_from(const struct slave *slave, uint16_t port, struct address_port to,
+                      const uint8_t *payload, size_t length)
 {
     struct medium *medium = slave->sim->medium;
-    medium->send(medium, (struct endpoint){slave->address, port}, to, payload, length);
+    medium->send(medium, (struct address_port){slave->address, port}, to, payload, length);
 }
 
 static uint32_t master_of(const struct slave *slave)
@@ -23,8 +23,8 @@ static uint32_t master_of(const struct slave *slave)
 void slave_send(struct slave *slave, enum msc_port port, const uint8_t *payload, size_t length)
 {
     if (slave->master_ports[port])
-        send_from(slave, slave->ports[port], (struct endpoint){master_of(slave), slave->master_ports[port]},
-                  payload, length);
+        send_from(slave, slave->ports[port],
+                  (struct address_port){master_of(slave), slave->master_ports[port]}, payload, length);
 }
 
 void slave_send_packet(struct slave *slave, const struct packet *packet)
@@ -69,7 +69,7 @@ static void request(struct slave *slave, enum msc_port service)
     net_write_request(packet, ++slave->counter, service);
     write_magic(slave, packet);
     send_from(slave, slave->asking_ports[service],
-              (struct endpoint){master_of(slave), slave->master_ports[PORT_NETWORKING]}, packet,
+              (struct address_port){master_of(slave), slave->master_ports[PORT_NETWORKING]}, packet,
               sizeof(packet));
 }
 
@@ -214,11 +214,12 @@ static void on_networking(struct slave *slave, const uint8_t *packet)
     }
 }
 
-void slave_receive(struct slave *slave, enum msc_port port, struct endpoint from, const uint8_t *payload,
+void slave_receive(struct slave *slave, enum msc_port port, struct address_port from, const uint8_t *payload,
                    size_t length)
 {
     struct sim *sim = slave->sim;
-    bool from_master = endpoint_equal(from, (struct endpoint){master_of(slave), slave->master_ports[port]});
+    bool from_master =
+        address_port_equal(from, (struct address_port){master_of(slave), slave->master_ports[port]});
     if (sim->on_datagram)
         sim->on_datagram(slave, payload, length, sim->context);
     if (slave->state == SLAVE_OFF || (!from_master && !slave->peers))

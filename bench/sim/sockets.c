@@ -25,7 +25,7 @@ int sockets_descriptor(struct sockets *sockets, uint16_t port)
     return *descriptor;
 }
 
-static void send_datagram(struct medium *medium, struct endpoint from, struct endpoint to,
+static void send_datagram(struct medium *medium, struct address_port from, struct address_port to,
                           const uint8_t *payload, size_t length)
 {
     struct sockets *sockets = (struct sockets *)medium;
@@ -57,8 +57,9 @@ static bool read_batch(struct sockets *sockets, uint16_t port)
     int count = recvmmsg(sockets_descriptor(sockets, port), messages, BATCH, MSG_DONTWAIT, NULL);
     sim->now = clock_now();
     for (int i = 0; i < count; i++) {
-        struct endpoint from = {ntohl(envelopes[i].peer.sin_addr.s_addr), ntohs(envelopes[i].peer.sin_port)};
-        sim_receive(sim, (struct endpoint){envelope_arrival(&messages[i].msg_hdr).address, port}, from,
+        struct address_port from = {ntohl(envelopes[i].peer.sin_addr.s_addr),
+                                    ntohs(envelopes[i].peer.sin_port)};
+        sim_receive(sim, (struct address_port){envelope_arrival(&messages[i].msg_hdr).address, port}, from,
                     payloads[i], messages[i].msg_len);
     }
     return count == BATCH;

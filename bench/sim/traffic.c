@@ -85,7 +85,7 @@ uint64_t traffic_tick(struct sim *sim)
         if (transmission->next == transmission->packets->len)
             g_ptr_array_remove_index_fast(sim->playing, i);
         else
-            next = LESSER(next, transmission->due);
+            next = MIN(next, transmission->due);
     }
     return next;
 }
@@ -113,7 +113,7 @@ void traffic_receive(struct slave *slave, const struct packet *packet)
     }
     transmission->received++;
     transmission->reordered += sent->ordinal <= listening->ordinal;
-    listening->ordinal = GREATER(listening->ordinal, sent->ordinal);
+    listening->ordinal = MAX(listening->ordinal, sent->ordinal);
     if (sim->delays->len < DELAYS_MAX)
         g_array_append_vals(sim->delays, &(uint32_t){(uint32_t)elapsed(sim->now, sent->time)}, 1);
 }

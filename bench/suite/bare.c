@@ -68,7 +68,7 @@ bool bare_reflect(void *context, struct job_result *result)
     /* It watches the ring as the hub does, since asking DPDK about an empty one is a system call. */
     for (uint32_t consumed = 0;;) {
         uint16_t count =
-            PEEK(*(const uint32_t *)ring.addr) != consumed ? rte_eth_rx_burst(0, 0, mbufs, BURST) : 0;
+            LOAD_RELAXED(*(const uint32_t *)ring.addr) != consumed ? rte_eth_rx_burst(0, 0, mbufs, BURST) : 0;
         consumed += count;
         for (size_t i = 0; i < count; i++) {
             uint8_t *frame = rte_pktmbuf_mtod(mbufs[i], uint8_t *);

@@ -30,7 +30,7 @@ static bool draw(const json_t *measure, const char *folder, struct error *error)
         json_t *figure = json_array_get(figures, i);
         if (!strcmp(text_at(figure, "unit"), unit)) {
             g_ptr_array_add(bars, figure);
-            longest = GREATER(longest, number_at(figure, "most"));
+            longest = MAX(longest, number_at(figure, "most"));
         }
     }
     if (bars->len < 2 || longest <= 0)

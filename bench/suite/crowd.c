@@ -150,7 +150,7 @@ bool measure_flood(struct run *run)
                    sizeof(int));
     for (size_t i = 0; good && i < COUNT_OF(floods); i++) {
         double lost = 0;
-        for (unsigned round = 0; good && round < LESSER(run->repeats, 3); round++)
+        for (unsigned round = 0; good && round < MIN(run->repeats, 3); round++)
             good = sample_flood(&stage, &floods[i], &lost);
         g_autofree char *name = g_strconcat("copies lost to ", floods[i].name, NULL);
         target(run, name, lost, AT_MOST, 0);

@@ -75,7 +75,7 @@ static void sample_shares(struct run *run, const char *name, GArray *delays, siz
 {
     static const double shares[] = {50, 99, 99.9};
 
-    for (size_t i = 0; i < LESSER(how_many, COUNT_OF(shares)); i++) {
+    for (size_t i = 0; i < MIN(how_many, COUNT_OF(shares)); i++) {
         g_autofree char *whole = g_strdup_printf("%s, p%g", name, shares[i]);
         sample(run, whole, "us", share_of(delays, shares[i] / 100));
     }
@@ -119,7 +119,7 @@ bool measure_delay(struct run *run)
 static bool sample_first_packets(struct stage *stage, const char *name)
 {
     bool good = true;
-    for (unsigned i = 0; good && i < LESSER(stage->run->repeats, 3); i++)
+    for (unsigned i = 0; good && i < MIN(stage->run->repeats, 3); i++)
         good = sample_delays((struct probe){stage, LISTENERS, FIRST_PACKETS, 15 * MS}, name, NULL);
     return good;
 }
@@ -135,7 +135,7 @@ bool measure_idle(struct run *run)
         !sample_first_packets(&stage, "first packet with poll = adaptive"))
         return false;
     sim_run(stage.sim, 1500 * MS);
-    for (unsigned i = 0; i < LESSER(run->repeats, 3); i++) {
+    for (unsigned i = 0; i < MIN(run->repeats, 3); i++) {
         struct usage_of_hub before = stage_usage(&stage);
         uint64_t start = clock_now();
         sim_run(stage.sim, 2 * run->time);

@@ -5,8 +5,8 @@
 
 #include <bpf/bpf_helpers.h>
 
+#include "base/bytes.h"
 #include "bench/suite/discard.h"
-#include "wire/bytes.h"
 #include "wire/offsets.h"
 
 char licence[] SEC("license") = "Dual BSD/GPL";

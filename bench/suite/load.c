@@ -37,7 +37,7 @@ static bool holds(struct load *load, double rate, uint64_t time)
         slave_send_packet(sender, packet_at(load->opening, i));
     sim_run(sim, 20 * MS);
     load->arrived = 0;
-    uint64_t count = (uint64_t)GREATER(rate * (double)time / SECOND, 1);
+    uint64_t count = (uint64_t)MAX(rate * (double)time / SECOND, 1);
     uint64_t expected = count * (sim->slaves->len - 1);
     uint64_t sent = 0;
     for (uint64_t start = sim->now; load->arrived < expected && sim->now < start + time + GRACE;
@@ -97,12 +97,12 @@ bool measure_sockets(struct run *run)
         !stage_join(&stage, SLAVE_PLAIN, 1, 96))
         return false;
     pin_to(run->cpus[0]);
-    return find_rate(run, stage.sim, "mschub", 8000, LESSER(run->repeats, 3));
+    return find_rate(run, stage.sim, "mschub", 8000, MIN(run->repeats, 3));
 }
 
 bool measure_load(struct run *run)
 {
-    struct endpoint master = {.port = 50000};
+    struct address_port master = {.port = 50000};
     uint64_t count = 96;
     uint32_t first = 0;
     const char *from = option_text(run->options, "from");

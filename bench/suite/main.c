@@ -4,11 +4,11 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "api/values.h"
 #include "base/privileges.h"
 #include "base/table.h"
 #include "bench/lab/lab.h"
 #include "bench/suite/results.h"
-#include "control/api/values.h"
 
 enum { NEEDS_ROOT = 1, NEEDS_TWO_CPUS = 2, ON_A_WIRE = NEEDS_ROOT | NEEDS_TWO_CPUS, ONLY_BY_NAME = 4 };
 
@@ -105,7 +105,7 @@ static bool read_options(struct run *run, char **names)
     bool good = option_number(run->options, "repeats", 1, 1000, &repeats, &run->error) &&
                 option_duration(run->options, "time", &run->time, &run->error);
     run->repeats = (unsigned)repeats;
-    run->time = GREATER(run->time, 10 * MS);
+    run->time = MAX(run->time, 10 * MS);
     return good;
 }
 

@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/options.h"
-#include "control/config/config.h"
+#include "config/config.h"
 
 struct run {
     json_t *measures;

@@ -43,7 +43,7 @@ static bool run_engine(void *context, struct job_result *result)
         return false;
     struct engine *engine = memory_hub_replace_engine(trial->crowd, 0, io);
     const uint64_t *counts = trial->crowd->shm->workers[0].counters.counts;
-    for (size_t round = 0; round <= LESSER(trial->run->repeats, COUNT_OF(result->values) - 1); round++) {
+    for (size_t round = 0; round <= MIN(trial->run->repeats, COUNT_OF(result->values) - 1); round++) {
         uint64_t received = counts[COUNTER_RX];
         uint64_t sent = counts[COUNTER_TX];
         uint64_t start = clock_now();
@@ -67,7 +67,7 @@ static bool sample_testpmd(struct run *run, const char *folder, const char *devi
                                                "--total-num-mbufs=27648", "--burst=64", "--no-flush-rx",
                                                "--no-mlockall", "--stats-period=1", NULL},
                               log);
-    clock_sleep(SECOND * LESSER(run->repeats, 3) + 1800 * MS);
+    clock_sleep(SECOND * MIN(run->repeats, 3) + 1800 * MS);
     process_stop(pid, SIGINT, 10 * SECOND);
     g_autofree char *text = NULL;
     g_file_get_contents(log, &text, NULL, NULL);

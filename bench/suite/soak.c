@@ -44,7 +44,7 @@ static void account(struct soak *soak, struct group *group)
 {
     double owed = (double)group->call->bursts * (MEMBERS - 1);
     double missing = owed - (double)group->call->received;
-    double excused = LESSER(GREATER(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
+    double excused = MIN(MAX(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
     if ((missing < 0 || missing > excused || group->call->reordered) && !soak->first_fault.text[0])
         error_set(
             &soak->first_fault,

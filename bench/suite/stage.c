@@ -54,7 +54,7 @@ bool stage_start(struct stage *stage, const char *config)
     clear(stage);
     stage->hub = instance_new(stage->lab.hub);
     stage->sockets = sockets_new(stage->lab.field);
-    stage->sim = sim_new(&stage->sockets->medium, (struct endpoint){LAB_HUB_ADDRESS, 50000});
+    stage->sim = sim_new(&stage->sockets->medium, (struct address_port){LAB_HUB_ADDRESS, 50000});
     stage_configure(stage, config);
     return instance_start(stage->hub, &stage->run->error);
 }

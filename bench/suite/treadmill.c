@@ -27,7 +27,7 @@ struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers
     struct memory_hub *crowd = memory_hub_new(config->str, error);
     if (!crowd)
         return NULL;
-    struct sim *sim = sim_new(&crowd->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    struct sim *sim = sim_new(&crowd->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     for (uint32_t i = 0; i < groups * members; i++)
         sim_add(sim, SLAVE_NO_RDAC, LAB_REPEATERS + i, 0);
     if (sim_start_all(sim, 256, MINUTE))
@@ -58,8 +58,8 @@ GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned co
             put_le32(packet_at(voice, i)->bytes + SVC_SEQUENCE, 1 + 2 * SEQUENCE_GAP_MAX * (uint32_t)i);
         for (size_t i = 0; i < bursts; i++)
             memory_hub_frame(crowd, (uint8_t *)frames->data + (i * count + call) * BARE_FRAME,
-                             (struct endpoint){sender->address, sender->ports[PORT_SERVICE]},
-                             (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet_at(voice, i)->bytes,
+                             (struct address_port){sender->address, sender->ports[PORT_SERVICE]},
+                             (struct address_port){MEMORY_HUB_ADDRESS, 50001}, packet_at(voice, i)->bytes,
                              SVC_LENGTH);
     }
     return frames;
@@ -120,8 +120,8 @@ struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArra
     uint32_t least = UINT32_MAX;
     for (size_t i = 0; i < ADDRESSES; i++) {
         sum += tally[i];
-        most = GREATER(most, tally[i]);
-        least = tally[i] ? LESSER(least, tally[i]) : least;
+        most = MAX(most, tally[i]);
+        least = tally[i] ? MIN(least, tally[i]) : least;
     }
     self->tally = NULL;
     if (sum == self->received * listeners && most - least <= 1)
@@ -178,7 +178,7 @@ double stamp_loop(unsigned listeners, uint64_t time)
         const struct packet *packet = packet_at(voice, round % 128);
         uint64_t sum = checksum_add(0, packet->bytes, SVC_LENGTH);
         for (unsigned done = 0, count; done < listeners; done += count) {
-            count = LESSER(listeners - done, BURST);
+            count = MIN(listeners - done, BURST);
             io->take(io, buffers, count);
             for (unsigned i = 0; i < count; i++) {
                 memcpy(buffers[i], headers[done + i].bytes, sizeof(headers->bytes));

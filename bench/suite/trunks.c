@@ -19,7 +19,7 @@ static bool start_side(struct stage *side, int network, unsigned number)
         FIRST_TALKGROUP + CALLS);
     side->hub = instance_new(network);
     side->sockets = sockets_new(network);
-    side->sim = sim_new(&side->sockets->medium, (struct endpoint){INADDR_LOOPBACK, port});
+    side->sim = sim_new(&side->sockets->medium, (struct address_port){INADDR_LOOPBACK, port});
     for (uint32_t i = 0; i < CALLS; i++) {
         g_string_append_printf(config, "[site s%u]\naddress = %s\nslot1 = %u\n", i,
                                address_text(FIRST_ADDRESS + i).text, FIRST_TALKGROUP + i);
@@ -73,7 +73,7 @@ bool measure_trunks(struct run *run)
     if (near.lab.hub < 0 || !start_side(&near, near.lab.hub, 0) || !start_side(&far, near.lab.hub, 1))
         return false;
     double lost = 0;
-    for (unsigned i = 0; i < LESSER(run->repeats, 3); i++)
+    for (unsigned i = 0; i < MIN(run->repeats, 3); i++)
         lost += sample_calls(run, &near, &far);
     target(run, "voice bursts lost", lost, AT_MOST, 0);
     return true;

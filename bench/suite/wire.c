@@ -27,12 +27,12 @@ static bool socket_loop(void *context, struct job_result *result)
             envelope_to_send(&envelopes[i], packet, SVC_LENGTH, 0, LAB_REPEATERS + 1 + i, 50001);
     uint64_t start = clock_now();
     while (clock_now() < start + loop->bare.time) {
-        for (unsigned i = 0; i < LISTENERS; i += GREATER(loop->batch, 1)) {
+        for (unsigned i = 0; i < LISTENERS; i += MAX(loop->batch, 1)) {
             int sent = loop->batch
-                           ? sendmmsg(socket, messages + i, LESSER(loop->batch, LISTENERS - i), 0)
+                           ? sendmmsg(socket, messages + i, MIN(loop->batch, LISTENERS - i), 0)
                            : sendto(socket, packet, SVC_LENGTH, 0, (struct sockaddr *)&envelopes[i].peer,
                                     sizeof(envelopes[i].peer)) > 0;
-            result->values[0] += GREATER(sent, 0);
+            result->values[0] += MAX(sent, 0);
         }
     }
     result->values[1] = (double)(clock_now() - start) / SECOND;

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "control/config/config.h"
+#include "config/config.h"
 
 struct answer {
     GQueue items;

@@ -1,7 +1,7 @@
 #include "control/api/api.h"
 
+#include "api/values.h"
 #include "base/text.h"
-#include "control/api/values.h"
 #include "control/sessions/sessions.h"
 
 struct api *api_new(struct hub *hub, int supervisor)
@@ -41,7 +41,7 @@ GArray *query_repeaters(const struct query *query)
         return NULL;
     }
     const struct site *site = config_site_named(hub->config, text);
-    struct endpoint at = {0};
+    struct address_port at = {0};
     uint64_t id = 0;
     bool known = site || number_parse(text, 1, DMR_ID_MAX, &id) || address_parse(text, &at.address) ||
                  address_port_parse(text, &at.address, &at.port);

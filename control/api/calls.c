@@ -83,7 +83,7 @@ static void produce(struct answer *answer)
     if (cursor->on_disk && cursor->left) {
         if (!cursor->searching) {
             cursor->searching = true;
-            cursor->search.most = (unsigned)LESSER(cursor->left, PAGE);
+            cursor->search.most = (unsigned)MIN(cursor->left, PAGE);
             history_search(cursor->hub->history, &cursor->search);
         }
         return;
@@ -101,7 +101,7 @@ static bool read_time(const struct query *query, const char *name, uint64_t *dat
     if (!text)
         return true;
     if (duration_parse(text, &ago)) {
-        *date = GREATER(elapsed(hub_today(query->hub), ago), 1);
+        *date = MAX(elapsed(hub_today(query->hub), ago), 1);
         return true;
     }
     static const char shape[] = "0000-00-00T00:00:00";

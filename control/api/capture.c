@@ -5,7 +5,7 @@ static void on_frame(struct hub *hub, uint64_t time, const uint8_t *frame, size_
 {
     g_autofree char *text = g_base64_encode(frame, length);
     answer_add(hub->tap.reader, json_pack("{sI ss sI}", "date_us", (json_int_t)hub_date(hub, time), "frame",
-                                          text, "missed", (json_int_t)PEEK(hub->shm->tap.missed)));
+                                          text, "missed", (json_int_t)LOAD_RELAXED(hub->shm->tap.missed)));
 }
 
 static void release(struct answer *answer)
@@ -31,7 +31,7 @@ static bool read_filter(const struct query *query, struct tap *tap)
     ranges_add_all(&addresses, &site->addresses, 0, 0);
     ranges_settle(&addresses);
     tap->range_count = addresses.count;
-    memcpy(tap->addresses, addresses.items, LESSER(addresses.count, TAP_RANGES) * sizeof(*tap->addresses));
+    memcpy(tap->addresses, addresses.items, MIN(addresses.count, TAP_RANGES) * sizeof(*tap->addresses));
     ranges_clear(&addresses);
     return tap->range_count <= TAP_RANGES ||
            MISUSED(query->answer, "the site has more than %d runs of addresses; capture without --site",
@@ -41,13 +41,13 @@ static bool read_filter(const struct query *query, struct tap *tap)
 /* A worker may still be reading the filter of the last capture. */
 static void start_tap(struct tap *tap, const struct tap *filter)
 {
-    POKE(tap->talkgroup, filter->talkgroup);
-    POKE(tap->range_count, filter->range_count);
+    STORE_RELAXED(tap->talkgroup, filter->talkgroup);
+    STORE_RELAXED(tap->range_count, filter->range_count);
     for (uint32_t i = 0; i < filter->range_count; i++) {
-        POKE(tap->addresses[i].first, filter->addresses[i].first);
-        POKE(tap->addresses[i].last, filter->addresses[i].last);
+        STORE_RELAXED(tap->addresses[i].first, filter->addresses[i].first);
+        STORE_RELAXED(tap->addresses[i].last, filter->addresses[i].last);
     }
-    POKE(tap->missed, 0);
+    STORE_RELAXED(tap->missed, 0);
     PUBLISH(tap->on, true);
 }
 

@@ -1,7 +1,7 @@
 /* explain: who would hear a call that began now, and why the others would not. The sender's row comes first.
  */
+#include "api/values.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
 
@@ -113,7 +113,7 @@ static struct item judge(const struct hub *hub, const union call *call, uint32_t
     const struct tables *tables = shm_tables(hub->shm);
     struct item item = item_for(hub->peers[index].site, session_at(hub, index)->address,
                                 bystander_reason(hub, index, call->route));
-    for (uint32_t slot = index; slot < SLOT_IDS && !item.hears; slot += REPEATER_INDEXES) {
+    for (uint32_t slot = index; slot < SLOT_IDS && !item.hears; slot += ENDPOINT_INDEXES) {
         struct subscription subscription;
         if (!decide_subscription(tables, call, slot, &subscription))
             continue;
@@ -128,7 +128,7 @@ static struct item judge(const struct hub *hub, const union call *call, uint32_t
 
 static bool returns_to_other_slot(const struct hub *hub, const union call *call)
 {
-    uint32_t other = token_source(call->token) ^ REPEATER_INDEXES;
+    uint32_t other = token_source(call->token) ^ ENDPOINT_INDEXES;
     struct subscription subscription;
     return route_is_private(call->route) && call->route.kind != ROUTE_SEARCH &&
            decide_subscription(shm_tables(hub->shm), call, other, &subscription);
@@ -137,7 +137,7 @@ static bool returns_to_other_slot(const struct hub *hub, const union call *call)
 static GArray *judge_all(const struct hub *hub, const union call *call)
 {
     uint32_t source = token_source(call->token);
-    uint32_t sender = slot_repeater(source);
+    uint32_t sender = slot_endpoint(source);
     GArray *items = g_array_new(false, false, sizeof(struct item));
     g_autofree bool *present = g_new0(bool, hub->config->sites->len);
     struct item item =
@@ -196,6 +196,6 @@ void command_explain(const struct query *query)
         return;
     }
     call.conversation = decide_conversation(&call.route, &call.lc);
-    call.token = token_make(source, PEEK(hub->shm->in[source].serial) + 1, call.route.rank, false);
+    call.token = token_make(source, LOAD_RELAXED(hub->shm->in[source].serial) + 1, call.route.rank, false);
     listing_answer(query, &listing, judge_all(hub, &call));
 }

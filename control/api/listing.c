@@ -1,8 +1,8 @@
 #include "control/api/listing.h"
 
+#include "api/values.h"
 #include "base/suggest.h"
 #include "base/text.h"
-#include "control/api/values.h"
 
 enum { ROWS_AT_ONCE = 64, CONDITIONS_MAX = 16 };
 
@@ -23,7 +23,7 @@ struct cursor {
 bool session_item_lives(const struct hub *hub, const void *item)
 {
     const struct session_item *session = item;
-    return hub->shm->repeaters[session->index].generation == session->generation;
+    return hub->shm->endpoints[session->index].generation == session->generation;
 }
 
 json_t *json_site(const struct site *site)

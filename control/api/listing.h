@@ -28,7 +28,7 @@ struct session_item {
 
 static inline struct session_item session_item(const struct hub *hub, uint32_t index)
 {
-    return (struct session_item){index, hub->shm->repeaters[index].generation};
+    return (struct session_item){index, hub->shm->endpoints[index].generation};
 }
 
 bool session_item_lives(const struct hub *hub, const void *item);

@@ -1,6 +1,6 @@
 /* problems: what the hub has had to refuse or ignore in the last hour, by address. */
+#include "api/values.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/notices.h"
 
 // clang-format off

@@ -1,6 +1,6 @@
 /* repeaters: who is registered, what each says of itself, and how its two slots are doing. */
+#include "api/values.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/paths/paths.h"
 #include "control/sessions/sessions.h"
 #include "shm/decide.h"
@@ -58,12 +58,12 @@ static json_t *json_activity(const struct hub *hub, uint32_t slot)
 static json_t *json_slot(const struct hub *hub, uint32_t slot)
 {
     const struct slot_totals *totals = &hub->shm->totals[slot];
-    const struct session *session = session_at(hub, slot_repeater(slot));
+    const struct session *session = session_at(hub, slot_endpoint(slot));
     float dbm = session->facts.dbm[slot_number(slot)];
     json_t *blocked = json_object();
     for (enum block block = 0; block < BLOCK_COUNT; block++)
         json_object_set_new_nocheck(blocked, block_names[block].name,
-                                    json_integer(PEEK(totals->missed[block])));
+                                    json_integer(LOAD_RELAXED(totals->missed[block])));
     json_t *object = json_activity(hub, slot);
     json_object_update_new(
         object,
@@ -100,10 +100,10 @@ static json_t *traffic_field(const struct hub *hub, uint32_t index, unsigned fie
     case FIELD_LOSS:
         return json_share((uint64_t)one->lost + two->lost, (uint64_t)one->packets + two->packets);
     case FIELD_JITTER:
-        return json_milliseconds(GREATER(one->jitter, two->jitter));
+        return json_milliseconds(MAX(one->jitter, two->jitter));
     case FIELD_BLOCKED:
         for (enum block block = 0; block < BLOCK_COUNT; block++)
-            blocked += (json_int_t)PEEK(one->missed[block]) + PEEK(two->missed[block]);
+            blocked += (json_int_t)LOAD_RELAXED(one->missed[block]) + LOAD_RELAXED(two->missed[block]);
         return json_integer(blocked);
     default:
         return json_pack("[oo]", json_slot(hub, slot_id(index, 0)), json_slot(hub, slot_id(index, 1)));

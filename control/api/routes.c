@@ -1,6 +1,6 @@
 /* routes: who hears what. A row is one repeater's subscription to a run of the network's talkgroups. */
+#include "api/values.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/sessions/sessions.h"
 
 // clang-format off
@@ -98,7 +98,7 @@ static void offer_all(const struct hub *hub, const struct search *search, uint32
             uint32_t channel = channel_of(slot, entry->talkgroup);
             uint64_t left = elapsed(hub->config->dynamic_timeout, dynamic_age(hub, entry));
             offer(search, (struct item){session, "dynamic", channel, channel,
-                                        .expires = (uint32_t)(GREATER(left, SECOND) / SECOND)});
+                                        .expires = (uint32_t)(MAX(left, SECOND) / SECOND)});
         }
     }
 }

@@ -5,7 +5,7 @@
 #include <event2/listener.h>
 #include <unistd.h>
 
-#include "control/api/values.h"
+#include "api/values.h"
 
 enum { CLIENTS_MAX = 128, OUTPUT_BYTES = 1 << 16, REQUEST_SECONDS = 5, STALL_SECONDS = 600 };
 

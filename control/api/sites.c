@@ -1,6 +1,6 @@
 /* sites: every section of the config, and why those that are silent are so. */
+#include "api/values.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
 #include "control/trunks/trunks.h"

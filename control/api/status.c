@@ -1,7 +1,7 @@
 /* status and stats: the hub as a whole. */
+#include "api/values.h"
 #include "bpf/prefilter.h"
 #include "control/api/api.h"
-#include "control/api/values.h"
 #include "control/calls/record.h"
 #include "control/paths/outlet.h"
 #include "control/paths/paths.h"
@@ -10,13 +10,13 @@
 
 static json_t *json_process(const struct process_status *process)
 {
-    return json_pack("{so sI}", "pid", json_id((uint32_t)PEEK(process->pid)), "restarts",
-                     (json_int_t)PEEK(process->restarts));
+    return json_pack("{so sI}", "pid", json_id((uint32_t)LOAD_RELAXED(process->pid)), "restarts",
+                     (json_int_t)LOAD_RELAXED(process->restarts));
 }
 
 static enum xdp_mode prefilter_mode(const struct hub *hub)
 {
-    uint32_t mode = PEEK(hub->shm->host.prefilter);
+    uint32_t mode = LOAD_RELAXED(hub->shm->host.prefilter);
     return hub->setup.driver == DRIVER_AF_XDP && mode < XDP_NONE ? mode : XDP_NONE;
 }
 
@@ -42,20 +42,20 @@ static void add_host(const struct hub *hub, json_t *status)
     const struct host_status *host = &hub->shm->host;
     json_t *addresses = json_array();
     json_t *notes = json_array();
-    for (size_t i = 0; i < HUB_ADDRESSES_MAX && PEEK(host->addresses[i]); i++)
-        json_array_append_new(addresses, json_address(PEEK(host->addresses[i])));
+    for (size_t i = 0; i < HUB_ADDRESSES_MAX && LOAD_RELAXED(host->addresses[i]); i++)
+        json_array_append_new(addresses, json_address(LOAD_RELAXED(host->addresses[i])));
     struct error note;
     if (error_acquire(&host->note, &note))
         json_array_append_new(notes, json_text(note.text));
     json_object_update_new(status, json_pack("{so si so so}", "addresses", addresses, "queues",
-                                             (int)PEEK(host->queues), "kernel_path", json_kernel_path(hub),
-                                             "notes", notes));
+                                             (int)LOAD_RELAXED(host->queues), "kernel_path",
+                                             json_kernel_path(hub), "notes", notes));
 }
 
 void command_status(const struct query *query)
 {
     struct hub *hub = query->hub;
-    if (PEEK(hub->shm->host.trouble.text[0])) /* so that it is named as soon as it counts */
+    if (LOAD_RELAXED(hub->shm->host.trouble.text[0])) /* so that it is named as soon as it counts */
         outlet_check(hub);
     const struct shm *shm = hub->shm;
     const struct setup *setup = &hub->setup;
@@ -66,15 +66,15 @@ void command_status(const struct query *query)
         calls += !record.refusal;
     json_t *status = json_pack(
         "{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
-        hub_is_healthy(hub) && !PEEK(shm->standby), "driver", driver_names[setup->driver], "prefilter",
-        xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface), "address",
+        hub_is_healthy(hub) && !LOAD_RELAXED(shm->standby), "driver", driver_names[setup->driver],
+        "prefilter", xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface), "address",
         json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
         setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control", json_process(&shm->control),
         "dataplane", json_process(&shm->dataplane), "spare",
-        json_pack("{so}", "pid", json_id((uint32_t)PEEK(shm->spare.pid))), "workers", setup->workers,
+        json_pack("{so}", "pid", json_id((uint32_t)LOAD_RELAXED(shm->spare.pid))), "workers", setup->workers,
         "repeaters", repeaters, "calls", calls, "uptime_s", json_seconds(elapsed(hub->now, shm->started)));
     json_object_set_new(status, "bridge", json_process(&shm->bridge));
-    json_object_set_new(status, "standby", json_boolean(PEEK(shm->standby)));
+    json_object_set_new(status, "standby", json_boolean(LOAD_RELAXED(shm->standby)));
     json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
     add_host(hub, status);
     int open = 0;
@@ -83,7 +83,7 @@ void command_status(const struct query *query)
     json_object_set_new(status, "emergencies", json_integer(open));
     json_t *troubles = json_array();
     struct error failure;
-    if (!PEEK(shm->dataplane.pid) && error_acquire(&shm->dataplane_failure, &failure)) {
+    if (!LOAD_RELAXED(shm->dataplane.pid) && error_acquire(&shm->dataplane_failure, &failure)) {
         g_autofree char *text =
             g_strdup_printf("no dataplane is at work; the last one stopped: %s", failure.text);
         json_array_append_new(troubles, json_text(text));
@@ -113,14 +113,15 @@ static json_t *json_prefilter(const struct hub *hub)
     for (size_t i = 0; i < PREFILTER_REASONS; i++)
         json_object_set_new(counts, drop_names[i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i].name,
                             json_integer((json_int_t)drops[i].count));
-    json_object_set_new(counts, "unreceived", json_integer((json_int_t)PEEK(hub->shm->host.unreceived)));
+    json_object_set_new(counts, "unreceived",
+                        json_integer((json_int_t)LOAD_RELAXED(hub->shm->host.unreceived)));
     return json_pack("{so}", "drops", counts);
 }
 
 static void add_counts(uint64_t *sums, const uint64_t *counts, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        sums[i] += PEEK(counts[i]);
+        sums[i] += LOAD_RELAXED(counts[i]);
 }
 
 static json_t *json_dataplane(const struct hub *hub)

@@ -1,9 +1,9 @@
 /* talkgroups: the traffic on each of the network's talkgroups since control started. */
+#include "api/values.h"
+#include "base/fair_table.h"
+#include "config/names.h"
 #include "control/api/listing.h"
-#include "control/api/values.h"
 #include "control/calls/journal.h"
-#include "control/names/names.h"
-#include "control/sessions/fair_table.h"
 
 // clang-format off
 #define FIELDS(X) \

@@ -1,8 +1,8 @@
 /* trunks: where each leads, and what has crossed it since control started. */
 #include "control/trunks/trunks.h"
 
+#include "api/values.h"
 #include "control/api/api.h"
-#include "control/api/values.h"
 
 void command_trunks(const struct query *query)
 {

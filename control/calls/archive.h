@@ -3,8 +3,6 @@
 
 #include "control/calls/record.h"
 
-#define ARCHIVE_FILE "calls.sqlite"
-
 enum { ARCHIVE_VERSION = 2 };
 
 /* A damaged file is set aside, which `note` then says. One from a later version is left alone, and fails. */

@@ -1,6 +1,6 @@
 #include "control/calls/emergencies.h"
 
-#include "control/api/values.h"
+#include "api/values.h"
 #include "control/notices.h"
 
 /* An alarm is a new press of the button, unless it repeats one that was acknowledged a moment ago. */

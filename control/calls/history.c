@@ -112,7 +112,7 @@ void history_add(struct history *history, const struct call_record *record)
 void history_tick(struct history *history)
 {
     const struct hub *hub = history->hub;
-    history->least_offset = LESSER(history->least_offset, (int64_t)hub->date_offset);
+    history->least_offset = MIN(history->least_offset, (int64_t)hub->date_offset);
     bool prune = hub->now >= history->next_prune || history->configs != hub->configs;
     if (history->batches || hub->now < history->next_try ||
         (!history->waiting->len && !prune && !history->failing))
@@ -122,7 +122,7 @@ void history_tick(struct history *history)
     uint64_t retention = hub->config->call_retention;
     history->configs = hub->configs;
     if (prune)
-        history->next_prune = hub->now + (retention ? LESSER(retention, PRUNE_INTERVAL) : PRUNE_INTERVAL);
+        history->next_prune = hub->now + (retention ? MIN(retention, PRUNE_INTERVAL) : PRUNE_INTERVAL);
     start_batch(history, prune && retention ? elapsed(date, retention) : 0);
 }
 

@@ -1,10 +1,10 @@
 #include "control/calls/journal.h"
 
+#include "base/fair_table.h"
 #include "control/calls/emergencies.h"
 #include "control/calls/history.h"
 #include "control/data/monitor.h"
 #include "control/notices.h"
-#include "control/sessions/fair_table.h"
 
 /* What was known of a call when it began. Its repeater may have left the hub or the config by its end. */
 struct origin {
@@ -94,7 +94,7 @@ static void take_origin(struct journal *journal, uint64_t token, struct call_rec
 
 static uint32_t *declared_at(const struct hub *hub, uint32_t slot)
 {
-    return &hub->shm->repeaters[slot_repeater(slot)].declared_radio[slot_number(slot)];
+    return &hub->shm->endpoints[slot_endpoint(slot)].declared_radio[slot_number(slot)];
 }
 
 void journal_on_emergency(struct hub *hub, const struct emergency_report *report)
@@ -153,7 +153,7 @@ void journal_on_call(struct hub *hub, const struct call_report *report)
         return;
 
     journal->recent[journal->ended++ % RECENT_CALLS] = record;
-    if (report->tally.generation == hub->shm->repeaters[slot_repeater(report->slot)].generation)
+    if (report->tally.generation == hub->shm->endpoints[slot_endpoint(report->slot)].generation)
         add_to_slot(&hub->shm->totals[report->slot], &record);
     if (record.talkgroup)
         add_to_talkgroup(hub, report->slot, &record);

@@ -1,7 +1,7 @@
 #include "control/calls/parrot.h"
 
+#include "base/fair_table.h"
 #include "control/notices.h"
-#include "control/sessions/fair_table.h"
 #include "control/sessions/sessions.h"
 
 #define PAUSE SECOND              /* after the caller's last packet */
@@ -59,7 +59,7 @@ static void discard(struct hub *hub, struct recording *recording)
 /* Whose share a recording counts towards: a repeater's address, or a dispatcher or trunk. */
 static gpointer holder_of(const struct hub *hub, uint32_t slot)
 {
-    const struct session *session = session_at(hub, slot_repeater(slot));
+    const struct session *session = session_at(hub, slot_endpoint(slot));
     if (session->address)
         return hub_key(hub, session->address);
     return hub_key(hub, (uint64_t)g_str_hash(session->site) << 32);
@@ -83,10 +83,10 @@ void parrot_on_call(struct hub *hub, const struct call_report *report)
     if (report->call.route.kind != ROUTE_PARROT || call_is_data(&report->call))
         return;
     struct recording *recording = recording_of(hub, report->slot);
-    if (report->type == MESSAGE_CALL_END) {
+    if (report->type == MESSAGE_PARROT_END) {
         if (recording && token_same_call(recording->report.call.token, report->call.token)) {
             recording->report = *report;
-            recording->due = GREATER(report->last_packet + PAUSE, hub->now + SHORTEST_PAUSE);
+            recording->due = MAX(report->last_packet + PAUSE, hub->now + SHORTEST_PAUSE);
         }
         return;
     }
@@ -131,8 +131,8 @@ static void play_packet(struct hub *hub, struct recording *recording, struct pac
 static bool play_burst(struct hub *hub, struct recording *recording)
 {
     const struct call_report *report = &recording->report;
-    if (report->type != MESSAGE_CALL_END || recording->played == recording->packets->len ||
-        report->tally.generation != hub->shm->repeaters[slot_repeater(report->slot)].generation)
+    if (report->type != MESSAGE_PARROT_END || recording->played == recording->packets->len ||
+        report->tally.generation != hub->shm->endpoints[slot_endpoint(report->slot)].generation)
         return false;
     if (!recording->player)
         recording->player = session_add(hub, &(struct session){.kind = SESSION_LOCAL});
@@ -141,7 +141,7 @@ static bool play_burst(struct hub *hub, struct recording *recording)
         sync = packet_type(&packet) == PACKET_SYNC;
         play_packet(hub, recording, packet);
     }
-    recording->due = GREATER(recording->due + BURST_INTERVAL_US, hub->now + BURST_INTERVAL_US / 2);
+    recording->due = MAX(recording->due + BURST_INTERVAL_US, hub->now + BURST_INTERVAL_US / 2);
     return recording->player != 0;
 }
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "control/api/values.h"
+#include "api/values.h"
 #include "control/data/aliases.h"
 #include "control/sessions/signal.h"
 
@@ -47,9 +47,9 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
     };
     /* The session of a repeater that has just gone is still there to read, unless a newcomer has its index.
      */
-    uint32_t index = slot_repeater(report->slot);
+    uint32_t index = slot_endpoint(report->slot);
     const struct session *session = &hub->shm->sessions[index];
-    bool same_repeater = report->tally.generation == hub->shm->repeaters[index].generation;
+    bool same_repeater = report->tally.generation == hub->shm->endpoints[index].generation;
     if (same_repeater || session->kind == SESSION_FREE) {
         record.address = session->address;
         record.repeater_id = session->facts.id;
@@ -72,7 +72,7 @@ static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_rec
     struct call_report report = {MESSAGE_CALL_START, .slot = slot};
     if (!call_load(&in->call, &report.call) || report.call.lone || report.call.route.kind == ROUTE_HELD)
         return false;
-    report.last_packet = PEEK(in->last_packet);
+    report.last_packet = LOAD_RELAXED(in->last_packet);
     if (!tally_load(in, report.call.token, &report.tally))
         return false;
     *record = record_make(hub, &report);
@@ -82,17 +82,12 @@ static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_rec
 /* Free indexes too: the call of a repeater that has just gone is open until a worker notices. */
 bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record)
 {
-    while (*cursor / 2 < shm_repeaters_used(hub->shm)) {
+    while (*cursor / 2 < shm_endpoints_used(hub->shm)) {
         uint32_t place = (*cursor)++;
         if (record_of_slot(hub, slot_id(place / 2, place % 2), record))
             return true;
     }
     return false;
-}
-
-const char *call_type_name(unsigned type)
-{
-    return type == CALL_GROUP ? "group" : type == CALL_PRIVATE ? "private" : "all";
 }
 
 bool record_matches(const struct call_record *record, const struct call_filter *filter)

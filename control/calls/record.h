@@ -5,8 +5,6 @@
 #include "control/hub.h"
 #include "wire/data/alias.h"
 
-enum call_type { CALL_GROUP, CALL_PRIVATE, CALL_ALL };
-
 struct call_record {
     uint64_t started; /* the date */
     uint64_t duration;
@@ -29,13 +27,6 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
 /* Gives each call that is under way in turn. `cursor` starts at 0. */
 bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record);
 json_t *record_to_json(const struct hub *hub, const struct call_record *record);
-const char *call_type_name(unsigned type);
-
-static inline enum call_type call_type_of(const struct lc *lc)
-{
-    return lc_destination(lc) >= DMR_ALL_CALL ? CALL_ALL : lc_is_group(lc) ? CALL_GROUP : CALL_PRIVATE;
-}
-
 /* Zero, or empty, means any. */
 struct call_filter {
     uint64_t since, until; /* dates of the start; `until` is left out */

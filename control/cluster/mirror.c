@@ -160,7 +160,7 @@ static void take_entries(struct mirror *mirror, const struct entry *entries, siz
     uint64_t date = records_date(last->bytes, last->size);
     bool from_start = !strcmp(mirror->position, "0");
     g_strlcpy(mirror->position, last->id, sizeof(mirror->position));
-    if (!PEEK(hub->shm->standby)) {
+    if (!LOAD_RELAXED(hub->shm->standby)) {
         if (!mirror->at_start || (date && date <= hub->shm->state_date))
             return;
         catch_up(mirror, entries, count);
@@ -215,7 +215,7 @@ static void write_changes(struct mirror *mirror)
 {
     struct hub *hub = mirror->hub;
     uint64_t start = clock_now();
-    bool snapshot = !mirror->written || mirror->log_bytes > GREATER(2 * mirror->snapshot_bytes, SMALL_LOG);
+    bool snapshot = !mirror->written || mirror->log_bytes > MAX(2 * mirror->snapshot_bytes, SMALL_LOG);
     if (snapshot) {
         g_clear_pointer(&mirror->written, changes_free);
         mirror->written = changes_new();
@@ -224,7 +224,7 @@ static void write_changes(struct mirror *mirror)
     mirror->changes_written = hub->changes;
     mirror->snapshot_bytes = snapshot ? bytes->len : mirror->snapshot_bytes;
     mirror->log_bytes = snapshot ? 0 : mirror->log_bytes + bytes->len;
-    mirror->not_before = start + GREATER(PAUSE, COST_FACTOR * (clock_now() - start));
+    mirror->not_before = start + MAX(PAUSE, COST_FACTOR * (clock_now() - start));
     if (!snapshot && !bytes->len) {
         mirror->asked_at = 0;
         return;
@@ -265,7 +265,7 @@ static void ask_next(struct mirror *mirror, bool standby)
 uint64_t mirror_tick(struct mirror *mirror)
 {
     const struct hub *hub = mirror->hub;
-    bool standby = PEEK(hub->shm->standby);
+    bool standby = LOAD_RELAXED(hub->shm->standby);
     if (standby !=
         mirror->was_standby) { /* whoever is active now starts afresh, so a new standby reads it all */
         mirror->was_standby = standby;
@@ -277,7 +277,7 @@ uint64_t mirror_tick(struct mirror *mirror)
     if (!standby && !mirror->at_start && mirror->changes_dated != hub->changes) {
         mirror->changes_dated = hub->changes;
         /* It rises even if this machine's clock is behind that of the last active hub. */
-        hub->shm->state_date = GREATER(hub->shm->state_date + 1, hub_today(hub));
+        hub->shm->state_date = MAX(hub->shm->state_date + 1, hub_today(hub));
     }
     if (mirror->asked_at && elapsed(hub->now, mirror->asked_at) > ANSWER_TIME)
         give_up_on(mirror, "it does not answer");

@@ -4,9 +4,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/host/interface.h"
 #include "base/text.h"
 #include "control/notices.h"
-#include "control/paths/link.h"
 #include "control/sessions/sessions.h"
 
 /* Packets still come to this machine until the next one has announced the address, and are forwarded. */
@@ -29,7 +29,7 @@ static void on_change(evutil_socket_t socket, UNUSED short what, void *role)
 
 static void become(struct hub *hub, bool standby)
 {
-    if (PEEK(hub->shm->standby) == standby)
+    if (LOAD_RELAXED(hub->shm->standby) == standby)
         return;
     PUBLISH(hub->shm->standby, standby);
     hub->changes++;

@@ -1,7 +1,7 @@
 #include "control/data/aliases.h"
 
+#include "base/fair_table.h"
 #include "control/data/monitor.h"
-#include "control/sessions/fair_table.h"
 
 /* Time enough for the report of a call's end to be read. */
 #define KEPT_AFTER_END (10 * SECOND)
@@ -52,7 +52,7 @@ static bool is_over(void *value, void *context)
 {
     const struct hub *hub = context;
     struct call_alias *call = value;
-    if (token_same_call(PEEK(hub->shm->in[token_source(call->token)].call.token), call->token))
+    if (token_same_call(LOAD_RELAXED(hub->shm->in[token_source(call->token)].call.token), call->token))
         call->last_running = hub->now;
     return elapsed(hub->now, call->last_running) > KEPT_AFTER_END;
 }

@@ -1,2 +1,2 @@
 control_sources += files(
-  'aliases.c', 'convert.c', 'monitor.c')
+  'aliases.c', 'monitor.c')

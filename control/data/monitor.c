@@ -1,9 +1,9 @@
 #include "control/data/monitor.h"
 
-#include "control/api/values.h"
+#include "api/values.h"
+#include "base/fair_table.h"
 #include "control/data/aliases.h"
 #include "control/notices.h"
-#include "control/sessions/fair_table.h"
 #include "wire/dmr/codes.h"
 
 #define REPEAT_WINDOW (10 * SECOND)
@@ -56,8 +56,8 @@ struct aliases *monitor_aliases(const struct hub *hub)
 
 gpointer monitor_holder(const struct hub *hub, uint32_t slot)
 {
-    const struct session *session = &hub->shm->sessions[slot_repeater(slot)];
-    const struct site *site = hub->peers[slot_repeater(slot)].site;
+    const struct session *session = &hub->shm->sessions[slot_endpoint(slot)];
+    const struct site *site = hub->peers[slot_endpoint(slot)].site;
     if (session->kind == SESSION_LOCAL && site)
         return hub_key(hub, 1ULL << 32 | g_str_hash(site->name));
     return hub_key(hub, session->address);
@@ -72,7 +72,7 @@ enum text_format monitor_format_of(const struct hub *hub, uint32_t radio)
 /* Takes the reference to `details`. */
 static void announce(struct hub *hub, const char *name, const struct reading *reading, json_t *details)
 {
-    const struct site *site = hub->peers[slot_repeater(reading->slot)].site;
+    const struct site *site = hub->peers[slot_endpoint(reading->slot)].site;
     uint32_t source = reading->data ? reading->data->source : lc_source(&reading->call->lc);
     json_t *event = json_pack("{si so si si ss?}", "source", source, "source_name",
                               json_text(names_find(hub->names[NAMES_RADIOS], source)), "destination",
@@ -144,7 +144,7 @@ static void on_assembled(struct hub *hub, struct sender *sender, enum assembled 
 
 static uint32_t generation_of(const struct hub *hub, uint32_t slot)
 {
-    return PEEK(hub->shm->repeaters[slot_repeater(slot)].generation);
+    return LOAD_RELAXED(hub->shm->endpoints[slot_endpoint(slot)].generation);
 }
 
 static struct sender *sender_at(struct hub *hub, uint32_t slot)
@@ -175,7 +175,7 @@ static bool continues(const struct hub *hub, const struct sender *sender, const 
 
 static void scan_again_soon(struct hub *hub)
 {
-    hub->next_scan = LESSER(hub->next_scan, hub->now + LATE_BLOCK_WAIT);
+    hub->next_scan = MIN(hub->next_scan, hub->now + LATE_BLOCK_WAIT);
 }
 
 static void on_header_or_block(struct hub *hub, const struct data_report *report)

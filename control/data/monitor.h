@@ -1,7 +1,7 @@
 /* Reads every data call that the hub admits, for events and the dispatchers. */
 #pragma once
 
-#include "control/data/convert.h"
+#include "api/contents.h"
 #include "control/hub.h"
 
 /* Each pointer is NULL unless it applies. */

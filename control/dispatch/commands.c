@@ -57,7 +57,7 @@ static void on_status(struct console *console, const struct ph_frame *frame)
     if (radio_find(&hub->shm->radios, frame->destination, &where)) {
         put_le32(status, (uint32_t)(hub_date(hub, where.heard) / SECOND));
         put_le32(status + 4, decide_is_current(hub->shm, &where)
-                                 ? session_at(hub, slot_repeater(where.slot))->facts.id
+                                 ? session_at(hub, slot_endpoint(where.slot))->facts.id
                                  : 0);
     }
     console_send(console, (struct ph_frame){PH_STATUS_RESPONSE, frame->slot, frame->destination, console->id,

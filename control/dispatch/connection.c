@@ -195,8 +195,8 @@ static void tend(struct console *console)
     if (console->held_until && hub->now >= console->held_until) {
         console->held_until = 0;
         on_input(console->stream, console);
-    } else if (!console->farewell && (hub->now >= deadline || PEEK(hub->shm->standby))) {
-        console->farewell = PEEK(hub->shm->standby) ? "this hub is standing by" : "it fell silent";
+    } else if (!console->farewell && (hub->now >= deadline || LOAD_RELAXED(hub->shm->standby))) {
+        console->farewell = LOAD_RELAXED(hub->shm->standby) ? "this hub is standing by" : "it fell silent";
     }
     if (console->farewell && (!errands_unsent(console) || hub->now >= deadline)) {
         close_console(console);
@@ -207,8 +207,7 @@ static void tend(struct console *console)
         talking_abandon(console, 1);
         shutdown(bufferevent_getfd(console->stream), SHUT_RDWR);
     }
-    dispatch_wake_at(console->dispatch,
-                     console->held_until ? LESSER(console->held_until, deadline) : deadline);
+    dispatch_wake_at(console->dispatch, console->held_until ? MIN(console->held_until, deadline) : deadline);
     for (unsigned slot = 0; console->voice && slot < 2; slot++) {
         hearing_tick(console, slot);
         talking_tick(console, slot);

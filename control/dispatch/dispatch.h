@@ -5,7 +5,7 @@
 
 #include "control/data/monitor.h"
 #include "control/locals.h"
-#include "wire/dispatch.h"
+#include "wire/dispatcher/frame.h"
 
 struct dispatch *dispatch_new(struct hub *hub, struct event_base *base);
 void dispatch_free(struct dispatch *dispatch);
@@ -41,7 +41,7 @@ struct console {
     struct dispatch *dispatch;
     struct hub *hub;
     struct bufferevent *stream;
-    struct endpoint peer;
+    struct address_port peer;
     uint32_t id;
     uint8_t key_digest[32];
     uint32_t voice, data; /* its sessions. Data has its own, so that sending a text cuts no call short */
@@ -60,7 +60,7 @@ struct console {
 
 static inline void dispatch_wake_at(struct dispatch *dispatch, uint64_t time)
 {
-    dispatch->due = LESSER(dispatch->due, time);
+    dispatch->due = MIN(dispatch->due, time);
 }
 
 /* connection.c */

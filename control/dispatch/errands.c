@@ -199,7 +199,7 @@ static void acknowledge(struct console *console, const struct reading *reading)
     struct data_call response;
     unsigned slot = slot_number(reading->slot);
     /* Another dispatcher hears on its other session, so that response is routed. */
-    const struct local *local = console->hub->peers[slot_repeater(reading->slot)].local;
+    const struct local *local = console->hub->peers[slot_endpoint(reading->slot)].local;
     data_respond(&response, reading->data, reading->damaged ? RESPONSE_BAD_CRC : RESPONSE_ACK);
     struct errand errand = {.slot = slot};
     if (!local || local->section != SECTION_DISPATCHER)
@@ -230,7 +230,7 @@ static void offer(struct console *console, const struct reading *reading, uint32
         frame.payload = (const uint8_t *)text;
         /* A text that is too long for a frame is cut between two characters. */
         const char *end;
-        g_utf8_validate_len(text, LESSER(strlen(text), (size_t)PH_FRAME_MAX - PH_OVERHEAD), &end);
+        g_utf8_validate_len(text, MIN(strlen(text), (size_t)PH_FRAME_MAX - PH_OVERHEAD), &end);
         frame.length = (size_t)(end - text);
     } else if (content->kind == CONTAINS_POSITION &&
                (addressed || g_hash_table_contains(console->tracked, GUINT_TO_POINTER(source)))) {

@@ -66,10 +66,9 @@ static void refuse(struct console *console, struct failures *failures)
                             failures = g_new0(struct failures, 1));
     }
     failures->count = elapsed(hub->now, failures->next_try) > FORGIVEN_AFTER ? 1 : failures->count + 1;
-    failures->next_try =
-        hub->now + (failures->count > FREE_FAILURES
-                        ? FIRST_WAIT << LESSER(failures->count - FREE_FAILURES - 1, DOUBLINGS)
-                        : 0);
+    failures->next_try = hub->now + (failures->count > FREE_FAILURES
+                                         ? FIRST_WAIT << MIN(failures->count - FREE_FAILURES - 1, DOUBLINGS)
+                                         : 0);
     HUB_COUNT(hub, DISPATCHER_REFUSED);
     console_complain(console, "login", "refused a log-in as ID %u: no [dispatcher] has that ID and key",
                      console->id);

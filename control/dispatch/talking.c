@@ -85,7 +85,7 @@ static void end_talk(struct console *console, struct talk *talk)
     leave_air(console, talk);
     reply(console, &talk->stream, PH_CALL_END,
           talk->started
-              ? (uint32_t)((LESSER(console->hub->now, talk->due) - talk->started + SECOND / 2) / SECOND)
+              ? (uint32_t)((MIN(console->hub->now, talk->due) - talk->started + SECOND / 2) / SECOND)
               : 0);
     g_queue_remove(&console->talks[talk->stream.slot], talk);
     g_byte_array_unref(talk->frames);
@@ -160,7 +160,7 @@ static void send_burst(struct console *console, struct talk *talk, bool has_fram
     struct packet packet;
     uint64_t now = console->hub->now;
     talk->started = talk->started ? talk->started : now;
-    talk->due = talk->headers ? GREATER(talk->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2)
+    talk->due = talk->headers ? MAX(talk->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2)
                               : now + BURST_INTERVAL_US;
     if (talk->headers < HEADERS) {
         talk->headers++;

@@ -7,8 +7,8 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include "api/values.h"
 #include "base/embed.h"
-#include "control/api/values.h"
 #include "control/dashboard.built.h"
 
 EMBED_FILE(page, "control/http/dashboard/index.html");

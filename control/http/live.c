@@ -98,6 +98,6 @@ uint64_t live_tick(struct live *live)
             answer_add(watcher, json_incref(live->picture));
     }
     g_clear_pointer(&live->picture, json_decref);
-    live->next = now + GREATER(INTERVAL, REST_FACTOR * live->cost);
+    live->next = now + MAX(INTERVAL, REST_FACTOR * live->cost);
     return live->next;
 }

@@ -83,7 +83,7 @@ static void add_trunks(GString *out, const json_t *trunks)
          counter < trunk_counter_names + TRUNK_COUNTER_COUNT; counter++) {
         g_autofree char *name = g_strconcat("trunk_", counter->name, "_total", NULL);
         begin(out, name, counter->help);
-        for (size_t i = 0; i < LESSER(json_array_size(trunks), TRUNKS_SHOWN); i++) {
+        for (size_t i = 0; i < MIN(json_array_size(trunks), TRUNKS_SHOWN); i++) {
             g_autoptr(GString) label = label_of(json_array_get(trunks, i));
             g_string_append_printf(out, "mschub_%s{site=\"%s\"} %.15g\n", name, label->str,
                                    number_at(json_array_get(trunks, i), counter->name));

@@ -3,7 +3,7 @@
 #include <event2/bufferevent.h>
 #include <event2/event.h>
 
-#include "control/api/values.h"
+#include "api/values.h"
 #include "control/http/http.h"
 
 enum { PIECE_BYTES = 1 << 16, COMMENT_SECONDS = 10 };

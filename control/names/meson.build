@@ -1,2 +1,2 @@
 control_sources += files(
-  'names.c', 'watch.c')
+  'watch.c')

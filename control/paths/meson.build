@@ -1,1 +1,1 @@
-control_sources += files('link.c', 'netlink.c', 'outlet.c', 'paths.c')
+control_sources += files('outlet.c', 'paths.c')

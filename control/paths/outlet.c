@@ -1,17 +1,18 @@
 #include "control/paths/outlet.h"
 
+#include "base/host/interface.h"
 #include "base/text.h"
 #include "control/notices.h"
-#include "control/paths/link.h"
 #include "shm/errors.h"
 
 #define LINK_IS_DOWN "the link of %s is down, so nothing is forwarded by it"
 
 static bool interface_is_fit(const struct hub *hub, struct error *trouble)
 {
-    struct link_facts facts;
+    struct interface_facts facts;
     char name[IF_NAMESIZE];
-    if (!if_indextoname(PEEK(hub->shm->host.interface), name) || !link_look(name, &facts, trouble))
+    if (!if_indextoname(LOAD_RELAXED(hub->shm->host.interface), name) ||
+        !interface_look_up(name, &facts, trouble))
         return FAIL(trouble, "interface %s is gone, so nothing is forwarded by it until it is back",
                     hub->setup.interface);
     return facts.up || FAIL(trouble, LINK_IS_DOWN, name);
@@ -49,7 +50,7 @@ static bool outlet_is_fit(const struct hub *hub, struct error *trouble)
         return false;
     if (hub->setup.driver == DRIVER_SOCKET && !holder_is_fit(hub->setup.hub.address, trouble))
         return false;
-    if (hub->setup.driver == DRIVER_DPDK && PEEK(hub->shm->workers[0].link_is_down))
+    if (hub->setup.driver == DRIVER_DPDK && LOAD_RELAXED(hub->shm->workers[0].link_is_down))
         return FAIL(trouble, "the link of the DPDK device is down, so nothing is forwarded");
     if (!addresses_are_fit(hub, trouble))
         return false;

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/datagram.h"
-#include "control/paths/netlink.h"
+#include "base/host/netlink.h"
 
 #define KEPT_FOR SECOND           /* what the kernel has said */
 #define UNKNOWN_KEPT_FOR (5 * MS) /* that it does not know a gateway, which it soon will */
@@ -43,22 +43,6 @@ struct paths {
     struct known_gateway gateways[GATEWAYS];
 };
 
-static const struct counter_name detours[DETOUR_COUNT] = {
-#define X(id, name, help) {name, help},
-    DETOURS(X)
-#undef X
-};
-
-const char *detour_name(enum detour detour)
-{
-    return detours[detour].name;
-}
-
-const char *detour_help(enum detour detour)
-{
-    return detours[detour].help;
-}
-
 struct paths *paths_new(void)
 {
     struct paths *paths = g_new0(struct paths, 1);
@@ -81,7 +65,7 @@ static void look_at_interface(const struct hub *hub)
     if (hub->now < paths->interface_until)
         return;
     paths->interface_until = hub->now + KEPT_FOR / 10;
-    paths->interface = PEEK(hub->shm->host.interface);
+    paths->interface = LOAD_RELAXED(hub->shm->host.interface);
     netlink_device(paths->kernel, paths->interface, &facts);
     paths->master = facts.master;
 }
@@ -108,7 +92,7 @@ static void look_up_route(const struct hub *hub, struct known_route *route)
 
 static const struct known_route *route_to(const struct hub *hub, uint32_t address)
 {
-    struct known_route *route = &hub->paths->routes[hash_word(&hub->shm->endpoints.key, address) % ROUTES];
+    struct known_route *route = &hub->paths->routes[hash_word(&hub->shm->peers.key, address) % ROUTES];
     if (route->address != address || hub->now >= route->until) {
         *route = (struct known_route){hub->now + KEPT_FOR, address};
         look_up_route(hub, route);
@@ -133,7 +117,7 @@ static struct known_gateway *gateway_of(const struct hub *hub, const struct rout
 static void nudge(const struct hub *hub, struct known_gateway *gateway)
 {
     struct sockaddr_in to = socket_address(gateway->key.gateway, DISCARD_PORT);
-    if (hub->now < gateway->next_nudge || PEEK(hub->shm->standby))
+    if (hub->now < gateway->next_nudge || LOAD_RELAXED(hub->shm->standby))
         return;
     gateway->next_nudge = hub->now + SECOND;
     /* No route need lead to the gateway itself, so the datagram is told its interface. */
@@ -176,5 +160,6 @@ bool paths_is_detour(const struct hub *hub, uint32_t index, enum detour *why)
 {
     union link link = hub->shm->sessions[index].link;
     *why = link_is_by_kernel(link) ? link_detour(link) : DETOUR_NO_SOCKET;
-    return hub->setup.driver == DRIVER_AF_XDP && (link_is_by_kernel(link) || !PEEK(hub->shm->host.queues));
+    return hub->setup.driver == DRIVER_AF_XDP &&
+           (link_is_by_kernel(link) || !LOAD_RELAXED(hub->shm->host.queues));
 }

@@ -14,6 +14,3 @@ union link paths_choose(struct hub *hub, uint32_t index, uint32_t address, union
 
 /* Whether a repeater of an af_xdp hub is on the slower path, through the kernel's sockets, and why. */
 bool paths_is_detour(const struct hub *hub, uint32_t index, enum detour *why);
-
-const char *detour_name(enum detour detour);
-const char *detour_help(enum detour detour);

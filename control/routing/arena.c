@@ -48,7 +48,7 @@ uint32_t arena_take(struct arena *arena, size_t size)
         return at;
     }
     /* A small block keeps within one cache line. */
-    uint32_t alignment = 1U << LESSER(class, 6);
+    uint32_t alignment = 1U << MIN(class, 6);
     uint32_t at = (arena->top + alignment - 1) & ~(alignment - 1);
     if (at + (1ULL << class) > TABLES_BYTES)
         return 0;

@@ -12,7 +12,7 @@ struct change {
 /* The latest epoch that no worker is still before. */
 static uint64_t seen_by_all(const struct shm *shm)
 {
-    uint64_t least = PEEK(shm->epoch);
+    uint64_t least = LOAD_RELAXED(shm->epoch);
     for (size_t i = 0; i < WORKERS_MAX; i++) {
         uint64_t epoch = ORDERED_LOAD(shm->workers[i].epoch);
         least = epoch && epoch < least ? epoch : least;
@@ -28,7 +28,7 @@ static uint64_t next_epoch(struct shm *shm)
 struct routing *routing_new(struct shm *shm, const struct config *config)
 {
     /* A worker that takes longer to leave the old half is hung, and about to be replaced. */
-    uint64_t epoch = PEEK(shm->epoch);
+    uint64_t epoch = LOAD_RELAXED(shm->epoch);
     for (unsigned waited = 0; seen_by_all(shm) < epoch && waited < 1000; waited++)
         clock_sleep(MS);
 
@@ -90,7 +90,7 @@ static uint64_t *entry_for(const struct routing *routing, struct route_table *ta
 static void retire(struct routing *routing, uint32_t at, size_t size)
 {
     if (at)
-        arena_retire(&routing->arena, at, size, PEEK(routing->shm->epoch) + 1);
+        arena_retire(&routing->arena, at, size, LOAD_RELAXED(routing->shm->epoch) + 1);
 }
 
 /* Keys are never taken out, since a reader could miss one behind them. A new table leaves the empty ones

@@ -1,7 +1,7 @@
 /* Building and publishing one generation of the tables in shm/tables.h. */
 #pragma once
 
-#include "control/config/config.h"
+#include "config/config.h"
 #include "control/routing/arena.h"
 
 /* Entries in all lists together. A range of talkgroups counts as a few. */

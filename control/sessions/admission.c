@@ -1,8 +1,8 @@
 /* Who may have a session, one session for each repeater ID, and telling the operator who comes and goes. */
+#include "api/values.h"
+#include "base/fair_table.h"
 #include "base/text.h"
-#include "control/api/values.h"
 #include "control/notices.h"
-#include "control/sessions/fair_table.h"
 #include "control/sessions/sessions.h"
 
 enum { REMEMBERED_MAX = 4096 };
@@ -33,7 +33,7 @@ void admission_free(struct admission *admission)
     g_free(admission);
 }
 
-bool admission_allows(struct hub *hub, struct endpoint peer)
+bool admission_allows(struct hub *hub, struct address_port peer)
 {
     const struct config *config = hub->config;
     if (!ranges_find(&config->addresses, peer.address))
@@ -167,17 +167,17 @@ void admission_identified(struct hub *hub, uint32_t index, uint32_t former_id)
         (old_site && old_site->id && !hub->peers[index].site->id))
         return;
     if (session_at(hub, old)->kind == SESSION_REPEATER && session_at(hub, old)->facts.id == id) {
-        struct endpoint endpoint = session_endpoint(session_at(hub, old), PORT_NETWORKING);
-        remember(hub, admission->replaced, endpoint_key(endpoint, PORT_NETWORKING), endpoint.address, id);
+        struct address_port endpoint = session_endpoint(session_at(hub, old), PORT_NETWORKING);
+        remember(hub, admission->replaced, peer_key(endpoint, PORT_NETWORKING), endpoint.address, id);
         session_remove(hub, old, "its ID registered from another endpoint");
     }
     g_hash_table_insert(admission->ids, key, GUINT_TO_POINTER(index));
 }
 
 /* A replaced repeater that is still there had not moved. The two would push each other out for ever. */
-void admission_unknown_heartbeat(struct hub *hub, struct endpoint peer)
+void admission_unknown_heartbeat(struct hub *hub, struct address_port peer)
 {
-    gpointer key = hub_key(hub, endpoint_key(peer, PORT_NETWORKING));
+    gpointer key = hub_key(hub, peer_key(peer, PORT_NETWORKING));
     const uint32_t *replaced = fair_table_find(hub->admission->replaced, key);
     if (!replaced)
         return;

@@ -3,7 +3,7 @@
  * that fitted nobody. Their repeaters may go on sending, and must not be taken for a neighbour that has
  * moved.
  */
-#include "control/sessions/fair_table.h"
+#include "base/fair_table.h"
 #include "control/sessions/sessions.h"
 
 #define DROPPED_LIFE (10 * MINUTE) /* after it was last heard */
@@ -29,11 +29,11 @@ void dropped_free(struct dropped *dropped)
     g_free(dropped);
 }
 
-void dropped_add(struct hub *hub, struct endpoint peer, enum msc_port port, uint16_t registered_from)
+void dropped_add(struct hub *hub, struct address_port peer, enum msc_port port, uint16_t registered_from)
 {
     struct dropped_endpoint entry = {registered_from, hub->now};
-    fair_table_add(hub->dropped->endpoints, hub_key(hub, endpoint_key(peer, port)),
-                   hub_key(hub, peer.address), g_memdup2(&entry, sizeof(entry)));
+    fair_table_add(hub->dropped->endpoints, hub_key(hub, peer_key(peer, port)), hub_key(hub, peer.address),
+                   g_memdup2(&entry, sizeof(entry)));
 }
 
 void dropped_add_session(struct hub *hub, const struct session *session)
@@ -43,23 +43,23 @@ void dropped_add_session(struct hub *hub, const struct session *session)
         if (session->ports[port])
             dropped_add(hub, session_endpoint(session, port), port, registered_from);
         if (session->asked_from[port])
-            dropped_add(hub, (struct endpoint){session->address, session->asked_from[port]}, PORT_NETWORKING,
-                        registered_from);
+            dropped_add(hub, (struct address_port){session->address, session->asked_from[port]},
+                        PORT_NETWORKING, registered_from);
     }
 }
 
 /* A free index keeps the address and ports of its last session until it is used again. */
 void dropped_recall(struct hub *hub)
 {
-    for (uint32_t index = 1; index < shm_repeaters_used(hub->shm); index++) {
+    for (uint32_t index = 1; index < shm_endpoints_used(hub->shm); index++) {
         if (session_at(hub, index)->kind == SESSION_FREE)
             dropped_add_session(hub, session_at(hub, index));
     }
 }
 
-const struct dropped_endpoint *dropped_heard(struct hub *hub, struct endpoint peer, enum msc_port port)
+const struct dropped_endpoint *dropped_heard(struct hub *hub, struct address_port peer, enum msc_port port)
 {
-    gpointer key = hub_key(hub, endpoint_key(peer, port));
+    gpointer key = hub_key(hub, peer_key(peer, port));
     struct dropped_endpoint *entry = fair_table_find(hub->dropped->endpoints, key);
     if (entry) {
         entry->heard = hub->now;

@@ -15,7 +15,7 @@ struct dynamic_talkgroup dynamic_entry(const struct hub *hub, uint32_t talkgroup
 
 static uint8_t *count_of(const struct hub *hub, uint32_t slot)
 {
-    return &session_at(hub, slot_repeater(slot))->dynamic_count[slot_number(slot)];
+    return &session_at(hub, slot_endpoint(slot))->dynamic_count[slot_number(slot)];
 }
 
 /* After a reload, the site may hear the talkgroup anyway, have mapped it, or no longer allow it. */
@@ -35,7 +35,7 @@ static void change_list(struct hub *hub, uint32_t slot, const struct site *site,
 
 void dynamic_change_lists(struct hub *hub, uint32_t index, const struct site *site, bool add)
 {
-    for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
+    for (uint32_t slot = index; slot < SLOT_IDS; slot += ENDPOINT_INDEXES) {
         for (unsigned i = 0; i < *count_of(hub, slot); i++)
             change_list(hub, slot, site, hub->shm->dynamic[slot][i].talkgroup, add);
     }
@@ -43,7 +43,7 @@ void dynamic_change_lists(struct hub *hub, uint32_t index, const struct site *si
 
 static void remove_entry(struct hub *hub, uint32_t slot, unsigned place)
 {
-    uint32_t index = slot_repeater(slot);
+    uint32_t index = slot_endpoint(slot);
     struct dynamic_talkgroup *entries = hub->shm->dynamic[slot];
     change_list(hub, slot, hub->peers[index].hearing, entries[place].talkgroup, false);
     entries[place] = entries[*count_of(hub, slot) - 1];
@@ -79,14 +79,14 @@ static void use(struct hub *hub, uint32_t slot, uint32_t talkgroup, bool subscri
         remove_entry(hub, slot, oldest);
     entries[*count_of(hub, slot)] = dynamic_entry(hub, talkgroup, 0);
     ++*count_of(hub, slot);
-    change_list(hub, slot, hub->peers[slot_repeater(slot)].hearing, talkgroup, true);
+    change_list(hub, slot, hub->peers[slot_endpoint(slot)].hearing, talkgroup, true);
 }
 
 void dynamic_on_call(struct hub *hub, const struct call_report *report)
 {
-    uint32_t index = slot_repeater(report->slot);
+    uint32_t index = slot_endpoint(report->slot);
     if (session_at(hub, index)->kind != SESSION_REPEATER ||
-        report->tally.generation != hub->shm->repeaters[index].generation)
+        report->tally.generation != hub->shm->endpoints[index].generation)
         return;
     if (report->call.route.kind == ROUTE_DYNAMIC)
         use(hub, report->slot, call_destination(&report->call), report->type == MESSAGE_CALL_START);
@@ -103,7 +103,7 @@ static bool is_in_use(const struct hub *hub, uint32_t slot, uint32_t talkgroup)
 
 void dynamic_expire(struct hub *hub, uint32_t index)
 {
-    for (uint32_t slot = index; slot < SLOT_IDS; slot += REPEATER_INDEXES) {
+    for (uint32_t slot = index; slot < SLOT_IDS; slot += ENDPOINT_INDEXES) {
         for (unsigned i = *count_of(hub, slot); i-- > 0;) {
             struct dynamic_talkgroup *entry = &hub->shm->dynamic[slot][i];
             if (is_in_use(hub, slot, entry->talkgroup))
@@ -117,7 +117,7 @@ void dynamic_expire(struct hub *hub, uint32_t index)
 void dynamic_prune(struct hub *hub, uint32_t index)
 {
     const struct site *site = hub->peers[index].site;
-    for (uint32_t slot = index; site && slot < SLOT_IDS; slot += REPEATER_INDEXES) {
+    for (uint32_t slot = index; site && slot < SLOT_IDS; slot += ENDPOINT_INDEXES) {
         for (unsigned i = *count_of(hub, slot); i-- > 0;) {
             if (!site_allows(site, slot_number(slot), hub->shm->dynamic[slot][i].talkgroup))
                 remove_entry(hub, slot, i);

@@ -1,7 +1,7 @@
 /* Heartbeats and keep-alives from known endpoints, and the time-out when they stop. */
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
-#include "wire/networking.h"
+#include "wire/msc/networking.h"
 
 #define SHORTEST_BEAT (300 * MS) /* a heartbeat that comes sooner is a repeat */
 

@@ -1,7 +1,7 @@
 /* topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly.
  */
 #include "control/sessions/sessions.h"
-#include "wire/networking.h"
+#include "wire/msc/networking.h"
 
 #define TABLE_INTERVAL (3 * KEEPALIVE_INTERVAL)
 #define SETTLE_TIME (400 * MS) /* a start-up makes several changes, and they go out as one */

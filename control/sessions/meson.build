@@ -1,3 +1,3 @@
 control_sources += files(
-  'admission.c', 'dropped.c', 'dynamic.c', 'fair_table.c', 'keepalive.c', 'mesh.c', 'rdac.c', 'receive.c',
+  'admission.c', 'dropped.c', 'dynamic.c', 'keepalive.c', 'mesh.c', 'rdac.c', 'receive.c',
   'refresh.c', 'signal.c', 'startup.c', 'strays.c', 'table.c')

@@ -157,7 +157,7 @@ static void explain_silence(struct hub *hub, uint32_t index)
 {
     const struct session *session = session_at(hub, index);
     const struct site *site = hub->peers[index].site;
-    struct endpoint peer = session_endpoint(session, PORT_NETWORKING);
+    struct address_port peer = session_endpoint(session, PORT_NETWORKING);
     if ((site && (session->proven || !site->verify)) ||
         elapsed(hub_today(hub), session->registered) < 2 * KEEPALIVE_INTERVAL)
         return;

@@ -61,17 +61,17 @@ static void hear_as(struct hub *hub, uint32_t index, const struct site *site)
 static void note_private_standing(struct hub *hub, uint32_t index)
 {
     const struct site *site = hub->peers[index].hearing;
-    struct repeater *repeater = &hub->shm->repeaters[index];
+    struct shared_endpoint *repeater = &hub->shm->endpoints[index];
     for (unsigned slot = 0; slot < 2; slot++) {
         if (!site || !site_is_searched(site, slot))
-            POKE(repeater->searched_since[slot], 0);
+            STORE_RELAXED(repeater->searched_since[slot], 0);
         else if (!repeater->searched_since[slot])
-            POKE(repeater->searched_since[slot], hub->now);
+            STORE_RELAXED(repeater->searched_since[slot], hub->now);
     }
     uint64_t pins_hash = site ? site->pins_hash : 0;
     if (pins_hash != repeater->pins_hash) {
-        POKE(repeater->pinned_since, hub->now);
-        POKE(repeater->pins_hash, pins_hash);
+        STORE_RELAXED(repeater->pinned_since, hub->now);
+        STORE_RELAXED(repeater->pins_hash, pins_hash);
     }
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/hub.h"
-#include "wire/networking.h"
+#include "wire/msc/networking.h"
 
 /* A session may remove itself in the body. */
 #define FOR_EACH_SESSION(hub, index) \
@@ -17,7 +17,7 @@
 uint32_t session_after(const struct hub *hub, uint32_t index);
 uint32_t session_first_at(const struct hub *hub, uint32_t address);
 unsigned sessions_at(const struct hub *hub, uint32_t address);
-uint32_t session_find(const struct hub *hub, struct endpoint endpoint, enum msc_port port);
+uint32_t session_find(const struct hub *hub, struct address_port endpoint, enum msc_port port);
 void sessions_adopt(struct hub *hub);
 
 /* Returns 0 if there is no free index. `model` has the kind, address and whatever else is known. */
@@ -33,9 +33,9 @@ static inline struct session *session_at(const struct hub *hub, uint32_t index)
     return &hub->shm->sessions[index];
 }
 
-static inline struct endpoint session_endpoint(const struct session *session, enum msc_port port)
+static inline struct address_port session_endpoint(const struct session *session, enum msc_port port)
 {
-    return (struct endpoint){session->address, session->ports[port]};
+    return (struct address_port){session->address, session->ports[port]};
 }
 
 /* In a mesh, a device that asked only for RDAC is a PC that watches the repeaters. */
@@ -57,8 +57,7 @@ int sessions_admitted(const struct hub *hub);
 
 static inline uint64_t session_last_heard(const struct session *session)
 {
-    return GREATER(session->heard[PORT_NETWORKING],
-                   GREATER(session->heard[PORT_SERVICE], session->heard[PORT_RDAC]));
+    return MAX(session->heard[PORT_NETWORKING], MAX(session->heard[PORT_SERVICE], session->heard[PORT_RDAC]));
 }
 
 /* refresh.c: brings the shared tables into line with the session and the config. Call it after any change. */
@@ -96,7 +95,7 @@ struct dropped_endpoint {
 
 struct dropped *dropped_new(void);
 void dropped_free(struct dropped *dropped);
-void dropped_add(struct hub *hub, struct endpoint peer, enum msc_port port, uint16_t registered_from);
+void dropped_add(struct hub *hub, struct address_port peer, enum msc_port port, uint16_t registered_from);
 void dropped_add_session(struct hub *hub, const struct session *session);
 void dropped_expire(struct hub *hub);
 
@@ -104,7 +103,7 @@ void dropped_expire(struct hub *hub);
 void dropped_recall(struct hub *hub);
 
 /* Notes that the endpoint has spoken. NULL if it is not one of these. */
-const struct dropped_endpoint *dropped_heard(struct hub *hub, struct endpoint peer, enum msc_port port);
+const struct dropped_endpoint *dropped_heard(struct hub *hub, struct address_port peer, enum msc_port port);
 
 /* Whether the endpoint is known to be another repeater's than this session's. `dropped` may be NULL. */
 static inline bool dropped_by_another(const struct dropped_endpoint *dropped, const struct session *session)
@@ -121,9 +120,9 @@ void tell_to_register(struct hub *hub, const struct datagram *datagram);
 /* admission.c: who may have a session, and telling the operator of those that come and go. */
 struct admission *admission_new(void);
 void admission_free(struct admission *admission);
-bool admission_allows(struct hub *hub, struct endpoint peer);
+bool admission_allows(struct hub *hub, struct address_port peer);
 void admission_identified(struct hub *hub, uint32_t index, uint32_t former_id);
-void admission_unknown_heartbeat(struct hub *hub, struct endpoint peer);
+void admission_unknown_heartbeat(struct hub *hub, struct address_port peer);
 
 /* Reports the session as up once it has a site, and removes it if it never can. False if it is gone. */
 bool admission_review(struct hub *hub, uint32_t index);

@@ -104,7 +104,7 @@ static void poll_if_due(struct hub *hub, uint32_t index)
 
 void signal_on_call(struct hub *hub, const struct call_report *report)
 {
-    uint32_t index = slot_repeater(report->slot);
+    uint32_t index = slot_endpoint(report->slot);
     if (!report->call.token)
         return;
     if (report->type == MESSAGE_CALL_END) {

@@ -7,7 +7,7 @@
 
 #include "control/notices.h"
 #include "control/sessions/sessions.h"
-#include "wire/networking.h"
+#include "wire/msc/networking.h"
 
 /* How long a turn lasts after the accept, and after each later step. A request for RDAC may never come. */
 #define TURN_START SECOND
@@ -64,7 +64,7 @@ static struct turn *turn_at(const struct hub *hub, uint32_t address)
 
 static uint32_t holder_of(const struct hub *hub, const struct turn *turn)
 {
-    return turn && turn->generation == hub->shm->repeaters[turn->holder].generation ? turn->holder : 0;
+    return turn && turn->generation == hub->shm->endpoints[turn->holder].generation ? turn->holder : 0;
 }
 
 uint32_t startup_turn_holder(const struct hub *hub, uint32_t address)
@@ -115,7 +115,7 @@ static bool begin_turn(struct hub *hub, struct turn *turn, const struct datagram
                        const uint8_t *request)
 {
     turn->holder = accept_registration(hub, datagram, request);
-    turn->generation = hub->shm->repeaters[turn->holder].generation;
+    turn->generation = hub->shm->endpoints[turn->holder].generation;
     turn->asked = 0;
     turn->ends = hub->now + TURN_START;
     return turn->holder != 0;
@@ -144,7 +144,7 @@ static void wait_for_turn(struct hub *hub, struct turn *turn, const struct datag
         place++;
     if (place >= hub->config->max_repeaters_per_address)
         return;
-    g_array_set_size(turn->queue, GREATER(turn->queue->len, place + 1));
+    g_array_set_size(turn->queue, MAX(turn->queue->len, place + 1));
     struct waiting *waiting = &g_array_index(turn->queue, struct waiting, place);
     waiting->datagram = *datagram;
     memcpy(waiting->request, request, NET_REQUEST_LENGTH);
@@ -176,7 +176,7 @@ static void on_registration(struct hub *hub, const struct datagram *datagram, co
  * turn. Without the last two it may be an unknown neighbour's, so it must at least fit a start-up that is
  * under way.
  */
-static uint32_t requester(struct hub *hub, struct endpoint peer, enum msc_port service, uint8_t counter)
+static uint32_t requester(struct hub *hub, struct address_port peer, enum msc_port service, uint8_t counter)
 {
     const struct turn *turn = turn_at(hub, peer.address);
     const struct dropped_endpoint *dropped = dropped_heard(hub, peer, PORT_NETWORKING);

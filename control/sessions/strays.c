@@ -6,7 +6,7 @@
  * and more points to it: its heartbeat counter runs on, or its other keep-alives came with the stray. A wrong
  * choice is undone when the old port speaks. A heartbeat that fits nobody is told to register.
  */
-#include "control/sessions/fair_table.h"
+#include "base/fair_table.h"
 #include "control/sessions/sessions.h"
 
 #define SAME_BEAT (150 * MS) /* a repeater sends its three keep-alives together */
@@ -44,7 +44,7 @@ void strays_free(struct strays *strays)
 
 static gpointer stray_key(const struct hub *hub, const struct datagram *datagram)
 {
-    return hub_key(hub, endpoint_key(datagram->peer, datagram->port));
+    return hub_key(hub, peer_key(datagram->peer, datagram->port));
 }
 
 static void keep_waiting(struct hub *hub, const struct datagram *datagram, uint8_t counter, bool dropped)
@@ -172,7 +172,7 @@ static bool counter_runs_on(const struct session *session, const struct peer *pe
     uint64_t step = peer->beat ? peer->counter_step : 1;
     uint64_t beats = elapsed(stray->first, session->heard[PORT_NETWORKING]) / beat_of(peer);
     uint8_t ahead = (uint8_t)(stray->first_counter - session->counter);
-    return ahead >= LESSER(step, 1) && ahead <= step * (beats + 2);
+    return ahead >= MIN(step, 1) && ahead <= step * (beats + 2);
 }
 
 static bool fits(const struct hub *hub, uint32_t index, const struct stray *stray, bool counter_is_enough)

@@ -6,7 +6,7 @@
 
 uint32_t session_after(const struct hub *hub, uint32_t index)
 {
-    for (uint32_t used = shm_repeaters_used(hub->shm); ++index < used;) {
+    for (uint32_t used = shm_endpoints_used(hub->shm); ++index < used;) {
         if (session_at(hub, index)->kind != SESSION_FREE)
             return index;
     }
@@ -26,9 +26,9 @@ unsigned sessions_at(const struct hub *hub, uint32_t address)
     return count;
 }
 
-uint32_t session_find(const struct hub *hub, struct endpoint endpoint, enum msc_port port)
+uint32_t session_find(const struct hub *hub, struct address_port endpoint, enum msc_port port)
 {
-    return endpoint_find(&hub->shm->endpoints, endpoint_key(endpoint, port));
+    return peer_find(&hub->shm->peers, peer_key(endpoint, port));
 }
 
 static void enter(struct hub *hub, uint32_t index)
@@ -42,7 +42,7 @@ static void enter(struct hub *hub, uint32_t index)
     hub->sessions++;
     for (enum msc_port port = 0; port < PORT_COUNT; port++) {
         if (session->reach[port])
-            endpoint_set(&hub->shm->endpoints, endpoint_key(session_endpoint(session, port), port), index);
+            peer_set(&hub->shm->peers, peer_key(session_endpoint(session, port), port), index);
     }
 }
 
@@ -70,7 +70,7 @@ static void free_index(struct hub *hub, uint32_t index)
         PUBLISH(hub->shm->out[slot_id(index, slot)].link.word, 0);
         PUBLISH(hub->shm->out[slot_id(index, slot)].owner, 0);
     }
-    TALLY(hub->shm->repeaters[index].generation, 1);
+    COUNT_UP(hub->shm->endpoints[index].generation, 1);
     hub->peers[index] = (struct peer){.due = hub->now + INDEX_REST};
     if (hub->free_first)
         hub->peers[hub->free_last].next = index;
@@ -81,7 +81,7 @@ static void free_index(struct hub *hub, uint32_t index)
 
 uint32_t session_add(struct hub *hub, const struct session *model)
 {
-    uint32_t index = GREATER(shm_repeaters_used(hub->shm), 1);
+    uint32_t index = MAX(shm_endpoints_used(hub->shm), 1);
     if (hub->free_first && hub->peers[hub->free_first].due <= hub->now) {
         index = hub->free_first;
         hub->free_first = hub->peers[index].next;
@@ -90,15 +90,15 @@ uint32_t session_add(struct hub *hub, const struct session *model)
             struct slot_totals *totals = &hub->shm->totals[slot_id(index, slot)];
             memset(totals, 0, offsetof(struct slot_totals, missed));
             for (size_t i = 0; i < COUNT_OF(totals->missed); i++)
-                POKE(totals->missed[i], 0);
-            POKE(hub->shm->repeaters[index].searched_since[slot], 0);
+                STORE_RELAXED(totals->missed[i], 0);
+            STORE_RELAXED(hub->shm->endpoints[index].searched_since[slot], 0);
         }
         for (size_t i = 0; i < SENT_CALLS; i++)
-            POKE(hub->shm->repeaters[index].sent[i].word, 0);
-        POKE(hub->shm->repeaters[index].pins_hash, 0);
-        POKE(hub->shm->repeaters[index].home, 0);
-    } else if (index < REPEATER_INDEXES) {
-        PUBLISH(hub->shm->repeaters_used, index + 1);
+            STORE_RELAXED(hub->shm->endpoints[index].sent[i].word, 0);
+        STORE_RELAXED(hub->shm->endpoints[index].pins_hash, 0);
+        STORE_RELAXED(hub->shm->endpoints[index].home, 0);
+    } else if (index < ENDPOINT_INDEXES) {
+        PUBLISH(hub->shm->endpoints_used, index + 1);
     } else {
         return 0;
     }
@@ -115,7 +115,7 @@ uint32_t session_add(struct hub *hub, const struct session *model)
 static void forget_endpoint(struct hub *hub, struct session *session, enum msc_port port)
 {
     if (session->reach[port])
-        endpoint_remove(&hub->shm->endpoints, endpoint_key(session_endpoint(session, port), port));
+        peer_remove(&hub->shm->peers, peer_key(session_endpoint(session, port), port));
     session->reach[port] = REACH_NONE;
 }
 
@@ -142,7 +142,7 @@ void session_remove(struct hub *hub, uint32_t index, const char *reason)
 void session_move(struct hub *hub, uint32_t index, enum msc_port port, uint16_t number, enum reach reach)
 {
     struct session *session = session_at(hub, index);
-    struct endpoint endpoint = {session->address, number};
+    struct address_port endpoint = {session->address, number};
     uint32_t holder = session_find(hub, endpoint, port);
     if (holder == index && session->reach[port] == reach)
         return;
@@ -156,7 +156,7 @@ void session_move(struct hub *hub, uint32_t index, enum msc_port port, uint16_t 
         session->ports[port] = number;
     }
     session->reach[port] = (uint8_t)reach;
-    endpoint_set(&hub->shm->endpoints, endpoint_key(endpoint, port), index);
+    peer_set(&hub->shm->peers, peer_key(endpoint, port), index);
     session_refresh(hub, index);
     mesh_changed(hub);
     hub->changes++;
@@ -172,21 +172,19 @@ void session_send(struct hub *hub, uint32_t index, enum msc_port port, const uin
 /* The control process before this one may have died between any two of its stores. */
 static void drop_stale_endpoints(struct hub *hub)
 {
-    struct endpoint_table *table = &hub->shm->endpoints;
-    for (const struct endpoint_entry *entry = table->entries; entry < table->entries + ENDPOINT_ENTRIES;
-         entry++) {
-        const struct session *session = session_at(hub, slot_repeater(entry->repeater));
+    struct peer_table *table = &hub->shm->peers;
+    for (const struct peer_entry *entry = table->entries; entry < table->entries + PEER_ENTRIES; entry++) {
+        const struct session *session = session_at(hub, slot_endpoint(entry->repeater));
         enum msc_port port = ((entry->key >> 48) - 1) % PORT_COUNT;
-        if (entry->key > ENDPOINT_REMOVED &&
-            (session->kind != SESSION_REPEATER || !session->reach[port] ||
-             entry->key != endpoint_key(session_endpoint(session, port), port)))
-            endpoint_remove(table, entry->key);
+        if (entry->key > PEER_REMOVED && (session->kind != SESSION_REPEATER || !session->reach[port] ||
+                                          entry->key != peer_key(session_endpoint(session, port), port)))
+            peer_remove(table, entry->key);
     }
 }
 
 void sessions_adopt(struct hub *hub)
 {
-    uint32_t used = shm_repeaters_used(hub->shm);
+    uint32_t used = shm_endpoints_used(hub->shm);
     for (uint32_t index = 1; index < used; index++) {
         struct session *session = session_at(hub, index);
         if (session->kind != SESSION_REPEATER) {
@@ -197,7 +195,7 @@ void sessions_adopt(struct hub *hub)
         hub->peers[index].announced = true;
         session->heard[PORT_NETWORKING] = hub->now; /* its heartbeats may have been lost meanwhile */
         for (unsigned slot = 0; slot < 2; slot++)
-            session->dynamic_count[slot] = LESSER(session->dynamic_count[slot], DYNAMIC_MAX);
+            session->dynamic_count[slot] = MIN(session->dynamic_count[slot], DYNAMIC_MAX);
     }
     if (used)
         drop_stale_endpoints(hub);

@@ -4,8 +4,6 @@
 #include "control/chores.h"
 #include "control/hub.h"
 
-#define STATE_FILE "hub.state"
-
 enum { STATE_VERSION = 1 };
 
 GByteArray *state_encode(const struct hub *hub);

@@ -48,7 +48,7 @@ static uint64_t date_of(const struct hub *hub, uint64_t age)
 
 static uint64_t age_of(const struct hub *hub, uint64_t seconds)
 {
-    return LESSER(elapsed(hub_today(hub) / SECOND, seconds), 365 * 24 * HOUR / SECOND) * SECOND;
+    return MIN(elapsed(hub_today(hub) / SECOND, seconds), 365 * 24 * HOUR / SECOND) * SECOND;
 }
 
 struct stored_session {
@@ -106,7 +106,7 @@ static void code_session(struct codec *codec, struct stored_session *stored)
 
 struct stored_radio {
     uint32_t radio;
-    struct endpoint repeater;
+    struct address_port repeater;
     uint8_t slot;
     uint64_t heard;
 };
@@ -171,7 +171,7 @@ void records_write(const struct hub *hub, GByteArray *out)
     }
     struct whereabouts where;
     for (uint32_t cursor = 0; radio_next(&hub->shm->radios, &cursor, &where);) {
-        const struct session *session = session_at(hub, slot_repeater(where.slot));
+        const struct session *session = session_at(hub, slot_endpoint(where.slot));
         if (session->kind != SESSION_REPEATER || !decide_is_current(hub->shm, &where))
             continue;
         guint start = begin_record(&codec, RECORD_RADIO);
@@ -294,7 +294,7 @@ static void read_radio(struct hub *hub, struct codec *codec, bool replace)
     if (!codec->ran_out && index && stored.radio &&
         (replace || !decide_whereabouts(hub->shm, stored.radio, &where)))
         radio_note(&hub->shm->radios, &(struct whereabouts){stored.radio, slot_id(index, stored.slot & 1),
-                                                            hub->shm->repeaters[index].generation,
+                                                            hub->shm->endpoints[index].generation,
                                                             elapsed(hub->now, age_of(hub, stored.heard))});
 }
 
@@ -353,7 +353,7 @@ static void read_gone(struct hub *hub, uint64_t key)
 {
     uint32_t index =
         key >> 48 == RECORD_SESSION
-            ? session_find(hub, (struct endpoint){(uint32_t)key, (uint16_t)(key >> 32)}, PORT_NETWORKING)
+            ? session_find(hub, (struct address_port){(uint32_t)key, (uint16_t)(key >> 32)}, PORT_NETWORKING)
             : 0;
     struct emergency *emergency = key >> 48 == RECORD_EMERGENCY ? emergency_find(hub, (uint32_t)key) : NULL;
     struct whereabouts where;

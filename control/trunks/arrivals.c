@@ -225,7 +225,7 @@ static void wake(struct arrival *arrival)
     uint64_t now = arrival->trunk->hub->now;
     uint64_t due = now + trunk_site(arrival->trunk)->jitter_buffer / 2;
     if (arrival->data)
-        due = LESSER(due, GREATER(now, arrival->last_played + DATA_PAUSE - BURST_INTERVAL_US));
+        due = MIN(due, MAX(now, arrival->last_played + DATA_PAUSE - BURST_INTERVAL_US));
     arrival_schedule(arrival, due);
     arrival->starved = false;
 }
@@ -352,7 +352,7 @@ static void drop_replay(struct trunk *trunk, const struct obp_packet *packet, co
 void arrival_receive(struct trunk *trunk, const struct obp_packet *packet, uint64_t print)
 {
     struct parcel parcel = parcel_read(packet, (uint32_t)print, trunk->hub->now);
-    if (PEEK(trunk->hub->shm->standby)) {
+    if (LOAD_RELAXED(trunk->hub->shm->standby)) {
         turn_away(trunk, TRUNK_DROP_STANDBY, packet, &parcel);
         return;
     }

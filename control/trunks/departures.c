@@ -52,14 +52,14 @@ static bool is_slots_latest(const struct hub *hub, uint64_t token)
     uint32_t source = token_source(token);
     struct call_tally tally;
     return tally_load(&hub->shm->in[source], token, &tally) &&
-           tally.generation == PEEK(hub->shm->repeaters[slot_repeater(source)].generation);
+           tally.generation == LOAD_RELAXED(hub->shm->endpoints[slot_endpoint(source)].generation);
 }
 
 /* The sequence of a slot's latest call is kept in shared memory, for a control that takes the call over. */
 static uint8_t *kept_sequence(const struct hub *hub, uint64_t token)
 {
     uint32_t source = token_source(token);
-    return &hub->shm->sessions[slot_repeater(source)].trunk_sequence[slot_number(source)];
+    return &hub->shm->sessions[slot_endpoint(source)].trunk_sequence[slot_number(source)];
 }
 
 static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uint32_t radio)
@@ -76,7 +76,7 @@ static struct outgoing *open_outgoing(struct trunks *trunks, uint64_t token, uin
         stream_ids_claim(trunks->stream_ids, call->stream);
     }
     if (is_slots_latest(hub, token) &&
-        PEEK(hub->shm->in[token_source(token)].tally.started) < trunks->started)
+        LOAD_RELAXED(hub->shm->in[token_source(token)].tally.started) < trunks->started)
         call->resumed_at = *kept_sequence(hub, token);
     call->urgent = lane && lane->emergency;
     call->withheld = lane && lane->originality == ORIGINALITY_UNPROVEN &&

@@ -41,7 +41,7 @@ void lane_leave(struct trunk *trunk, struct lane *lane)
 const struct lane *lane_of_call(const struct trunks *trunks, uint64_t token, uint32_t radio)
 {
     const struct lane *lane =
-        g_hash_table_lookup(trunks->by_lane, GUINT_TO_POINTER(slot_repeater(token_source(token))));
+        g_hash_table_lookup(trunks->by_lane, GUINT_TO_POINTER(slot_endpoint(token_source(token))));
     return lane && lane->radio == radio ? lane : NULL;
 }
 

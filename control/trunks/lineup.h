@@ -5,7 +5,7 @@
 #include <glib.h>
 
 #include "wire/compose.h"
-#include "wire/openbridge.h"
+#include "wire/openbridge/packet.h"
 
 /* A call's parts, in the order that they come. */
 enum part {

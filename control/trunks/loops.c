@@ -144,9 +144,9 @@ static struct evidence weigh(struct arrival *arrival, uint64_t now)
         bool unknown = !parcel->known && !parcel->seen &&
                        (!arrival->grounds.elsewhere || has_settled(arrival, parcel->arrived, now));
         if (parcel->known && parcel->speech)
-            evidence.known = GREATER(evidence.known, count_mark(&first_known, parcel->said));
+            evidence.known = MAX(evidence.known, count_mark(&first_known, parcel->said));
         else if (unknown && parcel->speech)
-            evidence.unknown = GREATER(evidence.unknown, count_mark(&first_unknown, parcel->said));
+            evidence.unknown = MAX(evidence.unknown, count_mark(&first_unknown, parcel->said));
         else if (parcel->known)
             evidence.known++;
         else if (unknown && parcel->part != PART_OPENING)

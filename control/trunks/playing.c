@@ -164,7 +164,7 @@ static bool try_suspect(struct arrival *arrival, uint64_t now)
 
 static void starve(struct arrival *arrival, uint64_t now)
 {
-    uint64_t end = GREATER(arrival->last_played, arrival->last_arrived) + arrival_pause(arrival);
+    uint64_t end = MAX(arrival->last_played, arrival->last_arrived) + arrival_pause(arrival);
     if (arrival->state == ARRIVAL_COPY && arrival->lane) {
         play(arrival, &(struct parcel){.type = PACKET_TERMINATOR});
         lane_leave(arrival->trunk, g_steal_pointer(&arrival->lane));
@@ -188,7 +188,7 @@ static void take_turn(struct arrival *arrival, uint64_t now)
         starve(arrival, now);
         return;
     }
-    arrival_schedule(arrival, GREATER(arrival->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2));
+    arrival_schedule(arrival, MAX(arrival->due + BURST_INTERVAL_US, now + BURST_INTERVAL_US / 2));
     if (arrival->state == ARRIVAL_SUSPECT && !try_suspect(arrival, now))
         return;
     bool beginning = !arrival->lane;

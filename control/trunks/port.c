@@ -13,7 +13,7 @@ enum { BUFFER_BYTES = 4 << 20, PACKETS_AT_ONCE = 64, STRANGER_TRIES = 4 };
 
 struct trunk_port {
     struct trunks *trunks;
-    struct endpoint at;
+    struct address_port at;
     struct event *event;
     unsigned users;
 };
@@ -40,7 +40,7 @@ void trunk_send(struct trunk *trunk, const struct obp_packet *packet)
         return;
     }
     sign(trunk, bytes, bytes + OBP_BODY);
-    bool sent = trunk->port && trunk->remote.address && !PEEK(trunk->hub->shm->standby) &&
+    bool sent = trunk->port && trunk->remote.address && !LOAD_RELAXED(trunk->hub->shm->standby) &&
                 sendto(event_get_fd(trunk->port->event), bytes, sizeof(bytes), 0, (struct sockaddr *)&to,
                        sizeof(to)) > 0;
     if (sent)
@@ -51,7 +51,8 @@ void trunk_send(struct trunk *trunk, const struct obp_packet *packet)
 
 /* A far end that has moved shows it by its signature. That only hastens the look-up of its name, which
  * decides. */
-static void on_stranger(struct trunk_port *port, struct endpoint from, const uint8_t *bytes, size_t length)
+static void on_stranger(struct trunk_port *port, struct address_port from, const uint8_t *bytes,
+                        size_t length)
 {
     struct hub *hub = port->trunks->hub;
     for (guint i = 0, tries = 0; length == OBP_LENGTH && i < port->trunks->all->len && tries < STRANGER_TRIES;
@@ -67,13 +68,13 @@ static void on_stranger(struct trunk_port *port, struct endpoint from, const uin
              port->at.port);
 }
 
-static void on_packet(struct trunk_port *port, struct endpoint from, const uint8_t *bytes, size_t length)
+static void on_packet(struct trunk_port *port, struct address_port from, const uint8_t *bytes, size_t length)
 {
     struct trunk *trunk = NULL;
     struct obp_packet packet = {0};
     for (guint i = 0; !trunk && i < port->trunks->all->len; i++) {
         struct trunk *one = g_ptr_array_index(port->trunks->all, i);
-        trunk = one->port == port && endpoint_equal(one->remote, from) ? one : NULL;
+        trunk = one->port == port && address_port_equal(one->remote, from) ? one : NULL;
     }
     if (!trunk) {
         on_stranger(port, from, bytes, length);
@@ -102,16 +103,16 @@ static void on_readable(evutil_socket_t socket, UNUSED short what, void *context
                                   &(socklen_t){sizeof(from)});
         if (length < 0)
             return;
-        on_packet(port, (struct endpoint){ntohl(from.sin_addr.s_addr), ntohs(from.sin_port)}, bytes,
+        on_packet(port, (struct address_port){ntohl(from.sin_addr.s_addr), ntohs(from.sin_port)}, bytes,
                   (size_t)length);
     }
 }
 
-struct trunk_port *trunk_port_open(struct trunks *trunks, struct endpoint at, struct error *error)
+struct trunk_port *trunk_port_open(struct trunks *trunks, struct address_port at, struct error *error)
 {
     for (guint i = 0; i < trunks->ports->len; i++) {
         struct trunk_port *port = g_ptr_array_index(trunks->ports, i);
-        if (endpoint_equal(port->at, at)) {
+        if (address_port_equal(port->at, at)) {
             port->users++;
             return port;
         }
@@ -141,7 +142,7 @@ void trunk_port_release(struct trunks *trunks, struct trunk_port *port)
     g_free(port);
 }
 
-struct endpoint trunk_port_address(const struct trunk_port *port)
+struct address_port trunk_port_address(const struct trunk_port *port)
 {
     return port->at;
 }

@@ -22,7 +22,7 @@ struct lookup {
     struct trunks *trunks;
     uint32_t trunk;
     char *text;
-    struct endpoint found;
+    struct address_port found;
     bool good;
     struct error error;
 };
@@ -45,10 +45,9 @@ static void on_looked_up(void *data)
         trunk->resolving = false;
         if (strcmp(lookup->text, trunk->remote_text) != 0)
             continue;
-        trunk->next_resolve =
-            hub->now + (lookup->good ? hub->config->resolve_interval
-                                     : LESSER(RESOLVE_RETRY, hub->config->resolve_interval));
-        if (lookup->good && !endpoint_equal(trunk->remote, lookup->found))
+        trunk->next_resolve = hub->now + (lookup->good ? hub->config->resolve_interval
+                                                       : MIN(RESOLVE_RETRY, hub->config->resolve_interval));
+        if (lookup->good && !address_port_equal(trunk->remote, lookup->found))
             notice(hub, LEVEL_INFO, "trunk %s: %s is at %s", trunk->local.name, lookup->text,
                    address_text(lookup->found.address).text);
         if (!lookup->good && strcmp(trunk->trouble.text, lookup->error.text) != 0)
@@ -67,7 +66,7 @@ static void resolve(struct trunk *trunk)
     if (g_strcmp0(remote, trunk->remote_text) != 0) {
         g_free(trunk->remote_text);
         trunk->remote_text = g_strdup(remote);
-        trunk->remote = (struct endpoint){0};
+        trunk->remote = (struct address_port){0};
         trunk->next_resolve =
             address_port_parse(remote, &trunk->remote.address, &trunk->remote.port) ? UINT64_MAX : 0;
     }
@@ -139,7 +138,7 @@ static void follow_config(struct trunks *trunks)
             continue;
         }
         g_hash_table_add(present, (gpointer)trunk_site(trunk));
-        if (trunk->port && !endpoint_equal(trunk_port_address(trunk->port), trunk_site(trunk)->listen_at))
+        if (trunk->port && !address_port_equal(trunk_port_address(trunk->port), trunk_site(trunk)->listen_at))
             trunk_port_release(trunks, g_steal_pointer(&trunk->port));
     }
     for (guint i = 0; i < config->sites->len; i++) {

@@ -4,7 +4,7 @@
 #include "control/chores.h"
 #include "control/locals.h"
 #include "wire/compose.h"
-#include "wire/openbridge.h"
+#include "wire/openbridge/packet.h"
 
 struct trunks *trunks_new(struct hub *hub, struct event_base *base);
 void trunks_free(struct trunks *trunks);
@@ -47,7 +47,7 @@ struct trunk {
     unsigned lanes;   /* sessions, each for one incoming call at a time */
     GQueue idle_lanes;
     struct trunk_port *port;
-    struct endpoint remote; /* 0 until its name has been resolved */
+    struct address_port remote; /* 0 until its name has been resolved */
     char *remote_text;
     bool resolving;
     uint64_t next_resolve, last_resolve, last_heard;
@@ -91,9 +91,9 @@ static inline const struct site *trunk_site(const struct trunk *trunk)
 }
 
 /* port.c: sockets and signatures. Trunks with the same `listen` share a port. */
-struct trunk_port *trunk_port_open(struct trunks *trunks, struct endpoint at, struct error *error);
+struct trunk_port *trunk_port_open(struct trunks *trunks, struct address_port at, struct error *error);
 void trunk_port_release(struct trunks *trunks, struct trunk_port *port);
-struct endpoint trunk_port_address(const struct trunk_port *port);
+struct address_port trunk_port_address(const struct trunk_port *port);
 void trunk_send(struct trunk *trunk, const struct obp_packet *packet);
 
 /* drops.c: each reason has a counter and an explanation. */

@@ -10,8 +10,15 @@ static void report(struct engine *engine, enum message_type type, const struct s
         (uint8_t)type, (uint8_t)ending, radio_moved,     token_source(in->call.token),
         in->call,      in->tally,       in->last_packet,
     };
-    if (!in->call.lone)
-        engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+    if (in->call.lone)
+        return;
+    engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+
+    /* The parrot needs the start and the end in order with the packets, so they go by that ring too. */
+    if (UNLIKELY(in->call.route.kind == ROUTE_PARROT)) {
+        message.type = type == MESSAGE_CALL_START ? MESSAGE_PARROT_START : MESSAGE_PARROT_END;
+        engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
+    }
 }
 
 /* True if the radio has moved. A call that is refused for its talkgroup still shows where the radio is. */
@@ -24,7 +31,7 @@ static bool note_radio(struct engine *engine, const struct slot_in *in)
         return false;
     uint32_t home = decide_home(engine->shm, where.slot);
     if (home != where.slot) {
-        where.generation = PEEK(engine->shm->repeaters[slot_repeater(where.slot)].home_generation);
+        where.generation = LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(where.slot)].home_generation);
         where.slot = home;
     }
     return radio_note(&engine->shm->radios, &where);
@@ -42,7 +49,7 @@ static void publish(struct engine *engine, struct slot_in *in, union call *call,
 {
     call->conversation = decide_conversation(&call->route, &call->lc);
     call->token = token_make(slot_of(engine, in), in->serial, call->route.rank, data);
-    POKE(past_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
+    STORE_RELAXED(past_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
     in->version = engine->tables->version;
     call_store(&in->call, call);
 }
@@ -63,14 +70,14 @@ void call_open(struct engine *engine, struct slot_in *in, union call *call, bool
     struct past_call *past = &past_of(engine, in)->calls[serial % PAST_CALLS];
     call_withdraw(&in->call);
     PUBLISH(past->ended, 0);
-    POKE(past->serial, serial);
-    POKE(past->source, (uint16_t)lc_source(&call->lc));
-    POKE(past->destination, lc_destination(&call->lc));
+    STORE_RELAXED(past->serial, serial);
+    STORE_RELAXED(past->source, (uint16_t)lc_source(&call->lc));
+    STORE_RELAXED(past->destination, lc_destination(&call->lc));
     PUBLISH(past->data, data);
-    POKE(past->doubt_spent, false);
+    STORE_RELAXED(past->doubt_spent, false);
 
     tally_begin(in, serial, engine->now,
-                PEEK(engine->shm->repeaters[slot_repeater(slot_of(engine, in))].generation));
+                LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot_of(engine, in))].generation));
     publish(engine, in, call, data);
     if (call->route.kind != ROUTE_HELD)
         begin(engine, in);
@@ -79,7 +86,7 @@ void call_open(struct engine *engine, struct slot_in *in, union call *call, bool
 void call_route_held(struct engine *engine, struct slot_in *in, struct route route)
 {
     union call call = in->call;
-    route.rank = GREATER(route.rank, call.route.rank);
+    route.rank = MAX(route.rank, call.route.rank);
     call.route = route;
     publish(engine, in, &call, call_is_data(&call));
     begin(engine, in);
@@ -165,7 +172,7 @@ void call_review(struct engine *engine, struct slot_in *in, union call call)
         }
     }
     if (!in->directed)
-        call.route.rank = GREATER(call.route.rank, fresh.rank);
+        call.route.rank = MAX(call.route.rank, fresh.rank);
     bool renamed = lc_source(&call.lc) != lc_source(&in->call.lc);
     publish(engine, in, &call, call_is_data(&call));
     if (renamed)

@@ -13,7 +13,7 @@ static uint64_t hang_to_keep(const struct slot_out *out, uint64_t owner)
 {
     if (!(owner & OWNER_HELD))
         return owner;
-    return owner & OWNER_DATA ? PEEK(out->kept_hang) : 0;
+    return owner & OWNER_DATA ? LOAD_RELAXED(out->kept_hang) : 0;
 }
 
 /* Tells one listener that the voice call which held it is over. */
@@ -22,7 +22,7 @@ static void close_for(struct engine *engine, uint32_t slot, uint64_t owner, uint
     union call call;
     if (owner & OWNER_DATA || !owner_call(engine->shm, owner, &call))
         return;
-    uint32_t sequence = PEEK(engine->shm->in[token_source(owner)].beat.sequence) + 1;
+    uint32_t sequence = LOAD_RELAXED(engine->shm->in[token_source(owner)].beat.sequence) + 1;
     struct stream stream = {call.lc, (uint8_t)slot_number(slot), call.colour, sequence};
     lc_set_ids(&stream.lc, lc_source(&call.lc), heard_as & DMR_ID_MAX);
 
@@ -34,15 +34,15 @@ static void close_for(struct engine *engine, uint32_t slot, uint64_t owner, uint
 
 static void remember_sent(struct engine *engine, uint32_t slot, const union call *call)
 {
-    struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
+    struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
     union sent_call sent = {.slot = token_source(call->token),
                             .radio = (uint16_t)lc_source(&call->lc),
                             .serial = (uint16_t)token_serial(call->token)};
-    uint32_t next = PEEK(repeater->sent_next);
-    if (PEEK(repeater->sent[(next - 1) % SENT_CALLS].word) == sent.word)
+    uint32_t next = LOAD_RELAXED(repeater->sent_next);
+    if (LOAD_RELAXED(repeater->sent[(next - 1) % SENT_CALLS].word) == sent.word)
         return;
     PUBLISH(repeater->sent[next % SENT_CALLS].word, sent.word);
-    POKE(repeater->sent_next, next + 1);
+    STORE_RELAXED(repeater->sent_next, next + 1);
 }
 
 /* NULL once the slot has gone on to another call. */
@@ -57,18 +57,19 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
 {
     uint64_t token = delivery->call->token;
     struct call_tally *tally = tally_of(engine, token);
-    if (tables_site(engine->tables, slot_repeater(slot)) ==
-        tables_site(engine->tables, slot_repeater(token_source(token))))
+    if (tables_site(engine->tables, slot_endpoint(slot)) ==
+        tables_site(engine->tables, slot_endpoint(token_source(token))))
         return false;
     if (!tally)
         return true;
     if (delivery->opening) {
         /* It may be in two of the call's lists, and counts once. */
-        struct slot_out *out = &engine->shm->out[slot_id(slot_repeater(slot), 0)];
-        TALLY(tally->listeners, PEEK(out->last_counted) != token_call(token));
-        POKE(out->last_counted, token_call(token));
+        struct slot_out *out = &engine->shm->out[slot_id(slot_endpoint(slot), 0)];
+        COUNT_UP(tally->listeners, LOAD_RELAXED(out->last_counted) != token_call(token));
+        STORE_RELAXED(out->last_counted, token_call(token));
     } else if (!tally->listeners && delivery->errand == ERRAND_OFFER) {
-        POKE(tally->listeners, 1); /* one that joins late is not counted, but the call has been heard */
+        STORE_RELAXED(tally->listeners,
+                      1); /* one that joins late is not counted, but the call has been heard */
     }
     return true;
 }
@@ -82,9 +83,9 @@ static bool came_too_late(struct engine *engine, const struct delivery *delivery
     if (route.kind == ROUTE_SEARCH && route.target && handle_slot(route.target) == slot)
         return false;
     const struct call_tally *tally = tally_of(engine, delivery->call->token);
-    const struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
-    uint64_t since = route.kind == ROUTE_SEARCH ? PEEK(repeater->searched_since[slot_number(slot)])
-                                                : PEEK(repeater->pinned_since);
+    const struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
+    uint64_t since = route.kind == ROUTE_SEARCH ? LOAD_RELAXED(repeater->searched_since[slot_number(slot)])
+                                                : LOAD_RELAXED(repeater->pinned_since);
     return tally && since > tally->started;
 }
 
@@ -93,12 +94,12 @@ static bool offer_to_sender(struct engine *engine, const struct delivery *delive
 {
     const union call *call = delivery->call;
     struct call_tally *tally = tally_of(engine, call->token);
-    if (!call_is_data(call) || link_is_local((union link){PEEK(engine->shm->out[slot].link.word)}))
+    if (!call_is_data(call) || link_is_local((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}))
         return false;
     if (delivery->opening)
         remember_sent(engine, slot, call);
     if (tally)
-        TALLY(tally->listeners, delivery->opening);
+        COUNT_UP(tally->listeners, delivery->opening);
     return true;
 }
 
@@ -106,16 +107,16 @@ static void count_block(struct engine *engine, const struct delivery *delivery, 
                         enum claim claim)
 {
     struct call_tally *tally = tally_of(engine, delivery->call->token);
-    TALLY(engine->area->counters.blocks[claim], 1);
+    COUNT_UP(engine->area->counters.blocks[claim], 1);
     if (delivery->opening && !delivery->call->lone)
         __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
     if (tally)
-        TALLY(tally->blocked, delivery->opening);
+        COUNT_UP(tally->blocked, delivery->opening);
 }
 
 static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_t colour)
 {
-    const struct site_rules *site = tables_site(engine->tables, slot_repeater(slot));
+    const struct site_rules *site = tables_site(engine->tables, slot_endpoint(slot));
     if (!site || !site->wakeup)
         return;
     struct packet wakeup;
@@ -128,7 +129,7 @@ static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_
 static void send_late_header(struct engine *engine, const union call *call, uint32_t slot,
                              const struct packet *shown)
 {
-    uint32_t sequence = PEEK(engine->shm->in[token_source(call->token)].beat.sequence);
+    uint32_t sequence = LOAD_RELAXED(engine->shm->in[token_source(call->token)].beat.sequence);
     if (packet_sequence(shown))
         sequence = packet_sequence(shown) - 1;
     struct stream stream = {call->lc, (uint8_t)slot_number(slot), call->colour, sequence};
@@ -162,7 +163,7 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
          * other. */
         return !((owner ^ token) & OWNER_MAPPED) && SWAP_IF(out->owner, &owner, token);
     }
-    union link link = {PEEK(out->link.word)};
+    union link link = {LOAD_RELAXED(out->link.word)};
     if (came_too_late(engine, delivery, slot))
         return false;
     if (link.flags == (LINK_LOCAL | LINK_WIDE))
@@ -179,14 +180,14 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
         return false;
     }
 
-    uint64_t heard_before = PEEK(out->heard_as);
+    uint64_t heard_before = LOAD_RELAXED(out->heard_as);
     if (call_is_data(delivery->call))
-        POKE(out->kept_hang, hang);
+        STORE_RELAXED(out->kept_hang, hang);
     else
-        POKE(out->heard_as, packet_destination(shown));
+        STORE_RELAXED(out->heard_as, packet_destination(shown));
     struct call_tally *tally = tally_of(engine, token);
     if (tally)
-        TALLY(tally->listeners, 1);
+        COUNT_UP(tally->listeners, 1);
     if (claim == CLAIM_PREEMPT) {
         COUNT(engine, PREEMPTIONS, 1);
         close_for(engine, slot, owner, heard_before);
@@ -213,13 +214,13 @@ void claim_own(struct engine *engine, const union call *call)
         if (call_is_data(call) && !(owner & OWNER_DATA) && owner_is_live(engine->shm, owner))
             return;
     } while (!SWAP_IF(out->owner, &owner, call->token | OWNER_SENDING));
-    POKE(out->kept_hang, hang_to_keep(out, owner));
+    STORE_RELAXED(out->kept_hang, hang_to_keep(out, owner));
 }
 
 /* Data leaves the hang time as it found it. */
 static uint64_t hang_after_data(const struct engine *engine, const struct slot_out *out)
 {
-    uint64_t hang = PEEK(out->kept_hang);
+    uint64_t hang = LOAD_RELAXED(out->kept_hang);
     if (hang_rank(hang) && hang_age(hang, engine->now) < engine->tables->rules.hang_time)
         return hang;
     return hang_make(RANK_NONE, 0, engine->now);
@@ -252,7 +253,7 @@ void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token)
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
-    uint64_t heard_as = PEEK(out->heard_as);
+    uint64_t heard_as = LOAD_RELAXED(out->heard_as);
     uint64_t hang = owner & OWNER_DATA ? hang_after_data(engine, out) : hang_make(RANK_NONE, 0, engine->now);
     if (owner & OWNER_HELD && token_same_call(owner, token) && !(owner & OWNER_SENDING) &&
         SWAP_IF(out->owner, &(uint64_t){owner}, hang))

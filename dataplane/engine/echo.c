@@ -26,22 +26,22 @@ static bool is_recent(const struct engine *engine, union sent_call sent, bool da
     const struct past_call *call = past_of_sent(engine, sent);
     /* The serial is loaded last, since a later call may be taking the entry. */
     uint64_t ended = ACQUIRE(call->ended);
-    if (ACQUIRE(call->data) != data || (uint16_t)PEEK(call->serial) != sent.serial)
+    if (ACQUIRE(call->data) != data || (uint16_t)LOAD_RELAXED(call->serial) != sent.serial)
         return false;
     if (ended)
         return elapsed(time, ended) <= ECHO_WINDOW;
-    return (uint16_t)PEEK(engine->shm->in[sent.slot % SLOT_IDS].serial) == sent.serial;
+    return (uint16_t)LOAD_RELAXED(engine->shm->in[sent.slot % SLOT_IDS].serial) == sent.serial;
 }
 
 static bool is_own_data(union sent_call sent, uint32_t slot, bool data)
 {
-    return data && slot_repeater(sent.slot) == slot_repeater(slot);
+    return data && slot_endpoint(sent.slot) == slot_endpoint(slot);
 }
 
 static struct originals find_originals(const struct engine *engine, uint32_t slot, uint32_t radio, bool data,
                                        uint64_t time)
 {
-    const struct repeater *repeater = &engine->shm->repeaters[slot_repeater(slot)];
+    const struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
     struct originals originals = {0};
     for (size_t i = 0; i < SENT_CALLS; i++) {
         union sent_call sent = {ACQUIRE(repeater->sent[i].word)};
@@ -75,7 +75,7 @@ static enum likeness search_marks(const union mark *marks, size_t count, union m
 {
     enum likeness best = UNLIKE;
     for (size_t i = 0; i < count; i++) {
-        union mark mark = {PEEK(marks[i].word)};
+        union mark mark = {LOAD_RELAXED(marks[i].word)};
         if (mark.word == wanted.word)
             return SAME_NUMBER_TOO;
         if (mark.said == wanted.said && mark.serial == wanted.serial)
@@ -96,11 +96,11 @@ static enum likeness find_likeness(const struct engine *engine, const struct slo
         wanted.serial = sent.serial;
         enum likeness recent = search_marks(past->recent, RECENT_MARKS, wanted);
         enum likeness opening = search_marks(past->opening, OPENING_MARKS, wanted);
-        enum likeness likeness = GREATER(recent, opening);
+        enum likeness likeness = MAX(recent, opening);
         if (is_own_data(sent, slot_of(engine, in), call_is_data(&in->call)) && likeness != UNLIKE &&
             ++own_copies < OWN_COPIES_MAX)
             continue;
-        best = GREATER(best, likeness);
+        best = MAX(best, likeness);
     }
     return best;
 }
@@ -108,7 +108,7 @@ static enum likeness find_likeness(const struct engine *engine, const struct slo
 static bool any_was_emergency(const struct engine *engine, const struct originals *originals)
 {
     for (unsigned i = 0; i < originals->count; i++) {
-        if (PEEK(past_of_sent(engine, originals->calls[i])->emergency))
+        if (LOAD_RELAXED(past_of_sent(engine, originals->calls[i])->emergency))
             return true;
     }
     return false;
@@ -147,7 +147,7 @@ static void give_verdict(struct engine *engine, struct slot_in *in, enum suspici
             decide_route(engine->shm, engine->tables, slot, &call->lc, call_is_data(call) && !call->lone, 0);
     in->suspicion = verdict;
     call_route_held(engine, in, route);
-    relay_held(engine, in, waiting->held, LESSER(waiting->held_count, HELD_MAX));
+    relay_held(engine, in, waiting->held, MIN(waiting->held_count, HELD_MAX));
 }
 
 /* Whether the held packets have any content, and all of it under the numbers that it was sent with. */
@@ -156,7 +156,7 @@ static bool is_verbatim(const struct engine *engine, const struct slot_in *in,
 {
     const struct slot_waiting *waiting = &engine->shm->waiting[slot_of(engine, in)];
     bool any = false;
-    for (unsigned i = 0; i < LESSER(waiting->held_count, HELD_MAX); i++) {
+    for (unsigned i = 0; i < MIN(waiting->held_count, HELD_MAX); i++) {
         if (!said_mark(&waiting->held[i]))
             continue;
         if (find_likeness(engine, in, originals, &waiting->held[i]) != SAME_NUMBER_TOO)
@@ -181,7 +181,7 @@ static bool gets_the_doubt(struct engine *engine, struct slot_in *in)
     for (unsigned i = 0; i < originals.count; i++)
         spent |= __atomic_exchange_n(&past_of_sent(engine, originals.calls[i])->doubt_spent, true,
                                      __ATOMIC_RELAXED);
-    POKE(past_call_of(engine, in->call.token)->doubt_spent, true);
+    STORE_RELAXED(past_call_of(engine, in->call.token)->doubt_spent, true);
     return !spent;
 }
 

@@ -20,7 +20,7 @@ void emergency_announce(struct engine *engine, struct slot_in *in)
         .network_slot = call->route.slot & 1,
         .radio = lc_source(&call->lc),
         .destination = call_destination(call),
-        .repeater = slot_repeater(slot_of(engine, in)),
+        .repeater = slot_endpoint(slot_of(engine, in)),
         .token = call->token,
     };
     in->announced = engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
@@ -36,7 +36,7 @@ static bool can_show_emergency(const struct packet *packet)
 void emergency_check_dropped(struct engine *engine, const struct packet *packet, uint32_t repeater,
                              uint32_t address, enum drop reason)
 {
-    uint64_t sender = hash_word(&engine->shm->endpoints.key, (uint64_t)repeater << 32 | address);
+    uint64_t sender = hash_word(&engine->shm->peers.key, (uint64_t)repeater << 32 | address);
     struct lc lc;
     if (!can_show_emergency(packet) || !pace_allows(&engine->dropped_due[sender % SOURCE_LIMITS], engine->now,
                                                     DROPPED_INTERVAL, DROPPED_BURST))

@@ -97,13 +97,13 @@ static void begin_round(struct engine *engine, uint64_t now)
 {
     /* No pointer into the tables lasts from one round to the next. */
     uint64_t epoch = ACQUIRE(engine->shm->epoch);
-    if (UNLIKELY(PEEK(engine->area->epoch) != epoch))
+    if (UNLIKELY(LOAD_RELAXED(engine->area->epoch) != epoch))
         shm_enter_epoch(engine->shm, engine->area, epoch);
     engine->tables = shm_tables(engine->shm);
     engine->now = now;
     engine->tapping = ACQUIRE(engine->shm->tap.on);
-    engine->standby = PEEK(engine->shm->standby);
-    TALLY(engine->area->rounds, 1);
+    engine->standby = LOAD_RELAXED(engine->shm->standby);
+    COUNT_UP(engine->area->rounds, 1);
 }
 
 static bool receive_detour(struct engine *engine)
@@ -123,8 +123,8 @@ static bool end_round(struct engine *engine)
     bool moved = overflow_work(engine, outbox);
     if (engine->detour.waiting_count)
         moved |= overflow_work(engine, &engine->detour);
-    POKE(engine->area->stalled_since, outbox->stalled_since);
-    POKE(engine->area->link_is_down, outbox->io->link_is_down);
+    STORE_RELAXED(engine->area->stalled_since, outbox->stalled_since);
+    STORE_RELAXED(engine->area->link_is_down, outbox->io->link_is_down);
     if (engine->reported) {
         engine->reported = false;
         shm_wake(&engine->shm->control_asleep, engine->control_wake);

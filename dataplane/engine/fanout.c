@@ -34,14 +34,14 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
     while (member < end) {
         uint32_t slot = *member & (SLOT_IDS - 1);
         const struct slot_out *out = &engine->shm->out[slot];
-        if (slot_repeater(slot) == sender ||
-            (UNLIKELY(PEEK(out->owner) != token) && !claim_slot(engine, delivery, token, slot, shown))) {
+        if (slot_endpoint(slot) == sender || (UNLIKELY(LOAD_RELAXED(out->owner) != token) &&
+                                              !claim_slot(engine, delivery, token, slot, shown))) {
             member++;
             continue;
         }
         size_t room = outbox_room(engine, outbox);
         size_t done =
-            engine->stamp_run(&engine->stamp, engine->shm->out, member, LESSER(room, (size_t)(end - member)),
+            engine->stamp_run(&engine->stamp, engine->shm->out, member, MIN(room, (size_t)(end - member)),
                               token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
         outbox->filled += (unsigned)done;
         if (UNLIKELY(!done))
@@ -55,9 +55,9 @@ static void serve_mapped(struct engine *engine, const struct delivery *delivery,
     while (members.count) {
         uint64_t channel = members.first[0] >> 32;
         size_t same = members_search(members.first, members.count, (channel + 1) << 32);
-        same = GREATER(same, 1);
+        same = MAX(same, 1);
         serve(engine, delivery, (struct members){members.first, same}, (uint32_t)channel, true,
-              slot_repeater(token_source(delivery->call->token)));
+              slot_endpoint(token_source(delivery->call->token)));
         members = (struct members){members.first + same, members.count - same};
     }
 }
@@ -70,7 +70,7 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     uint32_t target = route_list_target(engine->tables, route);
     /* A call to a radio that is pinned to the caller's own site may come back to the caller's repeater. */
     uint32_t sender =
-        route.kind == ROUTE_PINNED_SITE ? 0 : slot_repeater(token_source(delivery->call->token));
+        route.kind == ROUTE_PINNED_SITE ? 0 : slot_endpoint(token_source(delivery->call->token));
     size_t budget = SLICE;
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
          kinds &= kinds - 1) {
@@ -82,7 +82,7 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
             size_t served = members_search(members.first, members.count, from.member);
             members = (struct members){members.first + served, members.count - served};
         }
-        struct members slice = {members.first, LESSER(members.count, budget)};
+        struct members slice = {members.first, MIN(members.count, budget)};
         if (kind == LIST_MAPPED)
             serve_mapped(engine, delivery, slice);
         else if (slice.count)
@@ -122,7 +122,7 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
     } else if (UNLIKELY(call->route.kind == ROUTE_PARROT) && delivery->packet) {
         struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token,
                                        *delivery->packet};
-        engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+        engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
     } else if (!serve_lists(engine, delivery, channel)) {
         return false;
     }

@@ -24,22 +24,22 @@ HOT_INLINE bool is_in_turn(const struct slot_in *in, const struct packet *packet
 static enum drop turn_away(struct engine *engine, uint32_t slot, const struct packet *packet,
                            enum drop reason)
 {
-    emergency_check_dropped(engine, packet, slot_repeater(slot), 0, reason);
+    emergency_check_dropped(engine, packet, slot_endpoint(slot), 0, reason);
     return reason;
 }
 
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (UNLIKELY(PEEK(in->keeper) != engine->keeper) && !keeper_take(engine, slot)) {
-        unsigned keeper = PEEK(in->keeper);
+    if (UNLIKELY(LOAD_RELAXED(in->keeper) != engine->keeper) && !keeper_take(engine, slot)) {
+        unsigned keeper = LOAD_RELAXED(in->keeper);
         if (keeper || !keeper_take(engine, slot)) { /* the other may just have let go of it */
             enum drop reason = handover_give(engine, keeper, slot, packet, target);
             return reason == DROP_NONE ? reason : turn_away(engine, slot, packet, reason);
         }
     }
 
-    uint64_t print = fingerprint(&engine->shm->endpoints.key, packet);
+    uint64_t print = fingerprint(&engine->shm->peers.key, packet);
     if (UNLIKELY(print == in->fingerprint))
         return DROP_DUPLICATE;
     uint64_t interval = engine->tables->rules.packet_interval;
@@ -54,7 +54,7 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
     if (LIKELY(call_continues(in, packet) && is_in_turn(in, packet)))
         return relay_next(engine, in, packet);
     /* Control puts the packets of its own endpoints in order itself. */
-    if (target || link_is_local((union link){PEEK(engine->shm->out[slot].link.word)}))
+    if (target || link_is_local((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}))
         return relay_packet(engine, in, packet, target);
     return order_packet(engine, in, packet);
 }
@@ -62,14 +62,15 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (PEEK(in->keeper) == engine->keeper && in->call.token && token_same_call(in->call.token, token))
+    if (LOAD_RELAXED(in->keeper) == engine->keeper && in->call.token &&
+        token_same_call(in->call.token, token))
         call_refuse_rest(engine, in, ENDING_DROPPED, REFUSAL_DROPPED);
 }
 
 void gate_finish(struct engine *engine, uint32_t slot)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (PEEK(in->keeper) != engine->keeper)
+    if (LOAD_RELAXED(in->keeper) != engine->keeper)
         return;
     if (call_is_data(&in->call))
         call_end(engine, in, ENDING_TIMEOUT);
@@ -83,13 +84,13 @@ static uint64_t longest_silence(const struct engine *engine, const struct slot_i
     if (!call_is_data(&in->call))
         return timeout;
     uint64_t pause = past_of(engine, in)->progress.pause;
-    return LESSER(pause, timeout);
+    return MIN(pause, timeout);
 }
 
 static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
 {
     const struct hub_rules *rules = &engine->tables->rules;
-    if (in->tally.generation != PEEK(engine->shm->repeaters[slot_repeater(slot)].generation))
+    if (in->tally.generation != LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].generation))
         call_end(engine, in, ENDING_REPEATER_GONE);
     else if (elapsed(engine->now, in->last_packet) >= longest_silence(engine, in))
         call_end(engine, in, ENDING_TIMEOUT);

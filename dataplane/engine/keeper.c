@@ -17,17 +17,17 @@ bool keeper_take(struct engine *engine, uint32_t slot)
     struct slot_in *in = &engine->shm->in[slot];
     if (!take_from(engine, slot, 0))
         return take_from(engine, slot, KEEPER_BRIDGE);
-    POKE(in->last_packet, engine->now);
+    STORE_RELAXED(in->last_packet, engine->now);
     in->fingerprint = 0;
     return true;
 }
 
 void keeper_adopt(struct engine *engine)
 {
-    uint32_t used = shm_repeaters_used(engine->shm);
+    uint32_t used = shm_endpoints_used(engine->shm);
     for (uint32_t i = 0; i < 2 * used; i++) {
         uint32_t slot = slot_id(i % used, i / used);
-        uint8_t keeper = PEEK(engine->shm->in[slot].keeper);
+        uint8_t keeper = LOAD_RELAXED(engine->shm->in[slot].keeper);
         if (keeper && (engine->alone || keeper == engine->keeper))
             take_from(engine, slot, keeper);
         else if (keeper == KEEPER_BRIDGE && engine->keeper == 1)
@@ -40,8 +40,8 @@ void keeper_take_orphans(struct engine *engine)
     for (uint32_t i = engine->orphan_count; i-- > 0;) {
         uint32_t slot = engine->orphans[i];
         const struct slot_in *in = &engine->shm->in[slot];
-        if (PEEK(in->keeper) == KEEPER_BRIDGE &&
-            elapsed(engine->now, PEEK(in->last_packet)) < engine->tables->rules.call_timeout)
+        if (LOAD_RELAXED(in->keeper) == KEEPER_BRIDGE &&
+            elapsed(engine->now, LOAD_RELAXED(in->last_packet)) < engine->tables->rules.call_timeout)
             continue;
         take_from(engine, slot, KEEPER_BRIDGE);
         engine->orphans[i] = engine->orphans[--engine->orphan_count];

@@ -22,7 +22,7 @@ static struct slot_waiting *waiting_of(const struct engine *engine, const struct
 
 static unsigned stragglers_of(const struct engine *engine, const struct slot_in *in)
 {
-    return in->has_stragglers ? LESSER(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX) : 0;
+    return in->has_stragglers ? MIN(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX) : 0;
 }
 
 /* A packet is judged as of when it came, however long it has waited. */
@@ -147,7 +147,7 @@ static void drop_as_late(struct engine *engine, struct slot_in *in, const struct
     bool known =
         (ended && ended->emergency) || (call_matches(in, packet) && in->call.route.rank == RANK_EMERGENCY);
     if (!known)
-        emergency_check_dropped(engine, packet, slot_repeater(slot_of(engine, in)), 0, DROP_LATE);
+        emergency_check_dropped(engine, packet, slot_endpoint(slot_of(engine, in)), 0, DROP_LATE);
     count_drop(engine, DROP_LATE, 1);
 }
 

@@ -7,13 +7,13 @@ unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned coun
 {
     struct io *io = outbox->io;
     unsigned taken = io->send(io, outbox->buffers, outbox->lengths, count);
-    COUNT(engine, TX, taken - LESSER(io->lost, taken));
+    COUNT(engine, TX, taken - MIN(io->lost, taken));
     if (UNLIKELY(io->lost)) {
         count_drop(engine, DROP_TX_FULL, io->lost);
         io->lost = 0;
         if (io->refusal) {
-            POKE(engine->area->refusal, io->refusal);
-            PUBLISH(engine->area->refusals, PEEK(engine->area->refusals) + 1);
+            STORE_RELAXED(engine->area->refusal, io->refusal);
+            PUBLISH(engine->area->refusals, LOAD_RELAXED(engine->area->refusals) + 1);
         }
     }
     outbox->in_flight = true;
@@ -64,7 +64,7 @@ unsigned outbox_refill(struct engine *engine, struct outbox *outbox)
         outbox_flush(engine, outbox);
     if (UNLIKELY(!outbox_take_buffers(outbox)))
         outbox_flush(engine, outbox);
-    return LESSER(outbox->held, BURST) - outbox->filled;
+    return MIN(outbox->held, BURST) - outbox->filled;
 }
 
 void outbox_trim(struct outbox *outbox)
@@ -95,7 +95,7 @@ void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length)
     outbox->lengths[outbox->filled++] = (uint16_t)length;
 }
 
-void outbox_datagram(struct engine *engine, enum msc_port port, struct endpoint to, union link link,
+void outbox_datagram(struct engine *engine, enum msc_port port, struct address_port to, union link link,
                      const uint8_t *payload, size_t length)
 {
     struct outbox *outbox = &engine->outbox;
@@ -118,10 +118,10 @@ void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const s
 {
     const struct slot_out *out = &engine->shm->out[slot];
     union link link = {ACQUIRE(out->link.word)};
-    struct endpoint to = path_endpoint((union path){PEEK(out->path.word)});
+    struct address_port to = path_destination((union path){LOAD_RELAXED(out->path.word)});
     if (link_is_local(link)) {
         struct slot_message message = {MESSAGE_LOCAL, slot, 0, token, *packet};
-        engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+        engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
     } else if (link.flags & LINK_READY) {
         uint8_t payload[HMTP_LENGTH];
         put_be32(payload, HMTP_MAGIC);

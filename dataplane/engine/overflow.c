@@ -49,7 +49,7 @@ static void drop_late_frames(struct engine *engine, struct outbox *outbox)
 static bool send_burst(struct engine *engine, struct outbox *outbox)
 {
     outbox_take_buffers(outbox);
-    unsigned count = LESSER(LESSER(outbox->waiting_count, outbox->held), BURST);
+    unsigned count = MIN(MIN(outbox->waiting_count, outbox->held), BURST);
     outbox->starved = count == 0;
     for (unsigned i = 0; i < count; i++) {
         const struct waiting_frame *waiting = waiting_at(outbox, i);
@@ -67,7 +67,7 @@ static void watch_for_stall(const struct engine *engine, struct outbox *outbox)
     bool has_moved = outbox->io->departures != outbox->departures;
     outbox->departures = outbox->io->departures;
     if (has_moved && outbox == &engine->outbox)
-        TALLY(engine->area->departures, 1);
+        COUNT_UP(engine->area->departures, 1);
     if (has_moved || (!outbox->in_flight && !outbox->waiting_count))
         outbox->stalled_since = 0;
     else if (!outbox->stalled_since)

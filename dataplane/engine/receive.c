@@ -43,7 +43,7 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
         emergency_check_dropped(engine, packet_in(&arrival->view), 0, address, DROP_UNREGISTERED);
         return DROP_UNREGISTERED;
     }
-    uint64_t *due = &engine->source_due[hash_word(&engine->shm->endpoints.key, address) % SOURCE_LIMITS];
+    uint64_t *due = &engine->source_due[hash_word(&engine->shm->peers.key, address) % SOURCE_LIMITS];
     return pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST) &&
                    pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST)
                ? DROP_NONE
@@ -55,7 +55,7 @@ static enum drop pass_up(struct engine *engine, const struct io *io, const uint8
 {
     const struct frame_view *view = &arrival->view;
     if (arrival->repeater) {
-        uint64_t *due = &engine->shm->repeaters[arrival->repeater].control_due;
+        uint64_t *due = &engine->shm->endpoints[arrival->repeater].control_due;
         if (!pace_allows(due, engine->now, REPEATER_INTERVAL, CONTROL_BURST))
             return DROP_CONTROL_LIMIT;
     } else {
@@ -78,7 +78,7 @@ static enum drop pass_up(struct engine *engine, const struct io *io, const uint8
 static void notice_hmtp(struct engine *engine, const struct io *io, const uint8_t *frame,
                         const struct arrival *arrival)
 {
-    union link link = {PEEK(engine->shm->out[arrival->repeater].link.word)};
+    union link link = {LOAD_RELAXED(engine->shm->out[arrival->repeater].link.word)};
     unsigned seen = LINK_HMTP | (arrival->view.port == PORT_NETWORKING ? LINK_VIA_NETWORKING : 0);
     if ((link.flags & (LINK_HMTP | LINK_VIA_NETWORKING)) != seen)
         pass_up(engine, io, frame, arrival);
@@ -130,7 +130,7 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
 {
     struct received frames[BURST];
     struct arrival arrivals[BURST];
-    const struct endpoint_table *endpoints = &engine->shm->endpoints;
+    const struct peer_table *endpoints = &engine->shm->peers;
     unsigned count = outbox->io->receive(outbox->io, frames);
     if (!count)
         return false;
@@ -143,14 +143,14 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
         arrival->view = (struct frame_view){0};
         arrival->verdict =
             check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
-        arrival->home = endpoint_home(endpoints, endpoint_key(arrival->view.sender, arrival->view.port));
+        arrival->home = peer_home(endpoints, peer_key(arrival->view.sender, arrival->view.port));
         __builtin_prefetch(&endpoints->entries[arrival->home]);
     }
     for (unsigned i = 0; i < count; i++) {
         struct arrival *arrival = &arrivals[i];
-        uint64_t key = endpoint_key(arrival->view.sender, arrival->view.port);
+        uint64_t key = peer_key(arrival->view.sender, arrival->view.port);
         arrival->repeater =
-            arrival->verdict > VERDICT_NOT_OURS ? endpoint_find_from(endpoints, key, arrival->home) : 0;
+            arrival->verdict > VERDICT_NOT_OURS ? peer_find_from(endpoints, key, arrival->home) : 0;
         if (LIKELY(arrival->verdict == VERDICT_SERVICE)) {
             const struct slot_in *in =
                 &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];
@@ -161,9 +161,10 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
     for (unsigned i = 0; i < count; i++) {
         enum drop reason = handle(engine, outbox, &frames[i], &arrivals[i]);
         if (UNLIKELY(reason != DROP_NONE)) {
-            struct endpoint sender = arrivals[i].view.sender;
+            struct address_port sender = arrivals[i].view.sender;
             count_drop(engine, reason, 1);
-            POKE(engine->area->counters.culprits[reason], (uint64_t)sender.address << 16 | sender.port);
+            STORE_RELAXED(engine->area->counters.last_senders[reason],
+                          (uint64_t)sender.address << 16 | sender.port);
         }
     }
     outbox_trim(outbox);

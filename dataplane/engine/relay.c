@@ -67,10 +67,10 @@ HOT_INLINE void note_mark(struct engine *engine, struct slot_in *in, const struc
     union mark mark = {
         .said = said, .sequence = (uint16_t)packet_sequence(packet), .serial = (uint16_t)in->serial};
     unsigned place = LIKELY(in->next_mark < RECENT_MARKS) ? in->next_mark : 0;
-    POKE(past->recent[place].word, mark.word);
+    STORE_RELAXED(past->recent[place].word, mark.word);
     in->next_mark = (uint8_t)(place + 1);
     if (UNLIKELY(in->tally.packets < OPENING_MARKS))
-        POKE(past->opening[in->tally.packets].word, mark.word);
+        STORE_RELAXED(past->opening[in->tally.packets].word, mark.word);
 }
 
 /* It is too late for a terminator to change the call's route, but not to show an emergency. */
@@ -133,7 +133,7 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
 {
     bool last_block = false;
     struct lc lc;
-    POKE(in->last_packet, engine->now);
+    STORE_RELAXED(in->last_packet, engine->now);
     if (LIKELY(packet_is_voice_burst(packet))) {
         if (UNLIKELY(!in->spoke))
             in->spoke = true;
@@ -153,7 +153,7 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
         note_mark(engine, in, packet, MARK_OF_HEADER);
     quality_add(&in->tally.quality, &in->beat, packet, engine->now);
     uint32_t before = in->tally.packets;
-    POKE(in->tally.packets, before + 1);
+    STORE_RELAXED(in->tally.packets, before + 1);
     enum refusal refusal = REFUSAL_NONE;
     if (LIKELY(!held)) {
         send_on(engine, in, packet, &in->superframe, before == 0);
@@ -182,10 +182,10 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
     past->first_sequence = past->first_match = 0;
     past->progress = (struct data_progress){0};
     past->alias_parts = 0;
-    POKE(in->last_packet, engine->now);
+    STORE_RELAXED(in->last_packet, engine->now);
     in->superframe = (struct superframe){0};
     in->beat.time = 0;
-    POKE(in->beat.sequence, 0);
+    STORE_RELAXED(in->beat.sequence, 0);
     in->spoke = in->under_way = in->announced = false;
     in->directed = target != 0;
     in->suspicion = SUSPICION_NONE;

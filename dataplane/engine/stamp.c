@@ -18,7 +18,7 @@ HOT_INLINE bool is_plain(const struct slot_out *out, uint64_t token, union path 
 {
     link->word = ACQUIRE(out->link.word);
     path->word = ACQUIRE(out->path.word);
-    return LIKELY(PEEK(out->owner) == token && link->flags == LINK_READY);
+    return LIKELY(LOAD_RELAXED(out->owner) == token && link->flags == LINK_READY);
 }
 
 HOT_INLINE uint16_t udp_checksum(uint64_t sum, union path path)
@@ -131,7 +131,7 @@ static uint64_t best_time(const struct stamper *stamper)
         for (unsigned i = 0; i < 4; i++)
             stamper->run(frames, &listener, members, TRIAL_COPIES, 1, buffers, lengths);
         uint64_t time = clock_ns(CLOCK_MONOTONIC) - start;
-        best = LESSER(best, time);
+        best = MIN(best, time);
     }
     return best;
 }
@@ -144,7 +144,7 @@ const struct stamper *stamp_best(void)
     for (size_t i = 0, count = best ? 0 : stamp_choices(&choices); i < count; i++) {
         uint64_t time = best_time(&choices[i]);
         best = time < least ? &choices[i] : best;
-        least = LESSER(least, time);
+        least = MIN(least, time);
     }
     return best;
 }

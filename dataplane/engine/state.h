@@ -85,11 +85,11 @@ struct engine {
     struct waiting_frame waiting[2][WAITING_MAX]; /* for the two outboxes */
 };
 
-#define COUNT(engine, counter, amount) TALLY((engine)->area->counters.counts[COUNTER_##counter], amount)
+#define COUNT(engine, counter, amount) COUNT_UP((engine)->area->counters.counts[COUNTER_##counter], amount)
 
 HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amount)
 {
-    TALLY(engine->area->counters.drops[reason], amount);
+    COUNT_UP(engine->area->counters.drops[reason], amount);
 }
 
 /* Sends a message up to control. False if the ring is full. */
@@ -167,7 +167,7 @@ void overflow_add(struct engine *engine, struct outbox *outbox, const uint8_t *f
 bool overflow_work(struct engine *engine, struct outbox *outbox);
 
 void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length);
-void outbox_datagram(struct engine *engine, enum msc_port port, struct endpoint to, union link link,
+void outbox_datagram(struct engine *engine, enum msc_port port, struct address_port to, union link link,
                      const uint8_t *payload, size_t length);
 
 /* Sends to any kind of listener: behind a VLAN tag, an HR1065, one that the kernel reaches, or a local
@@ -176,7 +176,7 @@ void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const s
 
 HOT_INLINE unsigned outbox_room(struct engine *engine, struct outbox *outbox)
 {
-    unsigned room = LESSER(outbox->held, BURST) - outbox->filled;
+    unsigned room = MIN(outbox->held, BURST) - outbox->filled;
     return LIKELY(room) ? room : outbox_refill(engine, outbox);
 }
 

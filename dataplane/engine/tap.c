@@ -3,8 +3,9 @@
 
 static bool has_address(const struct tap *tap, uint32_t ranges, uint32_t address)
 {
-    for (uint32_t i = 0; i < LESSER(ranges, TAP_RANGES); i++) {
-        if (address >= PEEK(tap->addresses[i].first) && address <= PEEK(tap->addresses[i].last))
+    for (uint32_t i = 0; i < MIN(ranges, TAP_RANGES); i++) {
+        if (address >= LOAD_RELAXED(tap->addresses[i].first) &&
+            address <= LOAD_RELAXED(tap->addresses[i].last))
             return true;
     }
     return false;
@@ -14,8 +15,8 @@ static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length
 {
     const uint8_t *end = frame + length;
     const uint8_t *ip = frame_ip_header(frame, end);
-    uint32_t talkgroup = PEEK(tap->talkgroup);
-    uint32_t ranges = PEEK(tap->range_count);
+    uint32_t talkgroup = LOAD_RELAXED(tap->talkgroup);
+    uint32_t ranges = LOAD_RELAXED(tap->range_count);
     if (!ip)
         return !talkgroup && !ranges;
     if (ranges && !has_address(tap, ranges, get_be32(ip + (sent ? IP4_DESTINATION : IP4_SOURCE))))
@@ -34,7 +35,7 @@ void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool 
     struct tapped head = {MESSAGE_FRAME, engine->now};
     if (!is_wanted(tap, frame, length, sent))
         return;
-    if (!ring_push(&engine->area->up[UP_TAP], &head, sizeof(head), frame, LESSER(length, FRAME_MAX)))
+    if (!ring_push(&engine->area->up[UP_TAP], &head, sizeof(head), frame, MIN(length, FRAME_MAX)))
         __atomic_add_fetch(&tap->missed, 1, __ATOMIC_RELAXED);
     engine->reported = true;
 }

@@ -75,11 +75,11 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     for (unsigned i = 0; i < self->count && count < BURST; i++) {
         struct queue *queue = &self->queues[self->next];
         self->next = self->next + 1 < self->count ? self->next + 1 : 0;
-        if (PEEK(*queue->produced) != queue->consumed) {
+        if (LOAD_RELAXED(*queue->produced) != queue->consumed) {
             unsigned yielded = queue == self->queues ? port_receive(queue->port, 0, frames, &count)
                                                      : receive_copies(self, queue->port, frames, &count);
             queue->consumed += yielded;
-            TALLY(*queue->received, yielded);
+            COUNT_UP(*queue->received, yielded);
         } else if (kick) { /* a zero-copy NIC that ran out of buffers waits to be told that there are more */
             recv(queue->socket, NULL, 0, MSG_DONTWAIT);
         }
@@ -197,7 +197,7 @@ bool af_xdp_open(const struct setup *setup, int queues_map, struct queue_frames 
         good = bpf_map_update_elem(queues_map, &number, &queue->socket, BPF_ANY) == 0 ||
                FAIL(error, "cannot steer queue %u to AF_XDP: %s", number, strerror(errno));
     }
-    for (unsigned i = 0; good && i < LESSER(setup->workers, setup->queues); i++) {
+    for (unsigned i = 0; good && i < MIN(setup->workers, setup->queues); i++) {
         struct af_xdp_io *self = &workers[i];
         port_io_init(&self->base, self->queues[0].port, 0);
         self->base.io.receive = receive;

@@ -45,7 +45,7 @@ static bool watch_link(struct io *io)
 
 static bool nap(UNUSED struct io *io, int wake, uint64_t limit)
 {
-    struct timespec timeout = to_timespec(LESSER(limit, NAP));
+    struct timespec timeout = to_timespec(MIN(limit, NAP));
     return ppoll(&(struct pollfd){wake, POLLIN, 0}, 1, &timeout, NULL) > 0;
 }
 
@@ -62,9 +62,9 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
     int result = rte_eth_dev_info_get(port, &info);
     if (result != 0)
         return FAIL(error, "DPDK cannot read device \"%s\": %s", setup->device, rte_strerror(-result));
-    if (LESSER(info.max_rx_queues, info.max_tx_queues) < setup->workers)
+    if (MIN(info.max_rx_queues, info.max_tx_queues) < setup->workers)
         return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`",
-                    setup->device, LESSER(info.max_rx_queues, info.max_tx_queues), setup->workers);
+                    setup->device, MIN(info.max_rx_queues, info.max_tx_queues), setup->workers);
 
     uint64_t wanted =
         RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE | (setup->checksum_offload ? RTE_ETH_TX_OFFLOAD_UDP_CKSUM : 0);

@@ -59,7 +59,7 @@ static unsigned read_socket(struct socket_io *self, unsigned place, struct recei
     for (unsigned i = 0; i < room; i++)
         messages[i].msg_hdr = envelope_to_receive(&envelopes[i], buffers[i] + FRAME_PAYLOAD, PAYLOAD_MAX + 1);
     int result = recvmmsg(self->sockets[place].fd, messages, room, MSG_DONTWAIT, NULL);
-    unsigned count = result > 0 ? LESSER((unsigned)result, room) : 0;
+    unsigned count = result > 0 ? MIN((unsigned)result, room) : 0;
     for (unsigned i = 0; i < count; i++)
         frames[i] = dress(self, place % PORT_COUNT, buffers[i], &messages[i], &envelopes[i]);
     io->give(io, buffers + count, room - count);

@@ -1,9 +1,9 @@
 /* The targets for what data calls and embedded LCs carry. They are a part of targets.c. */
 #pragma once
 
+#include "api/contents.h"
 #include "base/text.h"
 #include "cli/contents.h"
-#include "control/data/convert.h"
 #include "tests/fuzz/fuzz.h"
 #include "wire/data/alias.h"
 #include "wire/dmr/block.h"
@@ -16,7 +16,7 @@ static void fuzz_content(const uint8_t *data, size_t size)
     if (size < 3)
         return;
     struct data_call call = {data[0] & 0x0f, data[0] >> 4, .coding = data[1],
-                             .length = LESSER(size - 3, DATA_BYTES_MAX)};
+                             .length = MIN(size - 3, DATA_BYTES_MAX)};
     call.spare_bits = call.length ? data[2] % 8 : 0;
     memcpy(call.bytes, data + 3, call.length);
     location_read(data + 3, size - 3, &content);

@@ -74,8 +74,8 @@ void fuzz_console(const uint8_t *data, size_t size)
 {
     for (struct step step; size >= sizeof(step);) {
         memcpy(&step, data, sizeof(step));
-        size_t length = LESSER(step.length, size - sizeof(step));
-        g_autofree uint8_t *payload = g_malloc(GREATER(length, 1)); /* so that reading past it is seen */
+        size_t length = MIN(step.length, size - sizeof(step));
+        g_autofree uint8_t *payload = g_malloc(MAX(length, 1)); /* so that reading past it is seen */
         struct console *console = logged_in();
         console->last_frame = hub->hub->now;
         command_receive(console, &(struct ph_frame){commands[step.command % COUNT_OF(commands)], step.slot, 5,

@@ -11,8 +11,8 @@
 #include "tests/fuzz/data.h"
 #include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
-#include "wire/dispatch.h"
-#include "wire/openbridge.h"
+#include "wire/dispatcher/frame.h"
+#include "wire/openbridge/packet.h"
 
 #define CONFIG                                                                                            \
     "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = " \
@@ -49,16 +49,16 @@ static void fuzz_frame(const uint8_t *data, size_t size)
 static void seed_frame(void)
 {
     uint8_t frame[FRAME_MAX], packet[RDAC_FRAME_MAX];
-    struct endpoint from = {0xc6120001, 0};
+    struct address_port from = {0xc6120001, 0};
     g_autoptr(GArray) call = call_packets(&(struct call_plan){2, 1, 9});
     seed(frame,
          memory_hub_frame(hub, frame, from, sim->master, packet, net_write_request(packet, 1, PORT_SERVICE)));
     seed(frame,
          memory_hub_frame(hub, frame, from, sim->master, packet, net_write_header(packet, NET_HEARTBEAT, 1)));
     for (guint i = 0; i < call->len; i++)
-        seed(frame, memory_hub_frame(hub, frame, (struct endpoint){from.address, 1},
-                                     (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet_at(call, i)->bytes,
-                                     SVC_LENGTH));
+        seed(frame, memory_hub_frame(hub, frame, (struct address_port){from.address, 1},
+                                     (struct address_port){MEMORY_HUB_ADDRESS, 50001},
+                                     packet_at(call, i)->bytes, SVC_LENGTH));
 }
 
 /* Many packets of a registered repeater, which go through the engine, a map and the data monitor. */
@@ -278,7 +278,7 @@ int LLVMFuzzerInitialize(UNUSED int *argc, UNUSED char ***argv)
     log_divert(ignore, NULL);
     hub = memory_hub_new(CONFIG, &(struct error){""});
     api = api_new(hub->hub, -1);
-    sim = sim_new(&hub->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    sim = sim_new(&hub->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     for (uint32_t i = 1; i <= 3; i++)
         sim_add(sim, SLAVE_PLAIN, 0xc6120000 + i, i);
     sim_start_all(sim, 3, SECOND);

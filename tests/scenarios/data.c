@@ -146,7 +146,7 @@ TEST(neither_the_next_call_nor_a_newcomer_inherits_half_a_text)
     pass(SECOND);
     report(FIRST, 2, part_of(text, 2, 0));
     report(FIRST, 3, part_of(text, 0, 2));
-    rig.memory->shm->repeaters[FIRST].generation++;
+    rig.memory->shm->endpoints[FIRST].generation++;
     report(FIRST, 4, part_of(text, 2, 0));
     CHECK(!strstr(events(), TEXT));
 

@@ -158,7 +158,8 @@ static void count_zeros(void)
 static void ask_for(struct slave *slave, enum msc_port service, uint8_t counter)
 {
     uint8_t request[NET_REQUEST_LENGTH];
-    rig.sim->medium->send(rig.sim->medium, (struct endpoint){slave->address, slave->asking_ports[service]},
+    rig.sim->medium->send(rig.sim->medium,
+                          (struct address_port){slave->address, slave->asking_ports[service]},
                           rig.sim->master, request, net_write_request(request, counter, service));
 }
 
@@ -301,9 +302,9 @@ TEST(neighbours_whose_moves_cannot_be_told_apart_are_made_to_register_again)
 /* The ports come after any that a slave has. */
 static void flood_from(const struct slave *slave, unsigned ports, struct slave *through)
 {
-    struct endpoint to = {rig.sim->master.address, slave->master_ports[PORT_SERVICE]};
+    struct address_port to = {rig.sim->master.address, slave->master_ports[PORT_SERVICE]};
     for (unsigned i = 0; i < ports; i++) {
-        rig.sim->medium->send(rig.sim->medium, (struct endpoint){slave->address, (uint16_t)(100 + i)}, to,
+        rig.sim->medium->send(rig.sim->medium, (struct address_port){slave->address, (uint16_t)(100 + i)}, to,
                               (uint8_t[]){0}, 1);
         if (i % 50 == 49)
             settle(through);

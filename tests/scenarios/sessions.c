@@ -19,9 +19,9 @@ static void send_raw(struct slave *from, enum msc_port own, enum msc_port hubs, 
 {
     datagrams = LATER(g_ptr_array_new(), g_ptr_array_unref);
     rig.sim->on_datagram = keep_datagram;
-    struct endpoint to = {rig.sim->master.address, (uint16_t)number("status", text_of("ports.%d", hubs))};
-    rig.sim->medium->send(rig.sim->medium, (struct endpoint){from->address, from->ports[own]}, to, payload,
-                          length);
+    struct address_port to = {rig.sim->master.address, (uint16_t)number("status", text_of("ports.%d", hubs))};
+    rig.sim->medium->send(rig.sim->medium, (struct address_port){from->address, from->ports[own]}, to,
+                          payload, length);
     AWAIT(datagrams->len >= answers);
 }
 

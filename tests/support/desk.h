@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tests/support/rig.h"
-#include "wire/dispatch.h"
+#include "wire/dispatcher/frame.h"
 
 struct desk {
     int socket;

@@ -52,7 +52,7 @@ void open_lab(struct lab *lab, unsigned queues)
 
 void prepare(const char *kind, unsigned queues)
 {
-    struct endpoint master = {LAB_HUB_ADDRESS, 50000};
+    struct address_port master = {LAB_HUB_ADDRESS, 50000};
     rig = (struct rig){kind, .log = g_string_new(NULL), .lab = {-1, -1}, .addresses = LAB_REPEATERS,
                        .head = ""};
     later(&rig, take_down);
@@ -61,7 +61,7 @@ void prepare(const char *kind, unsigned queues)
         return;
     }
     if (!strcmp(kind, "socket")) {
-        master = (struct endpoint){INADDR_LOOPBACK, free_port()};
+        master = (struct address_port){INADDR_LOOPBACK, free_port()};
         rig.addresses = 0x7f120000;
         rig.head = text_of(
             "driver = socket\naddress = 127.0.0.1\nnetworking_port = %u\nservice_port = %u\nrdac_port = %u\n",
@@ -113,7 +113,7 @@ void launch(const char *config)
     }
     CHECK_DONE(rig.memory = memory_hub_new(text_of("[hub]\n%s", expand(config)), &error));
     rig.api = api_new(rig.memory->hub, -1);
-    rig.sim = sim_new(&rig.memory->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    rig.sim = sim_new(&rig.memory->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     rig.sim->records = true;
 }
 

@@ -64,7 +64,7 @@ static void send_frame(struct nic *nic)
     uint64_t *completions = (uint64_t *)(nic->completions + nic->offsets.cr.desc);
     const uint8_t *bytes = nic->frames + (frame.addr & XSK_UNALIGNED_BUF_ADDR_MASK) +
                            (frame.addr >> XSK_UNALIGNED_BUF_OFFSET_SHIFT);
-    if (!PEEK(settings->only_counts))
+    if (!LOAD_RELAXED(settings->only_counts))
         (void)!write(nic->cable, bytes, frame.len);
     __atomic_add_fetch(&settings->sent, 1, __ATOMIC_RELAXED);
     completions[nic->sent % RING_SIZE] = frame.addr;
@@ -77,12 +77,12 @@ static void *play(void *argument)
     struct nic *nic = argument;
     for (uint64_t free_at = 0;; clock_sleep(NAP_US)) {
         uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        for (take_frames(nic); nic->sent != nic->taken && free_at <= now && !PEEK(settings->stalled);
+        for (take_frames(nic); nic->sent != nic->taken && free_at <= now && !LOAD_RELAXED(settings->stalled);
              take_frames(nic)) {
             send_frame(nic);
-            free_at += PEEK(settings->ns_a_frame);
+            free_at += LOAD_RELAXED(settings->ns_a_frame);
         }
-        if (nic->sent == nic->taken || PEEK(settings->stalled))
+        if (nic->sent == nic->taken || LOAD_RELAXED(settings->stalled))
             free_at = now;
     }
     return NULL;
@@ -124,7 +124,7 @@ int setsockopt(int socket, int level, int name, const void *value, socklen_t len
 static bool is_replaced(off_t ring)
 {
     if (ring == XDP_PGOFF_RX_RING)
-        return PEEK(settings->deaf); /* the kernel then fills a ring that nobody sees */
+        return LOAD_RELAXED(settings->deaf); /* the kernel then fills a ring that nobody sees */
     return ring == (off_t)XDP_PGOFF_TX_RING || ring == (off_t)XDP_UMEM_PGOFF_COMPLETION_RING;
 }
 

@@ -75,7 +75,8 @@ static uint64_t send_two_calls(unsigned listeners)
         slave_send_packet(b, packet_at(other, i));
         /* A sync packet comes with its burst, so four packets are in the hub at once. */
         if (packet_type(packet_at(one, i)) != PACKET_SYNC)
-            AWAIT(PEEK(nic->sent) + (uint64_t)(lost_copies() - lost_before) >= 2ULL * listeners * (i + 1));
+            AWAIT(LOAD_RELAXED(nic->sent) + (uint64_t)(lost_copies() - lost_before) >=
+                  2ULL * listeners * (i + 1));
     }
     uint64_t lost = (uint64_t)(lost_copies() - lost_before);
     CHECK_EQUAL(nic->sent + lost, 2ULL * listeners * one->len);
@@ -107,14 +108,14 @@ TEST(while_the_nic_is_stalled_the_hub_receives_and_drops_only_what_has_become_to
     AWAIT(number("stats", "dataplane.rx") >= received + call->len);
     AWAIT(number("stats", "dataplane.drops.tx_full") > 0);
     nic->stalled = false;
-    AWAIT(PEEK(nic->sent) + (uint64_t)lost_copies() == (uint64_t)CROWD * call->len);
+    AWAIT(LOAD_RELAXED(nic->sent) + (uint64_t)lost_copies() == (uint64_t)CROWD * call->len);
     CHECK_EQUAL(number("stats", "dataplane.drops.no_buffer"), 0);
     CHECK_EQUAL(number("calls", "0.packets"), call->len);
 
     double lost = lost_copies();
     nic->sent = 0;
     slave_send_packet(b, packet_at(CALL(b, 2, .destination = 92), 1));
-    AWAIT(PEEK(nic->sent) == CROWD);
+    AWAIT(LOAD_RELAXED(nic->sent) == CROWD);
     CHECK_EQUAL(lost_copies(), lost);
 }
 

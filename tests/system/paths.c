@@ -185,8 +185,8 @@ TEST(a_wrong_checksum_is_dropped_and_one_that_is_absent_or_unfinished_is_not)
         uint8_t frame[FRAME_MAX];
         uint8_t *udp = frame + FRAME_UDP;
         size_t length = memory_hub_frame(
-            rig.memory, frame, (struct endpoint){a->address, a->ports[PORT_SERVICE]},
-            (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet_at(call, kind)->bytes, SVC_LENGTH);
+            rig.memory, frame, (struct address_port){a->address, a->ports[PORT_SERVICE]},
+            (struct address_port){MEMORY_HUB_ADDRESS, 50001}, packet_at(call, kind)->bytes, SVC_LENGTH);
         udp[UDP_CHECKSUM] ^= kind == WRONG_UDP;
         frame[FRAME_IP + IP4_TTL] ^= kind == WRONG_IP;
         frame[FRAME_PAYLOAD + SVC_BURST] ^= kind == DAMAGED_VOICE;

@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "base/datagram.h"
-#include "control/supervisor/child.h"
 #include "dataplane/io/socket.h"
+#include "supervisor/child.h"
 #include "tests/support/rig.h"
 
 #define SITES "call_timeout = 5s\n[site a]\naddress = @1, @2\nslot1 = 91\n"
@@ -240,7 +240,7 @@ TEST(a_socket_sends_the_payload_of_a_frame_with_a_vlan_tag)
     const struct hub_address hub = setup.hub;
     int socket = datagram_open(hub.address, hub.ports[0], 1 << 16, false);
     struct io *io = later(socket_io_new(&setup, socket), free);
-    struct endpoint self = {hub.address, hub.ports[0]};
+    struct address_port self = {hub.address, hub.ports[0]};
     uint8_t *frame;
     char got[16] = "";
     CHECK(io->take(io, &frame, 1));

@@ -5,7 +5,7 @@
 
 #include "base/datagram.h"
 #include "tests/support/rig.h"
-#include "wire/openbridge.h"
+#include "wire/openbridge/packet.h"
 
 #define SITES "[site a]\naddress = @1, @2\nslot1 = 91-99\nslot2 = 9\n"
 

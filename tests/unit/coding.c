@@ -5,9 +5,9 @@
 #include "control/data/monitor.h"
 #include "tests/support/captures.h"
 #include "tests/unit/data_samples.h"
-#include "wire/dispatch.h"
+#include "wire/dispatcher/frame.h"
 #include "wire/dmr/trellis.h"
-#include "wire/openbridge.h"
+#include "wire/openbridge/packet.h"
 #include "wire/translate.h"
 
 #define REPEATERS "service-from-repeaters.tsv"

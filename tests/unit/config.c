@@ -1,7 +1,7 @@
 /* The config as people save it, and what is said when it is wrong. */
 #include <unistd.h>
 
-#include "control/config/keys.h"
+#include "config/keys.h"
 #include "tests/support/check.h"
 
 #define PLAIN                                                                                    \

@@ -1,9 +1,9 @@
 /* What data calls and embedded LCs carry, and what they do not. */
-#include "control/data/convert.h"
+#include "api/contents.h"
 #include "tests/support/captures.h"
 #include "tests/unit/data_samples.h"
 #include "wire/data/alias.h"
-#include "wire/openbridge.h"
+#include "wire/openbridge/packet.h"
 
 static struct stream stream = {{{0, 0, 0, 0, 0, 91, 0, 0, 111}}, 0, 1, 1};
 

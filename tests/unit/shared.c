@@ -20,19 +20,19 @@ TEST(a_ring_keeps_order_across_its_end_and_refuses_when_full)
     CHECK(!ring_pop(ring, message, sizeof(message)) && !ring_depth(ring));
 }
 
-TEST(the_endpoint_table_follows_a_model_through_heavy_churn)
+TEST(the_peer_table_follows_a_model_through_heavy_churn)
 {
-    struct endpoint_table *table = later(g_aligned_alloc0(1, sizeof(*table), 64), g_aligned_free);
+    struct peer_table *table = later(g_aligned_alloc0(1, sizeof(*table), 64), g_aligned_free);
     enum { LIVE = 3 * REPEATERS_MAX };
     table->key = (struct hash_key){{1234567, 0x987654321fedcba}};
     for (uint32_t i = 0; i < 4 * LIVE; i++) {
         if (i >= LIVE)
-            endpoint_remove(table, endpoint_key((struct endpoint){i - LIVE, 1}, 0));
-        if (!endpoint_set(table, endpoint_key((struct endpoint){i, 1}, 0), 1 + i % 1000))
+            peer_remove(table, peer_key((struct address_port){i - LIVE, 1}, 0));
+        if (!peer_set(table, peer_key((struct address_port){i, 1}, 0), 1 + i % 1000))
             CHECK_THAT(false, "entry %u found no room", i);
     }
     for (uint32_t i = 0; i < 4 * LIVE; i += 97)
-        CHECK_EQUAL(endpoint_find(table, endpoint_key((struct endpoint){i, 1}, 0)),
+        CHECK_EQUAL(peer_find(table, peer_key((struct address_port){i, 1}, 0)),
                     i < 3 * LIVE ? 0 : 1 + i % 1000);
 }
 

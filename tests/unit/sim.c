@@ -66,7 +66,7 @@ static struct script {
     GQueue sent; /* of text: the slave's socket, the master's port, and the bytes */
 } script;
 
-static void keep(UNUSED struct medium *medium, struct endpoint from, struct endpoint to,
+static void keep(UNUSED struct medium *medium, struct address_port from, struct address_port to,
                  const uint8_t *payload, size_t length)
 {
     GString *text = g_string_new(NULL);
@@ -78,7 +78,7 @@ static void keep(UNUSED struct medium *medium, struct endpoint from, struct endp
 
 static uint64_t run(UNUSED struct medium *medium, uint64_t until)
 {
-    script.now = GREATER(script.now, until);
+    script.now = MAX(script.now, until);
     return script.now;
 }
 
@@ -86,19 +86,19 @@ static struct sim *begin(void)
 {
     script = (struct script){{keep, run}, SECOND};
     LATER(&script.sent, g_queue_clear);
-    return LATER(sim_new(&script.medium, (struct endpoint){1, 50000}), sim_free);
+    return LATER(sim_new(&script.medium, (struct address_port){1, 50000}), sim_free);
 }
 
 static void master_sends(struct slave *slave, enum msc_port port, const char *hex)
 {
     uint8_t bytes[PAYLOAD_MAX];
-    slave_receive(slave, port, (struct endpoint){1, slave->master_ports[port]}, bytes,
+    slave_receive(slave, port, (struct address_port){1, slave->master_ports[port]}, bytes,
                   hex_read(hex, bytes, sizeof(bytes)));
 }
 
 static void master_sends_rdac(struct slave *slave, const uint8_t *frame, size_t length)
 {
-    slave_receive(slave, PORT_RDAC, (struct endpoint){1, slave->master_ports[PORT_RDAC]}, frame, length);
+    slave_receive(slave, PORT_RDAC, (struct address_port){1, slave->master_ports[PORT_RDAC]}, frame, length);
 }
 
 /* The next datagram must start so. */

@@ -36,8 +36,8 @@ static unsigned receive(struct io *io, struct received frames[BURST])
         return 0;
     const struct packet *packet = packet_at(self->call, self->sent++ % self->call->len);
     size_t length = memory_hub_frame(
-        rig.memory, buffer, (struct endpoint){self->sender->address, self->sender->ports[PORT_SERVICE]},
-        (struct endpoint){MEMORY_HUB_ADDRESS, 50001}, packet->bytes, SVC_LENGTH);
+        rig.memory, buffer, (struct address_port){self->sender->address, self->sender->ports[PORT_SERVICE]},
+        (struct address_port){MEMORY_HUB_ADDRESS, 50001}, packet->bytes, SVC_LENGTH);
     frames[0] = (struct received){buffer, buffer, (uint32_t)length};
     return 1;
 }

@@ -43,7 +43,7 @@ void begin_with(enum iommu iommu, const char *package)
     CHECK_DONE(network_run(field_network(), &error, "ip neighbour flush all"));
     rig.addresses = LAB_REPEATERS;
     rig.sockets = sockets_new(field_network());
-    rig.sim = sim_new(&rig.sockets->medium, (struct endpoint){LAB_HUB_ADDRESS, 50000});
+    rig.sim = sim_new(&rig.sockets->medium, (struct address_port){LAB_HUB_ADDRESS, 50000});
     rig.sim->records = true;
     /* A repeater that registered again by itself would hide a registration that the hub had lost. */
     rig.sim->patience = 60 * MINUTE;

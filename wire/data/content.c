@@ -4,6 +4,8 @@
 #include "wire/data/charset.h"
 #include "wire/frame.h"
 
+const char *const text_format_names[] = {"motorola", "hytera", "compressed", "udp", NULL};
+
 enum {
     COMPRESSED_LENGTH = 5,
     COMPRESSED_PORTS = 3,

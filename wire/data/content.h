@@ -14,6 +14,9 @@ enum text_format {
     TEXT_HYTERA_LONG,
 };
 
+/* The names of the formats that the hub can send, and then NULL. */
+extern const char *const text_format_names[];
+
 enum {
     TEXT_UNITS_MAX = DATA_BYTES_MAX * 8 / 7, /* the most that a data call can hold */
     TEXT_SENT_UNITS_MAX = 480,

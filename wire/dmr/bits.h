@@ -1,7 +1,7 @@
 /* Bit fields in a byte string, counted from the most significant bit of the first byte. */
 #pragma once
 
-#include "wire/bytes.h"
+#include "base/bytes.h"
 
 WIRE_INLINE unsigned bit_get(const uint8_t *bytes, unsigned at)
 {

@@ -1,7 +1,7 @@
 /* The 264-bit DMR burst: its middle field, and the BPTC(196,96) block that a data burst carries around it. */
 #pragma once
 
-#include "wire/bytes.h"
+#include "base/bytes.h"
 
 enum { BURST_LENGTH = 33, BLOCK_LENGTH = 12 };
 

@@ -1,7 +1,7 @@
 /* The small error-correcting codes and checks of the DMR air interface (ETSI TS 102 361-1, annex B). */
 #pragma once
 
-#include "wire/bytes.h"
+#include "base/bytes.h"
 
 /* Hamming (15,11), and (13,9), which is the same code with two leading zeros. Data is in the high bits. */
 uint32_t hamming_encode(uint32_t data);

@@ -131,3 +131,10 @@ unsigned lc_decode_unchecked(const uint32_t fragments[LC_FRAGMENTS], struct lc *
 {
     return read_matrix(fragments, false, lc);
 }
+
+const char *call_type_name(unsigned type)
+{
+    if (type == CALL_GROUP)
+        return "group";
+    return type == CALL_PRIVATE ? "private" : "all";
+}

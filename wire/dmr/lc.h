@@ -88,3 +88,14 @@ void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRA
 
 /* Gives the LC and returns its checksum, both as they stand, with no correction or check. */
 unsigned lc_decode_unchecked(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
+
+enum call_type { CALL_GROUP, CALL_PRIVATE, CALL_ALL };
+
+static inline enum call_type call_type_of(const struct lc *lc)
+{
+    if (lc_destination(lc) >= DMR_ALL_CALL)
+        return CALL_ALL;
+    return lc_is_group(lc) ? CALL_GROUP : CALL_PRIVATE;
+}
+
+const char *call_type_name(unsigned type);

@@ -7,8 +7,8 @@
 #include "tests/model/trial/render.h"
 #include "tests/model/trial/stage.h"
 #include "tests/support/check.h"
-#include "wire/dispatch.h"
-#include "wire/openbridge.h"
+#include "wire/dispatcher/frame.h"
+#include "wire/openbridge/packet.h"
 
 static const char key[] = "secret";
 

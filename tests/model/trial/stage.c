@@ -92,7 +92,7 @@ struct stage *stage_new(const struct scenario *scenario, struct ledger *ledger)
     CHECK_DONE(stage->memory = memory_hub_new(stage->config, &error));
     memory_hub_open_sockets(stage->memory);
     attach_to_control(stage);
-    stage->sim = sim_new(&stage->memory->medium, (struct endpoint){MEMORY_HUB_ADDRESS, 50000});
+    stage->sim = sim_new(&stage->memory->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     stage->sim->on_packet = on_packet;
     stage->sim->context = stage;
     return stage;

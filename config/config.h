@@ -1,0 +1,140 @@
+/* The config file, read and checked. docs/configuration.md is its manual, and keys.c its table of keys. */
+#pragma once
+
+#include "base/json.h"
+#include "config/names.h"
+#include "config/ranges.h"
+#include "shm/session.h"
+#include "shm/setup.h"
+
+#define CONFIG_DEFAULT_PATH "/etc/mschub/mschub.conf"
+#define CONFIG_DEFAULT_RUN_DIR "/run/mschub"
+
+/* What the hub keeps in state_dir. */
+#define STATE_FILE "hub.state"
+#define ARCHIVE_FILE "calls.sqlite"
+
+/* Only a warning until the hub is run, so that a config can be checked on another machine. */
+#define NO_INTERFACE                                                                                    \
+    "interface: driver af_xdp needs one to run; add \"interface = NAME\" under [hub], or set driver = " \
+    "socket"
+
+enum {
+    CONFIG_BYTES_MAX = 64 << 20,
+    CONFIG_SECTIONS_MAX = 250000,
+    CONFIG_NAME_MAX = NAME_BYTES - 1,
+    TALKGROUP_MAX = DMR_ALL_CALL - 1,
+};
+
+enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SECTION_COUNT };
+enum { POLL_ADAPTIVE, POLL_BUSY };
+enum { TOPOLOGY_STAR, TOPOLOGY_MESH };
+enum { FRAMING_AUTO, FRAMING_STANDARD, FRAMING_HR1065 };
+enum { HUGEPAGES_AUTO, HUGEPAGES_YES, HUGEPAGES_NO };
+
+struct talkgroups {
+    struct ranges ranges;
+    bool all;
+};
+
+/* A [site], [dispatcher] or [trunk]. They are routed alike. */
+struct site {
+    enum section section;
+    char *name;
+    unsigned line;
+    uint32_t number; /* its place in the config */
+
+    struct ranges addresses; /* each a CIDR block */
+    uint32_t id;
+    struct talkgroups slots[2];
+    struct talkgroups dynamic[2], listen[2];
+    struct ranges maps; /* from a local channel to the network's */
+    struct ranges allow, deny, pins[2];
+    bool private_calls, all_calls, verify, wakeup;
+    unsigned framing;
+    char *key;
+    struct address_port listen_at;
+    char *remote;
+    uint32_t network_id;
+    uint64_t jitter_buffer;
+
+    struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
+    uint64_t pins_hash;  /* of its pins, and of whether it takes private calls; never 0 */
+};
+
+/* Whether the slot is sent the private calls to radios that the hub has not heard. */
+static inline bool site_is_searched(const struct site *site, unsigned slot)
+{
+    return site->private_calls && (site->slots[slot].all || site->section == SECTION_TRUNK);
+}
+
+/* Which site a block of addresses, and perhaps an ID, belongs to. */
+struct site_claim {
+    uint32_t prefix, address, id;
+    const struct site *site;
+};
+
+struct config {
+    unsigned driver, prefilter, poll, topology, hugepages;
+    char *interface, *device, *run_dir, *state_dir, *user;
+    uint32_t own_addresses[HUB_ADDRESSES_MAX]; /* zeros follow the last */
+    uint32_t ports[PORT_COUNT];
+    uint32_t workers;
+    struct ranges cpus;
+    bool checksum_offload;
+    uint64_t hang_time, call_timeout, max_call, repeater_timeout, dynamic_timeout, rdac_interval;
+    uint32_t rate_limit, unlink_id, parrot_id, max_repeaters, max_repeaters_per_address;
+    struct ranges allow, deny, priorities;
+    struct address_port http, dispatcher_listen;
+    unsigned text_format;
+    uint64_t resolve_interval;
+    struct address_port redis;
+    char *redis_user, *redis_password;
+    bool call_records;
+    uint64_t call_retention;
+    char *name_files[NAMES_KIND_COUNT];
+
+    GPtrArray *sites;
+    GHashTable *site_names;  /* in folded case */
+    GHashTable *dispatchers; /* by ID */
+    GArray *claims;          /* sorted */
+    uint64_t prefixes;       /* a bit for each length that some claim has */
+    struct ranges addresses; /* of all sites */
+    struct ranges pins;      /* from a radio to its site's number << 1 | slot */
+    GPtrArray *warnings;
+};
+
+/* `path` is only for messages, which read "path:line: key: what is wrong; what to do". */
+struct config *config_parse(const char *path, const char *bytes, size_t size, struct error *error);
+struct config *config_load(const char *path, struct error *error);
+void config_free(struct config *config);
+
+/* Finds run_dir even in a file that has errors elsewhere, so that the CLI can still reach the hub. */
+char *config_find_run_dir(const char *path, struct error *error);
+
+/* The effective config, with no secrets or file names. */
+json_t *config_to_json(const struct config *config);
+
+/* Fails if `next` changes a key that only a restart can apply. */
+bool config_can_replace(const struct config *current, const struct config *next, struct error *error);
+
+static inline const struct site *config_site(const struct config *config, uint32_t number)
+{
+    return g_ptr_array_index(config->sites, number);
+}
+
+const struct site *config_section_named(const struct config *config, enum section section, const char *name);
+
+/* Of any section. */
+const struct site *config_site_named(const struct config *config, const char *name);
+
+/*
+ * The site for a repeater: the longest prefix wins, then a matching ID. `id` is 0 if not known. `id_matters`
+ * tells whether some site for this address names an ID.
+ */
+const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters);
+
+/* The most specific site for an address, whatever its ID. */
+const struct site *config_site_at(const struct config *config, uint32_t address);
+
+extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];

@@ -1,0 +1,287 @@
+/* The checks that span keys and sections, and what is derived from the whole config. */
+#include "base/datagram.h"
+#include "base/text.h"
+#include "config/keys.h"
+
+enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20, CALL_RATE = 20 };
+
+void config_warn(struct config *config, const char *format, ...)
+{
+    if (config->warnings->len > WARNINGS_MAX)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = config->warnings->len < WARNINGS_MAX
+                     ? g_strdup_vprintf(format, arguments)
+                     : g_strdup("there are more warnings; mend these to see them");
+    va_end(arguments);
+    text_make_safe(text);
+    g_ptr_array_add(config->warnings, text);
+}
+
+static uint64_t ranges_size(const struct ranges *ranges)
+{
+    uint64_t size = 0;
+    for (uint32_t i = 0; i < ranges->count; i++)
+        size += ranges->items[i].last - ranges->items[i].first + 1ULL;
+    return size;
+}
+
+static bool check_hub(const struct config *config, struct error *error)
+{
+    const uint32_t *ports = config->ports;
+    if (ports[0] == ports[1] || ports[0] == ports[2] || ports[1] == ports[2])
+        return FAIL(error, "networking_port, service_port and rdac_port are %u, %u and %u; make them differ",
+                    ports[0], ports[1], ports[2]);
+    if (config->driver == DRIVER_DPDK && !config->device)
+        return FAIL(error,
+                    "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
+    if (config->driver == DRIVER_DPDK && !config->own_addresses[0])
+        return FAIL(error, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
+    if (config->driver == DRIVER_DPDK && config->own_addresses[1])
+        return FAIL(error, "address: driver dpdk serves one address; keep one, or use af_xdp");
+    if (config->driver == DRIVER_SOCKET && config->workers > 1)
+        return FAIL(error, "workers: driver socket has one worker; remove the key, or use af_xdp or dpdk");
+    if (config->cpus.count && ranges_size(&config->cpus) != config->workers)
+        return FAIL(error,
+                    "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
+                    config->workers);
+    if (config->redis.port && (!config->own_addresses[0] || config->driver == DRIVER_DPDK))
+        return FAIL(error, "redis: a cluster needs `address`, set to the one that keepalived moves, and "
+                           "driver af_xdp or socket");
+    if (config->parrot_id && config->parrot_id == config->unlink_id)
+        return FAIL(error, "parrot_id: %u is also unlink_id; change one", config->parrot_id);
+    return true;
+}
+
+static void derive_hearing(struct site *site)
+{
+    struct ranges mapped = {0};
+    for (unsigned slot = 0; slot < 2; slot++) {
+        if (!site->slots[slot].all) {
+            ranges_add_all(&site->hears, &site->slots[slot].ranges, channel_of(slot, 0), 0);
+            ranges_add_all(&site->hears, &site->listen[slot].ranges, channel_of(slot, 0), 0);
+        }
+    }
+    /* A map takes over its local talkgroup, and a slot hears a call only once. */
+    for (const struct id_range *map = site->maps.items;
+         site->maps.count && map < site->maps.items + site->maps.count; map++) {
+        ranges_add(&mapped, map->first, map->first, 0);
+        if (channel_slot(map->first) == channel_slot(map->value))
+            ranges_add(&mapped, map->value, map->value, 0);
+    }
+    ranges_settle(&site->hears);
+    ranges_settle(&mapped);
+    ranges_subtract(&site->hears, &mapped);
+    ranges_clear(&mapped);
+}
+
+static void warn_of_site(struct config *config, const struct site *site)
+{
+    if (site->section != SECTION_SITE)
+        return;
+    if (!site->verify && ranges_size(&site->addresses) > WIDE_ADDRESSES)
+        config_warn(
+            config,
+            "[site %s] admits a wide range with no proof of address, so a forged registration can aim "
+            "calls at any address in it; add \"verify = yes\", or narrow the range",
+            site->name);
+    if (site->id && site->framing == FRAMING_HR1065)
+        config_warn(
+            config,
+            "[site %s]: an HR1065 has no RDAC to report its ID with, so it is not admitted; remove id",
+            site->name);
+    bool all = site->slots[0].all && site->slots[1].all;
+    bool dynamic = site->dynamic[0].all || site->dynamic[1].all || site->dynamic[0].ranges.count ||
+                   site->dynamic[1].ranges.count;
+    bool some = site->hears.count || site->maps.count || dynamic;
+    if (config->topology == TOPOLOGY_MESH && some && !all)
+        config_warn(config,
+                    "[site %s]: in a mesh every repeater hears every call, so its talkgroups have no effect",
+                    site->name);
+    if (config->topology == TOPOLOGY_STAR && !some && !site->slots[0].all && !site->slots[1].all)
+        config_warn(
+            config,
+            "[site %s] has no talkgroups, so it gets only private calls and all-calls; add slot1 or slot2",
+            site->name);
+}
+
+static int compare_claims(const void *left, const void *right)
+{
+    const struct site_claim *a = left;
+    const struct site_claim *b = right;
+    if (a->prefix != b->prefix || a->address != b->address)
+        return a->prefix != b->prefix ? (int)a->prefix - (int)b->prefix : a->address < b->address ? -1 : 1;
+    return (int)a->id - (int)b->id;
+}
+
+static void claim_addresses(struct config *config, const struct site *site)
+{
+    for (uint32_t i = 0; i < site->addresses.count; i++) {
+        struct id_range block = site->addresses.items[i];
+        struct site_claim claim = {32 - block_bits(block.first, block.last), block.first, site->id, site};
+        g_array_append_val(config->claims, claim);
+        config->prefixes |= 1ULL << claim.prefix;
+    }
+    ranges_add_all(&config->addresses, &site->addresses, 0, 0);
+}
+
+static bool check_claims(struct config *config, unsigned *line, struct error *error)
+{
+    g_array_sort(config->claims, compare_claims);
+    for (guint i = 1; i < config->claims->len; i++) {
+        const struct site_claim *claim = &g_array_index(config->claims, struct site_claim, i);
+        if (compare_claims(claim - 1, claim) == 0 && claim[-1].site != claim->site) {
+            *line = claim->site->line;
+            return FAIL(error,
+                        "address: [site %s] and [site %s] on line %u both match %s/%u; give each its own "
+                        "`id`, or join them",
+                        claim->site->name, claim[-1].site->name, claim[-1].site->line,
+                        address_text(claim->address).text, claim->prefix);
+        }
+    }
+    return true;
+}
+
+static const struct site *pinned_site(const struct config *config, const struct id_range *pin)
+{
+    return config_site(config, pin_site(pin));
+}
+
+static bool check_pins(struct config *config, unsigned *line, struct error *error)
+{
+    const struct id_range *twice = ranges_settle(&config->pins);
+    if (!twice)
+        return true;
+    const struct site *site = pinned_site(config, twice);
+    const struct site *other = pinned_site(config, twice - 1);
+    *line = site->line;
+    return FAIL(error, "%s: ID %u is pinned to, or the ID of, both [%s %s] and [%s %s] on line %u; keep one",
+                twice->value & PIN_EITHER_SLOT ? "id"
+                : twice->value & 1             ? "pin2"
+                                               : "pin1",
+                twice->first, section_names[site->section], site->name, section_names[other->section],
+                other->name, other->line);
+}
+
+/* `links` holds both ends of each trunk so far. */
+static bool check_local(struct config *config, struct site *site, GHashTable *links, struct error *error)
+{
+    uint16_t port = 0;
+    if (config->topology == TOPOLOGY_MESH)
+        return FAIL(error,
+                    "[%s %s] needs topology = star, since the calls of a mesh do not pass through the hub",
+                    section_names[site->section], site->name);
+    if (site->section == SECTION_DISPATCHER) {
+        g_hash_table_insert(config->dispatchers, GUINT_TO_POINTER(site->id), site);
+        ranges_add(&config->pins, site->id, site->id, PIN_EITHER_SLOT | site->number << 1);
+        return (site->id != config->parrot_id && site->id != config->unlink_id) ||
+               FAIL(error, "id: %u is parrot_id or unlink_id; choose another", site->id);
+    }
+    g_autofree char *host = host_split(site->remote, &port, error);
+    if (!host)
+        return FAIL(error, "remote: %s", error->text);
+    if (!site->listen_at.port ||
+        !g_hash_table_add(links, g_strdup_printf("%s %u", site->remote, site->listen_at.port)))
+        return FAIL(error, "remote: another trunk has the same one and the same `listen` port; join the two");
+    if (strlen(site->key) > HBLINK_KEY_MAX)
+        config_warn(
+            config,
+            "[trunk %s]: HBlink uses only the first %d bytes of a key; shorten it if that is the far end",
+            site->name, HBLINK_KEY_MAX);
+    return true;
+}
+
+static uint64_t hash_pins(const struct site *site)
+{
+    const struct hash_key key = {{0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f}};
+    uint64_t hash = site->private_calls;
+    for (unsigned slot = 0; slot < 2; slot++) {
+        hash = hash_word(&key, hash ^ slot);
+        for (uint32_t i = 0; i < site->pins[slot].count; i++) {
+            struct id_range pins = site->pins[slot].items[i];
+            hash = hash_word(&key, hash ^ ((uint64_t)pins.first << 32 | pins.last));
+        }
+    }
+    return hash | 1;
+}
+
+bool config_finish(struct config *config, unsigned *line, struct error *error)
+{
+    if (!check_hub(config, error))
+        return false;
+    if (config->driver == DRIVER_AF_XDP && !config->interface)
+        config_warn(config, NO_INTERFACE);
+    if (config->rate_limit && config->rate_limit < CALL_RATE)
+        config_warn(
+            config,
+            "rate_limit: a call sends %d packets a second, so this limit cuts into ordinary calls; raise it",
+            CALL_RATE);
+    g_autoptr(GHashTable) links = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    for (guint i = 0; i < config->sites->len; i++) {
+        struct site *site = g_ptr_array_index(config->sites, i);
+        if (site->section != SECTION_SITE && !check_local(config, site, links, error)) {
+            *line = site->line;
+            return false;
+        }
+        derive_hearing(site);
+        claim_addresses(config, site);
+        warn_of_site(config, site);
+        site->pins_hash = hash_pins(site);
+        for (unsigned slot = 0; slot < 2; slot++)
+            ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
+    }
+    if (!config->claims->len)
+        config_warn(config, "there is no [site], so no repeater will be admitted");
+    ranges_settle(&config->addresses);
+    return check_claims(config, line, error) && check_pins(config, line, error);
+}
+
+/* The first claim that is not below `wanted`, if it is for the same block. */
+static const struct site_claim *find_claim(const struct config *config, struct site_claim wanted)
+{
+    const struct site_claim *claims = (const void *)config->claims->data;
+    size_t low = 0;
+    for (size_t high = config->claims->len; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (compare_claims(&claims[middle], &wanted) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    bool found = low < config->claims->len && claims[low].prefix == wanted.prefix &&
+                 claims[low].address == wanted.address;
+    return found ? &claims[low] : NULL;
+}
+
+static uint32_t block_of(uint32_t address, uint32_t prefix)
+{
+    return prefix ? address & ~0U << (32 - prefix) : 0;
+}
+
+const struct site *config_site_at(const struct config *config, uint32_t address)
+{
+    const struct site_claim *claim = NULL;
+    for (uint32_t prefix = 33; !claim && prefix-- > 0;)
+        claim = find_claim(config, (struct site_claim){prefix, block_of(address, prefix), 0});
+    return claim ? claim->site : NULL;
+}
+
+const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters)
+{
+    *id_matters = false;
+    for (uint32_t prefix = 33; prefix-- > 0;) {
+        if (!(config->prefixes >> prefix & 1))
+            continue;
+        uint32_t block = block_of(address, prefix);
+        const struct site_claim *exact =
+            id <= DMR_ID_MAX ? find_claim(config, (struct site_claim){prefix, block, id}) : NULL;
+        const struct site_claim *any = find_claim(config, (struct site_claim){prefix, block, 0});
+        *id_matters |= find_claim(config, (struct site_claim){prefix, block, 1}) != NULL;
+        if (exact && exact->id == id)
+            return exact->site;
+        if (any && !any->id)
+            return any->site;
+    }
+    return NULL;
+}

@@ -1,0 +1,104 @@
+#include "config/keys.h"
+
+#include "wire/data/content.h"
+
+const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
+const char *const xdp_mode_names[] = {"auto", "native", "generic", "none", NULL};
+const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", NULL};
+
+enum {
+    IN_SITE = 1 << SECTION_SITE,
+    IN_DISPATCHER = 1 << SECTION_DISPATCHER,
+    IN_TRUNK = 1 << SECTION_TRUNK,
+    IN_ANY = IN_SITE | IN_DISPATCHER | IN_TRUNK,
+};
+
+#define HUB(name, type, field, ...)                                                       \
+    {                                                                                     \
+        name, 1 << SECTION_HUB, &type_##type, offsetof(struct config, field), __VA_ARGS__ \
+    }
+#define KEY(sections, name, type, field, ...)                                   \
+    {                                                                           \
+        name, sections, &type_##type, offsetof(struct site, field), __VA_ARGS__ \
+    }
+#define ONE_OF(...)                  \
+    .choices = (const char *const[]) \
+    {                                \
+        __VA_ARGS__, NULL            \
+    }
+
+/* After the field: the default, flags, and the least and most that a value may be. */
+const struct key config_keys[] = {
+    HUB("driver", choice, driver, "af_xdp", KEY_RESTART, .choices = driver_names),
+    HUB("interface", text, interface, "", KEY_RESTART, 0, IF_NAMESIZE - 1),
+    HUB("device", text, device, "", KEY_RESTART | KEY_HIDDEN, 0, sizeof((struct setup){0}.device) - 1),
+    HUB("address", addresses, own_addresses, "", KEY_RESTART),
+    HUB("networking_port", number, ports[PORT_NETWORKING], "50000", KEY_RESTART, 1, UINT16_MAX),
+    HUB("service_port", number, ports[PORT_SERVICE], "50001", KEY_RESTART, 1, UINT16_MAX),
+    HUB("rdac_port", number, ports[PORT_RDAC], "50002", KEY_RESTART, 1, UINT16_MAX),
+    HUB("run_dir", text, run_dir, CONFIG_DEFAULT_RUN_DIR, KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
+    HUB("state_dir", text, state_dir, "/var/lib/mschub", KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
+    HUB("user", text, user, "", KEY_RESTART, 0, 255),
+    HUB("poll", choice, poll, "adaptive", KEY_RESTART, ONE_OF("adaptive", "busy")),
+    HUB("prefilter", choice, prefilter, "auto", KEY_RESTART, ONE_OF("auto", "native", "generic")),
+    HUB("workers", number, workers, "1", KEY_RESTART, 1, WORKERS_MAX),
+    HUB("cpus", ids, cpus, "", KEY_RESTART, 0, CPU_SETSIZE - 1),
+    HUB("hugepages", choice, hugepages, "auto", KEY_RESTART, ONE_OF("auto", "yes", "no")),
+    HUB("checksum_offload", flag, checksum_offload, "yes", KEY_RESTART),
+    HUB("topology", choice, topology, "star", KEY_RESTART, ONE_OF("star", "mesh")),
+    HUB("hang_time", duration, hang_time, "3s", KEY_OFF, 0, HOUR),
+    HUB("call_timeout", duration, call_timeout, "1s", 0, 20 * MS, HOUR),
+    HUB("max_call", duration, max_call, "180s", KEY_OFF, 100 * MS, 24 * HOUR),
+    HUB("repeater_timeout", duration, repeater_timeout, "60s", 0, 100 * MS, 168 * HOUR),
+    HUB("dynamic_timeout", duration, dynamic_timeout, "15min", 0, 100 * MS, 8760 * HOUR),
+    HUB("rdac_interval", duration, rdac_interval, "30s", KEY_OFF, SECOND, 24 * HOUR),
+    HUB("rate_limit", number, rate_limit, "100", KEY_OFF, 1, 1000000),
+    HUB("unlink_id", number, unlink_id, "4000", KEY_OFF, 1, TALKGROUP_MAX),
+    HUB("parrot_id", number, parrot_id, "9990", KEY_OFF, 1, TALKGROUP_MAX),
+    HUB("priority", priorities, priorities, ""),
+    HUB("allow_radios", ids, allow, "", 0, 1, DMR_ID_MAX),
+    HUB("deny_radios", ids, deny, "", 0, 0, DMR_ID_MAX),
+    HUB("max_repeaters", number, max_repeaters, "100000", 0, 1, REPEATERS_MAX),
+    HUB("max_repeaters_per_address", number, max_repeaters_per_address, "256", 0, 1, 4096),
+    HUB("call_records", flag, call_records, "yes", KEY_RESTART),
+    HUB("call_retention", duration, call_retention, "90d", KEY_OFF, SECOND, 876000 * HOUR),
+    HUB("radio_names", text, name_files[NAMES_RADIOS], "", KEY_PATH, 1, PATH_MAX - 64),
+    HUB("talkgroup_names", text, name_files[NAMES_TALKGROUPS], "", KEY_PATH, 1, PATH_MAX - 64),
+    HUB("http", address_port, http, "", KEY_RESTART),
+    HUB("dispatcher_listen", address_port, dispatcher_listen, "127.0.0.1:50000", KEY_RESTART),
+    HUB("text_format", choice, text_format, "motorola", .choices = text_format_names),
+    HUB("resolve_interval", duration, resolve_interval, "1min", 0, 100 * MS, 24 * HOUR),
+    HUB("redis", address_port, redis, "", KEY_RESTART),
+    HUB("redis_user", text, redis_user, "", KEY_RESTART, 1, 255),
+    HUB("redis_password", text, redis_password, "", KEY_RESTART | KEY_HIDDEN, 1, 512),
+
+    KEY(IN_SITE, "address", blocks, addresses, "", KEY_NEEDED),
+    KEY(IN_SITE, "id", number, id, "", KEY_OFF, 1, DMR_ID_MAX),
+    KEY(IN_DISPATCHER, "id", number, id, "", KEY_NEEDED, 1, TALKGROUP_MAX),
+    KEY(IN_DISPATCHER | IN_TRUNK, "key", text, key, "", KEY_NEEDED | KEY_HIDDEN, 1, 256),
+    KEY(IN_TRUNK, "listen", address_port, listen_at, "0.0.0.0:62035"),
+    KEY(IN_TRUNK, "remote", text, remote, "", KEY_NEEDED, 3, 300),
+    KEY(IN_TRUNK, "network_id", number, network_id, "", KEY_NEEDED, 0, UINT32_MAX),
+    KEY(IN_TRUNK, "jitter_buffer", duration, jitter_buffer, "120ms", KEY_OFF, 0, 2 * SECOND),
+    KEY(IN_ANY, "slot1", talkgroups, slots[0], "", KEY_ALL),
+    KEY(IN_ANY, "slot2", talkgroups, slots[1], "", KEY_ALL),
+    KEY(IN_SITE, "dynamic1", talkgroups, dynamic[0], "", KEY_ALL),
+    KEY(IN_SITE, "dynamic2", talkgroups, dynamic[1], "", KEY_ALL),
+    KEY(IN_ANY, "listen1", talkgroups, listen[0], ""),
+    KEY(IN_ANY, "listen2", talkgroups, listen[1], ""),
+    KEY(IN_ANY, "map", maps, maps, ""),
+    KEY(IN_SITE | IN_TRUNK, "pin1", ids, pins[0], "", 0, 1, TALKGROUP_MAX),
+    KEY(IN_SITE | IN_TRUNK, "pin2", ids, pins[1], "", 0, 1, TALKGROUP_MAX),
+    KEY(IN_ANY, "allow_radios", ids, allow, "", 0, 1, DMR_ID_MAX),
+    KEY(IN_ANY, "deny_radios", ids, deny, "", 0, 0, DMR_ID_MAX),
+    KEY(IN_SITE | IN_DISPATCHER, "private_calls", flag, private_calls, "yes"),
+    KEY(IN_TRUNK, "private_calls", flag, private_calls, "no"),
+    KEY(IN_SITE | IN_DISPATCHER, "all_calls", flag, all_calls, "yes"),
+    KEY(IN_TRUNK, "all_calls", flag, all_calls, "no"),
+    KEY(IN_SITE, "framing", choice, framing, "auto", ONE_OF("auto", "standard", "hr1065")),
+    KEY(IN_SITE, "verify", flag, verify, "no"),
+    KEY(IN_SITE, "wakeup", flag, wakeup, "no"),
+};
+
+const size_t config_key_count = COUNT_OF(config_keys);
+_Static_assert(COUNT_OF(config_keys) <= KEYS_MAX, "the parser notes a line for each key");

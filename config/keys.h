@@ -1,0 +1,51 @@
+/* The one table of config keys, which drives reading, showing and reloading; and the types of their values.
+ */
+#pragma once
+
+#include "config/config.h"
+
+struct key;
+
+struct value_type {
+    /* `text` may be changed. The message is without file, line or key. A warning goes into `error` too. */
+    bool (*parse)(const struct key *key, char *text, void *field, struct error *error);
+    json_t *(*show)(const struct key *key, const void *field);
+    void (*clear)(void *field);
+};
+
+extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
+    type_address_port, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities;
+
+enum key_flag {
+    KEY_RESTART = 1, /* a reload cannot change it */
+    KEY_HIDDEN = 2,  /* a secret or a file name */
+    KEY_OFF = 4,     /* "off" is allowed, and stored as zero */
+    KEY_ALL = 8,     /* "all" is allowed */
+    KEY_NEEDED = 16,
+    KEY_PATH = 32 | KEY_HIDDEN, /* from the folder of the config file */
+};
+
+struct key {
+    const char *name;
+    unsigned sections; /* a bit for each */
+    const struct value_type *type;
+    size_t offset; /* in struct config for [hub], else in struct site */
+    const char *fallback;
+    unsigned flags;
+    uint64_t least, most;
+    const char *const *choices;
+};
+
+enum { KEYS_MAX = 128 };
+
+extern const struct key config_keys[];
+extern const size_t config_key_count;
+
+static inline void *key_field(const struct key *key, const void *owner)
+{
+    return (char *)owner + key->offset;
+}
+
+/* Checks what spans keys and sections, and derives the rest of struct config. `line` gets the place, or 0. */
+bool config_finish(struct config *config, unsigned *line, struct error *error);
+void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);

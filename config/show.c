@@ -1,0 +1,40 @@
+/* The effective config as JSON, and what differs between two. */
+#include "config/keys.h"
+
+static void add_keys(json_t *object, enum section section, const void *owner)
+{
+    for (const struct key *key = config_keys; key < config_keys + config_key_count; key++) {
+        if (key->sections >> section & 1 && !(key->flags & KEY_HIDDEN))
+            json_object_set_new_nocheck(object, key->name, key->type->show(key, key_field(key, owner)));
+    }
+}
+
+json_t *config_to_json(const struct config *config)
+{
+    json_t *parts[SECTION_COUNT] = {json_object(), json_array(), json_array(), json_array()};
+    add_keys(parts[SECTION_HUB], SECTION_HUB, config);
+    for (guint i = 0; i < config->sites->len; i++) {
+        const struct site *site = config_site(config, i);
+        json_t *object = json_pack("{ss}", "name", site->name);
+        add_keys(object, site->section, site);
+        json_array_append_new(parts[site->section], object);
+    }
+    return json_pack("{so so so so}", "hub", parts[SECTION_HUB], "sites", parts[SECTION_SITE], "dispatchers",
+                     parts[SECTION_DISPATCHER], "trunks", parts[SECTION_TRUNK]);
+}
+
+bool config_can_replace(const struct config *current, const struct config *next, struct error *error)
+{
+    for (const struct key *key = config_keys; key < config_keys + config_key_count; key++) {
+        if (!(key->flags & KEY_RESTART))
+            continue;
+        g_autoptr(json_t) before = key->type->show(key, key_field(key, current));
+        g_autoptr(json_t) after = key->type->show(key, key_field(key, next));
+        if (!json_equal(before, after))
+            return FAIL(error,
+                        "%s: a reload cannot change it; restart the hub, or put "
+                        "the old value back",
+                        key->name);
+    }
+    return true;
+}

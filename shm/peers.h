@@ -1,0 +1,53 @@
+/* Which repeater an endpoint belongs to: a hash table that control changes in place while workers read it. */
+#pragma once
+
+#include "base/hash.h"
+#include "shm/limits.h"
+#include "wire/frame.h"
+
+enum { PEER_ENTRIES = 1 << 19, PEER_PROBES = 512 };
+
+#define PEER_REMOVED 1ULL
+
+struct peer_table {
+    struct hash_key key;
+    struct peer_entry {
+        uint64_t key; /* 0 if never used */
+        uint32_t repeater;
+    } entries[PEER_ENTRIES] CACHE_ALIGNED;
+};
+
+/* `port` is the hub's port that the endpoint talks to. */
+HOT_INLINE uint64_t peer_key(struct address_port endpoint, enum msc_port port)
+{
+    return (uint64_t)(port + 1) << 48 | (uint64_t)endpoint.address << 16 | endpoint.port;
+}
+
+HOT_INLINE uint32_t peer_home(const struct peer_table *table, uint64_t key)
+{
+    return hash_word(&table->key, key) % PEER_ENTRIES;
+}
+
+/* Returns the repeater's index, or 0. */
+HOT_INLINE uint32_t peer_find_from(const struct peer_table *table, uint64_t key, uint32_t home)
+{
+    for (uint32_t i = 0; i < PEER_PROBES; i++) {
+        const struct peer_entry *entry = &table->entries[(home + i) % PEER_ENTRIES];
+        uint64_t found = ACQUIRE(entry->key);
+        if (LIKELY(found == key)) {
+            uint32_t repeater = ACQUIRE(entry->repeater);
+            return LOAD_RELAXED(entry->key) == key ? slot_endpoint(repeater) : 0;
+        }
+        if (!found)
+            break;
+    }
+    return 0;
+}
+
+HOT_INLINE uint32_t peer_find(const struct peer_table *table, uint64_t key)
+{
+    return peer_find_from(table, key, peer_home(table, key));
+}
+
+bool peer_set(struct peer_table *table, uint64_t key, uint32_t repeater);
+void peer_remove(struct peer_table *table, uint64_t key);

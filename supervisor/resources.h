@@ -1,0 +1,46 @@
+/* All that the supervisor owns, so that it outlasts a child: folders, sockets, the prefilter, shared memory.
+ */
+#pragma once
+
+#include "base/host/interface.h"
+#include "bpf/prefilter.h"
+#include "config/config.h"
+#include "shm/layout.h"
+
+struct resources {
+    struct setup setup;
+    struct shm *shm;
+    int descriptors[FD_COUNT]; /* by the number that a child knows each by; -1 if there is none */
+    int run_dir;
+    struct prefilter prefilter;
+
+    /* With af_xdp. */
+    struct interface_facts link;   /* as it was last seen */
+    char wanted_name[IF_NAMESIZE]; /* by the config; the setup has the name that it now has */
+    enum xdp_mode wanted_mode;     /* by the config */
+    uint64_t next_attach;          /* when to try again, while the prefilter is not attached */
+};
+
+/* Works out what the config leaves to this machine, and changes nothing. The address may be missing still. */
+bool setup_from_config(const struct config *config, struct setup *setup, struct error *error);
+
+bool setup_choose_hugepages(const struct config *config, struct setup *setup, struct error *error);
+
+/* The first takes run_dir, and the second all that needs the hub's address. Release them even if one fails.
+ */
+bool resources_begin(struct resources *resources, const struct config *config, struct error *error);
+bool resources_open(struct resources *resources, const struct config *config, struct error *error);
+void resources_close(struct resources *resources);
+
+/* Returns the socket, or -1. */
+int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error);
+
+/* Opens the sockets of one address, and gives it that place in the setup. */
+bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,
+                            struct error *error);
+
+/* Closes the sockets of a further address, whose place the last one takes. */
+void resources_close_address(struct resources *resources, unsigned place);
+
+/* Throws away what waits in the kernel's sockets, unread. */
+void resources_drain(const struct resources *resources);

@@ -1,0 +1,315 @@
+#include "supervisor/roles.h"
+
+#include <fcntl.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "base/channel.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "shm/errors.h"
+#include "supervisor/snapshot.h"
+
+#define STALL_LIMIT (500 * MS)
+#define SPARE_STALL_LIMIT (2 * SECOND)
+#define START_LIMIT MINUTE
+
+/* A child that lives this long has not failed in a loop. */
+#define SETTLED (3 * SECOND)
+
+/* Voice that has waited longer than this for a dataplane is of no use. */
+#define STALE (500 * MS)
+
+static const char *const role_names[] = {"control", "the dataplane", "the spare dataplane", "the bridge"};
+
+static struct process_status *status_of(const struct supervisor *self, enum role role)
+{
+    struct shm *shm = self->resources.shm;
+    return (struct process_status *[]){&shm->control, &shm->dataplane, &shm->spare, &shm->bridge}[role];
+}
+
+void roles_reload(const struct supervisor *self, uint32_t number)
+{
+    struct error error = {""};
+    int copy = snapshot_take(self->config_path, &error);
+    if (self->children[ROLE_CONTROL].pid)
+        signal_send(self->children[ROLE_CONTROL].channel, SIGNAL_CONFIG, number, &error, copy);
+    else
+        log_error("cannot reload while control is down; try again");
+    if (copy >= 0)
+        close(copy);
+}
+
+static void on_failure(struct supervisor *self, enum role role, const struct error *failure, uint64_t lived)
+{
+    if (!self->has_forwarded) {
+        log_error("%s did not start: %s", role_names[role == ROLE_SPARE ? ROLE_ACTIVE : role], failure->text);
+        self->stopping = true;
+        self->status = EXIT_FAILED;
+        return;
+    }
+    unsigned failures = self->failures[role] = lived < SETTLED ? self->failures[role] + 1 : 1;
+    uint64_t pause = child_pause(failures);
+    /* A spare that is warm takes over at once, and the pause comes before the next. */
+    self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
+    COUNT_UP(status_of(self, role)->restarts, 1);
+    if (role == ROLE_ACTIVE || role == ROLE_SPARE)
+        error_publish(&self->resources.shm->dataplane_failure, failure);
+    if (pause)
+        log_error("%s has failed %u times in a row, so the next start waits %.2f s: %s", role_names[role],
+                  failures, (double)pause / SECOND, failure->text);
+    else
+        log_error("%s stopped, and is being replaced: %s", role_names[role], failure->text);
+}
+
+static void forget_epochs(const struct supervisor *self)
+{
+    for (size_t i = 0; i < WORKERS_MAX; i++)
+        PUBLISH(self->resources.shm->workers[i].epoch, 0);
+}
+
+static void drop_stale_packets(const struct supervisor *self)
+{
+    if (!self->bridging && elapsed(clock_now(), self->forwarding_changed) > STALE)
+        resources_drain(&self->resources);
+}
+
+static void start_bridging(struct supervisor *self)
+{
+    if (!self->children[ROLE_BRIDGE].ready || self->bridging || self->bound || !self->has_forwarded)
+        return;
+    drop_stale_packets(self);
+    forget_epochs(self);
+    self->bridging = true;
+    signal_send(self->children[ROLE_BRIDGE].channel, SIGNAL_GO, 0, NULL, -1);
+}
+
+/* Returns once the bridge has forwarded what it had, and is gone. */
+static void end_bridge(struct supervisor *self, uint64_t patience)
+{
+    STORE_RELAXED(status_of(self, ROLE_BRIDGE)->pid, 0);
+    child_end(&self->children[ROLE_BRIDGE], patience);
+    if (self->bridging) {
+        forget_epochs(self);
+        self->forwarding_changed = clock_now();
+    }
+    self->bridging = false;
+}
+
+static void forget_knells(struct supervisor *self)
+{
+    for (size_t i = 0; i < KNELLS; i++) {
+        if (self->knells[i] >= 0)
+            close(self->knells[i]);
+        self->knells[i] = -1;
+    }
+}
+
+/* From now on its packets wait in the kernel's sockets, for the bridge or the next dataplane. */
+void roles_on_knell(struct supervisor *self)
+{
+    prefilter_unsteer(&self->resources.prefilter);
+    forget_knells(self);
+}
+
+static void bury_dataplane(struct supervisor *self, uint64_t patience)
+{
+    struct child *child = &self->children[ROLE_ACTIVE];
+    self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
+    self->bound = self->outdated = false;
+    if (self->resources.setup.driver == DRIVER_AF_XDP)
+        roles_on_knell(self);
+    if (self->children[ROLE_BRIDGE].ready && child_halt(child)) {
+        prefilter_unsteer(&self->resources.prefilter); /* in case it was still steering them to itself */
+        start_bridging(self);
+    }
+    child_end(child, patience);
+    if (!self->bridging)
+        forget_epochs(self);
+}
+
+static void bury(struct supervisor *self, enum role role, uint64_t patience)
+{
+    struct child *child = &self->children[role];
+    STORE_RELAXED(status_of(self, role)->pid, 0);
+    if (role == ROLE_ACTIVE)
+        bury_dataplane(self, patience);
+    else if (role == ROLE_BRIDGE)
+        end_bridge(self, patience);
+    else
+        child_end(child, patience);
+    on_failure(self, role, &child->failure, clock_now() - child->started);
+}
+
+void roles_renew_dataplanes(struct supervisor *self)
+{
+    STORE_RELAXED(status_of(self, ROLE_SPARE)->pid, 0);
+    child_end(&self->children[ROLE_SPARE], 0);
+    end_bridge(self, 200 * MS);
+    self->outdated = self->children[ROLE_ACTIVE].pid != 0;
+    self->not_before[ROLE_SPARE] = 0;
+    self->failures[ROLE_ACTIVE] = self->failures[ROLE_SPARE] = self->failed_binds = 0;
+    vigil_pardon(&self->vigil);
+}
+
+/* A hub that has been at work goes on without AF_XDP, rather than be deaf. */
+static void count_failed_start(struct supervisor *self, const struct error *failure)
+{
+    if (self->has_forwarded && self->resources.setup.driver == DRIVER_AF_XDP && self->resources.setup.queues)
+        self->failed_binds++;
+    self->last_failure = *failure;
+}
+
+static void announce(const struct supervisor *self)
+{
+    const struct setup *setup = &self->resources.setup;
+    g_autofree char *where = setup->driver == DRIVER_AF_XDP
+                                 ? g_strdup_printf(" on %s, with the prefilter in %s mode", setup->interface,
+                                                   xdp_mode_names[setup->prefilter])
+                                 : g_strdup("");
+    log_info("%s at %s, UDP ports %u, %u and %u, with driver %s%s", setup->floating ? "ready" : "forwarding",
+             setup->hub.address ? address_text(setup->hub.address).text : "every address",
+             setup->hub.ports[0], setup->hub.ports[1], setup->hub.ports[2], driver_names[setup->driver],
+             where);
+    sd_notify(false, "READY=1");
+}
+
+/* Children parse network input, so what they send is not trusted either. */
+void roles_on_message(struct supervisor *self, enum role role)
+{
+    struct child *child = &self->children[role];
+    struct signal_message message;
+    int descriptor;
+    if (!channel_receive(child->channel, &message, sizeof(message), &descriptor)) {
+        bury(self, role, 200 * MS);
+    } else if (message.type == SIGNAL_FAILED) {
+        error_set(&child->failure, "%.*s", (int)sizeof(message.error.text) - 1, message.error.text);
+        if (role == ROLE_ACTIVE || role == ROLE_SPARE)
+            count_failed_start(self, &child->failure);
+    } else if (message.type == (role == ROLE_ACTIVE ? SIGNAL_ACTIVE : SIGNAL_READY)) {
+        child->ready = true;
+        memset(child->stalls, 0, sizeof(child->stalls));
+        STORE_RELAXED(status_of(self, role)->pid, child->pid);
+        if (role == ROLE_ACTIVE && !self->has_forwarded)
+            announce(self);
+        self->has_forwarded |= role == ROLE_ACTIVE;
+        self->forwarding_changed = role == ROLE_ACTIVE ? clock_now() : self->forwarding_changed;
+    } else if (message.type == SIGNAL_BOUND && role == ROLE_ACTIVE) {
+        self->bound = true;
+        self->failed_binds = 0;
+        if (self->bridging)
+            end_bridge(self, 200 * MS);
+        signal_send(child->channel, SIGNAL_GO, 0, NULL, -1);
+    } else if (message.type == SIGNAL_KNELL && role == ROLE_ACTIVE &&
+               self->knells[message.number % KNELLS] < 0) {
+        self->knells[message.number % KNELLS] = descriptor;
+        return;
+    } else if (message.type == SIGNAL_RELOAD && role == ROLE_CONTROL) {
+        roles_reload(self, message.number);
+    } else if (message.type == SIGNAL_APPLIED && role == ROLE_CONTROL && descriptor >= 0) {
+        dup3(descriptor, self->config, O_CLOEXEC);
+    }
+    if (descriptor >= 0)
+        close(descriptor);
+}
+
+/* The date as it would be had it never stepped ahead. It is kept here, because control may be replaced. */
+static uint64_t earliest_date(struct supervisor *self)
+{
+    uint64_t now = clock_now();
+    int64_t offset = (int64_t)(clock_date() - now);
+    self->least_date_offset = MIN(self->least_date_offset, offset);
+    return now + (uint64_t)self->least_date_offset;
+}
+
+static void start_child(struct supervisor *self, enum role role)
+{
+    struct error error;
+    struct child *child = &self->children[role];
+    bool control = role == ROLE_CONTROL;
+    if (child->pid || clock_now() < self->not_before[role])
+        return;
+    if (!child_start(child,
+                     control               ? &self->control
+                     : role == ROLE_BRIDGE ? &self->bridge
+                                           : &self->dataplane,
+                     &self->resources, control ? self->config_path : NULL, &error))
+        on_failure(self, role, &error, 0);
+    else if (control) /* the number of its first config is the earliest date, in seconds */
+        signal_send(child->channel, SIGNAL_CONFIG, (uint32_t)(earliest_date(self) / SECOND), NULL,
+                    self->config);
+}
+
+void roles_fill(struct supervisor *self)
+{
+    struct child *active = &self->children[ROLE_ACTIVE];
+    struct child *spare = &self->children[ROLE_SPARE];
+    uint64_t now = clock_now();
+    if (self->outdated && spare->ready) {
+        STORE_RELAXED(status_of(self, ROLE_ACTIVE)->pid, 0);
+        bury_dataplane(self, 0);
+    }
+    if (!active->pid && spare->ready && (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
+        drop_stale_packets(self);
+        *active = (struct child){spare->pid, spare->channel, .started = now};
+        *spare = (struct child){0};
+        STORE_RELAXED(status_of(self, ROLE_SPARE)->pid, 0);
+        signal_send(active->channel, SIGNAL_GO, 0, NULL, -1);
+    }
+    start_bridging(self);
+    start_child(self, ROLE_CONTROL);
+    if (self->resources.setup.driver == DRIVER_AF_XDP && self->resources.setup.queues > 1)
+        start_child(self, ROLE_BRIDGE);
+    if (!active->pid || active->ready) /* warming up would slow the takeover */
+        start_child(self, ROLE_SPARE);
+}
+
+static void check_progress(struct supervisor *self, enum role role)
+{
+    struct child *child = &self->children[role];
+    const struct shm *shm = self->resources.shm;
+    uint64_t limit = !child->ready ? START_LIMIT : role >= ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
+    for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
+        uint64_t progress = role != ROLE_ACTIVE ? LOAD_RELAXED(status_of(self, role)->beats)
+                            : self->bound       ? LOAD_RELAXED(shm->workers[i].rounds)
+                                                : 0;
+        child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
+        child->progress[i] = progress;
+        if (child->stalls[i] * TICK > limit) {
+            error_set(&child->failure, "it made no progress for %.1f s", (double)limit / SECOND);
+            bury(self, role, 0);
+        }
+    }
+}
+
+void roles_tick(struct supervisor *self)
+{
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        check_progress(self, role);
+    earliest_date(self); /* so that it sees each step back */
+}
+
+void roles_replace_dataplane(struct supervisor *self, const struct error *cause)
+{
+    self->children[ROLE_ACTIVE].failure = *cause;
+    bury(self, ROLE_ACTIVE, 0);
+}
+
+/* Control goes last, so that it saves all that the dataplane has reported. */
+void roles_stop(struct supervisor *self)
+{
+    if (!self->has_moved)
+        sd_notify(false, "STOPPING=1");
+    forget_knells(self);
+    child_end(&self->children[ROLE_SPARE], 0);
+    end_bridge(self, SECOND);
+    static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};
+    for (size_t i = 0; i < COUNT_OF(order); i++) {
+        struct child *child = &self->children[order[i]];
+        bool was_ready = child->ready;
+        if (!child_end(child, was_ready ? 10 * SECOND : 0) && was_ready) {
+            log_error("%s did not stop cleanly: %s", role_names[order[i]], child->failure.text);
+            self->status = EXIT_FAILED;
+        }
+    }
+}

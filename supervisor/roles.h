@@ -1,0 +1,56 @@
+/* The supervisor's children: who has which role, and what follows when one starts, speaks, hangs or dies. */
+#pragma once
+
+#include "supervisor/child.h"
+#include "supervisor/vigil.h"
+
+/* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
+#define TICK (50 * MS)
+
+enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_BRIDGE, ROLE_COUNT };
+
+struct supervisor {
+    const char *config_path;
+    int config; /* the bytes of the one in force */
+    struct resources resources;
+    struct program control, dataplane, bridge;
+    struct child children[ROLE_COUNT];
+    unsigned failures[ROLE_COUNT];
+    uint64_t not_before[ROLE_COUNT];
+    uint64_t forwarding_changed, next_look;
+    int64_t least_date_offset; /* from the monotonic clock, since the hub started */
+    int knells[KNELLS];        /* the active dataplane's, or -1 */
+    struct vigil vigil;
+    struct error last_failure; /* that a dataplane gave for not starting */
+    unsigned failed_binds;     /* dataplanes in a row that said why they could not start */
+    bool outdated;             /* the active dataplane has a setup that has changed since */
+    bool has_moved;            /* the interface has another address, at which the hub starts again */
+    bool has_forwarded;
+    bool bound; /* the active dataplane has the port */
+    bool bridging;
+    bool stopping;
+    enum exit_status status;
+};
+
+/* Starts whoever is missing, and lets a warm spare take over. */
+void roles_fill(struct supervisor *self);
+
+/* For a child whose channel is readable. */
+void roles_on_message(struct supervisor *self, enum role role);
+
+/* The active dataplane has died, though its channel may stay open for a while yet. */
+void roles_on_knell(struct supervisor *self);
+
+/* Replaces those that have hung. */
+void roles_tick(struct supervisor *self);
+
+/* Hands control the config file as it now is. */
+void roles_reload(const struct supervisor *self, uint32_t number);
+
+/* The spare and the bridge start again with the new setup. The active one goes once that spare is warm. */
+void roles_renew_dataplanes(struct supervisor *self);
+
+/* Kills the active dataplane, and counts that as a failure. */
+void roles_replace_dataplane(struct supervisor *self, const struct error *cause);
+
+void roles_stop(struct supervisor *self);
