@@ -5,5 +5,5 @@ cli_sources = [
   describe_sources,
   files('calls.c', 'capture.c', 'check.c', 'decode.c', 'dispatch.c', 'dispatch_line.c', 'doctor.c',
         'doctor_files.c', 'doctor_routes.c', 'doctor_trial.c', 'doctor_unit.c', 'drop.c', 'emergencies.c', 'events.c', 'explain.c',
-        'hold.c', 'init.c', 'main.c', 'output.c', 'problems.c', 'reload.c', 'repeaters.c', 'routes.c', 'run.c', 'sites.c',
+        'status_watch.c', 'init.c', 'main.c', 'output.c', 'problems.c', 'reload.c', 'repeaters.c', 'routes.c', 'run.c', 'sites.c',
         'stats.c', 'status.c', 'talkgroups.c', 'top.c', 'trunks.c')]

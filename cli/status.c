@@ -1,5 +1,5 @@
 #include "cli/cli.h"
-#include "cli/hold.h"
+#include "cli/status_watch.h"
 #include "shm/counters.h"
 
 static void print_process(const json_t *status, const char *name)
@@ -90,7 +90,7 @@ static enum exit_status run(const struct invocation *invocation)
         !option_duration(invocation->options, "hold", &hold, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
     const char *field = option_text(invocation->options, "health") ? "healthy" : "forwarding";
-    g_autoptr(json_t) status = hold ? hold_watch(invocation->run_dir, field, hold, wait, &error)
+    g_autoptr(json_t) status = hold ? status_watch(invocation->run_dir, field, hold, wait, &error)
                                     : wait_for(invocation, field, wait, &error);
     if (!status)
         return give_up(EXIT_FAILED, "%s", error.text);

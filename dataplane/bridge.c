@@ -41,15 +41,26 @@ static bool run(const struct setup *setup, struct error *error)
         return true;
     struct io *io = socket_io_new(setup, FD_SOCKETS);
     struct engine_options options = {
-        shm, io, setup->hub, 0, 1, FD_CONTROL_WAKE, .bridge = true, .first_wake = -1};
-    struct engine *engine = io ? engine_new(&options) : NULL;
-    if (engine) {
-        socket_io_set_takeover(io, true);
-        forward(engine, io, shm);
-        engine_free(engine);
+        .shm = shm,
+        .io = io,
+        .hub = setup->hub,
+        .workers = 1,
+        .control_wake = FD_CONTROL_WAKE,
+        .bridge = true,
+        .first_wake = -1,
+    };
+    if (!io)
+        return FAIL(error, "out of memory");
+    struct engine *engine = engine_new(&options);
+    if (!engine) {
+        free(io);
+        return FAIL(error, "out of memory");
     }
+    socket_io_set_takeover(io, true);
+    forward(engine, io, shm);
+    engine_free(engine);
     free(io);
-    return engine || FAIL(error, "out of memory");
+    return true;
 }
 
 int main(void)

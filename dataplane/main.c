@@ -10,10 +10,10 @@
 #include <unistd.h>
 
 #include "base/channel.h"
+#include "dataplane/death_pipe.h"
 #include "dataplane/engine/stamp.h"
 #include "dataplane/io/dpdk.h"
 #include "dataplane/io/socket.h"
-#include "dataplane/knell.h"
 #include "dataplane/worker.h"
 
 static bool uses_dpdk(const struct setup *setup)
@@ -25,28 +25,42 @@ static bool open_driver(const struct setup *setup, struct shm *shm, struct io **
 {
     if (setup->driver == DRIVER_DPDK)
         return dpdk_device_open(setup, ios, error);
-    return !uses_dpdk(setup) || af_xdp_open(setup, FD_XSK_MAP, shm->queue_frames, ios, error);
+    if (!uses_dpdk(setup))
+        return true;
+    return af_xdp_open(setup, FD_XSK_MAP, shm->queue_frames, ios, error);
 }
 
 /* A worker with no queue has only the kernel's sockets. With af_xdp, the others have those as well. */
 static bool prepare_worker(struct worker *worker, const struct setup *setup, struct shm *shm, unsigned index,
                            struct io *io, struct error *error)
 {
-    struct io *sockets = setup->driver == DRIVER_DPDK ? NULL : socket_io_new(setup, FD_SOCKETS);
-    if (!sockets && setup->driver != DRIVER_DPDK)
-        return FAIL(error, "out of memory");
+    struct io *sockets = NULL;
+    if (setup->driver != DRIVER_DPDK) {
+        sockets = socket_io_new(setup, FD_SOCKETS);
+        if (!sockets)
+            return FAIL(error, "out of memory");
+    }
     /* Only the first worker reads them, or the packets of a call could overtake each other. */
     if (sockets && index > 0)
         socket_io_stop_reading(sockets);
     *worker = (struct worker){
-        .options = {shm, io ? io : sockets, setup->hub, index, setup->workers, FD_CONTROL_WAKE,
-                    .detour = io ? sockets : NULL, .first_wake = FD_WORKER_WAKE},
+        .options = {.shm = shm,
+                    .io = sockets,
+                    .hub = setup->hub,
+                    .index = index,
+                    .workers = setup->workers,
+                    .control_wake = FD_CONTROL_WAKE,
+                    .first_wake = FD_WORKER_WAKE},
         .wake = FD_WORKER_WAKE + (int)index,
         .watched = FD_WORKER_WAKE + (int)index,
         .cpu = setup->cpus[index],
         .busy_poll = setup->busy_poll,
-        .enter_thread = io ? dpdk_enter_thread : NULL,
     };
+    if (io) {
+        worker->options.io = io;
+        worker->options.detour = sockets;
+        worker->enter_thread = dpdk_enter_thread;
+    }
     if (index == 0 && worker->options.detour)
         worker->watched = socket_io_watch(sockets, worker->wake);
     if (worker->watched < 0)
@@ -116,7 +130,7 @@ static bool run(const struct setup *setup, struct error *error)
     if (!start_workers(setup, shm, ios, error))
         return false;
     if (setup->driver == DRIVER_AF_XDP)
-        knells_hang();
+        death_pipes_open();
     signal_send(FD_CHANNEL, SIGNAL_ACTIVE, 0, NULL, -1);
     while (channel_receive(FD_CHANNEL, &order, sizeof(order), NULL))
         continue;

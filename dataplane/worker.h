@@ -5,13 +5,13 @@
 
 struct worker {
     struct engine_options options;
-    int wake;    /* an eventfd */
-    int watched; /* readable when that is, or a socket that the worker reads beside its driver */
-    int cpu;     /* or -1 */
+    int wake;    /* The eventfd by which others wake this worker. */
+    int watched; /* It is readable when `wake` is, or a socket that the worker reads beside its driver. */
+    int cpu;     /* The CPU to run on, or -1 for any. */
     bool busy_poll;
-    void (*enter_thread)(void); /* may be NULL */
+    void (*enter_thread)(void); /* The new thread calls this first, unless it is NULL. */
     struct engine *engine;
 };
 
-/* `worker` has its engine, and must last as long as the process. */
+/* Starts the thread. `worker` must have its engine already, and must last as long as the process. */
 bool worker_start(struct worker *worker, struct error *error);

@@ -60,41 +60,51 @@ enum ending {
 };
 
 enum route_kind {
-    ROUTE_NOWHERE,   /* refused */
-    ROUTE_TALKGROUP, /* target: the network's talkgroup */
-    ROUTE_DYNAMIC,   /* the same, and the call subscribes its sender */
+    ROUTE_NOWHERE,   /* The call is refused. */
+    ROUTE_TALKGROUP, /* It goes to the listeners of `talkgroup`. */
+    ROUTE_DYNAMIC,   /* It goes to the listeners of `talkgroup`, and subscribes its sender. */
     ROUTE_ALL_CALL,
-    ROUTE_DIRECT,      /* target: the handle of the slot where the radio was last heard */
-    ROUTE_PINNED,      /* target: the handle of the one slot that the radio is pinned to */
-    ROUTE_PINNED_SITE, /* target: the radio, whose site has several repeaters, or none just now */
-    ROUTE_SEARCH,      /* to the slots that take all calls; target: for data, the handle of a radio beside its
-                          sender */
+    ROUTE_DIRECT,      /* It goes to `listener`, the slot where the radio was last heard. */
+    ROUTE_PINNED,      /* It goes to `listener`, the one slot that the radio is pinned to. */
+    ROUTE_PINNED_SITE, /* It goes to the site of `radio`, which has several endpoints, or none just now. */
+    /*
+     * It goes to the slots that take all calls. Data for a radio beside its sender also goes to `listener`,
+     * which is otherwise 0.
+     */
+    ROUTE_SEARCH,
     ROUTE_PARROT,
     ROUTE_UNLINK,
-    ROUTE_MESH, /* the repeaters deliver it to each other */
-    ROUTE_HELD, /* not routed yet, because it may be an echo */
+    ROUTE_MESH, /* The repeaters deliver the call to each other. */
+    ROUTE_HELD, /* The call is not routed yet, because it may be an echo. */
     ROUTE_KIND_COUNT
 };
 
+/* Where a call goes. */
 struct route {
-    uint32_t target;
-    uint8_t kind;
-    uint8_t slot; /* on which it arrives, unless a map says otherwise */
-    uint8_t refusal;
-    uint8_t rank;
+    /* The kind says which of these counts. */
+    union {
+        uint32_t talkgroup; /* The talkgroup on the network's side of any map. */
+        uint32_t listener;  /* The handle of one slot. */
+        uint32_t radio;     /* The ID of the called radio. */
+        uint32_t target;    /* Whichever of the three the route has. */
+    };
+    uint8_t kind;    /* An enum route_kind. */
+    uint8_t slot;    /* The slot on which listeners hear the call, unless a map says otherwise. */
+    uint8_t refusal; /* An enum refusal. */
+    uint8_t rank;    /* A call may take a slot from one of lower rank. */
 };
 
 /* What other workers and control read of a call, a word at a time. */
 union call {
     uint64_t words[4];
     struct {
-        uint64_t token; /* zero for no call */
+        uint64_t token; /* The call's name, as in shm/owner.h, or 0 for no call. */
         struct route route;
-        uint32_t conversation;
-        struct lc lc; /* as the sender has it; made from the packet's fields until one is read */
+        uint32_t conversation; /* A call and the reply to it have the same number here. */
+        struct lc lc;          /* The sender's LC. Until one is read, it is made from the packet's fields. */
         uint8_t colour;
-        bool lc_read;
-        bool lone; /* only a terminator, which is relayed and is not a call */
+        bool lc_read; /* The LC was read from a packet. */
+        bool lone;    /* This is only a terminator, which is relayed but does not count as a call. */
     };
 };
 
@@ -148,10 +158,12 @@ HOT_INLINE bool refusal_believes_radio(enum refusal refusal)
 /* The destination on the network's side of any map. */
 HOT_INLINE uint32_t call_destination(const union call *call)
 {
-    return route_is_talkgroup(call->route) ? call->route.target & DMR_ID_MAX : lc_destination(&call->lc);
+    if (route_is_talkgroup(call->route))
+        return call->route.talkgroup & DMR_ID_MAX;
+    return lc_destination(&call->lc);
 }
 
-/* These take any value, since it may come from another process. */
+/* Each gives a value's name or meaning. It returns NULL if a value from another process is out of range. */
 const char *refusal_name(unsigned refusal);
 const char *refusal_help(unsigned refusal);
 const char *unheard_name(unsigned reason);

@@ -92,7 +92,7 @@ struct counters {
     uint64_t counts[COUNTER_COUNT];
     uint64_t blocks[BLOCK_COUNT];
     uint64_t drops[DROP_COUNT];
-    uint64_t last_senders[DROP_COUNT]; /* the last sender of each, as address << 16 | port */
+    uint64_t last_senders[DROP_COUNT]; /* The last sender for each reason, as address << 16 | port. */
 };
 
 /* How many frames have been read from one AF_XDP queue. */

@@ -22,10 +22,10 @@ static bool radio_passes(const struct tables *tables, struct range_list allow, s
 
 /* What is known of a call that is to be routed. */
 struct request {
-    uint32_t source; /* the slot */
+    uint32_t source; /* The ID of the sending slot. */
     const struct lc *lc;
     bool data;
-    struct route before; /* of a call that is under way */
+    struct route before; /* The route so far, if the call is under way. */
 };
 
 static enum refusal route_group(const struct tables *tables, const struct site_rules *site,
@@ -42,9 +42,10 @@ static enum refusal route_group(const struct tables *tables, const struct site_r
     else
         return REFUSAL_NOT_SUBSCRIBED;
 
-    channel = map ? map->value : channel;
+    if (map)
+        channel = map->value;
     route->slot = (uint8_t)channel_slot(channel);
-    route->target = channel_talkgroup(channel);
+    route->talkgroup = channel_talkgroup(channel);
     const struct id_range *priority = range_find(tables, tables->rules.priorities, channel);
     if (priority)
         route->rank += MIN(priority->value, PRIORITY_MAX);
@@ -60,8 +61,8 @@ static bool forbids_private_calls(const struct tables *tables, uint32_t slot)
 static enum refusal keep_private_route(const struct shm *shm, const struct tables *tables,
                                        struct route before, struct route *route)
 {
-    if (route_has_one_listener(before) && shm_handle_is_current(shm, before.target) &&
-        forbids_private_calls(tables, handle_slot(before.target)))
+    if (route_has_one_listener(before) && shm_handle_is_current(shm, before.listener) &&
+        forbids_private_calls(tables, handle_slot(before.listener)))
         return REFUSAL_PRIVATE_FORBIDDEN;
     *route = before;
     return REFUSAL_NONE;
@@ -76,10 +77,10 @@ static void route_to_pin(const struct shm *shm, const struct tables *tables, con
     struct members members = listeners_find(tables, &routes, list_key(LIST_PINNED, pin_site(pin)));
     if (members.count == 1) {
         route->kind = ROUTE_PINNED;
-        route->target = shm_handle(shm, members.first[0] & (SLOT_IDS - 1));
+        route->listener = shm_handle(shm, members.first[0] & (SLOT_IDS - 1));
     } else {
         route->kind = ROUTE_PINNED_SITE;
-        route->target = radio;
+        route->radio = radio;
     }
 }
 
@@ -114,14 +115,14 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
         route->kind = ROUTE_SEARCH;
         /* A repeater repeats private voice itself, but not private data. */
         if (request->data && !link_is_local((union link){LOAD_RELAXED(shm->out[where.slot].link.word)}))
-            route->target = handle_make(where.slot, where.generation);
+            route->listener = handle_make(where.slot, where.generation);
         return REFUSAL_NONE;
     }
     if (forbids_private_calls(tables, where.slot))
         return REFUSAL_PRIVATE_FORBIDDEN;
     route->kind = ROUTE_DIRECT;
     route->slot = (uint8_t)slot_number(where.slot);
-    route->target = handle_make(where.slot, where.generation);
+    route->listener = handle_make(where.slot, where.generation);
     return REFUSAL_NONE;
 }
 
@@ -166,24 +167,33 @@ static struct route route_request(const struct shm *shm, const struct tables *ta
 }
 
 struct route decide_route(const struct shm *shm, const struct tables *tables, uint32_t source,
-                          const struct lc *lc, bool data, uint32_t target)
+                          const struct lc *lc, bool data, uint32_t only_listener)
 {
-    if (target)
-        return (struct route){target, ROUTE_DIRECT, (uint8_t)slot_number(target), 0, RANK_ORDINARY};
-    return route_request(shm, tables, &(struct request){source, lc, data});
+    if (only_listener)
+        return (struct route){
+            .listener = only_listener,
+            .kind = ROUTE_DIRECT,
+            .slot = (uint8_t)slot_number(only_listener),
+            .rank = RANK_ORDINARY,
+        };
+    return route_request(shm, tables, &(struct request){.source = source, .lc = lc, .data = data});
 }
 
 struct route decide_route_again(const struct shm *shm, const struct tables *tables, const union call *call)
 {
-    return route_request(
-        shm, tables,
-        &(struct request){token_source(call->token), &call->lc, call_is_data(call), call->route});
+    struct request request = {
+        .source = token_source(call->token),
+        .lc = &call->lc,
+        .data = call_is_data(call),
+        .before = call->route,
+    };
+    return route_request(shm, tables, &request);
 }
 
 uint32_t decide_conversation(const struct route *route, const struct lc *lc)
 {
     const uint32_t group = 1U << (CONVERSATION_BITS - 1);
-    uint32_t to = route_is_talkgroup(*route) ? route->target : lc_destination(lc);
+    uint32_t to = route_is_talkgroup(*route) ? route->talkgroup : lc_destination(lc);
     if (lc_is_group(lc) || to >= DMR_ALL_CALL)
         return group | channel_of(route->slot, to);
     /* Low halves only, for the sake of old firmware. */
@@ -195,10 +205,10 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc)
 /* An answer must not wait for the end of what it answers, which may have lost its last block. */
 static bool answers_data(const struct shm *shm, uint64_t owner, const union call *call)
 {
-    union call held;
-    return owner & OWNER_DATA && !lc_is_group(&call->lc) && owner_call(shm, owner, &held) &&
-           !lc_is_group(&held.lc) && lc_source(&held.lc) == lc_destination(&call->lc) &&
-           held.conversation == call->conversation;
+    union call holder;
+    return owner & OWNER_DATA && !lc_is_group(&call->lc) && owner_call(shm, owner, &holder) &&
+           !lc_is_group(&holder.lc) && lc_source(&holder.lc) == lc_destination(&call->lc) &&
+           holder.conversation == call->conversation;
 }
 
 static enum claim claim_between_calls(const struct tables *tables, uint64_t hang, const union call *call,
@@ -224,18 +234,22 @@ enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint
     /* Voice goes as if the data were not there, and data never takes a slot from voice. */
     if (owner & OWNER_DATA && !call_is_data(call)) {
         enum claim claim = claim_between_calls(tables, LOAD_RELAXED(shm->out[slot].kept_hang), call, now);
-        return claim == CLAIM_HANG_TIME ? claim : CLAIM_FREE;
+        return claim == CLAIM_HANG_TIME ? CLAIM_HANG_TIME : CLAIM_FREE;
     }
     if (call_is_data(call) && !(owner & OWNER_DATA))
         return owner & OWNER_SENDING ? CLAIM_SENDING : CLAIM_BUSY;
 
-    if (token_source(owner) == token_source(call->token) && !(owner & OWNER_SENDING))
-        return (int32_t)(token_serial(call->token) - token_serial(owner)) > 0 ? CLAIM_FREE : CLAIM_BUSY;
+    if (token_source(owner) == token_source(call->token) && !(owner & OWNER_SENDING)) {
+        bool is_later = (int32_t)(token_serial(call->token) - token_serial(owner)) > 0;
+        return is_later ? CLAIM_FREE : CLAIM_BUSY;
+    }
     if (answers_data(shm, owner, call))
         return CLAIM_FREE;
     if (owner & OWNER_SENDING)
         return CLAIM_SENDING;
-    return token_rank(call->token) > token_rank(owner) && !call->lone ? CLAIM_PREEMPT : CLAIM_BUSY;
+    if (token_rank(call->token) > token_rank(owner) && !call->lone)
+        return CLAIM_PREEMPT;
+    return CLAIM_BUSY;
 }
 
 static bool is_member(struct members members, uint64_t member)
@@ -250,13 +264,14 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
     struct route route = call->route;
     *subscription = (struct subscription){LIST_KIND_COUNT, call_destination(call)};
     if (route_has_one_listener(route))
-        return slot == handle_slot(route.target);
-    if (route.kind == ROUTE_SEARCH && route.target && slot == handle_slot(route.target))
+        return slot == handle_slot(route.listener);
+    if (route.kind == ROUTE_SEARCH && route.listener && slot == handle_slot(route.listener))
         return true;
 
     const struct site_rules *site = tables_site(tables, slot_endpoint(slot));
-    const struct id_range *map =
-        site ? range_find(tables, site->to_local, channel_of(route.slot, route.target)) : NULL;
+    const struct id_range *map = NULL;
+    if (site)
+        map = range_find(tables, site->to_local, channel_of(route.slot, route.talkgroup));
     struct route_view routes = routes_of(tables, route.slot);
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind); kinds; kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);

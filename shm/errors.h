@@ -14,7 +14,7 @@ static inline void error_publish(struct error *shared, const struct error *error
     PUBLISH(shared->text[0], error->text[0]);
 }
 
-/* False if there is none. */
+/* Copies the shared error. Returns false if there is none. */
 static inline bool error_acquire(const struct error *shared, struct error *error)
 {
     error->text[0] = ACQUIRE(shared->text[0]);

@@ -24,27 +24,37 @@ static bool draw_key(struct hash_key *key)
     return getrandom(key, sizeof(*key), 0) == sizeof(*key);
 }
 
+/* The seals keep a child from shrinking the memory under the supervisor. */
+static bool size_and_seal(int descriptor)
+{
+    if (fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 || ftruncate(descriptor, sizeof(struct shm)) != 0)
+        return false;
+    return fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0;
+}
+
+static bool initialise(int descriptor)
+{
+    struct shm *shm = map(descriptor);
+    if (!shm)
+        return false;
+    shm->version = SHM_VERSION;
+    shm->size = sizeof(*shm);
+    shm->started = clock_now();
+    shm->epoch = 1;
+    bool has_keys = draw_key(&shm->peers.key) && draw_key(&shm->radios.key);
+    shm_unmap(shm);
+    return has_keys;
+}
+
 int shm_create(struct error *error)
 {
-    struct shm *shm = NULL;
     int descriptor = memfd_create("mschub", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    /* The seals keep a child from shrinking the memory under the supervisor. */
-    if (descriptor < 0 || fchmod(descriptor, S_IRUSR | S_IWUSR) != 0 ||
-        ftruncate(descriptor, sizeof(*shm)) != 0 ||
-        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0 ||
-        !(shm = map(descriptor)) || !draw_key(&shm->peers.key) || !draw_key(&shm->radios.key)) {
-        error_set(error, "cannot make the shared memory: %s", strerror(errno));
-        if (descriptor >= 0)
-            close(descriptor);
-        descriptor = -1;
-    } else {
-        shm->version = SHM_VERSION;
-        shm->size = sizeof(*shm);
-        shm->started = clock_now();
-        shm->epoch = 1;
-    }
-    shm_unmap(shm);
-    return descriptor;
+    if (descriptor >= 0 && size_and_seal(descriptor) && initialise(descriptor))
+        return descriptor;
+    error_set(error, "cannot make the shared memory: %s", strerror(errno));
+    if (descriptor >= 0)
+        close(descriptor);
+    return -1;
 }
 
 struct shm *shm_map(int descriptor, struct error *error)

@@ -1,4 +1,4 @@
-/* The sizes of the shared tables, and how a repeater's slot is numbered. */
+/* The sizes of the shared tables, and how an endpoint's slots are numbered. */
 #pragma once
 
 #include "base/address.h"
@@ -15,9 +15,9 @@ enum {
 };
 
 /* The slot is the high bit, so that the listeners of one call lie side by side. */
-HOT_INLINE uint32_t slot_id(uint32_t repeater, unsigned slot)
+HOT_INLINE uint32_t slot_id(uint32_t endpoint, unsigned slot)
 {
-    return slot << ENDPOINT_BITS | repeater;
+    return slot << ENDPOINT_BITS | endpoint;
 }
 
 HOT_INLINE uint32_t slot_endpoint(uint32_t id)
@@ -31,7 +31,7 @@ HOT_INLINE unsigned slot_number(uint32_t id)
 }
 
 /*
- * A handle names a slot of one repeater for as long as that stays. It has the low bits of the generation
+ * A handle names a slot for as long as its endpoint stays. It has the low bits of the generation
  * above the slot's ID, so it never names a newcomer that takes over the index.
  */
 HOT_INLINE uint32_t handle_make(uint32_t slot, uint32_t generation)

@@ -3,15 +3,15 @@
 #include "shm/counters.h"
 
 /* A byte that is neither 0 nor 1 must not be read as a bool. */
-static void settle(bool *flag)
+static void normalise_flag(bool *flag)
 {
     *flag = *(const uint8_t *)flag != 0;
 }
 
 static bool call_is_sound(union call *call)
 {
-    settle(&call->lc_read);
-    settle(&call->lone);
+    normalise_flag(&call->lc_read);
+    normalise_flag(&call->lone);
     return call->route.kind < ROUTE_KIND_COUNT && call->route.slot < 2 && call->route.refusal < REFUSAL_COUNT;
 }
 
@@ -29,13 +29,13 @@ static bool is_sound(union message *message, size_t size)
     case MESSAGE_PARROT_END:
         if (size != sizeof(struct call_report))
             return false;
-        settle(&message->report.radio_moved);
+        normalise_flag(&message->report.radio_moved);
         return message->report.slot < SLOT_IDS && message->report.ending < ENDING_COUNT &&
                call_is_sound(&message->report.call);
     case MESSAGE_EMERGENCY:
         if (size != sizeof(struct emergency_report))
             return false;
-        settle(&message->emergency.alarm);
+        normalise_flag(&message->emergency.alarm);
         return message->emergency.repeater < ENDPOINT_INDEXES && message->emergency.drop <= DROP_NONE &&
                message->emergency.network_slot < 2;
     case MESSAGE_DATA:
@@ -50,9 +50,12 @@ bool message_pop(struct ring *ring, union message *message, size_t *length)
 {
     for (size_t size; (size = ring_pop(ring, message, sizeof(*message)));) {
         if (is_sound(message, size)) {
-            *length = message->type == MESSAGE_DATAGRAM ? size - sizeof(struct datagram)
-                      : message->type == MESSAGE_FRAME  ? size - sizeof(struct tapped)
-                                                        : 0;
+            if (message->type == MESSAGE_DATAGRAM)
+                *length = size - sizeof(struct datagram);
+            else if (message->type == MESSAGE_FRAME)
+                *length = size - sizeof(struct tapped);
+            else
+                *length = 0;
             return true;
         }
     }

@@ -10,12 +10,16 @@ static const struct counter_name unheard_names[UNHEARD_COUNT] = {{NULL, NULL}, U
 
 const char *refusal_name(unsigned refusal)
 {
-    return refusal && refusal < REFUSAL_COUNT ? drop_names[DROP_REFUSED + refusal].name : NULL;
+    if (!refusal || refusal >= REFUSAL_COUNT)
+        return NULL;
+    return drop_names[DROP_REFUSED + refusal].name;
 }
 
 const char *refusal_help(unsigned refusal)
 {
-    return refusal && refusal < REFUSAL_COUNT ? drop_names[DROP_REFUSED + refusal].help : NULL;
+    if (!refusal || refusal >= REFUSAL_COUNT)
+        return NULL;
+    return drop_names[DROP_REFUSED + refusal].help;
 }
 
 const char *unheard_name(unsigned reason)

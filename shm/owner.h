@@ -1,5 +1,5 @@
 /*
- * Who has a repeater slot, in one word that changes by compare-and-swap.
+ * Who has an endpoint's slot, in one word that changes by compare-and-swap.
  *
  * While a call holds the slot the word is that call's token, so each copy costs one compare. A token
  * counts only until its source has released its serial number: a slot that nobody cleaned up is free.
@@ -25,7 +25,7 @@ enum {
     HANG_CONVERSATION_SHIFT = 33,
     CONVERSATION_BITS = 26,
 
-    RANK_NONE = 0, /* of a pause that reserves nothing */
+    RANK_NONE = 0, /* The rank of a pause that reserves the slot for nobody. */
     RANK_ORDINARY = 1,
     PRIORITY_MAX = 9, /* a talkgroup's priority adds to RANK_ORDINARY */
     RANK_EMERGENCY = 15,
@@ -52,7 +52,7 @@ HOT_INLINE unsigned token_rank(uint64_t token)
     return token >> OWNER_RANK_SHIFT & RANK_EMERGENCY;
 }
 
-/* The same for all of a call's tokens. */
+/* Returns the part of a token that is the same in all the tokens of one call. */
 HOT_INLINE uint64_t token_call(uint64_t token)
 {
     return token & (OWNER_HELD | ((1ULL << OWNER_RANK_SHIFT) - 1));

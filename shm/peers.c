@@ -37,7 +37,8 @@ static void clear_marks(struct peer_table *table, uint32_t position)
         struct peer_entry *entry = entry_at(table, at);
         if (entry->key == PEER_REMOVED && !needed)
             PUBLISH(entry->key, 0);
-        needed -= needed > 0;
+        if (needed)
+            needed--;
         if (entry->key > PEER_REMOVED) {
             uint32_t distance = (at - peer_home(table, entry->key)) % PEER_ENTRIES;
             needed = MAX(needed, distance);

@@ -1,4 +1,7 @@
-/* Which repeater an endpoint belongs to: a hash table that control changes in place while workers read it. */
+/*
+ * Which repeater a peer (an address with a port) belongs to. Control changes this hash table in place while
+ * workers read it.
+ */
 #pragma once
 
 #include "base/hash.h"
@@ -17,12 +20,13 @@ struct peer_table {
     } entries[PEER_ENTRIES] CACHE_ALIGNED;
 };
 
-/* `port` is the hub's port that the endpoint talks to. */
-HOT_INLINE uint64_t peer_key(struct address_port endpoint, enum msc_port port)
+/* Makes the key of a peer that talks to the hub's port `port`. */
+HOT_INLINE uint64_t peer_key(struct address_port peer, enum msc_port port)
 {
-    return (uint64_t)(port + 1) << 48 | (uint64_t)endpoint.address << 16 | endpoint.port;
+    return (uint64_t)(port + 1) << 48 | (uint64_t)peer.address << 16 | peer.port;
 }
 
+/* Returns the entry at which the search for a key starts. */
 HOT_INLINE uint32_t peer_home(const struct peer_table *table, uint64_t key)
 {
     return hash_word(&table->key, key) % PEER_ENTRIES;
@@ -49,5 +53,6 @@ HOT_INLINE uint32_t peer_find(const struct peer_table *table, uint64_t key)
     return peer_find_from(table, key, peer_home(table, key));
 }
 
+/* Adds or changes an entry. Returns false if the table has no room for it. */
 bool peer_set(struct peer_table *table, uint64_t key, uint32_t repeater);
 void peer_remove(struct peer_table *table, uint64_t key);

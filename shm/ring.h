@@ -11,12 +11,13 @@ struct ring {
     uint8_t bytes[RING_BYTES] CACHE_ALIGNED;
 };
 
-/* False if there is no room. A message is a head and a tail, which may be empty. */
+/* Adds a message made of a head and a tail, which may be empty. Returns false if there is no room. */
 bool ring_push(struct ring *ring, const void *head, size_t head_size, const void *tail, size_t tail_size);
 
 /* Copies the next message out and returns its size, or 0. A ring that makes no sense is emptied. */
 size_t ring_pop(struct ring *ring, void *message, size_t room);
 
+/* Returns how many bytes wait to be read. */
 HOT_INLINE uint32_t ring_depth(const struct ring *ring)
 {
     return ACQUIRE(ring->written) - LOAD_RELAXED(ring->read);

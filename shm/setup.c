@@ -10,7 +10,9 @@
 void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error,
                  int descriptor)
 {
-    struct signal_message message = {type, number, error ? *error : (struct error){""}};
+    struct signal_message message = {.type = type, .number = number};
+    if (error)
+        message.error = *error;
     channel_send(channel, &message, sizeof(message), descriptor);
 }
 

@@ -13,11 +13,11 @@ enum child_descriptor {
     FD_CONTROL_WAKE,
     FD_WORKER_WAKE,
 
-    /* The dataplane's */
+    /* Only the dataplane and the bridge get these. */
     FD_SOCKETS = FD_WORKER_WAKE + WORKERS_MAX, /* one for each port, of each address in turn */
     FD_XSK_MAP = FD_SOCKETS + HUB_ADDRESSES_MAX * PORT_COUNT,
 
-    /* Control's */
+    /* Only control gets these. */
     FD_LISTENER,
     FD_STATE_DIR,
     FD_DROPS_MAP,
@@ -34,22 +34,24 @@ struct setup {
     enum driver driver;
     enum xdp_mode prefilter;
     struct hub_address hub;
-    uint32_t addresses[HUB_ADDRESSES_MAX]; /* the first is that of `hub`, and zeros follow the last */
+    uint32_t addresses[HUB_ADDRESSES_MAX]; /* The first is the address in `hub`, and zeros follow the last. */
     char interface[IF_NAMESIZE];
-    unsigned interface_index; /* 0 while it is gone */
+    unsigned interface_index; /* It is 0 while the interface is gone. */
     char device[512];
-    unsigned queues; /* with af_xdp and none, all packets go by the kernel's sockets */
+    unsigned queues; /* If af_xdp has no queue, all packets go by the kernel's sockets. */
     unsigned workers;
-    int cpus[WORKERS_MAX]; /* -1 for any */
+    int cpus[WORKERS_MAX]; /* Each worker's CPU, or -1 for any. */
     bool busy_poll;
     bool hugepages;
     bool checksum_offload;
-    bool takes_any_address; /* of the interface, since the config names none */
-    bool floating;          /* the address moves between the hubs of a cluster */
+    bool takes_any_address; /* The config names no address, so the hub serves all those of the interface. */
+    bool floating;          /* The address moves between the hubs of a cluster. */
     struct account account;
 };
 
-/* At least one, which with the socket driver may be 0, for every address. */
+/*
+ * Counts the hub's addresses. There is always one, which with the socket driver may be 0 for every address.
+ */
 static inline unsigned setup_address_count(const struct setup *setup)
 {
     unsigned count = 1;
@@ -76,10 +78,11 @@ enum signal_type {
     SIGNAL_RELOAD,  /* from control: please read the config file */
     SIGNAL_CONFIG,  /* to control: the file's bytes as a descriptor; or none, and the text says why */
     SIGNAL_APPLIED, /* from control: that config, handed back, is now in force */
-    SIGNAL_KNELL, /* from the dataplane: a pipe that closes the moment that it dies, and the pipe's number */
+    /* from the dataplane: a pipe that closes the moment that it dies, and the pipe's number */
+    SIGNAL_DEATH_PIPE,
 };
 
-enum { KNELLS = 2 };
+enum { DEATH_PIPES = 2 };
 
 /* The number of a reload that a client waits for. That of SIGHUP is 0. */
 enum { RELOAD_ASKED = 1 };
@@ -90,15 +93,20 @@ struct signal_message {
     struct error error;
 };
 
-/* `error` may be NULL, and `descriptor` -1. */
+/* Sends a message on a channel. `error` may be NULL, and `descriptor` may be -1. */
 void signal_send(int channel, enum signal_type type, uint32_t number, const struct error *error,
                  int descriptor);
 
-/* A child's first act. It says so if a person has started it. From then on only the supervisor stops it. */
+/*
+ * Receives the setup, as a child's first act. From then on only the supervisor stops the child. If a person
+ * started the program, it prints an error and returns false.
+ */
 bool setup_receive(struct setup *setup, const char *name);
 
-/* Says that this child is ready, and counts `beats` up until it is told to go. False if it is to exit
- * instead. */
+/*
+ * Reports that this child is ready, and counts `beats` up until it is told to go. Returns false if the child
+ * is to exit instead.
+ */
 bool await_go(uint64_t *beats);
 
 /* All of a child's life: it receives its setup, does `run`, and tells the supervisor why if that fails. */

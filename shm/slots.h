@@ -1,4 +1,4 @@
-/* The two sides of a repeater slot: what it is sending to the hub, and what the hub sends to it. */
+/* The two sides of an endpoint's slot: what it is sending to the hub, and what the hub sends to it. */
 #pragma once
 
 #include <arpa/inet.h>
@@ -20,7 +20,7 @@ union path {
     struct {
         uint32_t address;
         uint16_t port;
-        uint16_t ip_checksum; /* for a plain 72-byte packet */
+        uint16_t ip_checksum; /* It is right for a plain 72-byte packet. */
     };
 };
 
@@ -30,9 +30,9 @@ struct slot_out {
     union path path;
     union link link;
     union {
-        uint64_t kept_hang;    /* while data holds the slot: the owner word that it interrupted */
-        uint64_t heard_as;     /* while it hears voice: the destination, after any map */
-        uint64_t last_counted; /* of a trunk: the last call that counted it as a listener */
+        uint64_t kept_hang;    /* While data holds the slot, this is the owner word that it interrupted. */
+        uint64_t heard_as;     /* While the slot hears voice, this is the destination after any map. */
+        uint64_t last_counted; /* For a trunk, this is the last call that counted it as a listener. */
     };
 };
 
@@ -50,44 +50,45 @@ HOT_INLINE struct address_port path_destination(union path path)
 struct call_tally {
     uint64_t started;
     uint32_t packets;
-    uint32_t listeners;  /* slots that heard some of it */
-    uint32_t blocked;    /* slots that missed its start */
-    uint32_t generation; /* of the repeater when the call began */
+    uint32_t listeners;  /* How many slots heard some of the call. */
+    uint32_t blocked;    /* How many slots missed the call's start. */
+    uint32_t generation; /* The sending endpoint's generation when the call began. */
     struct quality quality;
 };
 
-enum { KEEPER_BRIDGE = UINT8_MAX };
+/* A worker's ID is its index plus one, so that 0 means none. The bridge has an ID of its own. */
+enum { WORKER_ID_BRIDGE = UINT8_MAX };
 
 /* What the test for echoes makes of a call. */
 enum suspicion {
     SUSPICION_NONE,
-    SUSPICION_HELD,    /* its packets wait until it says something */
-    SUSPICION_WATCHED, /* it was let through, and may still turn out to be a damaged echo */
-    SUSPICION_DOUBTED, /* it was refused with no proof, and may still say something new */
+    SUSPICION_PENDING, /* The call's packets wait until it says something. */
+    SUSPICION_WATCHED, /* The call was let through, and may still turn out to be a damaged echo. */
+    SUSPICION_DOUBTED, /* The call was refused with no proof, and may still say something new. */
     SUSPICION_PROVEN,
 };
 
-/* Written only by the worker that keeps the slot, from its first packet until it falls silent. */
+/* What a slot is sending. Only its owning worker writes this, from the first packet until it falls silent. */
 struct slot_in {
     union call call;
-    uint64_t fingerprint; /* of the last packet */
-    uint64_t rate_due;
-    uint64_t last_packet;    /* its time */
-    uint8_t keeper;          /* the worker's index plus one, or KEEPER_BRIDGE */
-    uint8_t version;         /* of the tables that routed the call */
-    uint8_t next_mark;       /* its place among the slot's recent marks */
-    bool spoke : 1;          /* the call has got past its headers */
-    bool directed : 1;       /* control chose its listener */
-    bool under_way : 1;      /* a packet has gone on, so whoever hears it from now on joins late */
-    bool announced : 1;      /* control has been told that it is an emergency */
-    bool has_stragglers : 1; /* the slot has packets that may be late */
+    uint64_t fingerprint;     /* A hash of the last packet, by which a duplicate is known. */
+    uint64_t rate_due;        /* The state of the slot's rate limit. */
+    uint64_t last_packet;     /* When the last packet came. */
+    uint8_t owning_worker;    /* That worker's ID, or 0 while the slot is silent. */
+    uint8_t version;          /* The version of the tables that routed the call. */
+    uint8_t next_mark;        /* Where the next mark goes among the slot's recent marks. */
+    bool has_voice : 1;       /* The call has got past its headers. */
+    bool listener_chosen : 1; /* Control chose the call's one listener. */
+    bool under_way : 1; /* A packet has been relayed, so whoever hears the call from now on joins late. */
+    bool announced : 1; /* Control has been told that the call is an emergency. */
+    bool has_stragglers : 1; /* The slot has packets that may be late. */
     uint8_t suspicion : 3;
-    uint32_t serial; /* of the latest call */
+    uint32_t serial; /* The serial of the slot's latest call. */
 
     struct call_tally tally;
     struct superframe superframe;
     struct beat beat;
-    uint32_t released; /* calls up to this serial hold no slot */
+    uint32_t released; /* Calls up to this serial hold no slot. */
 } CACHE_ALIGNED;
 
 /* Moves the slot on to its next call. The serial goes first, since tally_load() checks it last. */
@@ -104,7 +105,7 @@ static inline void tally_begin(struct slot_in *in, uint32_t serial, uint64_t now
     PUBLISH(in->tally.quality.jitter, 0);
 }
 
-/* For any side but the slot's keeper. False once the slot has gone on to another call. */
+/* Reads a call's tally from outside its owning worker. False once the slot has gone on to another call. */
 static inline bool tally_load(const struct slot_in *in, uint64_t token, struct call_tally *tally)
 {
     tally->started = ACQUIRE(in->tally.started);
@@ -118,12 +119,12 @@ static inline bool tally_load(const struct slot_in *in, uint64_t token, struct c
     return LOAD_RELAXED(in->serial) == token_serial(token);
 }
 
-/* Since the repeater registered. Control adds up its calls; workers count those that it missed. */
+/* A slot's traffic since its endpoint joined. Control adds up the calls; workers count those it missed. */
 struct slot_totals {
     uint32_t calls, refused, packets, lost, reordered;
-    uint32_t airtime;   /* in tenths of a second */
-    uint32_t jitter;    /* of the last voice call */
-    uint32_t missed[3]; /* by enum block */
+    uint32_t airtime;   /* It is in tenths of a second. */
+    uint32_t jitter;    /* The jitter of the last voice call. */
+    uint32_t missed[3]; /* It is indexed by enum block. */
 };
 
 _Static_assert(sizeof(struct slot_in) == 128 && sizeof(struct slot_out) == 32, "cache lines are counted");
@@ -134,16 +135,17 @@ enum { SENT_CALLS = 8 };
 union sent_call {
     uint64_t word;
     struct {
-        uint32_t slot;   /* that it came from */
-        uint16_t radio;  /* the low half, which is all that old firmware gives */
-        uint16_t serial; /* the low half */
+        uint32_t slot;   /* The ID of the slot that sent the call. */
+        uint16_t radio;  /* The low half of the radio's ID, which is all that old firmware gives. */
+        uint16_t serial; /* The low half of the call's serial. */
     };
 };
 
+/* What the workers know of an endpoint: a repeater, a trunk, a dispatcher or the parrot. */
 struct shared_endpoint {
-    uint32_t generation; /* changes when the index passes to another repeater */
-    uint32_t sent_next;
-    uint64_t control_due;
+    uint32_t generation;  /* It changes when the index passes to another endpoint. */
+    uint32_t sent_next;   /* Where the next entry goes in `sent`. */
+    uint64_t control_due; /* The state of the rate limit on its control traffic. */
 
     /* For a session that only sends, such as one for a trunk's call: the index that hears for it. Else 0. */
     uint32_t home, home_generation;
@@ -155,5 +157,5 @@ struct shared_endpoint {
 
     uint32_t declared_radio[2]; /* whose emergency each slot is sending, once control has announced it */
 
-    union sent_call sent[SENT_CALLS]; /* the last ones, by which to know an echo */
+    union sent_call sent[SENT_CALLS]; /* The last calls that it was sent, by which an echo is known. */
 };

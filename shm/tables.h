@@ -24,9 +24,9 @@ struct range_list {
 };
 
 struct site_rules {
-    struct range_list sends, dynamic, listens; /* channels */
-    struct range_list to_network, to_local;    /* maps, from a channel to a channel */
-    struct range_list allow, deny;             /* radios */
+    struct range_list sends, dynamic, listens; /* These are ranges of channels, as channel_of() makes them. */
+    struct range_list to_network, to_local;    /* These are the maps, from a channel to a channel. */
+    struct range_list allow, deny;             /* These are ranges of radio IDs. */
     uint8_t all[2];
     uint8_t private_calls, all_calls, wakeup;
 };
@@ -42,8 +42,8 @@ struct hub_rules {
     struct range_list addresses;
     struct range_list allow, deny;
     struct range_list priorities; /* from a channel to its priority */
-    struct range_list
-        pins; /* from a radio to its site's number << 1 | slot; the numbers hold only in these tables */
+    /* A pin leads from a radio to its site's number << 1 | slot. The numbers count only in these tables. */
+    struct range_list pins;
 };
 
 /* In the order in which a call's lists are walked: a map comes before a plain subscription. */
@@ -74,18 +74,20 @@ struct tables {
     uint32_t routes[2];
     struct hash_key key;
     struct hub_rules rules;
-    uint32_t sites[ENDPOINT_INDEXES]; /* the offset of each repeater's rules, or 0 */
+    uint32_t sites[ENDPOINT_INDEXES]; /* The offset of each endpoint's rules, or 0. */
 };
 
+/* Returns the `size` bytes at an offset, or NULL if the offset is 0 or they lie outside the tables. */
 HOT_INLINE const void *tables_at(const struct tables *tables, uint32_t offset, uint64_t size)
 {
-    return offset && offset % 8 == 0 && offset + size <= TABLES_BYTES ? (const uint8_t *)tables + offset
-                                                                      : NULL;
+    if (offset && offset % 8 == 0 && offset + size <= TABLES_BYTES)
+        return (const uint8_t *)tables + offset;
+    return NULL;
 }
 
-static inline const struct site_rules *tables_site(const struct tables *tables, uint32_t repeater)
+static inline const struct site_rules *tables_site(const struct tables *tables, uint32_t endpoint)
 {
-    return tables_at(tables, ACQUIRE(tables->sites[repeater]), sizeof(struct site_rules));
+    return tables_at(tables, ACQUIRE(tables->sites[endpoint]), sizeof(struct site_rules));
 }
 
 static inline const struct id_range *range_search(const struct id_range *ranges, size_t count, uint32_t id)
@@ -114,9 +116,11 @@ static inline const struct id_range *range_find(const struct tables *tables, str
 /* `target` is a talkgroup for blocks and maps, a site's number for pins, and otherwise ignored. */
 HOT_INLINE uint32_t list_key(enum list_kind kind, uint32_t target)
 {
-    uint32_t block = kind == LIST_MAPPED || kind == LIST_PINNED ? target
-                     : kind < LIST_ALL                          ? target >> (kind - LIST_BLOCK)
-                                                                : 0;
+    uint32_t block = 0;
+    if (kind == LIST_MAPPED || kind == LIST_PINNED)
+        block = target;
+    else if (kind < LIST_ALL)
+        block = target >> (kind - LIST_BLOCK);
     return (kind + 1) << 24 | (block & DMR_ID_MAX);
 }
 
@@ -139,9 +143,9 @@ HOT_INLINE struct route_view routes_of(const struct tables *tables, unsigned slo
     if (UNLIKELY(!table))
         return (struct route_view){0};
     struct route_view view = {table->entries, LOAD_RELAXED(table->mask), ACQUIRE(table->kinds)};
-    return tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t))
-               ? view
-               : (struct route_view){0};
+    if (!tables_at(tables, at, sizeof(*table) + (view.mask + 1ULL) * sizeof(uint64_t)))
+        return (struct route_view){0};
+    return view;
 }
 
 /* The kinds of list that a route uses. */
@@ -164,8 +168,8 @@ HOT_INLINE uint32_t pin_site(const struct id_range *pin)
 HOT_INLINE uint32_t route_list_target(const struct tables *tables, struct route route)
 {
     if (LIKELY(route.kind != ROUTE_PINNED_SITE))
-        return route.target;
-    const struct id_range *pin = range_find(tables, tables->rules.pins, route.target);
+        return route.talkgroup; /* The lists of other kinds of route ignore it. */
+    const struct id_range *pin = range_find(tables, tables->rules.pins, route.radio);
     if (!pin || (!(pin->value & PIN_EITHER_SLOT) && (pin->value & 1) != route.slot))
         return DMR_ID_MAX; /* no site has that number */
     return pin_site(pin);
@@ -179,12 +183,15 @@ struct members {
 HOT_INLINE struct members listeners_at(const struct tables *tables, uint32_t at)
 {
     const struct listeners *list = tables_at(tables, at, sizeof(*list));
-    uint32_t count = list ? (uint32_t)LOAD_RELAXED(list->count) : 0;
-    return count && tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t))
-               ? (struct members){list->members, count}
-               : (struct members){0};
+    if (!list)
+        return (struct members){0};
+    uint32_t count = (uint32_t)LOAD_RELAXED(list->count);
+    if (!count || !tables_at(tables, at, (count + 1ULL) * sizeof(uint64_t)))
+        return (struct members){0};
+    return (struct members){list->members, count};
 }
 
+/* Returns the members of the list with this key, or none. */
 HOT_INLINE struct members listeners_find(const struct tables *tables, const struct route_view *routes,
                                          uint32_t key)
 {

@@ -96,29 +96,29 @@ static void end_bridge(struct supervisor *self, uint64_t patience)
     self->bridging = false;
 }
 
-static void forget_knells(struct supervisor *self)
+static void close_death_pipes(struct supervisor *self)
 {
-    for (size_t i = 0; i < KNELLS; i++) {
-        if (self->knells[i] >= 0)
-            close(self->knells[i]);
-        self->knells[i] = -1;
+    for (size_t i = 0; i < DEATH_PIPES; i++) {
+        if (self->death_pipes[i] >= 0)
+            close(self->death_pipes[i]);
+        self->death_pipes[i] = -1;
     }
 }
 
 /* From now on its packets wait in the kernel's sockets, for the bridge or the next dataplane. */
-void roles_on_knell(struct supervisor *self)
+void roles_on_dataplane_death(struct supervisor *self)
 {
     prefilter_unsteer(&self->resources.prefilter);
-    forget_knells(self);
+    close_death_pipes(self);
 }
 
-static void bury_dataplane(struct supervisor *self, uint64_t patience)
+static void reap_dataplane(struct supervisor *self, uint64_t patience)
 {
     struct child *child = &self->children[ROLE_ACTIVE];
     self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
     self->bound = self->outdated = false;
     if (self->resources.setup.driver == DRIVER_AF_XDP)
-        roles_on_knell(self);
+        roles_on_dataplane_death(self);
     if (self->children[ROLE_BRIDGE].ready && child_halt(child)) {
         prefilter_unsteer(&self->resources.prefilter); /* in case it was still steering them to itself */
         start_bridging(self);
@@ -133,7 +133,7 @@ static void bury(struct supervisor *self, enum role role, uint64_t patience)
     struct child *child = &self->children[role];
     STORE_RELAXED(status_of(self, role)->pid, 0);
     if (role == ROLE_ACTIVE)
-        bury_dataplane(self, patience);
+        reap_dataplane(self, patience);
     else if (role == ROLE_BRIDGE)
         end_bridge(self, patience);
     else
@@ -149,7 +149,7 @@ void roles_renew_dataplanes(struct supervisor *self)
     self->outdated = self->children[ROLE_ACTIVE].pid != 0;
     self->not_before[ROLE_SPARE] = 0;
     self->failures[ROLE_ACTIVE] = self->failures[ROLE_SPARE] = self->failed_binds = 0;
-    vigil_pardon(&self->vigil);
+    traffic_check_reset(&self->traffic_check);
 }
 
 /* A hub that has been at work goes on without AF_XDP, rather than be deaf. */
@@ -200,9 +200,9 @@ void roles_on_message(struct supervisor *self, enum role role)
         if (self->bridging)
             end_bridge(self, 200 * MS);
         signal_send(child->channel, SIGNAL_GO, 0, NULL, -1);
-    } else if (message.type == SIGNAL_KNELL && role == ROLE_ACTIVE &&
-               self->knells[message.number % KNELLS] < 0) {
-        self->knells[message.number % KNELLS] = descriptor;
+    } else if (message.type == SIGNAL_DEATH_PIPE && role == ROLE_ACTIVE &&
+               self->death_pipes[message.number % DEATH_PIPES] < 0) {
+        self->death_pipes[message.number % DEATH_PIPES] = descriptor;
         return;
     } else if (message.type == SIGNAL_RELOAD && role == ROLE_CONTROL) {
         roles_reload(self, message.number);
@@ -247,7 +247,7 @@ void roles_fill(struct supervisor *self)
     uint64_t now = clock_now();
     if (self->outdated && spare->ready) {
         STORE_RELAXED(status_of(self, ROLE_ACTIVE)->pid, 0);
-        bury_dataplane(self, 0);
+        reap_dataplane(self, 0);
     }
     if (!active->pid && spare->ready && (self->has_forwarded || self->children[ROLE_CONTROL].ready)) {
         drop_stale_packets(self);
@@ -300,7 +300,7 @@ void roles_stop(struct supervisor *self)
 {
     if (!self->has_moved)
         sd_notify(false, "STOPPING=1");
-    forget_knells(self);
+    close_death_pipes(self);
     child_end(&self->children[ROLE_SPARE], 0);
     end_bridge(self, SECOND);
     static const enum role order[] = {ROLE_ACTIVE, ROLE_CONTROL};

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "supervisor/child.h"
-#include "supervisor/vigil.h"
+#include "supervisor/traffic_check.h"
 
 /* Stalls are counted in the supervisor's own ticks, so that a paused machine gets nobody killed. */
 #define TICK (50 * MS)
@@ -18,9 +18,9 @@ struct supervisor {
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_look;
-    int64_t least_date_offset; /* from the monotonic clock, since the hub started */
-    int knells[KNELLS];        /* the active dataplane's, or -1 */
-    struct vigil vigil;
+    int64_t least_date_offset;    /* from the monotonic clock, since the hub started */
+    int death_pipes[DEATH_PIPES]; /* the active dataplane's, or -1 */
+    struct traffic_check traffic_check;
     struct error last_failure; /* that a dataplane gave for not starting */
     unsigned failed_binds;     /* dataplanes in a row that said why they could not start */
     bool outdated;             /* the active dataplane has a setup that has changed since */
@@ -39,7 +39,7 @@ void roles_fill(struct supervisor *self);
 void roles_on_message(struct supervisor *self, enum role role);
 
 /* The active dataplane has died, though its channel may stay open for a while yet. */
-void roles_on_knell(struct supervisor *self);
+void roles_on_dataplane_death(struct supervisor *self);
 
 /* Replaces those that have hung. */
 void roles_tick(struct supervisor *self);

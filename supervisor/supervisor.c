@@ -40,7 +40,7 @@ static void look_at_host(struct supervisor *self, uint64_t now)
         roles_renew_dataplanes(self);
     }
     uint64_t steady_for = active->ready && !self->outdated ? elapsed(now, self->forwarding_changed) : 0;
-    enum remedy remedy = vigil_look(&self->vigil, resources, steady_for, &cause);
+    enum remedy remedy = traffic_check_run(&self->traffic_check, resources, steady_for, &cause);
     if (remedy == REMEDY_REPLACE) {
         roles_replace_dataplane(self, &cause);
     } else if (remedy == REMEDY_STEP_DOWN) {
@@ -81,21 +81,21 @@ static void on_signal(struct supervisor *self, int signals)
 
 static void loop(struct supervisor *self, int signals)
 {
-    enum { FIRST_KNELL = ROLE_COUNT + 1 };
-    memset(self->knells, -1, sizeof(self->knells));
+    enum { FIRST_DEATH_PIPE = ROLE_COUNT + 1 };
+    memset(self->death_pipes, -1, sizeof(self->death_pipes));
     self->forwarding_changed = clock_now();
     for (uint64_t next_tick = 0; roles_fill(self), !self->stopping;) {
-        struct pollfd ready[FIRST_KNELL + KNELLS] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
-        for (size_t i = 0; i < KNELLS; i++)
-            ready[FIRST_KNELL + i] = (struct pollfd){self->knells[i], 0, 0};
+        struct pollfd ready[FIRST_DEATH_PIPE + DEATH_PIPES] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
+        for (size_t i = 0; i < DEATH_PIPES; i++)
+            ready[FIRST_DEATH_PIPE + i] = (struct pollfd){self->death_pipes[i], 0, 0};
         for (enum role role = 0; role < ROLE_COUNT; role++)
             ready[role] =
                 (struct pollfd){self->children[role].pid ? self->children[role].channel : -1, POLLIN, 0};
         struct timespec timeout = to_timespec(elapsed(next_tick, clock_now()));
         ppoll(ready, COUNT_OF(ready), &timeout, NULL);
-        for (size_t i = 0; i < KNELLS; i++) {
-            if (ready[FIRST_KNELL + i].revents)
-                roles_on_knell(self);
+        for (size_t i = 0; i < DEATH_PIPES; i++) {
+            if (ready[FIRST_DEATH_PIPE + i].revents)
+                roles_on_dataplane_death(self);
         }
         if (ready[ROLE_COUNT].revents)
             on_signal(self, signals);

@@ -1,29 +1,29 @@
 /* engine, scale and workers: the engine alone, in memory. */
-#include "bench/suite/treadmill.h"
+#include "bench/suite/engine_loop.h"
 #include "dataplane/engine/stamp.h"
 
 #define UNIT "ns/copy"
 
 enum { BURSTS = 192 };
 
-static bool sample_cost(struct run *run, struct treadmill *mill, uint64_t now, unsigned listeners,
+static bool sample_cost(struct run *run, struct engine_loop *loop, uint64_t now, unsigned listeners,
                         const char *name)
 {
-    double cost = treadmill_run(mill, now, listeners, run->time / 8);
+    double cost = engine_loop_run(loop, now, listeners, run->time / 8);
     sample(run, name, UNIT, cost);
     return cost > 0 || FAIL(&run->error, "%s: copies were missing", name);
 }
 
-static bool sample_stampers(struct run *run, struct treadmill *mill, uint64_t now, unsigned listeners)
+static bool sample_stampers(struct run *run, struct engine_loop *loop, uint64_t now, unsigned listeners)
 {
     const struct stamper *choices;
     bool good = true;
     for (size_t i = 0, count = stamp_choices(&choices); good && i < count; i++) {
         g_autofree char *name = g_strdup_printf("mschub, fan-out %u, %s only", listeners, choices[i].name);
-        engine_use_stamper(mill->engine, &choices[i]);
-        good = sample_cost(run, mill, now, listeners, name);
+        engine_use_stamper(loop->engine, &choices[i]);
+        good = sample_cost(run, loop, now, listeners, name);
     }
-    engine_use_stamper(mill->engine, stamp_best());
+    engine_use_stamper(loop->engine, stamp_best());
     return good;
 }
 
@@ -31,23 +31,24 @@ static bool measure_fan_out(struct run *run, unsigned listeners, bool with_basel
 {
     g_autofree char *name = g_strdup_printf("mschub, fan-out %u", listeners);
     g_autofree char *baseline = g_strdup_printf("stamping loop, %u", listeners);
-    struct memory_hub *crowd = crowd_new(1, listeners + 1, 1, &run->error);
-    struct treadmill *mill = crowd ? treadmill_new(crowd, 0, crowd_frames(crowd, 0, 1, listeners + 1, BURSTS),
-                                                   listeners, &run->error)
-                                   : NULL;
-    bool good = mill != NULL;
+    struct memory_hub *memory = populated_hub_new(1, listeners + 1, 1, &run->error);
+    struct engine_loop *loop =
+        memory ? engine_loop_new(memory, 0, populated_hub_frames(memory, 0, 1, listeners + 1, BURSTS),
+                                 listeners, &run->error)
+               : NULL;
+    bool good = loop != NULL;
     pin_to(run->cpus[1]);
     for (unsigned i = 0; good && i < 3 * run->repeats; i++) {
-        good = sample_cost(run, mill, crowd->now, listeners, name);
+        good = sample_cost(run, loop, memory->now, listeners, name);
         if (with_baseline)
             sample(run, baseline, UNIT, stamp_loop(listeners, run->time / 8));
-        good = good && (listeners != 1000 || sample_stampers(run, mill, crowd->now, listeners));
+        good = good && (listeners != 1000 || sample_stampers(run, loop, memory->now, listeners));
     }
     if (good && with_baseline)
         target_ratio(run, name, baseline, AT_MOST, 1.5);
-    if (mill)
-        treadmill_free(mill, crowd, 0);
-    g_clear_pointer(&crowd, crowd_free);
+    if (loop)
+        engine_loop_free(loop, memory, 0);
+    g_clear_pointer(&memory, populated_hub_free);
     return good;
 }
 
@@ -68,7 +69,7 @@ enum { GROUPS_EACH = 16, LISTENERS = 32 };
 
 struct runner {
     const struct run *run;
-    struct treadmill *mill; /* NULL for the baseline */
+    struct engine_loop *loop; /* NULL for the baseline */
     uint64_t now;
     int cpu;
     double rate;
@@ -79,16 +80,16 @@ static gpointer work(gpointer context)
     struct runner *runner = context;
     pin_to(runner->cpu);
     uint64_t time = runner->run->time / 2;
-    double cost = runner->mill ? treadmill_run(runner->mill, runner->now, LISTENERS, time)
+    double cost = runner->loop ? engine_loop_run(runner->loop, runner->now, LISTENERS, time)
                                : stamp_loop(LISTENERS, time);
     runner->rate = cost > 0 ? 1000 / cost : -1e9;
     return NULL;
 }
 
-static bool sample_threads(struct run *run, const char *name, struct treadmill *const *mills, uint64_t now,
+static bool sample_threads(struct run *run, const char *name, struct engine_loop *const *loops, uint64_t now,
                            unsigned count)
 {
-    struct runner runners[2] = {{run, mills[0], now, run->cpus[1]}, {run, mills[1], now, run->cpus[0]}};
+    struct runner runners[2] = {{run, loops[0], now, run->cpus[1]}, {run, loops[1], now, run->cpus[0]}};
     GThread *second = count > 1 ? g_thread_new("second", work, &runners[1]) : NULL;
     work(&runners[0]);
     if (second)
@@ -99,23 +100,24 @@ static bool sample_threads(struct run *run, const char *name, struct treadmill *
 
 bool measure_workers(struct run *run)
 {
-    struct memory_hub *crowd = crowd_new(2 * GROUPS_EACH, LISTENERS + 1, 2, &run->error);
-    struct treadmill *mills[2] = {0};
-    struct treadmill *const none[2] = {0};
-    bool good = crowd != NULL;
+    struct memory_hub *memory = populated_hub_new(2 * GROUPS_EACH, LISTENERS + 1, 2, &run->error);
+    struct engine_loop *loops[2] = {0};
+    struct engine_loop *const none[2] = {0};
+    bool good = memory != NULL;
     for (unsigned i = 0; good && i < 2; i++)
-        good = (mills[i] = treadmill_new(
-                    crowd, i, crowd_frames(crowd, i * GROUPS_EACH, GROUPS_EACH, LISTENERS + 1, BURSTS),
-                    LISTENERS, &run->error)) != NULL;
+        good =
+            (loops[i] = engine_loop_new(
+                 memory, i, populated_hub_frames(memory, i * GROUPS_EACH, GROUPS_EACH, LISTENERS + 1, BURSTS),
+                 LISTENERS, &run->error)) != NULL;
     for (unsigned i = 0; good && i < run->repeats; i++)
-        good = sample_threads(run, "mschub, one worker", mills, crowd->now, 1) &&
-               sample_threads(run, "mschub, two workers", mills, crowd->now, 2) &&
+        good = sample_threads(run, "mschub, one worker", loops, memory->now, 1) &&
+               sample_threads(run, "mschub, two workers", loops, memory->now, 2) &&
                sample_threads(run, "one stamping loop", none, 0, 1) &&
                sample_threads(run, "two stamping loops", none, 0, 2);
     if (good)
         target_ratio(run, "mschub, two workers", "mschub, one worker", AT_LEAST, 1.8);
-    for (unsigned i = 0; i < 2 && mills[i]; i++)
-        treadmill_free(mills[i], crowd, i);
-    g_clear_pointer(&crowd, crowd_free);
+    for (unsigned i = 0; i < 2 && loops[i]; i++)
+        engine_loop_free(loops[i], memory, i);
+    g_clear_pointer(&memory, populated_hub_free);
     return good;
 }

@@ -3,7 +3,7 @@
 #include <signal.h>
 
 #include "bench/lab/instance.h"
-#include "bench/suite/treadmill.h"
+#include "bench/suite/engine_loop.h"
 #include "dataplane/io/dpdk.h"
 
 #define UNIT "M packets/s"
@@ -12,7 +12,7 @@ enum { CALLS = 10000, BURSTS = 2 };
 
 struct trial {
     const struct run *run;
-    struct memory_hub *crowd;
+    struct memory_hub *memory;
     char *device;
 };
 
@@ -35,14 +35,14 @@ static bool write_pcap(const char *path, const GArray *frames, struct error *err
 static bool run_engine(void *context, struct job_result *result)
 {
     const struct trial *trial = context;
-    struct setup setup = trial->crowd->setup;
+    struct setup setup = trial->memory->setup;
     struct io *io;
     setup.queues = 12; /* the driver keeps the whole file in buffers */
     g_strlcpy(setup.device, trial->device, sizeof(setup.device));
     if (!dpdk_prepare(&setup, &result->error) || !dpdk_device_open(&setup, &io, &result->error))
         return false;
-    struct engine *engine = memory_hub_replace_engine(trial->crowd, 0, io);
-    const uint64_t *counts = trial->crowd->shm->workers[0].counters.counts;
+    struct engine *engine = memory_hub_replace_engine(trial->memory, 0, io);
+    const uint64_t *counts = trial->memory->shm->workers[0].counters.counts;
     for (size_t round = 0; round <= MIN(trial->run->repeats, COUNT_OF(result->values) - 1); round++) {
         uint64_t received = counts[COUNTER_RX];
         uint64_t sent = counts[COUNTER_TX];
@@ -83,17 +83,17 @@ static bool sample_testpmd(struct run *run, const char *folder, const char *devi
 
 bool measure_small(struct run *run)
 {
-    struct memory_hub *crowd = crowd_new(CALLS, 2, 1, &run->error);
-    if (!crowd)
+    struct memory_hub *memory = populated_hub_new(CALLS, 2, 1, &run->error);
+    if (!memory)
         return false;
     g_autofree char *folder = g_dir_make_tmp("mschub-XXXXXX", NULL);
     g_autofree char *path = g_build_filename(folder, "calls.pcap", NULL);
     g_autofree char *device = g_strdup_printf("net_pcap0,rx_pcap=%s,infinite_rx=1", path);
-    g_autoptr(GArray) frames = crowd_frames(crowd, 0, CALLS, 2, BURSTS);
+    g_autoptr(GArray) frames = populated_hub_frames(memory, 0, CALLS, 2, BURSTS);
     bool good = write_pcap(path, frames, &run->error);
     if (good) {
-        struct job_result result =
-            helper_finish(helper_start(-1, run->cpus[1], run_engine, &(struct trial){run, crowd, device}), 0);
+        struct job_result result = helper_finish(
+            helper_start(-1, run->cpus[1], run_engine, &(struct trial){run, memory, device}), 0);
         for (size_t i = 1; result.good && i < COUNT_OF(result.values) && result.values[i] > 0; i++)
             sample(run, "mschub", UNIT, result.values[i]);
         good = (result.good || FAIL(&run->error, "%s", result.error.text)) &&
@@ -102,6 +102,6 @@ bool measure_small(struct run *run)
     if (good)
         target_ratio(run, "mschub", "dpdk-testpmd", AT_LEAST, 0.5);
     folder_remove(folder);
-    crowd_free(crowd);
+    populated_hub_free(memory);
     return good;
 }

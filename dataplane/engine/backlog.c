@@ -10,7 +10,7 @@ void backlog_add(struct engine *engine, const struct delivery *delivery)
     if (backlog->count == JOBS_MAX) {
         count_drop(engine, DROP_BACKLOG_FULL, 1);
         /* Its listeners get no hang time, but they must not stay held. */
-        if (delivery->errand == ERRAND_RELEASE)
+        if (delivery->mode == DELIVERY_RELEASE)
             claim_finish(engine, delivery->call);
         return;
     }
@@ -41,9 +41,10 @@ static void set_discarding(struct engine *engine, bool discarding)
 static bool work_on(struct engine *engine, struct job *job, bool too_late)
 {
     job->delivery.call = &job->call;
-    job->delivery.packet = job->delivery.packet ? &job->packet : NULL;
+    if (job->delivery.packet)
+        job->delivery.packet = &job->packet;
     job->delivery.superframe = &job->superframe;
-    if (!too_late || job->delivery.errand != ERRAND_OFFER)
+    if (!too_late || job->delivery.mode != DELIVERY_OFFER)
         return fanout_slice(engine, &job->delivery);
     set_discarding(engine, true);
     bool done = fanout_slice(engine, &job->delivery);
@@ -71,8 +72,9 @@ bool backlog_work(struct engine *engine)
                 continue;
             }
         }
-        if (left++ != i)
-            backlog->jobs[left - 1] = *job;
+        if (left != i)
+            backlog->jobs[left] = *job;
+        left++;
     }
     backlog->count = left;
     while (finished_count)

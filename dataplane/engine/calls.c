@@ -7,8 +7,13 @@ static void report(struct engine *engine, enum message_type type, const struct s
                    enum ending ending, bool radio_moved)
 {
     struct call_report message = {
-        (uint8_t)type, (uint8_t)ending, radio_moved,     token_source(in->call.token),
-        in->call,      in->tally,       in->last_packet,
+        .type = (uint8_t)type,
+        .ending = (uint8_t)ending,
+        .radio_moved = radio_moved,
+        .slot = token_source(in->call.token),
+        .call = in->call,
+        .tally = in->tally,
+        .last_packet = in->last_packet,
     };
     if (in->call.lone)
         return;
@@ -24,9 +29,13 @@ static void report(struct engine *engine, enum message_type type, const struct s
 /* True if the radio has moved. A call that is refused for its talkgroup still shows where the radio is. */
 static bool note_radio(struct engine *engine, const struct slot_in *in)
 {
-    struct whereabouts where = {lc_source(&in->call.lc), token_source(in->call.token), in->tally.generation,
-                                in->last_packet};
-    if (in->directed || in->call.lone || !where.radio || in->call.route.kind == ROUTE_HELD ||
+    struct whereabouts where = {
+        .radio = lc_source(&in->call.lc),
+        .slot = token_source(in->call.token),
+        .generation = in->tally.generation,
+        .heard = in->last_packet,
+    };
+    if (in->listener_chosen || in->call.lone || !where.radio || in->call.route.kind == ROUTE_HELD ||
         !refusal_believes_radio(in->call.route.refusal))
         return false;
     uint32_t home = decide_home(engine->shm, where.slot);
@@ -39,7 +48,12 @@ static bool note_radio(struct engine *engine, const struct slot_in *in)
 
 struct route call_no_route(const union call *call, uint32_t slot, enum route_kind kind, enum refusal refusal)
 {
-    struct route route = {0, (uint8_t)kind, (uint8_t)slot_number(slot), (uint8_t)refusal, RANK_ORDINARY};
+    struct route route = {
+        .kind = (uint8_t)kind,
+        .slot = (uint8_t)slot_number(slot),
+        .refusal = (uint8_t)refusal,
+        .rank = RANK_ORDINARY,
+    };
     if (call->lc.bytes[LC_OPTIONS] & LC_EMERGENCY || call->route.rank == RANK_EMERGENCY)
         route.rank = RANK_EMERGENCY;
     return route;
@@ -49,7 +63,7 @@ static void publish(struct engine *engine, struct slot_in *in, union call *call,
 {
     call->conversation = decide_conversation(&call->route, &call->lc);
     call->token = token_make(slot_of(engine, in), in->serial, call->route.rank, data);
-    STORE_RELAXED(past_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
+    STORE_RELAXED(recent_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
     in->version = engine->tables->version;
     call_store(&in->call, call);
 }
@@ -59,7 +73,8 @@ static void begin(struct engine *engine, struct slot_in *in)
     const union call *call = &in->call;
     if (call->route.refusal != REFUSAL_ECHO)
         claim_own(engine, call);
-    COUNT(engine, CALLS, !call->route.refusal && !call->lone);
+    if (!call->route.refusal && !call->lone)
+        COUNT(engine, CALLS, 1);
     report(engine, MESSAGE_CALL_START, in, 0, note_radio(engine, in));
     emergency_announce(engine, in);
 }
@@ -67,14 +82,14 @@ static void begin(struct engine *engine, struct slot_in *in)
 void call_open(struct engine *engine, struct slot_in *in, union call *call, bool data)
 {
     uint32_t serial = in->serial + 1;
-    struct past_call *past = &past_of(engine, in)->calls[serial % PAST_CALLS];
+    struct recent_call *recent = &history_of(engine, in)->calls[serial % HISTORY_CALLS];
     call_withdraw(&in->call);
-    PUBLISH(past->ended, 0);
-    STORE_RELAXED(past->serial, serial);
-    STORE_RELAXED(past->source, (uint16_t)lc_source(&call->lc));
-    STORE_RELAXED(past->destination, lc_destination(&call->lc));
-    PUBLISH(past->data, data);
-    STORE_RELAXED(past->doubt_spent, false);
+    PUBLISH(recent->ended, 0);
+    STORE_RELAXED(recent->serial, serial);
+    STORE_RELAXED(recent->source, (uint16_t)lc_source(&call->lc));
+    STORE_RELAXED(recent->destination, lc_destination(&call->lc));
+    PUBLISH(recent->data, data);
+    STORE_RELAXED(recent->benefit_used, false);
 
     tally_begin(in, serial, engine->now,
                 LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot_of(engine, in))].generation));
@@ -83,7 +98,7 @@ void call_open(struct engine *engine, struct slot_in *in, union call *call, bool
         begin(engine, in);
 }
 
-void call_route_held(struct engine *engine, struct slot_in *in, struct route route)
+void call_route_pending(struct engine *engine, struct slot_in *in, struct route route)
 {
     union call call = in->call;
     route.rank = MAX(route.rank, call.route.rank);
@@ -94,15 +109,15 @@ void call_route_held(struct engine *engine, struct slot_in *in, struct route rou
 
 void call_report_end(struct engine *engine, struct slot_in *in, enum ending ending)
 {
-    if (in->suspicion == SUSPICION_HELD)
+    if (in->suspicion == SUSPICION_PENDING)
         echo_decide(engine, in);
     struct whereabouts where;
     if (radio_find(&engine->shm->radios, lc_source(&in->call.lc), &where) &&
         where.slot == decide_home(engine->shm, slot_of(engine, in)))
         note_radio(engine, in);
-    struct past_call *past = past_call_of(engine, in->call.token);
-    past->last_sequence = in->beat.sequence;
-    PUBLISH(past->ended, engine->now);
+    struct recent_call *recent = recent_call_of(engine, in->call.token);
+    recent->last_sequence = in->beat.sequence;
+    PUBLISH(recent->ended, engine->now);
     report(engine, MESSAGE_CALL_END, in, ending, false);
 }
 
@@ -110,14 +125,18 @@ void call_release_listeners(struct engine *engine, const struct slot_in *was, en
 {
     const union call *call = &was->call;
     if (ending != ENDING_TERMINATOR && !call_is_data(call) && !call->route.refusal) {
-        struct stream stream = {call->lc, (uint8_t)slot_number(token_source(call->token)), call->colour,
-                                was->beat.sequence + 1};
+        struct stream stream = {
+            .lc = call->lc,
+            .slot = (uint8_t)slot_number(token_source(call->token)),
+            .colour = call->colour,
+            .sequence = was->beat.sequence + 1,
+        };
         struct packet terminator;
         compose_terminator(&terminator, &stream);
         COUNT(engine, TERMINATORS, 1);
-        deliver(engine, &(struct delivery){call, &terminator, &was->superframe, .errand = ERRAND_CLOSE});
+        deliver(engine, &(struct delivery){call, &terminator, &was->superframe, .mode = DELIVERY_CLOSE});
     }
-    deliver(engine, &(struct delivery){call, .errand = ERRAND_RELEASE});
+    deliver(engine, &(struct delivery){call, .mode = DELIVERY_RELEASE});
 }
 
 void call_end(struct engine *engine, struct slot_in *in, enum ending ending)
@@ -145,7 +164,7 @@ void call_refuse_rest(struct engine *engine, struct slot_in *in, enum ending end
 static bool same_way(struct route a, struct route b)
 {
     if (route_is_talkgroup(a) && route_is_talkgroup(b))
-        return a.slot == b.slot && a.target == b.target;
+        return a.slot == b.slot && a.talkgroup == b.talkgroup;
     return a.kind == b.kind && a.refusal == b.refusal;
 }
 
@@ -153,7 +172,7 @@ static bool same_way(struct route a, struct route b)
 static bool is_fixed(const struct slot_in *in)
 {
     enum refusal refusal = in->call.route.refusal;
-    return in->directed || in->call.route.kind == ROUTE_HELD || refusal == REFUSAL_ECHO ||
+    return in->listener_chosen || in->call.route.kind == ROUTE_HELD || refusal == REFUSAL_ECHO ||
            refusal == REFUSAL_TOO_LONG || refusal == REFUSAL_DROPPED;
 }
 
@@ -171,7 +190,7 @@ void call_review(struct engine *engine, struct slot_in *in, union call call)
             return;
         }
     }
-    if (!in->directed)
+    if (!in->listener_chosen)
         call.route.rank = MAX(call.route.rank, fresh.rank);
     bool renamed = lc_source(&call.lc) != lc_source(&in->call.lc);
     publish(engine, in, &call, call_is_data(&call));

@@ -1,4 +1,4 @@
-/* The steps that follow the call which a slot is sending. Each is only for the worker that keeps the slot. */
+/* The steps that follow the call which a slot is sending. Only the slot's owning worker may take them. */
 #pragma once
 
 #include "dataplane/engine/state.h"
@@ -8,14 +8,14 @@ HOT_INLINE uint32_t slot_of(const struct engine *engine, const struct slot_in *i
     return (uint32_t)(in - engine->shm->in);
 }
 
-HOT_INLINE struct slot_past *past_of(const struct engine *engine, const struct slot_in *in)
+HOT_INLINE struct slot_past *history_of(const struct engine *engine, const struct slot_in *in)
 {
     return &engine->shm->past[slot_of(engine, in)];
 }
 
-HOT_INLINE struct past_call *past_call_of(const struct engine *engine, uint64_t token)
+HOT_INLINE struct recent_call *recent_call_of(const struct engine *engine, uint64_t token)
 {
-    return &engine->shm->past[token_source(token)].calls[token_serial(token) % PAST_CALLS];
+    return &engine->shm->past[token_source(token)].calls[token_serial(token) % HISTORY_CALLS];
 }
 
 /* Sources are compared by their low half, which is all that old firmware gives outside the LC. */
@@ -53,62 +53,77 @@ HOT_INLINE bool call_matches(const struct slot_in *in, const struct packet *pack
 /* A header after voice is the start of another call. */
 HOT_INLINE bool call_continues(const struct slot_in *in, const struct packet *packet)
 {
-    return call_matches(in, packet) && !(packet_type(packet) == PACKET_VOICE_HEADER && in->spoke);
+    return call_matches(in, packet) && !(packet_type(packet) == PACKET_VOICE_HEADER && in->has_voice);
 }
 
-/* order.c: for a repeater's packet that is not simply the next of its call. */
+/* order.c: takes a repeater's packet that is not simply the next of its call. */
 enum drop order_packet(struct engine *engine, struct slot_in *in, const struct packet *packet);
+
+/* Relays or drops the stragglers that have waited long enough. */
 void order_sweep(struct engine *engine, struct slot_in *in);
 
-/* relay.c. The first takes any packet, and the second only one that continues the call. */
+/* relay.c: relays any packet, and starts a new call with it if need be. */
 enum drop relay_packet(struct engine *engine, struct slot_in *in, const struct packet *packet,
-                       uint32_t target);
+                       uint32_t only_listener);
+
+/* Relays a packet that continues the slot's call. */
 enum drop relay_next(struct engine *engine, struct slot_in *in, const struct packet *packet);
 
 /* Sends on the packets that waited for the test for echoes. */
-void relay_held(struct engine *engine, struct slot_in *in, const struct packet *packets, unsigned count);
+void relay_pending(struct engine *engine, struct slot_in *in, const struct packet *packets, unsigned count);
 
-/* The LC that a packet other than a voice burst carries. For a data header or an alarm, one made from it. */
+/*
+ * Reads the LC from a packet other than a voice burst. For a data header or an alarm it makes one up from the
+ * packet's fields. Returns false if the packet has none.
+ */
 bool relay_read_lc(const struct packet *packet, struct lc *lc);
 
-/* calls.c. `call` has its LC, colour and route. A call that is held begins only when it gets a route. */
+/* calls.c: opens `call`, which has its LC, colour and route. A pending call begins only once it is routed. */
 void call_open(struct engine *engine, struct slot_in *in, union call *call, bool data);
-void call_route_held(struct engine *engine, struct slot_in *in, struct route route);
+
+/* Gives a route to a call that has waited for the test for echoes, and begins it. */
+void call_route_pending(struct engine *engine, struct slot_in *in, struct route route);
 
 /* Decides again, after the config has changed or the call has shown more of itself. */
 void call_review(struct engine *engine, struct slot_in *in, union call call);
 
-/* Ends the call. What its sender goes on sending is a new one, by this route. */
+/* Ends the slot's call. What its sender goes on sending is the call `next`. */
 void call_reopen(struct engine *engine, struct slot_in *in, enum ending ending, union call next);
+
+/* Ends the slot's call, and refuses what its sender goes on sending. */
 void call_refuse_rest(struct engine *engine, struct slot_in *in, enum ending ending, enum refusal refusal);
 
-/* The two halves of call_end(). The second takes a copy, so that the next call may start between them. */
+/* The first half of call_end(): tells control that the call is over. */
 void call_report_end(struct engine *engine, struct slot_in *in, enum ending ending);
+
+/* The second half of call_end(). It takes a copy of the slot, so that the next call may start before it. */
 void call_release_listeners(struct engine *engine, const struct slot_in *was, enum ending ending);
 void call_end(struct engine *engine, struct slot_in *in, enum ending ending);
 
 /* A route that goes nowhere, with the rank that the call's LC gives it. */
 struct route call_no_route(const union call *call, uint32_t slot, enum route_kind kind, enum refusal refusal);
 
-/* echo.c. Whether the repeater was lately sent a call of this kind from this radio. */
+/* echo.c: whether the slot's repeater was lately sent a call of this kind from this radio. */
 bool echo_is_possible(const struct engine *engine, uint32_t slot, uint32_t radio, bool data);
 
 /* Takes each packet of a call that is under suspicion. True if it has kept the packet, or dealt with it. */
 bool echo_weigh(struct engine *engine, struct slot_in *in, const struct packet *packet);
 
-/* Gives the verdict on a call that is held and cannot wait for more evidence. */
+/* Gives the verdict on a pending call that cannot wait for more evidence. */
 void echo_decide(struct engine *engine, struct slot_in *in);
 
-/* data_end.c. Takes each packet of a data call, before its sequence is noted. True if it is the last block.
- */
+/* data_end.c: takes each packet of a data call, before its sequence is noted. True for the last block. */
 bool data_follow(struct data_progress *progress, const struct packet *packet, bool out_of_order);
 
 /* Whether a packet only announces the blocks or the CSBK that follow it. */
 bool data_is_preamble(const struct packet *packet);
 
-/* emergency.c. Tells control once, if the call is an emergency and is not known to be an echo. */
+/* emergency.c: tells control once, if the call is an emergency and is not known to be an echo. */
 void emergency_announce(struct engine *engine, struct slot_in *in);
 
-/* For a packet that joins no call. Its sender is known by `repeater`, or else by `address`. */
-void emergency_check_dropped(struct engine *engine, const struct packet *packet, uint32_t repeater,
+/*
+ * Tells control if a packet that joins no call shows an emergency. The sender is known by `endpoint`, or by
+ * `address` if that is 0.
+ */
+void emergency_check_dropped(struct engine *engine, const struct packet *packet, uint32_t endpoint,
                              uint32_t address, enum drop reason);

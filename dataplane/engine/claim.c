@@ -34,15 +34,15 @@ static void close_for(struct engine *engine, uint32_t slot, uint64_t owner, uint
 
 static void remember_sent(struct engine *engine, uint32_t slot, const union call *call)
 {
-    struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
+    struct shared_endpoint *endpoint = &engine->shm->endpoints[slot_endpoint(slot)];
     union sent_call sent = {.slot = token_source(call->token),
                             .radio = (uint16_t)lc_source(&call->lc),
                             .serial = (uint16_t)token_serial(call->token)};
-    uint32_t next = LOAD_RELAXED(repeater->sent_next);
-    if (LOAD_RELAXED(repeater->sent[(next - 1) % SENT_CALLS].word) == sent.word)
+    uint32_t next = LOAD_RELAXED(endpoint->sent_next);
+    if (LOAD_RELAXED(endpoint->sent[(next - 1) % SENT_CALLS].word) == sent.word)
         return;
-    PUBLISH(repeater->sent[next % SENT_CALLS].word, sent.word);
-    STORE_RELAXED(repeater->sent_next, next + 1);
+    PUBLISH(endpoint->sent[next % SENT_CALLS].word, sent.word);
+    STORE_RELAXED(endpoint->sent_next, next + 1);
 }
 
 /* NULL once the slot has gone on to another call. */
@@ -65,11 +65,12 @@ static bool offer_to_trunk(struct engine *engine, const struct delivery *deliver
     if (delivery->opening) {
         /* It may be in two of the call's lists, and counts once. */
         struct slot_out *out = &engine->shm->out[slot_id(slot_endpoint(slot), 0)];
-        COUNT_UP(tally->listeners, LOAD_RELAXED(out->last_counted) != token_call(token));
+        if (LOAD_RELAXED(out->last_counted) != token_call(token))
+            COUNT_UP(tally->listeners, 1);
         STORE_RELAXED(out->last_counted, token_call(token));
-    } else if (!tally->listeners && delivery->errand == ERRAND_OFFER) {
-        STORE_RELAXED(tally->listeners,
-                      1); /* one that joins late is not counted, but the call has been heard */
+    } else if (!tally->listeners && delivery->mode == DELIVERY_OFFER) {
+        /* A trunk that joins late is not counted, but the call must not seem to have gone unheard. */
+        STORE_RELAXED(tally->listeners, 1);
     }
     return true;
 }
@@ -80,12 +81,15 @@ static bool came_too_late(struct engine *engine, const struct delivery *delivery
     struct route route = delivery->call->route;
     if (!route_is_private(route) || route_has_one_listener(route))
         return false;
-    if (route.kind == ROUTE_SEARCH && route.target && handle_slot(route.target) == slot)
+    if (route.kind == ROUTE_SEARCH && route.listener && handle_slot(route.listener) == slot)
         return false;
     const struct call_tally *tally = tally_of(engine, delivery->call->token);
-    const struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
-    uint64_t since = route.kind == ROUTE_SEARCH ? LOAD_RELAXED(repeater->searched_since[slot_number(slot)])
-                                                : LOAD_RELAXED(repeater->pinned_since);
+    const struct shared_endpoint *endpoint = &engine->shm->endpoints[slot_endpoint(slot)];
+    uint64_t since;
+    if (route.kind == ROUTE_SEARCH)
+        since = LOAD_RELAXED(endpoint->searched_since[slot_number(slot)]);
+    else
+        since = LOAD_RELAXED(endpoint->pinned_since);
     return tally && since > tally->started;
 }
 
@@ -98,8 +102,8 @@ static bool offer_to_sender(struct engine *engine, const struct delivery *delive
         return false;
     if (delivery->opening)
         remember_sent(engine, slot, call);
-    if (tally)
-        COUNT_UP(tally->listeners, delivery->opening);
+    if (tally && delivery->opening)
+        COUNT_UP(tally->listeners, 1);
     return true;
 }
 
@@ -110,8 +114,8 @@ static void count_block(struct engine *engine, const struct delivery *delivery, 
     COUNT_UP(engine->area->counters.blocks[claim], 1);
     if (delivery->opening && !delivery->call->lone)
         __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
-    if (tally)
-        COUNT_UP(tally->blocked, delivery->opening);
+    if (tally && delivery->opening)
+        COUNT_UP(tally->blocked, 1);
 }
 
 static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_t colour)
@@ -127,13 +131,13 @@ static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_
 
 /* A repeater that gets a call with no header stays silent, or shows the wrong caller. */
 static void send_late_header(struct engine *engine, const union call *call, uint32_t slot,
-                             const struct packet *shown)
+                             const struct packet *as_heard)
 {
     uint32_t sequence = LOAD_RELAXED(engine->shm->in[token_source(call->token)].beat.sequence);
-    if (packet_sequence(shown))
-        sequence = packet_sequence(shown) - 1;
+    if (packet_sequence(as_heard))
+        sequence = packet_sequence(as_heard) - 1;
     struct stream stream = {call->lc, (uint8_t)slot_number(slot), call->colour, sequence};
-    lc_set_ids(&stream.lc, lc_source(&call->lc), packet_destination(shown));
+    lc_set_ids(&stream.lc, lc_source(&call->lc), packet_destination(as_heard));
 
     struct packet header;
     compose_header(&header, &stream);
@@ -152,7 +156,7 @@ static bool needs_header(const struct engine *engine, const struct delivery *del
 }
 
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
-                const struct packet *shown)
+                const struct packet *as_heard)
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
@@ -168,7 +172,7 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
         return false;
     if (link.flags == (LINK_LOCAL | LINK_WIDE))
         return offer_to_trunk(engine, delivery, slot);
-    if (delivery->errand != ERRAND_OFFER || !(link.flags & LINK_READY))
+    if (delivery->mode != DELIVERY_OFFER || !(link.flags & LINK_READY))
         return false;
 
     enum claim claim = decide_claim(engine->shm, engine->tables, slot, owner, delivery->call, engine->now);
@@ -184,7 +188,7 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     if (call_is_data(delivery->call))
         STORE_RELAXED(out->kept_hang, hang);
     else
-        STORE_RELAXED(out->heard_as, packet_destination(shown));
+        STORE_RELAXED(out->heard_as, packet_destination(as_heard));
     struct call_tally *tally = tally_of(engine, token);
     if (tally)
         COUNT_UP(tally->listeners, 1);
@@ -198,12 +202,14 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     if (claim == CLAIM_IDLE)
         wake_up(engine, slot, token, delivery->call->colour);
     if (needs_header(engine, delivery, hang))
-        send_late_header(engine, delivery->call, slot, shown);
+        send_late_header(engine, delivery->call, slot, as_heard);
     return true;
 }
 
-/* The repeater is busy with its own radio, so whatever it was being sent just stops. Voice does not stop for
- * data. */
+/*
+ * The endpoint is busy with its own call, so whatever it was being sent just stops. Voice does not stop for
+ * data.
+ */
 void claim_own(struct engine *engine, const union call *call)
 {
     struct slot_out *out = &engine->shm->out[token_source(call->token)];
@@ -254,7 +260,9 @@ void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token)
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
     uint64_t heard_as = LOAD_RELAXED(out->heard_as);
-    uint64_t hang = owner & OWNER_DATA ? hang_after_data(engine, out) : hang_make(RANK_NONE, 0, engine->now);
+    uint64_t hang = hang_make(RANK_NONE, 0, engine->now);
+    if (owner & OWNER_DATA)
+        hang = hang_after_data(engine, out);
     if (owner & OWNER_HELD && token_same_call(owner, token) && !(owner & OWNER_SENDING) &&
         SWAP_IF(out->owner, &(uint64_t){owner}, hang))
         close_for(engine, slot, owner, heard_as);

@@ -35,7 +35,9 @@ static void take_header(struct data_progress *progress, const struct packet *pac
     if (!out_of_order)
         progress->taken = 0;
     progress->has_header = sound;
-    progress->promised = sound ? (uint16_t)data_header_blocks(header) : 0;
+    progress->promised = 0;
+    if (sound)
+        progress->promised = (uint16_t)data_header_blocks(header);
 }
 
 bool data_follow(struct data_progress *progress, const struct packet *packet, bool out_of_order)

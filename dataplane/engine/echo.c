@@ -1,6 +1,6 @@
 /*
  * Telling a site that returns what it was sent from a radio that has moved there. Headers are the same in
- * both, so a call from a radio that the site has just been sent is held until it says something.
+ * both, so a call from a radio that the site has just been sent is kept pending until it says something.
  */
 #include "dataplane/engine/calls.h"
 #include "wire/said.h"
@@ -16,14 +16,14 @@ struct originals {
     union sent_call calls[SENT_CALLS];
 };
 
-static struct past_call *past_of_sent(const struct engine *engine, union sent_call sent)
+static struct recent_call *recent_call_of_sent(const struct engine *engine, union sent_call sent)
 {
-    return &engine->shm->past[sent.slot % SLOT_IDS].calls[sent.serial % PAST_CALLS];
+    return &engine->shm->past[sent.slot % SLOT_IDS].calls[sent.serial % HISTORY_CALLS];
 }
 
 static bool is_recent(const struct engine *engine, union sent_call sent, bool data, uint64_t time)
 {
-    const struct past_call *call = past_of_sent(engine, sent);
+    const struct recent_call *call = recent_call_of_sent(engine, sent);
     /* The serial is loaded last, since a later call may be taking the entry. */
     uint64_t ended = ACQUIRE(call->ended);
     if (ACQUIRE(call->data) != data || (uint16_t)LOAD_RELAXED(call->serial) != sent.serial)
@@ -41,17 +41,18 @@ static bool is_own_data(union sent_call sent, uint32_t slot, bool data)
 static struct originals find_originals(const struct engine *engine, uint32_t slot, uint32_t radio, bool data,
                                        uint64_t time)
 {
-    const struct shared_endpoint *repeater = &engine->shm->endpoints[slot_endpoint(slot)];
+    const struct shared_endpoint *endpoint = &engine->shm->endpoints[slot_endpoint(slot)];
     struct originals originals = {0};
     for (size_t i = 0; i < SENT_CALLS; i++) {
-        union sent_call sent = {ACQUIRE(repeater->sent[i].word)};
+        union sent_call sent = {ACQUIRE(endpoint->sent[i].word)};
         if (!sent.word || sent.radio != (uint16_t)radio || !is_recent(engine, sent, data, time))
             continue;
         /* A voice call to the repeater's other slot can be echoed only there. */
         if (!data && sent.slot == slot)
             continue;
         originals.calls[originals.count++] = sent;
-        originals.own += is_own_data(sent, slot, data);
+        if (is_own_data(sent, slot, data))
+            originals.own++;
     }
     return originals;
 }
@@ -78,7 +79,7 @@ static enum likeness search_marks(const union mark *marks, size_t count, union m
         union mark mark = {LOAD_RELAXED(marks[i].word)};
         if (mark.word == wanted.word)
             return SAME_NUMBER_TOO;
-        if (mark.said == wanted.said && mark.serial == wanted.serial)
+        if (mark.content_hash == wanted.content_hash && mark.serial == wanted.serial)
             best = SAME_CONTENT;
     }
     return best;
@@ -87,15 +88,15 @@ static enum likeness search_marks(const union mark *marks, size_t count, union m
 static enum likeness find_likeness(const struct engine *engine, const struct slot_in *in,
                                    const struct originals *originals, const struct packet *packet)
 {
-    union mark wanted = {.said = said_mark(packet), .sequence = (uint16_t)packet_sequence(packet)};
+    union mark wanted = {.content_hash = said_mark(packet), .sequence = (uint16_t)packet_sequence(packet)};
     enum likeness best = UNLIKE;
     unsigned own_copies = 0;
     for (unsigned i = 0; i < originals->count; i++) {
         union sent_call sent = originals->calls[i];
-        const struct slot_past *past = &engine->shm->past[sent.slot % SLOT_IDS];
+        const struct slot_past *history = &engine->shm->past[sent.slot % SLOT_IDS];
         wanted.serial = sent.serial;
-        enum likeness recent = search_marks(past->recent, RECENT_MARKS, wanted);
-        enum likeness opening = search_marks(past->opening, OPENING_MARKS, wanted);
+        enum likeness recent = search_marks(history->recent, RECENT_MARKS, wanted);
+        enum likeness opening = search_marks(history->opening, OPENING_MARKS, wanted);
         enum likeness likeness = MAX(recent, opening);
         if (is_own_data(sent, slot_of(engine, in), call_is_data(&in->call)) && likeness != UNLIKE &&
             ++own_copies < OWN_COPIES_MAX)
@@ -108,7 +109,7 @@ static enum likeness find_likeness(const struct engine *engine, const struct slo
 static bool any_was_emergency(const struct engine *engine, const struct originals *originals)
 {
     for (unsigned i = 0; i < originals->count; i++) {
-        if (LOAD_RELAXED(past_of_sent(engine, originals->calls[i])->emergency))
+        if (LOAD_RELAXED(recent_call_of_sent(engine, originals->calls[i])->emergency))
             return true;
     }
     return false;
@@ -121,8 +122,8 @@ static enum evidence weigh(struct engine *engine, struct slot_in *in, const stru
     struct originals originals = originals_of(engine, in);
     if (in->call.route.rank == RANK_EMERGENCY && !any_was_emergency(engine, &originals))
         return EVIDENCE_NEW;
-    uint32_t said = said_mark(packet);
-    if (!said || said_is_silence(packet))
+    uint32_t content_hash = said_mark(packet);
+    if (!content_hash || said_is_silence(packet))
         return EVIDENCE_NONE;
     /* A bridge makes preambles of its own. */
     if (originals.count > originals.own && data_is_preamble(packet))
@@ -130,10 +131,12 @@ static enum evidence weigh(struct engine *engine, struct slot_in *in, const stru
     if (find_likeness(engine, in, &originals, packet) == UNLIKE)
         return EVIDENCE_NEW;
     /* Different texts begin with the same blocks, and a tone is one burst over and over. */
-    uint32_t *first_match = &past_of(engine, in)->first_match;
+    uint32_t *first_match = &history_of(engine, in)->first_match;
     if (!*first_match)
-        *first_match = said;
-    return packet_is_voice_burst(packet) && said != *first_match ? EVIDENCE_ECHO : EVIDENCE_NONE;
+        *first_match = content_hash;
+    if (packet_is_voice_burst(packet) && content_hash != *first_match)
+        return EVIDENCE_ECHO;
+    return EVIDENCE_NONE;
 }
 
 static void give_verdict(struct engine *engine, struct slot_in *in, enum suspicion verdict)
@@ -146,20 +149,20 @@ static void give_verdict(struct engine *engine, struct slot_in *in, enum suspici
         route =
             decide_route(engine->shm, engine->tables, slot, &call->lc, call_is_data(call) && !call->lone, 0);
     in->suspicion = verdict;
-    call_route_held(engine, in, route);
-    relay_held(engine, in, waiting->held, MIN(waiting->held_count, HELD_MAX));
+    call_route_pending(engine, in, route);
+    relay_pending(engine, in, waiting->pending, MIN(waiting->pending_count, PENDING_MAX));
 }
 
-/* Whether the held packets have any content, and all of it under the numbers that it was sent with. */
+/* Whether the pending packets have any content, and all of it under the numbers that it was sent with. */
 static bool is_verbatim(const struct engine *engine, const struct slot_in *in,
                         const struct originals *originals)
 {
     const struct slot_waiting *waiting = &engine->shm->waiting[slot_of(engine, in)];
     bool any = false;
-    for (unsigned i = 0; i < MIN(waiting->held_count, HELD_MAX); i++) {
-        if (!said_mark(&waiting->held[i]))
+    for (unsigned i = 0; i < MIN(waiting->pending_count, PENDING_MAX); i++) {
+        if (!said_mark(&waiting->pending[i]))
             continue;
-        if (find_likeness(engine, in, originals, &waiting->held[i]) != SAME_NUMBER_TOO)
+        if (find_likeness(engine, in, originals, &waiting->pending[i]) != SAME_NUMBER_TOO)
             return false;
         any = true;
     }
@@ -170,39 +173,44 @@ static bool is_verbatim(const struct engine *engine, const struct slot_in *in,
  * Silence proves nothing, nor does an alarm, which is the same each time. One such call is let through after
  * each real one, and gives none after it that benefit, so echoes of silence cannot go round.
  */
-static bool gets_the_doubt(struct engine *engine, struct slot_in *in)
+static bool gets_benefit_of_doubt(struct engine *engine, struct slot_in *in)
 {
     struct originals originals = originals_of(engine, in);
-    bool is_silent = in->spoke && !past_of(engine, in)->first_match;
+    bool is_silent = in->has_voice && !history_of(engine, in)->first_match;
     bool is_alarm = in->call.route.rank == RANK_EMERGENCY && call_is_data(&in->call) && !in->call.lone;
     if ((!is_silent && !is_alarm) || is_verbatim(engine, in, &originals))
         return false;
     bool spent = false;
     for (unsigned i = 0; i < originals.count; i++)
-        spent |= __atomic_exchange_n(&past_of_sent(engine, originals.calls[i])->doubt_spent, true,
+        spent |= __atomic_exchange_n(&recent_call_of_sent(engine, originals.calls[i])->benefit_used, true,
                                      __ATOMIC_RELAXED);
-    STORE_RELAXED(past_call_of(engine, in->call.token)->doubt_spent, true);
+    STORE_RELAXED(recent_call_of(engine, in->call.token)->benefit_used, true);
     return !spent;
 }
 
 void echo_decide(struct engine *engine, struct slot_in *in)
 {
-    give_verdict(engine, in, gets_the_doubt(engine, in) ? SUSPICION_WATCHED : SUSPICION_DOUBTED);
+    if (gets_benefit_of_doubt(engine, in))
+        give_verdict(engine, in, SUSPICION_WATCHED);
+    else
+        give_verdict(engine, in, SUSPICION_DOUBTED);
 }
 
-static bool weigh_held(struct engine *engine, struct slot_in *in, const struct packet *packet)
+static bool weigh_pending(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
     struct slot_waiting *waiting = &engine->shm->waiting[slot_of(engine, in)];
     enum evidence evidence = weigh(engine, in, packet);
-    if (evidence == EVIDENCE_NONE && waiting->held_count < HELD_MAX) {
-        waiting->held[waiting->held_count] = *packet;
-        waiting->held_count++;
+    if (evidence == EVIDENCE_NONE && waiting->pending_count < PENDING_MAX) {
+        waiting->pending[waiting->pending_count] = *packet;
+        waiting->pending_count++;
         return true;
     }
     if (evidence == EVIDENCE_NONE)
         echo_decide(engine, in);
+    else if (evidence == EVIDENCE_NEW)
+        give_verdict(engine, in, SUSPICION_WATCHED);
     else
-        give_verdict(engine, in, evidence == EVIDENCE_NEW ? SUSPICION_WATCHED : SUSPICION_PROVEN);
+        give_verdict(engine, in, SUSPICION_PROVEN);
     return false;
 }
 
@@ -221,12 +229,12 @@ static void weigh_doubted(struct engine *engine, struct slot_in *in, const struc
 
 bool echo_weigh(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
-    if (in->suspicion == SUSPICION_HELD)
-        return weigh_held(engine, in, packet);
+    if (in->suspicion == SUSPICION_PENDING)
+        return weigh_pending(engine, in, packet);
     if (in->suspicion == SUSPICION_DOUBTED) {
         weigh_doubted(engine, in, packet);
     } else if (in->suspicion == SUSPICION_WATCHED) {
-        if (in->tally.packets >= 2 * HELD_MAX)
+        if (in->tally.packets >= 2 * PENDING_MAX)
             in->suspicion = SUSPICION_NONE;
         else if (weigh(engine, in, packet) == EVIDENCE_ECHO)
             call_refuse_rest(engine, in, ENDING_REROUTED, REFUSAL_ECHO);

@@ -10,7 +10,7 @@
 void emergency_announce(struct engine *engine, struct slot_in *in)
 {
     const union call *call = &in->call;
-    if (in->announced || call->route.rank != RANK_EMERGENCY || in->suspicion == SUSPICION_HELD ||
+    if (in->announced || call->route.rank != RANK_EMERGENCY || in->suspicion == SUSPICION_PENDING ||
         in->suspicion == SUSPICION_PROVEN)
         return;
     struct emergency_report message = {
@@ -33,10 +33,10 @@ static bool can_show_emergency(const struct packet *packet)
            type == PACKET_SYNC;
 }
 
-void emergency_check_dropped(struct engine *engine, const struct packet *packet, uint32_t repeater,
+void emergency_check_dropped(struct engine *engine, const struct packet *packet, uint32_t endpoint,
                              uint32_t address, enum drop reason)
 {
-    uint64_t sender = hash_word(&engine->shm->peers.key, (uint64_t)repeater << 32 | address);
+    uint64_t sender = hash_word(&engine->shm->peers.key, (uint64_t)endpoint << 32 | address);
     struct lc lc;
     if (!can_show_emergency(packet) || !pace_allows(&engine->dropped_due[sender % SOURCE_LIMITS], engine->now,
                                                     DROPPED_INTERVAL, DROPPED_BURST))
@@ -50,7 +50,7 @@ void emergency_check_dropped(struct engine *engine, const struct packet *packet,
         .network_slot = (uint8_t)packet_slot(packet),
         .radio = lc_source(&lc),
         .destination = lc_destination(&lc),
-        .repeater = repeater,
+        .repeater = endpoint,
         .address = address,
     };
     engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);

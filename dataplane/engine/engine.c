@@ -31,15 +31,17 @@ struct engine *engine_new(const struct engine_options *options)
     engine->outbox.waiting = engine->waiting[0];
     engine->detour.io = options->detour;
     engine->detour.waiting = engine->waiting[1];
-    engine->next_detour_look = options->detour && options->index == 0 ? 0 : UINT64_MAX;
+    engine->next_detour_look = UINT64_MAX;
+    if (options->detour && options->index == 0)
+        engine->next_detour_look = 0;
     engine->first_wake = options->first_wake;
-    engine->keeper = options->bridge ? KEEPER_BRIDGE : options->index + 1;
-    engine->alone = options->workers == 1;
+    engine->worker_id = options->bridge ? WORKER_ID_BRIDGE : options->index + 1;
+    engine->is_only_worker = options->workers == 1;
     engine->hub = options->hub;
     engine->control_wake = options->control_wake;
     engine->stamp_run = stamp_best()->run;
     stamp_init(&engine->stamp, options->io->mac, &options->hub);
-    keeper_adopt(engine);
+    owning_worker_resume(engine);
     return engine;
 }
 
@@ -47,9 +49,9 @@ void engine_free(struct engine *engine)
 {
     PUBLISH(engine->area->epoch, 0);
     outbox_flush_all(engine);
-    engine->outbox.io->give(engine->outbox.io, engine->outbox.buffers, engine->outbox.held);
+    engine->outbox.io->give(engine->outbox.io, engine->outbox.buffers, engine->outbox.buffer_count);
     if (engine->detour.io)
-        engine->detour.io->give(engine->detour.io, engine->detour.buffers, engine->detour.held);
+        engine->detour.io->give(engine->detour.io, engine->detour.buffers, engine->detour.buffer_count);
     munmap(engine, sizeof(*engine));
 }
 
@@ -70,9 +72,7 @@ static void obey(struct engine *engine, const union message *message, size_t len
         const struct datagram *datagram = &message->datagram;
         outbox_datagram(engine, datagram->port, datagram->peer, datagram->link, message->payload, length);
     } else if (message->type == MESSAGE_LOCAL) {
-        enum drop reason = gate_packet(engine, about->slot, &about->packet, about->target);
-        if (reason != DROP_NONE)
-            count_drop(engine, reason, 1);
+        gate_message(engine, about);
     } else if (message->type == MESSAGE_CUT) {
         gate_cut(engine, about->slot, about->token);
     } else if (message->type == MESSAGE_FINISH) {
@@ -135,7 +135,7 @@ static bool end_round(struct engine *engine)
 bool engine_step(struct engine *engine, uint64_t now)
 {
     begin_round(engine, now);
-    bool busy = !engine->alone && handover_is_waiting(engine);
+    bool busy = !engine->is_only_worker && handover_is_waiting(engine);
     if (UNLIKELY(busy))
         handover_take(engine);
 
@@ -177,16 +177,17 @@ uint64_t engine_rest(struct engine *engine)
 {
     PUBLISH(engine->area->epoch, 0);
     shm_announce_sleep(&engine->area->asleep);
-    if (ring_depth(&engine->area->down) || (!engine->alone && handover_is_waiting(engine)))
+    if (ring_depth(&engine->area->down) || (!engine->is_only_worker && handover_is_waiting(engine)))
         return 0;
     if (engine->outbox.waiting_count || engine->detour.waiting_count)
         return NAP_WHILE_FULL;
     if (engine->backlog.count)
         return 0;
-    if (engine->outbox.in_flight && engine->outbox.io->tend)
+    if (engine->outbox.in_flight && engine->outbox.io->reclaim)
         return NAP_IN_FLIGHT;
-    return engine->kept_count || engine->orphan_count ? elapsed(engine->next_sweep, engine->now)
-                                                      : LONGEST_SLEEP;
+    if (engine->owned_count || engine->orphan_count)
+        return elapsed(engine->next_sweep, engine->now);
+    return LONGEST_SLEEP;
 }
 
 void engine_use_stamper(struct engine *engine, const struct stamper *stamper)

@@ -12,13 +12,15 @@ struct engine_options {
     struct io *io;
     struct hub_address hub;
     unsigned index, workers;
-    int control_wake; /* an eventfd, or -1 */
-    bool bridge;      /* it stands in for all the workers, which then take their calls back as packets come */
-    struct io
-        *detour; /* the kernel's sockets, beside an `io` that is not; or NULL. The first worker reads them */
-    int first_wake; /* the first worker's eventfd, which the others' follow; or -1 */
+    int control_wake; /* The eventfd that wakes control, or -1. */
+    /* This engine stands in for all the workers, which take their calls back as packets come. */
+    bool bridge;
+    /* The kernel's sockets, if `io` is another driver, or else NULL. Only the first worker reads them. */
+    struct io *detour;
+    int first_wake; /* The first worker's eventfd, or -1. Those of the others have the next numbers. */
 };
 
+/* Returns NULL if there is no memory. */
 struct engine *engine_new(const struct engine_options *options);
 void engine_free(struct engine *engine);
 
@@ -37,6 +39,6 @@ void engine_look_at_detour(struct engine *engine);
  */
 uint64_t engine_rest(struct engine *engine);
 
-/* For comparing them. An engine starts with stamp_best(). */
+/* Lets tests and benchmarks compare the stampers. An engine starts with stamp_best(). */
 struct stamper;
 void engine_use_stamper(struct engine *engine, const struct stamper *stamper);

@@ -1,10 +1,12 @@
-/* Step 3: walk the lists of a call's listeners, translating the packet once for each way in which it is
- * heard. */
+/*
+ * Step 3: walk the lists of a call's listeners, translating the packet once for each way in which it is
+ * heard.
+ */
 #include "dataplane/engine/state.h"
 
-/* Makes the stamp hold the packet as it is heard on `channel`. */
-HOT_INLINE const struct packet *show_on(struct engine *engine, const struct delivery *delivery,
-                                        uint32_t channel)
+/* Loads the stamp with the packet as it is heard on `channel`. */
+HOT_INLINE const struct packet *load_as_heard_on(struct engine *engine, const struct delivery *delivery,
+                                                 uint32_t channel)
 {
     const struct lc *lc = &delivery->call->lc;
     if (LIKELY(channel == channel_of(packet_slot(delivery->packet), lc_destination(lc))))
@@ -15,27 +17,27 @@ HOT_INLINE const struct packet *show_on(struct engine *engine, const struct deli
     return stamp_load(&engine->stamp, &packet);
 }
 
-/* Members that all hear the packet on one channel, apart from those of the repeater `sender`. */
+/* Serves members that all hear the packet on one channel, apart from those of the endpoint `sender`. */
 HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, struct members members,
                       uint32_t channel, bool mapped, uint32_t sender)
 {
     const union call *call = delivery->call;
     const uint64_t *member = members.first;
     const uint64_t *end = member + members.count;
-    if (UNLIKELY(delivery->errand == ERRAND_RELEASE)) {
+    if (UNLIKELY(delivery->mode == DELIVERY_RELEASE)) {
         for (; member < end; member++)
             claim_release(engine, call, *member & (SLOT_IDS - 1));
         return;
     }
 
     uint64_t token = call->token | (mapped ? OWNER_MAPPED : 0);
-    const struct packet *shown = show_on(engine, delivery, channel);
+    const struct packet *as_heard = load_as_heard_on(engine, delivery, channel);
     struct outbox *outbox = &engine->outbox;
     while (member < end) {
         uint32_t slot = *member & (SLOT_IDS - 1);
         const struct slot_out *out = &engine->shm->out[slot];
         if (slot_endpoint(slot) == sender || (UNLIKELY(LOAD_RELAXED(out->owner) != token) &&
-                                              !claim_slot(engine, delivery, token, slot, shown))) {
+                                              !claim_slot(engine, delivery, token, slot, as_heard))) {
             member++;
             continue;
         }
@@ -44,9 +46,11 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
             engine->stamp_run(&engine->stamp, engine->shm->out, member, MIN(room, (size_t)(end - member)),
                               token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
         outbox->filled += (unsigned)done;
-        if (UNLIKELY(!done))
-            outbox_packet(engine, slot, token, shown);
-        member += done ? done : 1;
+        if (UNLIKELY(!done)) {
+            outbox_packet(engine, slot, token, as_heard);
+            done = 1;
+        }
+        member += done;
     }
 }
 
@@ -67,7 +71,7 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     struct route route = delivery->call->route;
     struct route_view routes = routes_of(engine->tables, route.slot);
     struct cursor from = delivery->cursor;
-    uint32_t target = route_list_target(engine->tables, route);
+    uint32_t list_id = route_list_target(engine->tables, route);
     /* A call to a radio that is pinned to the caller's own site may come back to the caller's repeater. */
     uint32_t sender =
         route.kind == ROUTE_PINNED_SITE ? 0 : slot_endpoint(token_source(delivery->call->token));
@@ -75,7 +79,7 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
          kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
-        struct members members = listeners_find(engine->tables, &routes, list_key(kind, target));
+        struct members members = listeners_find(engine->tables, &routes, list_key(kind, list_id));
         if (!members.first)
             continue;
         if (UNLIKELY(from.member && kind == from.kind)) {
@@ -96,13 +100,13 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     return true;
 }
 
-/* The one slot whose handle the route has, if its repeater is still there. */
-static void serve_target(struct engine *engine, const struct delivery *delivery)
+/* Serves the one slot whose handle the route has, if its endpoint is still there. */
+static void serve_one_listener(struct engine *engine, const struct delivery *delivery)
 {
     const union call *call = delivery->call;
-    uint64_t member = handle_slot(call->route.target);
+    uint64_t member = handle_slot(call->route.listener);
     uint32_t channel = channel_of(slot_number((uint32_t)member), call_destination(call));
-    if (shm_handle_is_current(engine->shm, call->route.target))
+    if (shm_handle_is_current(engine->shm, call->route.listener))
         serve(engine, delivery, (struct members){&member, 1}, channel, false, 0);
 }
 
@@ -111,22 +115,26 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
     const union call *call = delivery->call;
     uint32_t channel = channel_of(call->route.slot & 1, call_destination(call));
     /* Another worker may take a slot the moment it is free, so the call's last packet must be out by then. */
-    if (UNLIKELY(delivery->errand == ERRAND_RELEASE) && !engine->alone)
+    if (UNLIKELY(delivery->mode == DELIVERY_RELEASE) && !engine->is_only_worker)
         outbox_flush_all(engine);
 
     /* A delivery that is taken up again has served that slot already. */
-    if (UNLIKELY(call->route.kind == ROUTE_SEARCH) && call->route.target && !delivery->cursor.member)
-        serve_target(engine, delivery);
+    if (UNLIKELY(call->route.kind == ROUTE_SEARCH) && call->route.listener && !delivery->cursor.member)
+        serve_one_listener(engine, delivery);
     if (route_has_one_listener(call->route)) {
-        serve_target(engine, delivery);
+        serve_one_listener(engine, delivery);
     } else if (UNLIKELY(call->route.kind == ROUTE_PARROT) && delivery->packet) {
-        struct slot_message message = {MESSAGE_PARROT, token_source(call->token), 0, call->token,
-                                       *delivery->packet};
+        struct slot_message message = {
+            .type = MESSAGE_PARROT,
+            .slot = token_source(call->token),
+            .token = call->token,
+            .packet = *delivery->packet,
+        };
         engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
     } else if (!serve_lists(engine, delivery, channel)) {
         return false;
     }
-    if (UNLIKELY(delivery->errand == ERRAND_RELEASE))
+    if (UNLIKELY(delivery->mode == DELIVERY_RELEASE))
         claim_finish(engine, call);
     return true;
 }

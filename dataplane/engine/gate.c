@@ -21,30 +21,39 @@ HOT_INLINE bool is_in_turn(const struct slot_in *in, const struct packet *packet
     return LIKELY(sequence_order(&in->beat, packet) == ORDER_AHEAD) || packet_type(packet) == PACKET_SYNC;
 }
 
-static enum drop turn_away(struct engine *engine, uint32_t slot, const struct packet *packet,
-                           enum drop reason)
+/* Even a packet that is dropped may show an emergency. Returns `reason`. */
+static enum drop drop_packet(struct engine *engine, uint32_t slot, const struct packet *packet,
+                             enum drop reason)
 {
     emergency_check_dropped(engine, packet, slot_endpoint(slot), 0, reason);
     return reason;
 }
 
-enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target)
+static enum drop hand_over(struct engine *engine, unsigned worker_id, uint32_t slot,
+                           const struct packet *packet, uint32_t only_listener)
+{
+    enum drop reason = handover_give(engine, worker_id, slot, packet, only_listener);
+    if (reason == DROP_NONE)
+        return DROP_NONE;
+    return drop_packet(engine, slot, packet, reason);
+}
+
+enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet,
+                      uint32_t only_listener)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (UNLIKELY(LOAD_RELAXED(in->keeper) != engine->keeper) && !keeper_take(engine, slot)) {
-        unsigned keeper = LOAD_RELAXED(in->keeper);
-        if (keeper || !keeper_take(engine, slot)) { /* the other may just have let go of it */
-            enum drop reason = handover_give(engine, keeper, slot, packet, target);
-            return reason == DROP_NONE ? reason : turn_away(engine, slot, packet, reason);
-        }
+    if (UNLIKELY(LOAD_RELAXED(in->owning_worker) != engine->worker_id)) {
+        unsigned other;
+        if (!owning_worker_acquire(engine, slot, &other))
+            return hand_over(engine, other, slot, packet, only_listener);
     }
 
     uint64_t print = fingerprint(&engine->shm->peers.key, packet);
     if (UNLIKELY(print == in->fingerprint))
         return DROP_DUPLICATE;
     uint64_t interval = engine->tables->rules.packet_interval;
-    if (interval && !target && !pace_allows(&in->rate_due, engine->now, interval, RATE_BURST))
-        return turn_away(engine, slot, packet, DROP_RATE_LIMIT);
+    if (interval && !only_listener && !pace_allows(&in->rate_due, engine->now, interval, RATE_BURST))
+        return drop_packet(engine, slot, packet, DROP_RATE_LIMIT);
     in->fingerprint = print;
     if (UNLIKELY(!packet_is_traffic(packet))) {
         COUNT(engine, IGNORED, 1);
@@ -54,15 +63,22 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
     if (LIKELY(call_continues(in, packet) && is_in_turn(in, packet)))
         return relay_next(engine, in, packet);
     /* Control puts the packets of its own endpoints in order itself. */
-    if (target || link_is_local((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}))
-        return relay_packet(engine, in, packet, target);
+    if (only_listener || link_is_local((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}))
+        return relay_packet(engine, in, packet, only_listener);
     return order_packet(engine, in, packet);
+}
+
+void gate_message(struct engine *engine, const struct slot_message *message)
+{
+    enum drop reason = gate_packet(engine, message->slot, &message->packet, message->target);
+    if (reason != DROP_NONE)
+        count_drop(engine, reason, 1);
 }
 
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (LOAD_RELAXED(in->keeper) == engine->keeper && in->call.token &&
+    if (LOAD_RELAXED(in->owning_worker) == engine->worker_id && in->call.token &&
         token_same_call(in->call.token, token))
         call_refuse_rest(engine, in, ENDING_DROPPED, REFUSAL_DROPPED);
 }
@@ -70,7 +86,7 @@ void gate_cut(struct engine *engine, uint32_t slot, uint64_t token)
 void gate_finish(struct engine *engine, uint32_t slot)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (LOAD_RELAXED(in->keeper) != engine->keeper)
+    if (LOAD_RELAXED(in->owning_worker) != engine->worker_id)
         return;
     if (call_is_data(&in->call))
         call_end(engine, in, ENDING_TIMEOUT);
@@ -83,7 +99,7 @@ static uint64_t longest_silence(const struct engine *engine, const struct slot_i
     uint64_t timeout = engine->tables->rules.call_timeout;
     if (!call_is_data(&in->call))
         return timeout;
-    uint64_t pause = past_of(engine, in)->progress.pause;
+    uint64_t pause = history_of(engine, in)->progress.pause;
     return MIN(pause, timeout);
 }
 
@@ -94,7 +110,7 @@ static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
         call_end(engine, in, ENDING_REPEATER_GONE);
     else if (elapsed(engine->now, in->last_packet) >= longest_silence(engine, in))
         call_end(engine, in, ENDING_TIMEOUT);
-    else if (in->suspicion == SUSPICION_HELD)
+    else if (in->suspicion == SUSPICION_PENDING)
         return;
     else if (rules->max_call && !in->call.route.refusal &&
              elapsed(in->last_packet, in->tally.started) >= rules->max_call)
@@ -105,20 +121,20 @@ static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
 
 void gate_sweep(struct engine *engine)
 {
-    keeper_take_orphans(engine);
-    for (uint32_t i = 0; i < engine->kept_count;) {
-        uint32_t slot = engine->kept[i];
+    owning_worker_take_orphans(engine);
+    for (uint32_t i = 0; i < engine->owned_count;) {
+        uint32_t slot = engine->owned[i];
         struct slot_in *in = &engine->shm->in[slot];
         if (in->has_stragglers)
             order_sweep(engine, in);
         if (in->call.token)
             check_call(engine, slot, in);
-        if (in->call.token || in->has_stragglers || backlog_holds(engine, slot) ||
+        if (in->call.token || in->has_stragglers || backlog_has(engine, slot) ||
             elapsed(engine->now, in->last_packet) < engine->tables->rules.call_timeout) {
             i++;
         } else {
-            engine->kept[i] = engine->kept[--engine->kept_count];
-            PUBLISH(in->keeper, 0);
+            engine->owned[i] = engine->owned[--engine->owned_count];
+            PUBLISH(in->owning_worker, 0);
         }
     }
 }

@@ -4,17 +4,21 @@
  */
 #include "dataplane/engine/state.h"
 
-enum drop handover_give(struct engine *engine, unsigned keeper, uint32_t slot, const struct packet *packet,
-                        uint32_t target)
+enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
+                        uint32_t only_listener)
 {
-    if (keeper == 0 || keeper > engine->workers)
+    if (worker_id == 0 || worker_id > engine->workers)
         return DROP_OTHER_WORKER;
-    struct worker_area *other = &engine->shm->workers[keeper - 1];
-    struct slot_message message = {MESSAGE_LOCAL, slot, target, .packet = *packet};
+    struct worker_area *other = &engine->shm->workers[worker_id - 1];
+    struct slot_message message = {
+        .type = MESSAGE_LOCAL, .slot = slot, .target = only_listener, .packet = *packet};
     if (!ring_push(&other->handed[engine->index], &message, sizeof(message), NULL, 0))
         return DROP_OTHER_WORKER;
     COUNT(engine, HANDED_OVER, 1);
-    shm_wake(&other->asleep, engine->first_wake < 0 ? -1 : engine->first_wake + (int)keeper - 1);
+    int wake = -1;
+    if (engine->first_wake >= 0)
+        wake = engine->first_wake + (int)worker_id - 1;
+    shm_wake(&other->asleep, wake);
     return DROP_NONE;
 }
 
@@ -27,7 +31,7 @@ bool handover_is_waiting(const struct engine *engine)
     return false;
 }
 
-/* It takes all that waits, since those packets are older than any that it has yet to receive itself. */
+/* All the waiting packets are taken, since they are older than any that this worker has yet to receive. */
 void handover_take(struct engine *engine)
 {
     union message message;
@@ -36,12 +40,8 @@ void handover_take(struct engine *engine)
         struct ring *ring = &engine->area->handed[from];
         for (unsigned left = ring_depth(ring) / sizeof(message.about);
              left && message_pop(ring, &message, &length); left--) {
-            const struct slot_message *about = &message.about;
-            enum drop reason = message.type == MESSAGE_LOCAL
-                                   ? gate_packet(engine, about->slot, &about->packet, about->target)
-                                   : DROP_NONE;
-            if (reason != DROP_NONE)
-                count_drop(engine, reason, 1);
+            if (message.type == MESSAGE_LOCAL)
+                gate_message(engine, &message.about);
         }
     }
 }

@@ -22,7 +22,9 @@ static struct slot_waiting *waiting_of(const struct engine *engine, const struct
 
 static unsigned stragglers_of(const struct engine *engine, const struct slot_in *in)
 {
-    return in->has_stragglers ? MIN(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX) : 0;
+    if (!in->has_stragglers)
+        return 0;
+    return MIN(waiting_of(engine, in)->straggler_count, STRAGGLERS_MAX);
 }
 
 /* A packet is judged as of when it came, however long it has waited. */
@@ -35,10 +37,10 @@ static uint64_t time_of_arrival(const struct engine *engine, const struct slot_i
 }
 
 /* The call that is `age` before the slot's latest, if it has just ended and the packet could be of it. */
-static const struct past_call *ended_call_at(const struct engine *engine, const struct slot_in *in,
-                                             const struct packet *packet, uint32_t age)
+static const struct recent_call *ended_call_at(const struct engine *engine, const struct slot_in *in,
+                                               const struct packet *packet, uint32_t age)
 {
-    const struct past_call *call = &past_of(engine, in)->calls[(in->serial - age) % PAST_CALLS];
+    const struct recent_call *call = &history_of(engine, in)->calls[(in->serial - age) % HISTORY_CALLS];
     bool just_ended = call->ended && elapsed(time_of_arrival(engine, in, packet), call->ended) <= LATE_WINDOW;
     if (just_ended && packet_names(packet, call->source, call->destination) &&
         packet_is_of_kind(packet, call->data))
@@ -47,11 +49,11 @@ static const struct past_call *ended_call_at(const struct engine *engine, const 
 }
 
 /* The latest such call, or NULL. */
-static const struct past_call *ended_call_of(const struct engine *engine, const struct slot_in *in,
-                                             const struct packet *packet)
+static const struct recent_call *ended_call_of(const struct engine *engine, const struct slot_in *in,
+                                               const struct packet *packet)
 {
-    const struct past_call *call = NULL;
-    for (uint32_t age = 0; !call && age < PAST_CALLS; age++)
+    const struct recent_call *call = NULL;
+    for (uint32_t age = 0; !call && age < HISTORY_CALLS; age++)
         call = ended_call_at(engine, in, packet, age);
     return call;
 }
@@ -60,12 +62,12 @@ static const struct past_call *ended_call_of(const struct engine *engine, const 
 static bool is_repeat(const struct engine *engine, const struct slot_in *in, uint32_t serial,
                       const struct packet *packet)
 {
-    const struct slot_past *past = past_of(engine, in);
-    union mark mark = {.said = packet_is_opening(packet) ? MARK_OF_HEADER : said_mark(packet),
+    const struct slot_past *history = history_of(engine, in);
+    union mark mark = {.content_hash = packet_is_opening(packet) ? MARK_OF_HEADER : said_mark(packet),
                        .sequence = (uint16_t)packet_sequence(packet),
                        .serial = (uint16_t)serial};
-    for (size_t i = 0; mark.said && i < RECENT_MARKS; i++) {
-        if (past->recent[i].word == mark.word)
+    for (size_t i = 0; mark.content_hash && i < RECENT_MARKS; i++) {
+        if (history->recent[i].word == mark.word)
             return true;
     }
     return false;
@@ -74,8 +76,8 @@ static bool is_repeat(const struct engine *engine, const struct slot_in *in, uin
 static bool repeats_ended_call(const struct engine *engine, const struct slot_in *in,
                                const struct packet *packet)
 {
-    for (uint32_t age = 0; age < PAST_CALLS; age++) {
-        const struct past_call *ended = ended_call_at(engine, in, packet, age);
+    for (uint32_t age = 0; age < HISTORY_CALLS; age++) {
+        const struct recent_call *ended = ended_call_at(engine, in, packet, age);
         if (ended && is_repeat(engine, in, ended->serial, packet))
             return true;
     }
@@ -95,11 +97,11 @@ static bool stands_alone(const struct packet *packet)
  */
 static bool is_from_before(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
 {
-    uint32_t first = past_of(engine, in)->first_sequence;
+    uint32_t first = history_of(engine, in)->first_sequence;
     if (!first || packet_sequence(packet) == first ||
         sequence_order(&(struct beat){first}, packet) != ORDER_BEHIND)
         return false;
-    const struct past_call *ended = ended_call_of(engine, in, packet);
+    const struct recent_call *ended = ended_call_of(engine, in, packet);
     bool is_header = packet_is_opening(packet) || packet_type(packet) == PACKET_DATA_HEADER;
     return ended &&
            !(is_header && sequence_order(&(struct beat){ended->last_sequence}, packet) == ORDER_AHEAD);
@@ -143,7 +145,7 @@ static void count_any_drop(struct engine *engine, enum drop reason)
 
 static void drop_as_late(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
-    const struct past_call *ended = ended_call_of(engine, in, packet);
+    const struct recent_call *ended = ended_call_of(engine, in, packet);
     bool known =
         (ended && ended->emergency) || (call_matches(in, packet) && in->call.route.rank == RANK_EMERGENCY);
     if (!known)
@@ -152,7 +154,7 @@ static void drop_as_late(struct engine *engine, struct slot_in *in, const struct
 }
 
 /* The stragglers have opened no call. `next` is the packet that shows so, or NULL. */
-static void dismiss(struct engine *engine, struct slot_in *in, const struct packet *next)
+static void reject_stragglers(struct engine *engine, struct slot_in *in, const struct packet *next)
 {
     unsigned count = stragglers_of(engine, in);
     const struct packet *stragglers = waiting_of(engine, in)->stragglers;
@@ -170,7 +172,7 @@ static void dismiss(struct engine *engine, struct slot_in *in, const struct pack
 }
 
 /* The stragglers were the start of a call after all. */
-static void admit(struct engine *engine, struct slot_in *in)
+static void accept_stragglers(struct engine *engine, struct slot_in *in)
 {
     unsigned count = stragglers_of(engine, in);
     const struct packet *stragglers = waiting_of(engine, in)->stragglers;
@@ -188,7 +190,9 @@ static bool follows_closely(uint32_t earlier, const struct packet *packet, bool 
     uint32_t step = packet_sequence(packet) - earlier;
     if (!earlier || !packet_sequence(packet))
         return true;
-    return ahead ? step == 1 : step <= CLOSE_STEP_MAX;
+    if (ahead)
+        return step == 1;
+    return step <= CLOSE_STEP_MAX;
 }
 
 /* Whether the stragglers and this packet, which has their IDs, make a call. */
@@ -197,7 +201,7 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
 {
     const struct packet *stragglers = waiting_of(engine, in)->stragglers;
     enum packet_type type = packet_type(packet);
-    unsigned numbered = type != PACKET_SYNC;
+    unsigned numbered = type == PACKET_SYNC ? 0 : 1;
     unsigned headers = 0;
     uint32_t last_number = 0;
     for (unsigned i = 0; i < stragglers_of(engine, in); i++) {
@@ -205,8 +209,9 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
         if (earlier == PACKET_SYNC)
             continue;
         numbered++;
-        headers += earlier == PACKET_VOICE_HEADER || earlier == PACKET_DATA_HEADER;
-        if (earlier == PACKET_TERMINATOR)
+        if (earlier == PACKET_VOICE_HEADER || earlier == PACKET_DATA_HEADER)
+            headers++;
+        else if (earlier == PACKET_TERMINATOR)
             headers = 0;
         last_number = packet_sequence(&stragglers[i]);
     }
@@ -224,11 +229,11 @@ static bool completes_a_call(const struct engine *engine, const struct slot_in *
     return headers && (packet_is_voice_burst(packet) || type == PACKET_RATE_12 || type == PACKET_RATE_34);
 }
 
-static void keep(struct engine *engine, struct slot_in *in, const struct packet *packet)
+static void add_straggler(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
     struct slot_waiting *waiting = waiting_of(engine, in);
     if (stragglers_of(engine, in) == STRAGGLERS_MAX)
-        dismiss(engine, in, NULL);
+        reject_stragglers(engine, in, NULL);
     unsigned count = stragglers_of(engine, in);
     waiting->stragglers[count] = *packet;
     waiting->straggler_count = count + 1;
@@ -239,13 +244,14 @@ static void keep(struct engine *engine, struct slot_in *in, const struct packet 
 /* Whether the running call lacks just this packet, which a few others have overtaken. */
 static bool fills_a_gap(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
 {
-    const struct slot_past *past = past_of(engine, in);
+    const struct slot_past *history = history_of(engine, in);
     uint32_t sequence = packet_sequence(packet);
     if (!call_continues(in, packet) || sequence_order(&in->beat, packet) != ORDER_BEHIND ||
         in->beat.sequence - sequence > CLOSE_STEP_MAX || is_from_before(engine, in, packet))
         return false;
     for (size_t i = 0; i < RECENT_MARKS; i++) {
-        if (past->recent[i].serial == (uint16_t)in->serial && past->recent[i].sequence == (uint16_t)sequence)
+        if (history->recent[i].serial == (uint16_t)in->serial &&
+            history->recent[i].sequence == (uint16_t)sequence)
             return false;
     }
     return true;
@@ -256,18 +262,18 @@ enum drop order_packet(struct engine *engine, struct slot_in *in, const struct p
     if (in->has_stragglers) {
         bool related = are_of_one_call(&waiting_of(engine, in)->stragglers[0], packet);
         if (related && completes_a_call(engine, in, packet)) {
-            admit(engine, in);
+            accept_stragglers(engine, in);
             return relay_packet(engine, in, packet, 0);
         }
         if (related && sequence_order(&in->beat, packet) != ORDER_AHEAD && !fills_a_gap(engine, in, packet)) {
-            keep(engine, in, packet);
+            add_straggler(engine, in, packet);
             return DROP_NONE;
         }
-        dismiss(engine, in, packet);
+        reject_stragglers(engine, in, packet);
     }
     if (!is_straggler(engine, in, packet))
         return relay_unless_repeated(engine, in, packet);
-    keep(engine, in, packet);
+    add_straggler(engine, in, packet);
     return DROP_NONE;
 }
 
@@ -282,7 +288,7 @@ void order_sweep(struct engine *engine, struct slot_in *in)
     /* The call that this one seemed to come too late for has not gone on. */
     const struct packet *last = &waiting->stragglers[count ? count - 1 : 0];
     if (stands_alone(last) && !call_matches(in, last) && !repeats_ended_call(engine, in, last))
-        admit(engine, in);
+        accept_stragglers(engine, in);
     else
-        dismiss(engine, in, NULL);
+        reject_stragglers(engine, in, NULL);
 }

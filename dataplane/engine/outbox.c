@@ -20,10 +20,10 @@ unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned coun
     return taken;
 }
 
-void outbox_let_go(struct outbox *outbox, unsigned taken)
+void outbox_forget_sent(struct outbox *outbox, unsigned taken)
 {
-    outbox->held -= taken;
-    memmove(outbox->buffers, outbox->buffers + taken, outbox->held * sizeof(outbox->buffers[0]));
+    outbox->buffer_count -= taken;
+    memmove(outbox->buffers, outbox->buffers + taken, outbox->buffer_count * sizeof(outbox->buffers[0]));
 }
 
 void outbox_flush(struct engine *engine, struct outbox *outbox)
@@ -38,10 +38,12 @@ void outbox_flush(struct engine *engine, struct outbox *outbox)
         count_drop(engine, engine->standby ? DROP_STANDBY : DROP_TX_FULL, count);
         return;
     }
-    unsigned taken = LIKELY(!outbox->waiting_count) ? outbox_send(engine, outbox, count) : 0;
+    unsigned taken = 0;
+    if (LIKELY(!outbox->waiting_count))
+        taken = outbox_send(engine, outbox, count);
     for (unsigned i = taken; UNLIKELY(i < count); i++)
         overflow_add(engine, outbox, outbox->buffers[i], outbox->lengths[i]);
-    outbox_let_go(outbox, taken);
+    outbox_forget_sent(outbox, taken);
 }
 
 void outbox_flush_all(struct engine *engine)
@@ -53,9 +55,10 @@ void outbox_flush_all(struct engine *engine)
 bool outbox_take_buffers(struct outbox *outbox)
 {
     struct io *io = outbox->io;
-    if (outbox->held < BURST && io->take(io, outbox->buffers + outbox->held, BURST - outbox->held))
-        outbox->held = BURST;
-    return outbox->held >= BURST;
+    if (outbox->buffer_count < BURST &&
+        io->take(io, outbox->buffers + outbox->buffer_count, BURST - outbox->buffer_count))
+        outbox->buffer_count = BURST;
+    return outbox->buffer_count >= BURST;
 }
 
 unsigned outbox_refill(struct engine *engine, struct outbox *outbox)
@@ -64,22 +67,24 @@ unsigned outbox_refill(struct engine *engine, struct outbox *outbox)
         outbox_flush(engine, outbox);
     if (UNLIKELY(!outbox_take_buffers(outbox)))
         outbox_flush(engine, outbox);
-    return MIN(outbox->held, BURST) - outbox->filled;
+    return MIN(outbox->buffer_count, BURST) - outbox->filled;
 }
 
 void outbox_trim(struct outbox *outbox)
 {
-    if (outbox->held > BURST) {
-        outbox->io->give(outbox->io, outbox->buffers + BURST, outbox->held - BURST);
-        outbox->held = BURST;
+    if (outbox->buffer_count > BURST) {
+        outbox->io->give(outbox->io, outbox->buffers + BURST, outbox->buffer_count - BURST);
+        outbox->buffer_count = BURST;
     }
 }
 
 static void add_without_buffer(struct engine *engine, struct outbox *outbox, const uint8_t *frame,
                                size_t length)
 {
-    if (engine->standby || outbox->discarding)
-        count_drop(engine, engine->standby ? DROP_STANDBY : DROP_NO_BUFFER, 1);
+    if (engine->standby)
+        count_drop(engine, DROP_STANDBY, 1);
+    else if (outbox->discarding)
+        count_drop(engine, DROP_NO_BUFFER, 1);
     else
         overflow_add(engine, outbox, frame, length);
 }
@@ -99,7 +104,12 @@ void outbox_datagram(struct engine *engine, enum msc_port port, struct address_p
                      const uint8_t *payload, size_t length)
 {
     struct outbox *outbox = &engine->outbox;
-    struct frame_ends ends = {outbox->io->mac, link, {engine->hub.address, engine->hub.ports[port]}, to};
+    struct frame_ends ends = {
+        .own_mac = outbox->io->mac,
+        .link = link,
+        .from = {engine->hub.address, engine->hub.ports[port]},
+        .to = to,
+    };
     if (link_is_by_kernel(link)) {
         ends.from.address = link_local_address(link);
         if (engine->detour.io)
@@ -120,7 +130,8 @@ void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const s
     union link link = {ACQUIRE(out->link.word)};
     struct address_port to = path_destination((union path){LOAD_RELAXED(out->path.word)});
     if (link_is_local(link)) {
-        struct slot_message message = {MESSAGE_LOCAL, slot, 0, token, *packet};
+        struct slot_message message = {
+            .type = MESSAGE_LOCAL, .slot = slot, .token = token, .packet = *packet};
         engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
     } else if (link.flags & LINK_READY) {
         uint8_t payload[HMTP_LENGTH];

@@ -21,15 +21,15 @@ struct outbox {
     struct io *io;
     uint8_t *buffers[2 * BURST];
     uint16_t lengths[BURST];
-    unsigned filled, held;
+    unsigned filled, buffer_count; /* The frames that are written, and all the buffers. */
 
-    bool discarding; /* what is written now is too late, and is only counted */
-    bool starved;    /* frames wait for buffers, and not for room */
-    bool in_flight;  /* the driver has frames that have yet to leave */
-    uint64_t next_tending;
-    uint64_t departures;    /* the driver's count, when it was last looked at */
-    uint64_t stalled_since; /* frames have waited since then, and none has left; or 0 */
+    bool discarding; /* What is written now is too late, and is only counted. */
+    bool starved;    /* Frames wait for buffers, and not for room. */
+    bool in_flight;  /* The driver has frames that have yet to leave. */
+    uint64_t next_reclaim;
+    uint64_t send_progress; /* The driver's count of the same name, when it was last looked at. */
+    uint64_t stalled_since; /* Since when frames have waited and none has left, or 0. */
 
     unsigned first_waiting, waiting_count;
-    struct waiting_frame *waiting; /* a ring of WAITING_MAX */
+    struct waiting_frame *waiting; /* A ring of WAITING_MAX frames. */
 };

@@ -3,7 +3,7 @@
 
 #include "dataplane/engine/state.h"
 
-#define TENDING_INTERVAL MS
+#define RECLAIM_INTERVAL MS
 
 static struct waiting_frame *waiting_at(const struct outbox *outbox, unsigned place)
 {
@@ -14,7 +14,10 @@ static struct waiting_frame *waiting_at(const struct outbox *outbox, unsigned pl
 static void remove_first(struct outbox *outbox, unsigned count)
 {
     outbox->waiting_count -= count;
-    outbox->first_waiting = outbox->waiting_count ? (outbox->first_waiting + count) % WAITING_MAX : 0;
+    if (outbox->waiting_count)
+        outbox->first_waiting = (outbox->first_waiting + count) % WAITING_MAX;
+    else
+        outbox->first_waiting = 0;
 }
 
 static void drop_first(struct engine *engine, struct outbox *outbox)
@@ -49,23 +52,25 @@ static void drop_late_frames(struct engine *engine, struct outbox *outbox)
 static bool send_burst(struct engine *engine, struct outbox *outbox)
 {
     outbox_take_buffers(outbox);
-    unsigned count = MIN(MIN(outbox->waiting_count, outbox->held), BURST);
+    unsigned count = MIN(MIN(outbox->waiting_count, outbox->buffer_count), BURST);
     outbox->starved = count == 0;
     for (unsigned i = 0; i < count; i++) {
         const struct waiting_frame *waiting = waiting_at(outbox, i);
         memcpy(outbox->buffers[i], waiting->bytes, waiting->length);
         outbox->lengths[i] = waiting->length;
     }
-    unsigned taken = count ? outbox_send(engine, outbox, count) : 0;
-    outbox_let_go(outbox, taken);
+    if (!count)
+        return false;
+    unsigned taken = outbox_send(engine, outbox, count);
+    outbox_forget_sent(outbox, taken);
     remove_first(outbox, taken);
-    return taken && taken == count;
+    return taken == count;
 }
 
 static void watch_for_stall(const struct engine *engine, struct outbox *outbox)
 {
-    bool has_moved = outbox->io->departures != outbox->departures;
-    outbox->departures = outbox->io->departures;
+    bool has_moved = outbox->io->send_progress != outbox->send_progress;
+    outbox->send_progress = outbox->io->send_progress;
     if (has_moved && outbox == &engine->outbox)
         COUNT_UP(engine->area->departures, 1);
     if (has_moved || (!outbox->in_flight && !outbox->waiting_count))
@@ -83,9 +88,9 @@ bool overflow_work(struct engine *engine, struct outbox *outbox)
         for (unsigned sent = 0; outbox->waiting_count && sent < SLICE && send_burst(engine, outbox);)
             sent += BURST;
     }
-    if (engine->now >= outbox->next_tending) {
-        outbox->next_tending = engine->now + TENDING_INTERVAL;
-        outbox->in_flight = io->tend && io->tend(io);
+    if (engine->now >= outbox->next_reclaim) {
+        outbox->next_reclaim = engine->now + RECLAIM_INTERVAL;
+        outbox->in_flight = io->reclaim && io->reclaim(io);
         watch_for_stall(engine, outbox);
     }
     return outbox->waiting_count != before;

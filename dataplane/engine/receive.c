@@ -7,7 +7,7 @@
 
 /* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
 #define REPEATER_INTERVAL (SECOND / 200)
-#define ADDRESS_INTERVAL (SECOND / 1000)     /* from the unknown endpoints of one address */
+#define ADDRESS_INTERVAL (SECOND / 1000)     /* from the unknown peers of one address */
 #define STRANGERS_INTERVAL (SECOND / 200000) /* from all of those */
 #define OUTSIDERS_INTERVAL (SECOND / 100)    /* from addresses in no site, which only get a line in the log */
 #define CONTROL_BURST (2 * SECOND)
@@ -15,8 +15,8 @@
 struct arrival {
     struct frame_view view;
     enum verdict verdict;
-    uint32_t home;
-    uint32_t repeater;
+    uint32_t home;     /* Where the search for the sender starts in the table of peers. */
+    uint32_t repeater; /* The index of the repeater that sent the frame, or 0. */
 };
 
 HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
@@ -34,20 +34,21 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
     uint32_t address = arrival->view.sender.address;
     if (!is_in_site(engine, address)) {
         bool registering = arrival->verdict == VERDICT_NETWORKING || arrival->verdict == VERDICT_KEYED_LOGIN;
-        return registering &&
-                       pace_allows(&engine->outsiders_due, engine->now, OUTSIDERS_INTERVAL, CONTROL_BURST)
-                   ? DROP_NONE
-                   : DROP_NO_SITE;
+        if (registering &&
+            pace_allows(&engine->outsiders_due, engine->now, OUTSIDERS_INTERVAL, CONTROL_BURST))
+            return DROP_NONE;
+        return DROP_NO_SITE;
     }
     if (arrival->verdict == VERDICT_SERVICE) {
         emergency_check_dropped(engine, packet_in(&arrival->view), 0, address, DROP_UNREGISTERED);
         return DROP_UNREGISTERED;
     }
     uint64_t *due = &engine->source_due[hash_word(&engine->shm->peers.key, address) % SOURCE_LIMITS];
-    return pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST) &&
-                   pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST)
-               ? DROP_NONE
-               : DROP_CONTROL_LIMIT;
+    if (!pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST))
+        return DROP_CONTROL_LIMIT;
+    if (!pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST))
+        return DROP_CONTROL_LIMIT;
+    return DROP_NONE;
 }
 
 static enum drop pass_up(struct engine *engine, const struct io *io, const uint8_t *frame,
@@ -64,22 +65,29 @@ static enum drop pass_up(struct engine *engine, const struct io *io, const uint8
             return reason;
     }
     struct datagram datagram = {
-        MESSAGE_DATAGRAM,  (uint8_t)view->port, (uint8_t)arrival->verdict,
-        arrival->repeater, view->sender,        frame_link(frame),
+        .type = MESSAGE_DATAGRAM,
+        .port = (uint8_t)view->port,
+        .verdict = (uint8_t)arrival->verdict,
+        .repeater = arrival->repeater,
+        .peer = view->sender,
+        .link = frame_link(frame),
     };
     if (io->is_detour)
         datagram.link.flags = LINK_KERNEL;
-    engine_report(engine, arrival->repeater ? UP_KNOWN : UP_STRANGERS, &datagram, sizeof(datagram),
-                  view->payload, arrival->verdict == VERDICT_SERVICE ? 0 : view->length);
+    enum up_ring ring = arrival->repeater ? UP_KNOWN : UP_STRANGERS;
+    size_t length = arrival->verdict == VERDICT_SERVICE ? 0 : view->length;
+    engine_report(engine, ring, &datagram, sizeof(datagram), view->payload, length);
     return DROP_NONE;
 }
 
 /* Control is told, so that the repeater is answered in its own framing. */
-static void notice_hmtp(struct engine *engine, const struct io *io, const uint8_t *frame,
+static void report_hmtp(struct engine *engine, const struct io *io, const uint8_t *frame,
                         const struct arrival *arrival)
 {
     union link link = {LOAD_RELAXED(engine->shm->out[arrival->repeater].link.word)};
-    unsigned seen = LINK_HMTP | (arrival->view.port == PORT_NETWORKING ? LINK_VIA_NETWORKING : 0);
+    unsigned seen = LINK_HMTP;
+    if (arrival->view.port == PORT_NETWORKING)
+        seen |= LINK_VIA_NETWORKING;
     if ((link.flags & (LINK_HMTP | LINK_VIA_NETWORKING)) != seen)
         pass_up(engine, io, frame, arrival);
 }
@@ -116,7 +124,7 @@ HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const 
                frame_checksums_hold(received->frame, &arrival->view))) {
         struct packet packet = *packet_in(&arrival->view);
         if (UNLIKELY(arrival->view.length != SVC_LENGTH))
-            notice_hmtp(engine, outbox->io, received->frame, arrival);
+            report_hmtp(engine, outbox->io, received->frame, arrival);
         outbox_reuse(outbox, received->buffer);
         return gate_packet(engine, slot_id(arrival->repeater, packet_slot(&packet)), &packet, 0);
     }
@@ -130,7 +138,7 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
 {
     struct received frames[BURST];
     struct arrival arrivals[BURST];
-    const struct peer_table *endpoints = &engine->shm->peers;
+    const struct peer_table *peers = &engine->shm->peers;
     unsigned count = outbox->io->receive(outbox->io, frames);
     if (!count)
         return false;
@@ -143,14 +151,16 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
         arrival->view = (struct frame_view){0};
         arrival->verdict =
             check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
-        arrival->home = peer_home(endpoints, peer_key(arrival->view.sender, arrival->view.port));
-        __builtin_prefetch(&endpoints->entries[arrival->home]);
+        arrival->home = peer_home(peers, peer_key(arrival->view.sender, arrival->view.port));
+        __builtin_prefetch(&peers->entries[arrival->home]);
     }
     for (unsigned i = 0; i < count; i++) {
         struct arrival *arrival = &arrivals[i];
         uint64_t key = peer_key(arrival->view.sender, arrival->view.port);
-        arrival->repeater =
-            arrival->verdict > VERDICT_NOT_OURS ? peer_find_from(endpoints, key, arrival->home) : 0;
+        if (arrival->verdict > VERDICT_NOT_OURS)
+            arrival->repeater = peer_find_from(peers, key, arrival->home);
+        else
+            arrival->repeater = 0;
         if (LIKELY(arrival->verdict == VERDICT_SERVICE)) {
             const struct slot_in *in =
                 &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];

@@ -20,12 +20,12 @@ static void report_other_lc(struct engine *engine, struct slot_in *in, const str
 {
     unsigned opcode = lc->bytes[LC_OPCODE] & LC_OPCODE_MASK;
     unsigned part = opcode - LC_FIRST_ALIAS_PART;
-    uint8_t *reported = &past_of(engine, in)->alias_parts;
+    uint8_t *reported = &history_of(engine, in)->alias_parts;
     struct packet packet;
     compose_sync(&packet, &(struct stream){in->call.lc}, UNIT_OTHER_LC, lc->bytes, LC_LENGTH);
     if (opcode == LC_POSITION) {
         report_data(engine, UP_DATA, in, &packet);
-    } else if (part < LC_ALIAS_PARTS && !(*reported >> part & 1) && in->suspicion != SUSPICION_HELD) {
+    } else if (part < LC_ALIAS_PARTS && !(*reported >> part & 1) && in->suspicion != SUSPICION_PENDING) {
         *reported |= 1U << part;
         report_data(engine, UP_EVENTS, in, &packet);
     }
@@ -60,17 +60,18 @@ bool relay_read_lc(const struct packet *packet, struct lc *lc)
     return packet_read_lc(packet, lc) && lc_names(lc, packet);
 }
 
-HOT_INLINE void note_mark(struct engine *engine, struct slot_in *in, const struct packet *packet,
-                          uint32_t said)
+HOT_INLINE void record_mark(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                            uint32_t content_hash)
 {
-    struct slot_past *past = past_of(engine, in);
-    union mark mark = {
-        .said = said, .sequence = (uint16_t)packet_sequence(packet), .serial = (uint16_t)in->serial};
+    struct slot_past *history = history_of(engine, in);
+    union mark mark = {.content_hash = content_hash,
+                       .sequence = (uint16_t)packet_sequence(packet),
+                       .serial = (uint16_t)in->serial};
     unsigned place = LIKELY(in->next_mark < RECENT_MARKS) ? in->next_mark : 0;
-    STORE_RELAXED(past->recent[place].word, mark.word);
+    STORE_RELAXED(history->recent[place].word, mark.word);
     in->next_mark = (uint8_t)(place + 1);
     if (UNLIKELY(in->tally.packets < OPENING_MARKS))
-        STORE_RELAXED(past->opening[in->tally.packets].word, mark.word);
+        STORE_RELAXED(history->opening[in->tally.packets].word, mark.word);
 }
 
 /* It is too late for a terminator to change the call's route, but not to show an emergency. */
@@ -85,7 +86,7 @@ static void read_terminator(struct engine *engine, struct slot_in *in, const str
     call_review(engine, in, call);
 }
 
-/* For any packet but a voice burst. True if it is the last block of a data call. */
+/* Learns what it can from any packet but a voice burst. Returns true for the last block of a data call. */
 static bool read_signalling(struct engine *engine, struct slot_in *in, const struct packet *packet)
 {
     struct lc lc;
@@ -96,7 +97,7 @@ static bool read_signalling(struct engine *engine, struct slot_in *in, const str
     if (!call_is_data(&in->call))
         return false;
     bool out_of_order = sequence_order(&in->beat, packet) == ORDER_BEHIND;
-    return data_follow(&past_of(engine, in)->progress, packet, out_of_order);
+    return data_follow(&history_of(engine, in)->progress, packet, out_of_order);
 }
 
 HOT_INLINE void send_on(struct engine *engine, struct slot_in *in, const struct packet *packet,
@@ -113,11 +114,18 @@ HOT_INLINE void send_on(struct engine *engine, struct slot_in *in, const struct 
     bool under_way = in->under_way;
     if (UNLIKELY(!under_way))
         in->under_way = true;
-    deliver(engine, &(struct delivery){&in->call, packet, superframe, closing ? ERRAND_CLOSE : ERRAND_OFFER,
-                                       opening, under_way});
+    struct delivery delivery = {
+        .call = &in->call,
+        .packet = packet,
+        .superframe = superframe,
+        .mode = closing ? DELIVERY_CLOSE : DELIVERY_OFFER,
+        .opening = opening,
+        .under_way = under_way,
+    };
+    deliver(engine, &delivery);
 }
 
-void relay_held(struct engine *engine, struct slot_in *in, const struct packet *packets, unsigned count)
+void relay_pending(struct engine *engine, struct slot_in *in, const struct packet *packets, unsigned count)
 {
     struct superframe superframe = {0};
     for (unsigned i = 0; i < count; i++) {
@@ -135,8 +143,8 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
     struct lc lc;
     STORE_RELAXED(in->last_packet, engine->now);
     if (LIKELY(packet_is_voice_burst(packet))) {
-        if (UNLIKELY(!in->spoke))
-            in->spoke = true;
+        if (UNLIKELY(!in->has_voice))
+            in->has_voice = true;
         if (UNLIKELY(superframe_add(&in->superframe, packet)) &&
             lc_from_fragments(in->superframe.fragments, &lc))
             learn_lc(engine, in, packet, &lc);
@@ -144,18 +152,18 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
         last_block = read_signalling(engine, in, packet);
     }
 
-    bool held = UNLIKELY(in->suspicion != SUSPICION_NONE) && echo_weigh(engine, in, packet);
+    bool is_pending = UNLIKELY(in->suspicion != SUSPICION_NONE) && echo_weigh(engine, in, packet);
     if (LIKELY(packet_is_voice_burst(packet)))
-        note_mark(engine, in, packet, said_voice_mark(packet));
+        record_mark(engine, in, packet, said_voice_mark(packet));
     else if (call_is_data(&in->call) && packet_type(packet) != PACKET_SYNC && !in->call.lone)
-        note_mark(engine, in, packet, said_mark(packet));
+        record_mark(engine, in, packet, said_mark(packet));
     else if (packet_is_opening(packet))
-        note_mark(engine, in, packet, MARK_OF_HEADER);
+        record_mark(engine, in, packet, MARK_OF_HEADER);
     quality_add(&in->tally.quality, &in->beat, packet, engine->now);
     uint32_t before = in->tally.packets;
     STORE_RELAXED(in->tally.packets, before + 1);
     enum refusal refusal = REFUSAL_NONE;
-    if (LIKELY(!held)) {
+    if (LIKELY(!is_pending)) {
         send_on(engine, in, packet, &in->superframe, before == 0);
         refusal = in->call.route.refusal;
     }
@@ -166,10 +174,13 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
         call_end(engine, in, ENDING_TERMINATOR);
     else if (UNLIKELY(last_block))
         call_end(engine, in, ENDING_LAST_BLOCK);
-    return refusal && refusal < REFUSAL_COUNT ? DROP_REFUSED + refusal : DROP_NONE;
+    if (refusal && refusal < REFUSAL_COUNT)
+        return DROP_REFUSED + refusal;
+    return DROP_NONE;
 }
 
-static void open_with(struct engine *engine, struct slot_in *in, const struct packet *packet, uint32_t target)
+static void open_with(struct engine *engine, struct slot_in *in, const struct packet *packet,
+                      uint32_t only_listener)
 {
     uint32_t slot = slot_of(engine, in);
     union call call = {.colour = packet_colour(packet), .lone = packet_type(packet) == PACKET_TERMINATOR};
@@ -178,42 +189,43 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
     if (!call.lc_read)
         call.lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0);
 
-    struct slot_past *past = past_of(engine, in);
-    past->first_sequence = past->first_match = 0;
-    past->progress = (struct data_progress){0};
-    past->alias_parts = 0;
+    struct slot_past *history = history_of(engine, in);
+    history->first_sequence = history->first_match = 0;
+    history->progress = (struct data_progress){0};
+    history->alias_parts = 0;
     STORE_RELAXED(in->last_packet, engine->now);
     in->superframe = (struct superframe){0};
     in->beat.time = 0;
     STORE_RELAXED(in->beat.sequence, 0);
-    in->spoke = in->under_way = in->announced = false;
-    in->directed = target != 0;
+    in->has_voice = in->under_way = in->announced = false;
+    in->listener_chosen = only_listener != 0;
     in->suspicion = SUSPICION_NONE;
 
     /* A lone terminator may be what is left of either kind of call. */
     if (echo_is_possible(engine, slot, lc_source(&call.lc), data) ||
         (call.lone && echo_is_possible(engine, slot, lc_source(&call.lc), false))) {
-        engine->shm->waiting[slot].held_count = 0;
-        in->suspicion = SUSPICION_HELD;
+        engine->shm->waiting[slot].pending_count = 0;
+        in->suspicion = SUSPICION_PENDING;
         call.route = call_no_route(&call, slot, ROUTE_HELD, REFUSAL_NONE);
     } else {
-        call.route = decide_route(engine->shm, engine->tables, slot, &call.lc, data && !call.lone, target);
+        call.route =
+            decide_route(engine->shm, engine->tables, slot, &call.lc, data && !call.lone, only_listener);
     }
     call_open(engine, in, &call, data);
 }
 
 /* New voice goes out before the old call is closed, so that it takes their common listeners directly. */
 static enum drop start_call(struct engine *engine, struct slot_in *in, const struct packet *packet,
-                            uint32_t target)
+                            uint32_t only_listener)
 {
     bool is_voice = packet_is_of_kind(packet, false) && packet_type(packet) != PACKET_TERMINATOR;
     if (in->call.token && !is_voice)
         call_end(engine, in, ENDING_SUPERSEDED);
     if (in->call.token)
         call_report_end(engine, in, ENDING_SUPERSEDED);
-    /* Not the whole slot, since other workers try its `keeper`. */
+    /* The whole slot is not copied, since other workers may be trying to swap its `owning_worker`. */
     struct slot_in was = {.call = in->call, .superframe = in->superframe, .beat = in->beat};
-    open_with(engine, in, packet, target);
+    open_with(engine, in, packet, only_listener);
     enum drop reason = relay_next(engine, in, packet);
     if (was.call.token)
         call_release_listeners(engine, &was, ENDING_SUPERSEDED);
@@ -221,12 +233,15 @@ static enum drop start_call(struct engine *engine, struct slot_in *in, const str
 }
 
 enum drop relay_packet(struct engine *engine, struct slot_in *in, const struct packet *packet,
-                       uint32_t target)
+                       uint32_t only_listener)
 {
-    enum drop reason =
-        call_continues(in, packet) ? relay_next(engine, in, packet) : start_call(engine, in, packet, target);
-    struct slot_past *past = past_of(engine, in);
-    if (!past->first_sequence)
-        past->first_sequence = in->beat.sequence;
+    enum drop reason;
+    if (call_continues(in, packet))
+        reason = relay_next(engine, in, packet);
+    else
+        reason = start_call(engine, in, packet, only_listener);
+    struct slot_past *history = history_of(engine, in);
+    if (!history->first_sequence)
+        history->first_sequence = in->beat.sequence;
     return reason;
 }

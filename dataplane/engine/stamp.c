@@ -102,7 +102,11 @@ size_t stamp_choices(const struct stamper **choices)
     static const struct stamper stampers[] = {
         {"portable", stamp_portable}, {"avx2", stamp_avx2}, {"avx512", stamp_avx512}};
     *choices = stampers;
-    return __builtin_cpu_supports("avx512bw") ? 3 : __builtin_cpu_supports("avx2") ? 2 : 1;
+    if (__builtin_cpu_supports("avx512bw"))
+        return 3;
+    if (__builtin_cpu_supports("avx2"))
+        return 2;
+    return 1;
 }
 #else
 size_t stamp_choices(const struct stamper **choices)
@@ -141,10 +145,15 @@ const struct stamper *stamp_best(void)
     static const struct stamper *best;
     const struct stamper *choices;
     uint64_t least = UINT64_MAX;
-    for (size_t i = 0, count = best ? 0 : stamp_choices(&choices); i < count; i++) {
+    if (best)
+        return best;
+    size_t count = stamp_choices(&choices);
+    for (size_t i = 0; i < count; i++) {
         uint64_t time = best_time(&choices[i]);
-        best = time < least ? &choices[i] : best;
-        least = MIN(least, time);
+        if (time < least) {
+            best = &choices[i];
+            least = time;
+        }
     }
     return best;
 }

@@ -8,8 +8,8 @@ enum { STAMP_LENGTH = FRAME_PAYLOAD + SVC_LENGTH };
 
 struct stamp {
     uint8_t frame[128] CACHE_ALIGNED;
-    uint64_t header_sum; /* of what every copy's UDP checksum covers, but for the packet */
-    uint64_t sum;        /* and with it */
+    uint64_t header_sum; /* The part of the UDP checksum that all copies share, without the packet. */
+    uint64_t sum;        /* The same part with the packet added. */
 };
 
 /*
@@ -25,15 +25,18 @@ struct stamper {
     stamp_function *run;
 };
 
-/* Those that this CPU can run, from the portable one to the widest. All write the same bytes. */
+/*
+ * Gives the stampers that this CPU can run, from the portable one to the widest, and returns their number.
+ * All of them write the same bytes.
+ */
 size_t stamp_choices(const struct stamper **choices);
 
-/* The fastest of them here. The first call tries each, for about a millisecond. */
+/* Returns the fastest stamper on this CPU. The first call tries each, for about a millisecond. */
 const struct stamper *stamp_best(void);
 
 void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_address *hub);
 
-/* Returns the stamp's own copy. */
+/* Puts a packet into the stamp's frame, and returns that copy of it. */
 HOT_INLINE const struct packet *stamp_load(struct stamp *stamp, const struct packet *packet)
 {
     uint64_t sum = stamp->header_sum;

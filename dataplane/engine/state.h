@@ -10,25 +10,27 @@
 #include "dataplane/engine/stamp.h"
 #include "shm/decide.h"
 
-enum errand {
-    ERRAND_OFFER,   /* send the packet, to any listener that the call can get */
-    ERRAND_CLOSE,   /* send it to those that the call holds */
-    ERRAND_RELEASE, /* start their hang time */
+/* What a walk over a call's listeners does for each of them. */
+enum delivery_mode {
+    DELIVERY_OFFER,   /* Send the packet to every listener whose slot the call can take. */
+    DELIVERY_CLOSE,   /* Send the packet only to the slots that the call holds already. */
+    DELIVERY_RELEASE, /* Send nothing, give the slots up and start their hang time. */
 };
 
 /* How far a walk over a call's listeners has come. It stays valid when control replaces a list. */
 struct cursor {
-    uint64_t member; /* the least that is yet to be served */
+    uint64_t member; /* The lowest list member that is yet to be served. */
     enum list_kind kind;
 };
 
+/* One packet of a call, or the call's end, on its way to the listeners. */
 struct delivery {
     const union call *call;
-    const struct packet *packet; /* as its sender has it */
+    const struct packet *packet; /* The packet as it was sent, or NULL for DELIVERY_RELEASE. */
     const struct superframe *superframe;
-    enum errand errand;
-    bool opening;   /* the call's first packet */
-    bool under_way; /* an earlier packet has gone on, perhaps by another route */
+    enum delivery_mode mode;
+    bool opening;   /* This is the call's first packet. */
+    bool under_way; /* An earlier packet has been relayed, perhaps by another route. */
     struct cursor cursor;
 };
 
@@ -38,12 +40,12 @@ struct job {
     union call call;
     struct packet packet;
     struct superframe superframe;
-    uint64_t since;
-    uint16_t turn;
+    uint64_t since; /* When the job joined the backlog. */
+    uint16_t turn;  /* The job's place among those from the same slot. */
 };
 
 enum {
-    SLICE = 1024, /* listeners served before the next call or burst gets its turn */
+    SLICE = 1024, /* So many listeners are served before the next call or burst gets its turn. */
     JOBS_MAX = 4096,
     SOURCE_LIMITS = 4096,
 };
@@ -53,7 +55,7 @@ struct backlog {
     struct job jobs[JOBS_MAX];
     struct {
         uint16_t issued, served;
-    } turns[SLOT_IDS]; /* keep each source's packets in order */
+    } turns[SLOT_IDS]; /* These counts keep the packets from each slot in order. */
 };
 
 struct engine {
@@ -63,26 +65,29 @@ struct engine {
     struct worker_area *area;
     uint64_t now;
     unsigned index, workers;
-    uint8_t keeper;
-    bool alone;            /* there is no other worker */
-    bool tapping, standby; /* as shared memory had them when this round began */
-    bool reported;         /* control has something new to read */
+    uint8_t worker_id; /* What this engine stores as a slot's `owning_worker`. */
+    bool is_only_worker;
+    bool tapping, standby; /* Shared memory had these values when the round began. */
+    bool reported;         /* Control has something new to read. */
     struct hub_address hub;
     int control_wake, first_wake;
     stamp_function *stamp_run;
     struct outbox outbox;
-    struct outbox detour; /* to the kernel's sockets, where those are not the driver itself */
+    struct outbox detour; /* The outbox of the kernel's sockets, when those are not the driver. */
 
-    uint64_t next_detour_look; /* UINT64_MAX if another worker reads them */
+    uint64_t next_detour_look; /* When to read those sockets, or UINT64_MAX if another worker does. */
     uint64_t next_sweep;
+    /* The state of the rate limits on control traffic from peers that have not registered. */
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
-    uint64_t dropped_due[SOURCE_LIMITS]; /* limits the search of dropped packets for emergencies */
-    uint32_t kept_count;
-    uint32_t kept[SLOT_IDS];
-    uint32_t orphan_count; /* the bridge's slots, which the first worker ends unless a packet claims them */
+    uint64_t dropped_due[SOURCE_LIMITS]; /* These limit the search of dropped packets for emergencies. */
+    /* The sending slots of which this engine is the owning worker. */
+    uint32_t owned_count;
+    uint32_t owned[SLOT_IDS];
+    /* The slots that the bridge left. The first worker takes those that no packet claims in time. */
+    uint32_t orphan_count;
     uint32_t orphans[SLOT_IDS];
     struct backlog backlog;
-    struct waiting_frame waiting[2][WAITING_MAX]; /* for the two outboxes */
+    struct waiting_frame waiting[2][WAITING_MAX]; /* Each of the two outboxes has one of these rings. */
 };
 
 #define COUNT(engine, counter, amount) COUNT_UP((engine)->area->counters.counts[COUNTER_##counter], amount)
@@ -96,93 +101,143 @@ HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amo
 bool engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
                    const void *tail, size_t tail_size);
 
-/* From the driver that the outbox sends by. */
+/* receive.c: handles one burst from the outbox's driver. Returns false if no frame had come. */
 bool receive_burst(struct engine *engine, struct outbox *outbox);
+
+/* tap.c: copies a frame to control, if the running capture wants it. */
 void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent);
 
-/* A packet from a known repeater slot, or from a local endpoint, which may give the handle of its only
- * listener. */
-enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet, uint32_t target);
+/*
+ * gate.c: takes a packet from a known slot. A local endpoint may give the handle of the one slot that is to
+ * hear it in `only_listener`, which is otherwise 0.
+ */
+enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet,
+                      uint32_t only_listener);
+
+/* Ends the slot's call at the operator's request, and refuses the rest of it. */
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
+
+/* Ends the data call of a local endpoint's slot. */
 void gate_finish(struct engine *engine, uint32_t slot);
+
+/* Ends the calls whose time is up, and gives up the slots that have fallen silent. */
 void gate_sweep(struct engine *engine);
 
-/* handover.c. `keeper` is the other worker's index plus one. */
-enum drop handover_give(struct engine *engine, unsigned keeper, uint32_t slot, const struct packet *packet,
-                        uint32_t target);
+/* handover.c: passes a packet to the worker that owns its slot. */
+enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
+                        uint32_t only_listener);
+
+/* Whether another worker has passed this one any packets. */
 bool handover_is_waiting(const struct engine *engine);
+
+/* Handles the packets that other workers have passed to this one. */
 void handover_take(struct engine *engine);
 
-/* keeper.c. False if another worker has the slot. */
-bool keeper_take(struct engine *engine, uint32_t slot);
-void keeper_take_orphans(struct engine *engine);
-void keeper_adopt(struct engine *engine);
+/* Passes a packet that came by a ring, from control or another worker, to the gate, and counts any drop. */
+void gate_message(struct engine *engine, const struct slot_message *message);
 
-/* Serves up to SLICE listeners. True if that was all of them. */
+/*
+ * owning_worker.c: tries to make this engine the slot's owning worker. If another worker owns the slot, it
+ * returns false and gives that worker's ID in `other`.
+ */
+bool owning_worker_acquire(struct engine *engine, uint32_t slot, unsigned *other);
+
+/* Takes the slots that the bridge left and that have fallen silent, so that their calls can be ended. */
+void owning_worker_take_orphans(struct engine *engine);
+
+/* Takes over the slots that this worker's predecessor owned. */
+void owning_worker_resume(struct engine *engine);
+
+/* fanout.c: serves up to SLICE listeners. Returns true if no listener is left. */
 bool fanout_slice(struct engine *engine, struct delivery *delivery);
 
+/* backlog.c: keeps a copy of the delivery, to be finished in later rounds. */
 void backlog_add(struct engine *engine, const struct delivery *delivery);
 
-/* False if all of it has to wait for the driver. */
+/* Serves one slice for each sending slot. Returns false if every job has to wait for the driver. */
 bool backlog_work(struct engine *engine);
 
-HOT_INLINE bool backlog_holds(const struct engine *engine, uint32_t source)
+/* Whether any delivery from the slot `source` is waiting. */
+HOT_INLINE bool backlog_has(const struct engine *engine, uint32_t source)
 {
     const struct backlog *backlog = &engine->backlog;
     return backlog->count && backlog->turns[source].issued != backlog->turns[source].served;
 }
 
+/* Serves the listeners now as far as possible, and leaves the rest to the backlog. */
 HOT_INLINE void deliver(struct engine *engine, struct delivery *delivery)
 {
-    if (UNLIKELY(backlog_holds(engine, token_source(delivery->call->token)) ||
-                 !fanout_slice(engine, delivery)))
+    if (UNLIKELY(backlog_has(engine, token_source(delivery->call->token)) || !fanout_slice(engine, delivery)))
         backlog_add(engine, delivery);
 }
 
-/* Whether the slot is to get the delivery's packet, which it would hear as `shown`. Takes the slot if it can.
+/*
+ * claim.c: takes a listener's slot for the call if it can. Returns whether the slot is to get the packet,
+ * which it would hear in the form `as_heard`.
  */
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
-                const struct packet *shown);
+                const struct packet *as_heard);
+
+/* Marks the slot that sends the call as busy with it. */
 void claim_own(struct engine *engine, const union call *call);
+
+/* Starts the slot's hang time, if the call holds the slot. */
 void claim_release(struct engine *engine, const union call *call, uint32_t slot);
+
+/* Releases the sender's slot, and makes the call's token void wherever it still stands. */
 void claim_finish(struct engine *engine, const union call *call);
+
+/* Takes one listener's slot away from the call with this token, and sends the slot a terminator. */
 void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token);
 
-/* How many frames can be written now: at least one, unless the driver has no buffer. */
+/* outbox.c: makes room, and returns how many frames can be written. That is 0 only if no buffer is free. */
 unsigned outbox_refill(struct engine *engine, struct outbox *outbox);
+
+/* Hands the frames that have been written to the driver. */
 void outbox_flush(struct engine *engine, struct outbox *outbox);
 void outbox_flush_all(struct engine *engine);
 
 /* Leaves room for the buffers of the next burst that is received. */
 void outbox_trim(struct outbox *outbox);
 
-/* The parts of a flush: a whole burst of buffers, sending the first frames, and forgetting their buffers. */
+/* Gets buffers for a whole burst. Returns false if the driver has too few. */
 bool outbox_take_buffers(struct outbox *outbox);
-unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned count);
-void outbox_let_go(struct outbox *outbox, unsigned taken);
 
+/* Offers the first `count` frames to the driver, and returns how many it took. */
+unsigned outbox_send(struct engine *engine, struct outbox *outbox, unsigned count);
+
+/* Removes the buffers that the driver has taken from the outbox. */
+void outbox_forget_sent(struct outbox *outbox, unsigned taken);
+
+/* overflow.c: keeps a copy of a frame that the driver has no room for. */
 void overflow_add(struct engine *engine, struct outbox *outbox, const uint8_t *frame, size_t length);
 
-/* For an outbox that has just been flushed. True if any frame has stopped waiting. */
+/* Sends the waiting frames of an outbox that has just been flushed. Returns true if any stopped waiting. */
 bool overflow_work(struct engine *engine, struct outbox *outbox);
 
+/* Sends a frame that is complete. */
 void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length);
+
+/* Builds and sends a frame from one of the hub's ports to a peer. */
 void outbox_datagram(struct engine *engine, enum msc_port port, struct address_port to, union link link,
                      const uint8_t *payload, size_t length);
 
-/* Sends to any kind of listener: behind a VLAN tag, an HR1065, one that the kernel reaches, or a local
- * endpoint. */
+/*
+ * Sends a packet to any kind of listener: one behind a VLAN tag, an HR1065, one that the kernel reaches, or a
+ * local endpoint.
+ */
 void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet);
 
+/* Returns how many frames can be written now. */
 HOT_INLINE unsigned outbox_room(struct engine *engine, struct outbox *outbox)
 {
-    unsigned room = MIN(outbox->held, BURST) - outbox->filled;
+    unsigned room = MIN(outbox->buffer_count, BURST) - outbox->filled;
     return LIKELY(room) ? room : outbox_refill(engine, outbox);
 }
 
 /* A received buffer is the next to be written, while it is still in the cache. */
 HOT_INLINE void outbox_reuse(struct outbox *outbox, uint8_t *buffer)
 {
-    outbox->buffers[outbox->held++] = outbox->buffers[outbox->filled];
+    outbox->buffers[outbox->buffer_count++] = outbox->buffers[outbox->filled];
     outbox->buffers[outbox->filled] = buffer;
 }

@@ -14,8 +14,8 @@
 #include "bpf/maps.h"
 #include "bpf/placeholder.built.h"
 #include "dataplane/io/dpdk.h"
+#include "dataplane/io/overrides.h"
 #include "dataplane/io/port.h"
-#include "dataplane/io/stand_ins.h"
 
 EMBED_FILE(placeholder_object, "bpf/placeholder.bpf.o");
 
@@ -39,7 +39,7 @@ struct af_xdp_io {
      * has left once the driver has dropped the first. These are the oldest and the newest such frames.
      */
     struct rte_mbuf *oldest, *newest;
-    bool has_sent; /* since it was last tended */
+    bool has_sent; /* since the last reclaim() */
     bool was_full; /* at the last send */
 };
 
@@ -74,10 +74,14 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     bool kick = ++self->rounds % KICK_ROUNDS == 0;
     for (unsigned i = 0; i < self->count && count < BURST; i++) {
         struct queue *queue = &self->queues[self->next];
-        self->next = self->next + 1 < self->count ? self->next + 1 : 0;
+        if (++self->next >= self->count)
+            self->next = 0;
         if (LOAD_RELAXED(*queue->produced) != queue->consumed) {
-            unsigned yielded = queue == self->queues ? port_receive(queue->port, 0, frames, &count)
-                                                     : receive_copies(self, queue->port, frames, &count);
+            unsigned yielded;
+            if (queue == self->queues)
+                yielded = port_receive(queue->port, 0, frames, &count);
+            else
+                yielded = receive_copies(self, queue->port, frames, &count);
             queue->consumed += yielded;
             COUNT_UP(*queue->received, yielded);
         } else if (kick) { /* a zero-copy NIC that ran out of buffers waits to be told that there are more */
@@ -92,11 +96,12 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
     struct af_xdp_io *self = (struct af_xdp_io *)io;
     struct rte_mbuf *last = mbuf_of(buffers[count - 1]);
     rte_mbuf_refcnt_set(last, 2);
-    stand_ins_begin_sending();
+    overrides_begin_sending();
     unsigned taken = port_send(io, buffers, lengths, count);
-    io->lost += stand_ins_end_sending();
+    io->lost += overrides_end_sending();
     self->has_sent = true;
-    io->departures += self->was_full && taken;
+    if (self->was_full && taken)
+        io->send_progress++;
     self->was_full = taken < count;
     if (taken < count) {
         rte_mbuf_refcnt_set(last, 1);
@@ -110,21 +115,21 @@ static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *le
 }
 
 /* The driver takes buffers back, and wakes the NIC, only within a send. So an idle worker sends nothing. */
-static bool tend(struct io *io)
+static bool reclaim(struct io *io)
 {
     struct af_xdp_io *self = (struct af_xdp_io *)io;
     if (self->oldest && !self->has_sent) {
         struct rte_mbuf *none = NULL;
-        stand_ins_begin_sending();
+        overrides_begin_sending();
         rte_eth_tx_burst(self->base.port, 0, &none, 0);
-        io->lost += stand_ins_end_sending();
+        io->lost += overrides_end_sending();
     }
     self->has_sent = false;
     while (self->oldest && rte_mbuf_refcnt_read(self->oldest) == 1) {
         rte_pktmbuf_free(self->oldest);
         self->oldest = self->newest;
         self->newest = NULL;
-        io->departures++;
+        io->send_progress++;
     }
     return self->oldest != NULL;
 }
@@ -153,16 +158,18 @@ static bool open_queue(const struct setup *setup, unsigned number, int program, 
 
     struct rte_power_monitor_cond monitor;
     if (!port_start(queue->port, 1, &(struct rte_eth_conf){0}, error)) {
-        if (stand_ins_last_bind().cause == EBUSY)
+        int cause = overrides_last_bind().cause;
+        if (cause == EBUSY)
             return FAIL(error, "another AF_XDP program is using queue %u of %s", number, setup->interface);
+        const char *advice = "it needs CAP_NET_RAW and CAP_IPC_LOCK";
+        if (cause == EINVAL)
+            advice = "the interface may not have that queue";
         return FAIL(error, "cannot open queue %u of %s for AF_XDP: %s; %s", number, setup->interface,
-                    stand_ins_last_bind().cause ? strerror(stand_ins_last_bind().cause) : error->text,
-                    stand_ins_last_bind().cause == EINVAL ? "the interface may not have that queue"
-                                                          : "it needs CAP_NET_RAW and CAP_IPC_LOCK");
+                    cause ? strerror(cause) : error->text, advice);
     }
     if (rte_eth_get_monitor_addr(queue->port, 0, &monitor) != 0)
         return FAIL(error, "this DPDK does not show the AF_XDP receive ring");
-    queue->socket = stand_ins_last_bind().socket;
+    queue->socket = overrides_last_bind().socket;
     queue->produced = (const uint32_t *)monitor.addr;
     return true;
 }
@@ -186,25 +193,30 @@ bool af_xdp_open(const struct setup *setup, int queues_map, struct queue_frames 
     int program = memfd_create("placeholder", MFD_CLOEXEC);
     if (program < 0)
         return FAIL(error, "cannot hand DPDK its XDP program: %s", strerror(errno));
-    bool good = write(program, placeholder_object, (size_t)size) == size ||
-                FAIL(error, "cannot hand DPDK its XDP program: %s", strerror(errno));
-    good = good && open_queues(setup, program, workers, error);
+    if (write(program, placeholder_object, (size_t)size) != size) {
+        error_set(error, "cannot hand DPDK its XDP program: %s", strerror(errno));
+        close(program);
+        return false;
+    }
+    bool opened = open_queues(setup, program, workers, error);
     close(program);
+    if (!opened)
+        return false;
 
-    for (uint32_t number = 0; good && number < setup->queues; number++) {
+    for (uint32_t number = 0; number < setup->queues; number++) {
         struct queue *queue = &workers[number % setup->workers].queues[number / setup->workers];
         queue->received = &received[number].count;
-        good = bpf_map_update_elem(queues_map, &number, &queue->socket, BPF_ANY) == 0 ||
-               FAIL(error, "cannot steer queue %u to AF_XDP: %s", number, strerror(errno));
+        if (bpf_map_update_elem(queues_map, &number, &queue->socket, BPF_ANY) != 0)
+            return FAIL(error, "cannot steer queue %u to AF_XDP: %s", number, strerror(errno));
     }
-    for (unsigned i = 0; good && i < MIN(setup->workers, setup->queues); i++) {
+    for (unsigned i = 0; i < MIN(setup->workers, setup->queues); i++) {
         struct af_xdp_io *self = &workers[i];
         port_io_init(&self->base, self->queues[0].port, 0);
         self->base.io.receive = receive;
         self->base.io.send = send_frames;
-        self->base.io.tend = tend;
+        self->base.io.reclaim = reclaim;
         self->base.io.wait = wait_for_frames;
         ios[i] = &self->base.io;
     }
-    return good;
+    return true;
 }

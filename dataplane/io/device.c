@@ -25,7 +25,7 @@ static unsigned receive(struct io *io, struct received frames[BURST])
 static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
 {
     unsigned taken = port_send(io, buffers, lengths, count);
-    io->departures += taken;
+    io->send_progress += taken;
     return taken;
 }
 
@@ -58,7 +58,7 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
         return FAIL(error, "DPDK cannot open device \"%s\" (%s); %s", setup->device, error->text,
                     pci_advice(&nic).text);
     }
-    eal_forget_complaint();
+    eal_clear_errors();
     int result = rte_eth_dev_info_get(port, &info);
     if (result != 0)
         return FAIL(error, "DPDK cannot read device \"%s\": %s", setup->device, rte_strerror(-result));
@@ -66,8 +66,9 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
         return FAIL(error, "device \"%s\" has %u queues, too few for %u workers; lower `workers`",
                     setup->device, MIN(info.max_rx_queues, info.max_tx_queues), setup->workers);
 
-    uint64_t wanted =
-        RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE | (setup->checksum_offload ? RTE_ETH_TX_OFFLOAD_UDP_CKSUM : 0);
+    uint64_t wanted = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
+    if (setup->checksum_offload)
+        wanted |= RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
     struct rte_eth_conf config = {.txmode.offloads = info.tx_offload_capa & wanted};
     /* A repeater's packets keep to one queue, and so to one worker, because their addresses and ports do. */
     uint64_t fields = info.flow_type_rss_offloads & (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_UDP);
@@ -88,7 +89,7 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
         self->io.send = send_frames;
         self->io.wait = nap;
         if (worker == 0 && strncmp(setup->device, "net_", strlen("net_")) != 0)
-            self->io.tend = watch_link;
+            self->io.reclaim = watch_link;
         self->io.is_host = true;
         ios[worker] = &self->io;
     }

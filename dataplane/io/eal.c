@@ -15,30 +15,31 @@
 
 enum { EAL_SPARE_MIB = 32 };
 
-static char complaint[512];
+static char logged_errors[512];
 
-const char *eal_complaint(void)
+const char *eal_errors(void)
 {
-    return complaint[0] ? complaint : rte_strerror(rte_errno);
+    return logged_errors[0] ? logged_errors : rte_strerror(rte_errno);
 }
 
-void eal_forget_complaint(void)
+void eal_clear_errors(void)
 {
-    complaint[0] = 0;
+    logged_errors[0] = 0;
 }
 
 /* The first lines name the cause, and the last only say what failed for it, so those are the ones to be cut.
  */
-static ssize_t keep_complaint(UNUSED void *cookie, const char *text, size_t size)
+static ssize_t collect_errors(UNUSED void *cookie, const char *text, size_t size)
 {
     for (const char *line = text, *end; line < text + size; line = end + 1) {
         end = memchr(line, '\n', (size_t)(text + size - line));
-        end = end ? end : text + size;
-        size_t used = strlen(complaint);
+        if (!end)
+            end = text + size;
+        size_t used = strlen(logged_errors);
         size_t length = (size_t)(end - line);
-        if (!memmem(complaint, used, line, length))
-            snprintf(complaint + used, sizeof(complaint) - used, "%s%.*s", used ? "; " : "", (int)length,
-                     line);
+        if (!memmem(logged_errors, used, line, length))
+            snprintf(logged_errors + used, sizeof(logged_errors) - used, "%s%.*s", used ? "; " : "",
+                     (int)length, line);
     }
     return (ssize_t)size;
 }
@@ -64,7 +65,7 @@ static bool start_eal(const struct setup *setup, struct error *error)
 
     bool debug = getenv("MSCHUB_DEBUG") != NULL;
     if (!debug)
-        rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = keep_complaint}));
+        rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = collect_errors}));
     const char *arguments[] = {
         "mschub",
         lcores,
@@ -77,16 +78,19 @@ static bool start_eal(const struct setup *setup, struct error *error)
         setup->hugepages ? "--single-file-segments" : "--no-shconf",
         memory,
     };
-    int result = rte_eal_init((int)COUNT_OF(arguments) - setup->hugepages, (char **)arguments);
+    int count = (int)COUNT_OF(arguments);
+    if (setup->hugepages)
+        count--; /* The last argument is only for ordinary memory. */
+    int result = rte_eal_init(count, (char **)arguments);
     pthread_setaffinity_np(pthread_self(), sizeof(allowed), &allowed);
-    return result >= 0 || FAIL(error, "DPDK does not start: %s", eal_complaint());
+    return result >= 0 || FAIL(error, "DPDK does not start: %s", eal_errors());
 }
 
 bool dpdk_prepare(const struct setup *setup, struct error *error)
 {
     if (!start_eal(setup, error))
         return false;
-    eal_forget_complaint();
+    eal_clear_errors();
     return pools_make(setup, error);
 }
 

@@ -2,5 +2,5 @@
 #pragma once
 
 /* The errors that DPDK has logged since they were last forgotten. Often only they name the cause. */
-const char *eal_complaint(void);
-void eal_forget_complaint(void);
+const char *eal_errors(void);
+void eal_clear_errors(void);

@@ -6,15 +6,15 @@
 #define PCI_DEVICES "/sys/bus/pci/devices"
 
 struct pci_device {
-    bool is_pci; /* and not one of DPDK's virtual devices */
+    bool is_pci; /* It is false for one of DPDK's virtual devices. */
     bool exists;
     bool is_mellanox;
-    bool needs_physical_addresses; /* no IOMMU translates for it */
-    char driver[64];               /* the kernel's; empty if it has none */
+    bool needs_physical_addresses; /* No IOMMU translates for the device. */
+    char driver[64];               /* The kernel's driver, or empty if the device has none. */
 };
 
-/* `device` is the config's, and `folder` is PCI_DEVICES. */
+/* Looks up the config's `device` in `folder`, which is PCI_DEVICES outside tests. */
 struct pci_device pci_find(const char *folder, const char *device);
 
-/* What to check when DPDK cannot open it. */
+/* Says what to check when DPDK cannot open the device. */
 struct error pci_advice(const struct pci_device *device);

@@ -22,7 +22,9 @@ struct rte_mempool *pool_of_queue(unsigned queue)
 /* Each worker sends by its first queue. The NIC may have taken a whole ring while the next is full. */
 static unsigned af_xdp_buffers(const struct setup *setup, unsigned queue)
 {
-    return queue < setup->workers ? 3 * RING_DESCRIPTORS + IN_HAND : RING_DESCRIPTORS + 2 * BURST;
+    if (queue < setup->workers)
+        return 3 * RING_DESCRIPTORS + IN_HAND;
+    return RING_DESCRIPTORS + 2 * BURST;
 }
 
 static unsigned count_buffers(const struct setup *setup)
@@ -40,11 +42,12 @@ unsigned pools_mib(const struct setup *setup)
     return count_buffers(setup) / ((1U << 20) / PAGE);
 }
 
-static void count_stray(struct rte_mempool *owner, void *strays, void *object, UNUSED unsigned index)
+static void count_outside(struct rte_mempool *owner, void *outside, void *object, UNUSED unsigned index)
 {
     uintptr_t offset =
         (uintptr_t)object - owner->header_size - (uintptr_t)STAILQ_FIRST(&owner->mem_list)->addr;
-    *(unsigned *)strays += offset % PAGE || offset / PAGE >= owner->populated_size;
+    if (offset % PAGE || offset / PAGE >= owner->populated_size)
+        ++*(unsigned *)outside;
 }
 
 /*
@@ -64,14 +67,14 @@ static bool make_af_xdp_pool(unsigned queue, unsigned count, unsigned cache, str
         name, count, size, cache, sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY, flags);
     if (!zone || !pool || rte_mempool_set_ops_byname(pool, "ring_mp_mc", NULL) != 0 ||
         rte_mempool_populate_iova(pool, zone->addr, RTE_BAD_IOVA, zone->len, NULL, NULL) != (int)count)
-        return FAIL(error, "cannot make %u packet buffers: %s", count, eal_complaint());
+        return FAIL(error, "cannot make %u packet buffers: %s", count, eal_errors());
     rte_pktmbuf_pool_init(pool, NULL);
     rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
 
-    unsigned strays = 0;
-    rte_mempool_obj_iter(pool, count_stray, &strays);
-    return !strays ||
-           FAIL(error, "%u of %u packet buffers lie outside the memory that AF_XDP would use", strays, count);
+    unsigned outside = 0;
+    rte_mempool_obj_iter(pool, count_outside, &outside);
+    return !outside || FAIL(error, "%u of %u packet buffers lie outside the memory that AF_XDP would use",
+                            outside, count);
 }
 
 bool pools_make(const struct setup *setup, struct error *error)
@@ -80,7 +83,7 @@ bool pools_make(const struct setup *setup, struct error *error)
         pools[0] = rte_pktmbuf_pool_create("frames", count_buffers(setup), POOL_CACHE, 0,
                                            RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
         return pools[0] ||
-               FAIL(error, "cannot make %u packet buffers: %s", count_buffers(setup), eal_complaint());
+               FAIL(error, "cannot make %u packet buffers: %s", count_buffers(setup), eal_errors());
     }
     for (unsigned queue = 0; queue < setup->queues; queue++) {
         if (!make_af_xdp_pool(queue, af_xdp_buffers(setup, queue), queue < setup->workers ? POOL_CACHE : 0,

@@ -10,7 +10,7 @@
 
 enum { RING_DESCRIPTORS = 2048 };
 
-/* The memory that they need. */
+/* Returns how much memory the pools need, in MiB. */
 unsigned pools_mib(const struct setup *setup);
 
 bool pools_make(const struct setup *setup, struct error *error);

@@ -88,7 +88,7 @@ bool port_probe(const char *arguments, uint16_t *port, struct error *error)
 {
     *port = rte_eth_dev_count_total(); /* they are numbered as they come, so each is its queue's */
     return (rte_dev_probe(arguments) == 0 && rte_eth_dev_is_valid_port(*port)) ||
-           FAIL(error, "%s", eal_complaint());
+           FAIL(error, "%s", eal_errors());
 }
 
 bool port_start(uint16_t port, uint16_t queues, const struct rte_eth_conf *config, struct error *error)
@@ -106,5 +106,5 @@ bool port_start(uint16_t port, uint16_t queues, const struct rte_eth_conf *confi
     }
     if (result == 0)
         result = rte_eth_dev_start(port);
-    return result == 0 || FAIL(error, "%s (%s)", rte_strerror(-result), eal_complaint());
+    return result == 0 || FAIL(error, "%s (%s)", rte_strerror(-result), eal_errors());
 }

@@ -10,7 +10,7 @@
 struct port_io {
     struct io io;
     struct rte_mempool *pool;
-    uint16_t port, queue; /* to send on */
+    uint16_t port, queue; /* The worker sends on this queue of this port. */
     bool offload_checksums;
 };
 
@@ -34,5 +34,5 @@ void port_io_init(struct port_io *self, uint16_t port, uint16_t queue);
 /* Adds the frames that one queue yields to `count`. Returns how many it yielded, usable or not. */
 unsigned port_receive(uint16_t port, uint16_t queue, struct received *frames, unsigned *count);
 
-/* As the send() of an io, but it does not count departures. */
+/* Sends as the send() of an io does, but leaves `send_progress` to the caller. */
 unsigned port_send(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count);

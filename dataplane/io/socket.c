@@ -33,11 +33,14 @@ static enum detour detour_of(const struct socket_io *self, struct envelope_arriv
     return self->takeover ? DETOUR_TAKEOVER : DETOUR_NO_SOCKET;
 }
 
-static struct received dress(const struct socket_io *self, enum msc_port port, uint8_t *buffer,
-                             const struct mmsghdr *message, const struct envelope *envelope)
+static struct received wrap_as_frame(const struct socket_io *self, enum msc_port port, uint8_t *buffer,
+                                     const struct mmsghdr *message, const struct envelope *envelope)
 {
     struct envelope_arrival arrival = envelope_arrival(&message->msg_hdr);
-    union link link = link_by_kernel(arrival.address, self->base.io.is_detour ? detour_of(self, arrival) : 0);
+    enum detour detour = 0;
+    if (self->base.io.is_detour)
+        detour = detour_of(self, arrival);
+    union link link = link_by_kernel(arrival.address, detour);
     struct frame_ends ends = {
         .own_mac = link.mac,
         .from = {ntohl(envelope->peer.sin_addr.s_addr), ntohs(envelope->peer.sin_port)},
@@ -59,9 +62,11 @@ static unsigned read_socket(struct socket_io *self, unsigned place, struct recei
     for (unsigned i = 0; i < room; i++)
         messages[i].msg_hdr = envelope_to_receive(&envelopes[i], buffers[i] + FRAME_PAYLOAD, PAYLOAD_MAX + 1);
     int result = recvmmsg(self->sockets[place].fd, messages, room, MSG_DONTWAIT, NULL);
-    unsigned count = result > 0 ? MIN((unsigned)result, room) : 0;
+    unsigned count = 0;
+    if (result > 0)
+        count = MIN((unsigned)result, room);
     for (unsigned i = 0; i < count; i++)
-        frames[i] = dress(self, place % PORT_COUNT, buffers[i], &messages[i], &envelopes[i]);
+        frames[i] = wrap_as_frame(self, place % PORT_COUNT, buffers[i], &messages[i], &envelopes[i]);
     io->give(io, buffers + count, room - count);
     return count;
 }
@@ -71,7 +76,9 @@ static unsigned receive(struct io *io, struct received frames[BURST])
 {
     struct socket_io *self = (struct socket_io *)io;
     unsigned count = 0;
-    int ready = self->read_count ? poll(self->sockets, self->read_count, 0) : 0;
+    if (!self->read_count)
+        return 0;
+    int ready = poll(self->sockets, self->read_count, 0);
     for (unsigned place = 0; ready > 0 && place < self->count; place++) {
         if (self->sockets[place].revents)
             count += read_socket(self, place, frames + count, (BURST - count) / (unsigned)ready--);
@@ -87,7 +94,7 @@ static unsigned send_run(struct io *io, int socket, struct mmsghdr *messages, un
         int result = sendmmsg(socket, messages + next, count - next, MSG_DONTWAIT);
         if (result > 0) {
             next += (unsigned)result;
-            io->departures++;
+            io->send_progress++;
         } else if (errno == EAGAIN) {
             break;
         } else {
@@ -109,7 +116,9 @@ static int socket_for(const struct socket_io *self, uint32_t address, uint16_t p
     }
     if (port == self->hub.ports[PORT_SERVICE])
         return self->sockets[place + PORT_SERVICE].fd;
-    return self->sockets[place + (port == self->hub.ports[PORT_RDAC] ? PORT_RDAC : PORT_NETWORKING)].fd;
+    if (port == self->hub.ports[PORT_RDAC])
+        return self->sockets[place + PORT_RDAC].fd;
+    return self->sockets[place + PORT_NETWORKING].fd;
 }
 
 static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)

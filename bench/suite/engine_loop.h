@@ -5,7 +5,7 @@
 #include "bench/suite/bare.h"
 #include "dataplane/io/stack.h"
 
-struct treadmill {
+struct engine_loop {
     struct stack_io base;
     struct engine *engine;
     GArray *frames; /* each BARE_FRAME bytes */
@@ -16,21 +16,22 @@ struct treadmill {
 };
 
 /* A hub with `groups` talkgroups from 1, each with `members` repeaters. */
-struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers, struct error *error);
-void crowd_free(struct memory_hub *crowd);
+struct memory_hub *populated_hub_new(unsigned groups, unsigned members, unsigned workers,
+                                     struct error *error);
+void populated_hub_free(struct memory_hub *memory);
 
 /* Frames of one call in each of `count` groups from `first`, taking turns: `bursts` of each. */
-GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned count, unsigned members,
-                     unsigned bursts);
+GArray *populated_hub_frames(const struct memory_hub *memory, unsigned first, unsigned count,
+                             unsigned members, unsigned bursts);
 
 /* Takes over `frames` and the worker. It fails unless each listener gets each packet once, with good
  * checksums. */
-struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArray *frames, unsigned listeners,
-                                struct error *error);
-void treadmill_free(struct treadmill *self, struct memory_hub *crowd, unsigned worker);
+struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, GArray *frames,
+                                    unsigned listeners, struct error *error);
+void engine_loop_free(struct engine_loop *self, struct memory_hub *memory, unsigned worker);
 
 /* Returns the nanoseconds for a copy, or 0 if any was missing. */
-double treadmill_run(struct treadmill *self, uint64_t now, unsigned listeners, uint64_t time);
+double engine_loop_run(struct engine_loop *self, uint64_t now, unsigned listeners, uint64_t time);
 
 /* The baseline: it takes buffers, writes a ready-made header, the packet and its checksum, and gives them to
  * the same sink. */

@@ -5,5 +5,5 @@
  */
 #pragma once
 
-/* Hands the supervisor KNELLS pipes, of which at least one closes as soon as this process is killed. */
-void knells_hang(void);
+/* Hands the supervisor DEATH_PIPES pipes, of which at least one closes as soon as this process is killed. */
+void death_pipes_open(void);

@@ -10,12 +10,12 @@
 
 struct bind_result {
     int socket;
-    int cause; /* an errno, or 0 */
+    int cause; /* The errno of the bind, or 0. */
 };
 
-/* Of the last AF_XDP socket. */
-struct bind_result stand_ins_last_bind(void);
+/* Returns the outcome of the last bind() of an AF_XDP socket. */
+struct bind_result overrides_last_bind(void);
 
 /* Call these around each call of the driver that sends. The second returns how many frames were dropped. */
-void stand_ins_begin_sending(void);
-unsigned stand_ins_end_sending(void);
+void overrides_begin_sending(void);
+unsigned overrides_end_sending(void);

@@ -1,4 +1,4 @@
-#include "dataplane/io/stand_ins.h"
+#include "dataplane/io/overrides.h"
 
 #include <bpf/libbpf.h>
 #include <dlfcn.h>
@@ -31,8 +31,8 @@ int bpf_xdp_attach(UNUSED int ifindex, UNUSED int prog_fd, UNUSED __u32 flags,
     return 0;
 }
 
-int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length) __asm__("bind");
-int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length)
+int override_bind(int socket, const struct sockaddr *address, socklen_t length) __asm__("bind");
+int override_bind(int socket, const struct sockaddr *address, socklen_t length)
 {
     uint64_t deadline = clock_now() + QUEUE_WAIT;
     for (;; clock_sleep(MS)) {
@@ -45,7 +45,7 @@ int stand_in_bind(int socket, const struct sockaddr *address, socklen_t length)
     }
 }
 
-struct bind_result stand_ins_last_bind(void)
+struct bind_result overrides_last_bind(void)
 {
     return last_bind;
 }
@@ -55,8 +55,8 @@ __attribute__((constructor)) static void find_usual_send(void)
     *(void **)&usual_send = dlsym(RTLD_NEXT, "send");
 }
 
-ssize_t stand_in_send(int socket, const void *bytes, size_t length, int flags) __asm__("send");
-ssize_t stand_in_send(int socket, const void *bytes, size_t length, int flags)
+ssize_t override_send(int socket, const void *bytes, size_t length, int flags) __asm__("send");
+ssize_t override_send(int socket, const void *bytes, size_t length, int flags)
 {
     if (!usual_send) /* another library's constructor has come first */
         find_usual_send();
@@ -70,13 +70,13 @@ ssize_t stand_in_send(int socket, const void *bytes, size_t length, int flags)
     return result;
 }
 
-void stand_ins_begin_sending(void)
+void overrides_begin_sending(void)
 {
     sending.active = true;
     sending.tries = sending.dropped = 0;
 }
 
-unsigned stand_ins_end_sending(void)
+unsigned overrides_end_sending(void)
 {
     sending.active = false;
     return sending.dropped;

@@ -7,5 +7,5 @@
  * Watches the hub for `hold`, and returns its last status. It returns sooner once the flag `field` of the
  * status has been off for `grace`, and with NULL as soon as the hub is gone.
  */
-json_t *hold_watch(const char *run_dir, const char *field, uint64_t hold, uint64_t grace,
-                   struct error *error);
+json_t *status_watch(const char *run_dir, const char *field, uint64_t hold, uint64_t grace,
+                     struct error *error);

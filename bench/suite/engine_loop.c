@@ -1,4 +1,4 @@
-#include "bench/suite/treadmill.h"
+#include "bench/suite/engine_loop.h"
 
 #include "base/log.h"
 #include "base/text.h"
@@ -11,7 +11,7 @@ static void ignore(UNUSED const char *message, UNUSED void *context)
 {
 }
 
-struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers, struct error *error)
+struct memory_hub *populated_hub_new(unsigned groups, unsigned members, unsigned workers, struct error *error)
 {
     g_autoptr(GString) config = g_string_new(NULL);
     g_string_printf(config,
@@ -24,31 +24,31 @@ struct memory_hub *crowd_new(unsigned groups, unsigned members, unsigned workers
                                address_text(LAB_REPEATERS + group * members + members - 1).text,
                                10001 + group);
     log_divert(ignore, NULL);
-    struct memory_hub *crowd = memory_hub_new(config->str, error);
-    if (!crowd)
+    struct memory_hub *memory = memory_hub_new(config->str, error);
+    if (!memory)
         return NULL;
-    struct sim *sim = sim_new(&crowd->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
+    struct sim *sim = sim_new(&memory->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     for (uint32_t i = 0; i < groups * members; i++)
         sim_add(sim, SLAVE_NO_RDAC, LAB_REPEATERS + i, 0);
     if (sim_start_all(sim, 256, MINUTE))
-        return crowd;
+        return memory;
     error_set(error, "only %u repeaters registered in memory", sim->up);
-    crowd_free(crowd);
+    populated_hub_free(memory);
     return NULL;
 }
 
-void crowd_free(struct memory_hub *crowd)
+void populated_hub_free(struct memory_hub *memory)
 {
-    g_clear_pointer(&crowd->medium.sim, sim_free);
-    memory_hub_free(crowd);
+    g_clear_pointer(&memory->medium.sim, sim_free);
+    memory_hub_free(memory);
 }
 
-GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned count, unsigned members,
-                     unsigned bursts)
+GArray *populated_hub_frames(const struct memory_hub *memory, unsigned first, unsigned count,
+                             unsigned members, unsigned bursts)
 {
     GArray *frames = g_array_set_size(g_array_new(false, true, BARE_FRAME), count * bursts);
     for (unsigned call = 0; call < count; call++) {
-        const struct slave *sender = sim_slave(crowd->medium.sim, (size_t)(first + call) * members);
+        const struct slave *sender = sim_slave(memory->medium.sim, (size_t)(first + call) * members);
         g_autoptr(GArray) voice =
             call_packets(&(struct call_plan){1, 1 + first + call, 10001 + first + call, .no_opening = true,
                                              .superframes = bursts / SUPERFRAME_BURSTS + 1});
@@ -57,7 +57,7 @@ GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned co
         for (size_t i = 0; bursts <= SEQUENCE_GAP_MAX && i < bursts; i++)
             put_le32(packet_at(voice, i)->bytes + SVC_SEQUENCE, 1 + 2 * SEQUENCE_GAP_MAX * (uint32_t)i);
         for (size_t i = 0; i < bursts; i++)
-            memory_hub_frame(crowd, (uint8_t *)frames->data + (i * count + call) * BARE_FRAME,
+            memory_hub_frame(memory, (uint8_t *)frames->data + (i * count + call) * BARE_FRAME,
                              (struct address_port){sender->address, sender->ports[PORT_SERVICE]},
                              (struct address_port){MEMORY_HUB_ADDRESS, 50001}, packet_at(voice, i)->bytes,
                              SVC_LENGTH);
@@ -67,7 +67,7 @@ GArray *crowd_frames(const struct memory_hub *crowd, unsigned first, unsigned co
 
 static unsigned receive(struct io *io, struct received frames[BURST])
 {
-    struct treadmill *self = (struct treadmill *)io;
+    struct engine_loop *self = (struct engine_loop *)io;
     uint8_t *buffers[BURST];
     unsigned count = self->burst && io->take(io, buffers, self->burst) ? self->burst : 0;
     for (unsigned i = 0; i < count; i++, self->next = self->next + 1 < self->frames->len ? self->next + 1 : 0)
@@ -79,7 +79,7 @@ static unsigned receive(struct io *io, struct received frames[BURST])
 
 static unsigned sink(struct io *io, uint8_t **buffers, UNUSED const uint16_t *lengths, unsigned count)
 {
-    struct treadmill *self = (struct treadmill *)io;
+    struct engine_loop *self = (struct engine_loop *)io;
     for (unsigned i = 0; self->tally && i < count; i++) {
         const uint8_t *frame = buffers[i];
         if (packet_is_voice_burst((const struct packet *)(frame + FRAME_PAYLOAD)) &&
@@ -93,7 +93,7 @@ static unsigned sink(struct io *io, uint8_t **buffers, UNUSED const uint16_t *le
 }
 
 /* One burst in, and all its copies out. */
-static void turn(struct treadmill *self, uint64_t now, unsigned listeners)
+static void turn(struct engine_loop *self, uint64_t now, unsigned listeners)
 {
     self->burst = listeners > 1000 ? 1 : BURST / 2;
     engine_step(self->engine, now);
@@ -102,18 +102,18 @@ static void turn(struct treadmill *self, uint64_t now, unsigned listeners)
         continue;
 }
 
-struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArray *frames, unsigned listeners,
-                                struct error *error)
+struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, GArray *frames,
+                                    unsigned listeners, struct error *error)
 {
-    struct treadmill *self = stack_io_new(sizeof(*self));
+    struct engine_loop *self = stack_io_new(sizeof(*self));
     g_autofree uint32_t *tally = self->tally = g_new0(uint32_t, ADDRESSES);
     self->base.io.receive = receive;
     self->base.io.send = sink;
     self->frames = frames;
-    self->engine = memory_hub_replace_engine(crowd, worker, &self->base.io);
+    self->engine = memory_hub_replace_engine(memory, worker, &self->base.io);
     while (self->received < (listeners > 1000 ? 8 : frames->len)) {
-        turn(self, crowd->now, listeners);
-        hub_step(crowd->hub, crowd->now);
+        turn(self, memory->now, listeners);
+        hub_step(memory->hub, memory->now);
     }
     uint64_t sum = 0;
     uint32_t most = 0;
@@ -128,18 +128,18 @@ struct treadmill *treadmill_new(struct memory_hub *crowd, unsigned worker, GArra
         return self;
     error_set(error, "%" G_GUINT64_FORMAT " good copies of %" G_GUINT64_FORMAT " packets for %u listeners",
               sum, self->received, listeners);
-    treadmill_free(self, crowd, worker);
+    engine_loop_free(self, memory, worker);
     return NULL;
 }
 
-void treadmill_free(struct treadmill *self, struct memory_hub *crowd, unsigned worker)
+void engine_loop_free(struct engine_loop *self, struct memory_hub *memory, unsigned worker)
 {
-    memory_hub_replace_engine(crowd, worker, NULL);
+    memory_hub_replace_engine(memory, worker, NULL);
     g_array_unref(self->frames);
     free(self);
 }
 
-double treadmill_run(struct treadmill *self, uint64_t now, unsigned listeners, uint64_t time)
+double engine_loop_run(struct engine_loop *self, uint64_t now, unsigned listeners, uint64_t time)
 {
     self->received = self->sent = 0;
     uint64_t start = clock_now();
@@ -168,7 +168,7 @@ double stamp_loop(unsigned listeners, uint64_t time)
         headers[i].sum = frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP);
     }
     g_autoptr(GArray) voice = endless_voice(1, 1, 1);
-    struct treadmill *self = stack_io_new(sizeof(*self));
+    struct engine_loop *self = stack_io_new(sizeof(*self));
     struct io *io = &self->base.io;
     io->send = sink;
     uint8_t *buffers[BURST];

@@ -1,4 +1,4 @@
-#include "cli/hold.h"
+#include "cli/status_watch.h"
 
 #include <poll.h>
 #include <sys/syscall.h>
@@ -24,7 +24,8 @@ static bool ends_within(pid_t supervisor, int stream, uint64_t time)
 }
 
 /* The control socket outlives the supervisor for as long as control takes to save its state. */
-json_t *hold_watch(const char *run_dir, const char *field, uint64_t hold, uint64_t grace, struct error *error)
+json_t *status_watch(const char *run_dir, const char *field, uint64_t hold, uint64_t grace,
+                     struct error *error)
 {
     uint64_t end = clock_now() + hold;
     for (uint64_t last_good = clock_now();;) {

@@ -1,4 +1,4 @@
-#include "supervisor/vigil.h"
+#include "supervisor/traffic_check.h"
 
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
@@ -19,40 +19,40 @@
 
 /* True if frames that were redirected to the queue a second ago are missing, and it has received none since.
  */
-static bool count_queue(struct queue_vigil *queue, struct host_status *host, uint64_t redirected,
+static bool count_queue(struct queue_check *queue, struct host_status *host, uint64_t redirected,
                         uint64_t received)
 {
     uint64_t missing = elapsed(queue->redirected[0], received + queue->unreceived);
     bool is_deaf = missing && received == queue->received[0];
     queue->unreceived += missing;
     COUNT_UP(host->unreceived, missing);
-    if (received != queue->received[VIGIL_LAG - 1])
-        queue->strikes = 0;
+    if (received != queue->received[TRAFFIC_CHECK_LAG - 1])
+        queue->times_deaf = 0;
     /* Frames that were only slow must not hide later ones that are lost. */
     queue->unreceived = MIN(queue->unreceived, elapsed(redirected, received));
-    for (size_t i = 1; i < VIGIL_LAG; i++) {
+    for (size_t i = 1; i < TRAFFIC_CHECK_LAG; i++) {
         queue->redirected[i - 1] = queue->redirected[i];
         queue->received[i - 1] = queue->received[i];
     }
-    queue->redirected[VIGIL_LAG - 1] = redirected;
-    queue->received[VIGIL_LAG - 1] = received;
+    queue->redirected[TRAFFIC_CHECK_LAG - 1] = redirected;
+    queue->received[TRAFFIC_CHECK_LAG - 1] = received;
     return is_deaf;
 }
 
-static enum remedy look_at_queues(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
-                                  struct error *trouble)
+static enum remedy look_at_queues(struct traffic_check *check, const struct resources *resources,
+                                  uint64_t steady_for, struct error *trouble)
 {
     enum remedy remedy = REMEDY_NONE;
     for (unsigned number = 0; number < resources->setup.queues; number++) {
-        struct queue_vigil *queue = &vigil->queues[number];
+        struct queue_check *queue = &check->queues[number];
         uint64_t received = LOAD_RELAXED(resources->shm->queue_frames[number].count);
         uint64_t redirected = prefilter_redirected(&resources->prefilter, number);
         if (count_queue(queue, &resources->shm->host, redirected, received) && steady_for >= STEADY) {
-            queue->strikes++;
-            enum remedy wanted = queue->strikes > 1 ? REMEDY_STEP_DOWN : REMEDY_REPLACE;
+            queue->times_deaf++;
+            enum remedy wanted = queue->times_deaf > 1 ? REMEDY_STEP_DOWN : REMEDY_REPLACE;
             remedy = MAX(remedy, wanted);
         }
-        if (queue->strikes)
+        if (queue->times_deaf)
             error_set(trouble, "frames that XDP redirects on queue %u of %s reach no worker", number,
                       resources->setup.interface);
     }
@@ -63,7 +63,7 @@ static enum remedy look_at_queues(struct vigil *vigil, const struct resources *r
  * A new dataplane has nothing to send at first, so the trouble stays until a frame has really left. But a
  * standby, or a worker whose queue has no calls, may never send one, so it also ends after a quiet spell.
  */
-static enum remedy look_at_workers(struct vigil *vigil, const struct resources *resources,
+static enum remedy look_at_workers(struct traffic_check *check, const struct resources *resources,
                                    uint64_t steady_for, struct error *trouble)
 {
     const struct setup *setup = &resources->setup;
@@ -71,13 +71,13 @@ static enum remedy look_at_workers(struct vigil *vigil, const struct resources *
     enum remedy remedy = REMEDY_NONE;
     for (unsigned index = 0; index < setup->workers; index++) {
         const struct worker_area *area = &resources->shm->workers[index];
-        struct worker_vigil *worker = &vigil->workers[index];
+        struct worker_check *worker = &check->workers[index];
         uint64_t since = LOAD_RELAXED(area->stalled_since);
         uint64_t stalled_for = since ? MIN(elapsed(clock_now(), since), steady_for) : 0;
         bool has_link = !LOAD_RELAXED(resources->shm->workers[0].link_is_down) &&
                         (setup->driver != DRIVER_AF_XDP || resources->link.up);
         if (LOAD_RELAXED(area->departures) != worker->departures)
-            *worker = (struct worker_vigil){false, LOAD_RELAXED(area->departures)};
+            *worker = (struct worker_check){false, LOAD_RELAXED(area->departures)};
         else if (stalled_for >= STALL_IS_TROUBLE && has_link)
             worker->is_stalled = true;
         if (since)
@@ -100,7 +100,7 @@ static void describe_refusal(uint64_t refusal, struct error *text)
 }
 
 /* One peer that cannot be reached is only logged. No new dataplane would help, so there is no remedy. */
-static void look_at_refusals(struct refusal_vigil *vigil, const struct resources *resources,
+static void look_at_refusals(struct refusal_check *check, const struct resources *resources,
                              struct error *trouble)
 {
     uint64_t now = clock_now();
@@ -109,30 +109,30 @@ static void look_at_refusals(struct refusal_vigil *vigil, const struct resources
         const struct worker_area *area = &resources->shm->workers[index];
         uint64_t refusals = ACQUIRE(area->refusals);
         sent += LOAD_RELAXED(area->counters.counts[COUNTER_TX]);
-        if (refusals != vigil->refusals[index]) {
-            vigil->refusals[index] = refusals;
-            vigil->last_refused = now;
-            describe_refusal(LOAD_RELAXED(area->refusal), &vigil->last);
+        if (refusals != check->refusals[index]) {
+            check->refusals[index] = refusals;
+            check->last_refused = now;
+            describe_refusal(LOAD_RELAXED(area->refusal), &check->last);
         }
     }
-    if (sent != vigil->sent)
-        vigil->last_sent = now;
-    vigil->sent = sent;
-    if (vigil->last_refused == now && now >= vigil->next_log) {
-        vigil->next_log = now + REFUSAL_LOG_INTERVAL;
-        log_warning("%s", vigil->last.text);
+    if (sent != check->sent)
+        check->last_sent = now;
+    check->sent = sent;
+    if (check->last_refused == now && now >= check->next_log) {
+        check->next_log = now + REFUSAL_LOG_INTERVAL;
+        log_warning("%s", check->last.text);
     }
-    bool is_refused = vigil->last_refused && now - vigil->last_refused < QUIET;
-    bool is_sending = sent && (now - vigil->last_sent < QUIET || vigil->last_sent >= vigil->last_refused);
+    bool is_refused = check->last_refused && now - check->last_refused < QUIET;
+    bool is_sending = sent && (now - check->last_sent < QUIET || check->last_sent >= check->last_refused);
     if (is_refused && !is_sending)
-        error_set(trouble, "nothing leaves, and %s", vigil->last.text);
+        error_set(trouble, "nothing leaves, and %s", check->last.text);
 }
 
 /*
  * A stalled link drops from its queue long before a socket's buffer is full, so a worker sees nothing of it.
  * What waits for a neighbour that does not answer is let go after three seconds.
  */
-static void look_at_sockets(struct socket_vigil *vigil, const struct resources *resources,
+static void look_at_sockets(struct socket_check *check, const struct resources *resources,
                             struct error *trouble)
 {
     uint64_t now = clock_now();
@@ -142,23 +142,23 @@ static void look_at_sockets(struct socket_vigil *vigil, const struct resources *
         ioctl(resources->descriptors[FD_SOCKETS + port], SIOCOUTQ, &bytes);
         unsent += (unsigned)bytes;
     }
-    if (!vigil->unsent || unsent < vigil->unsent)
-        vigil->last_moved = now;
-    vigil->unsent = unsent;
-    if (now - vigil->last_moved > QUIET)
+    if (!check->unsent || unsent < check->unsent)
+        check->last_moved = now;
+    check->unsent = unsent;
+    if (now - check->last_moved > QUIET)
         error_set(trouble, "datagrams that the hub has sent stay in the kernel; see `tc -s qdisc`");
 }
 
-enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
-                       struct error *cause)
+enum remedy traffic_check_run(struct traffic_check *check, const struct resources *resources,
+                              uint64_t steady_for, struct error *cause)
 {
     *cause = (struct error){""};
     if (resources->setup.driver == DRIVER_SOCKET)
-        look_at_sockets(&vigil->sockets, resources, cause);
-    look_at_refusals(&vigil->refusal, resources, cause);
-    enum remedy remedy = look_at_workers(vigil, resources, steady_for, cause);
+        look_at_sockets(&check->sockets, resources, cause);
+    look_at_refusals(&check->refusal, resources, cause);
+    enum remedy remedy = look_at_workers(check, resources, steady_for, cause);
     if (resources->setup.driver == DRIVER_AF_XDP) {
-        enum remedy for_queues = look_at_queues(vigil, resources, steady_for, cause);
+        enum remedy for_queues = look_at_queues(check, resources, steady_for, cause);
         remedy = MAX(remedy, for_queues);
     }
     if (strcmp(cause->text, resources->shm->host.trouble.text) != 0)
@@ -166,8 +166,8 @@ enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, u
     return remedy;
 }
 
-void vigil_pardon(struct vigil *vigil)
+void traffic_check_reset(struct traffic_check *check)
 {
     for (size_t i = 0; i < QUEUES_MAX; i++)
-        vigil->queues[i].strikes = 0;
+        check->queues[i].times_deaf = 0;
 }

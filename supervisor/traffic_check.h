@@ -3,25 +3,26 @@
 
 #include "supervisor/resources.h"
 
-enum { VIGIL_LAG = 4 }; /* looks for which a frame may be on its way to a worker */
+enum { TRAFFIC_CHECK_LAG = 4 }; /* looks for which a frame may be on its way to a worker */
 
-struct vigil {
-    struct queue_vigil {
-        uint64_t redirected[VIGIL_LAG], received[VIGIL_LAG]; /* at the last looks, the oldest first */
+struct traffic_check {
+    struct queue_check {
+        uint64_t redirected[TRAFFIC_CHECK_LAG],
+            received[TRAFFIC_CHECK_LAG]; /* at the last looks, the oldest first */
         uint64_t unreceived;
-        unsigned strikes; /* times that it was found deaf since it last received */
+        unsigned times_deaf; /* times that it was found deaf since it last received */
     } queues[QUEUES_MAX];
-    struct worker_vigil {
+    struct worker_check {
         bool is_stalled;
         uint64_t departures;  /* when it stalled */
         uint64_t last_waited; /* when it was last seen with frames that had not left */
     } workers[WORKERS_MAX];
-    struct refusal_vigil {
+    struct refusal_check {
         uint64_t refusals[WORKERS_MAX], sent; /* at the last look */
         uint64_t last_refused, last_sent, next_log;
         struct error last;
     } refusal;
-    struct socket_vigil {
+    struct socket_check {
         uint64_t unsent; /* bytes, at the last look */
         uint64_t last_moved;
     } sockets;
@@ -37,8 +38,8 @@ enum remedy {
  * Call it four times a second. It keeps the trouble in shared memory up to date, and gives the `cause` of any
  * remedy. `steady_for` is how long the dataplane has been at work, or 0.
  */
-enum remedy vigil_look(struct vigil *vigil, const struct resources *resources, uint64_t steady_for,
-                       struct error *cause);
+enum remedy traffic_check_run(struct traffic_check *check, const struct resources *resources,
+                              uint64_t steady_for, struct error *cause);
 
 /* Forgets the faults of a setup that is gone. */
-void vigil_pardon(struct vigil *vigil);
+void traffic_check_reset(struct traffic_check *check);

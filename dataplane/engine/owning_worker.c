@@ -1,0 +1,70 @@
+/*
+ * Each sending slot has one owning worker, which alone writes its state. That is the worker that its packets
+ * come to, and after a crash that worker's successor.
+ */
+#include "dataplane/engine/state.h"
+
+static bool take_from(struct engine *engine, uint32_t slot, uint8_t previous)
+{
+    struct slot_in *in = &engine->shm->in[slot];
+    if (engine->owned_count == SLOT_IDS ||
+        !SWAP_IF(in->owning_worker, &(uint8_t){previous}, engine->worker_id))
+        return false;
+    engine->owned[engine->owned_count++] = slot;
+    /* Any earlier call that the previous worker had yet to release is released now. */
+    if (previous)
+        PUBLISH(in->released, in->call.token ? token_serial(in->call.token) - 1 : in->serial);
+    return true;
+}
+
+static bool try_to_own(struct engine *engine, uint32_t slot)
+{
+    struct slot_in *in = &engine->shm->in[slot];
+    if (!take_from(engine, slot, 0))
+        return take_from(engine, slot, WORKER_ID_BRIDGE);
+    STORE_RELAXED(in->last_packet, engine->now);
+    in->fingerprint = 0;
+    return true;
+}
+
+bool owning_worker_acquire(struct engine *engine, uint32_t slot, unsigned *other)
+{
+    if (try_to_own(engine, slot))
+        return true;
+    *other = LOAD_RELAXED(engine->shm->in[slot].owning_worker);
+    if (*other)
+        return false;
+    /* The other worker has just let go of the slot. */
+    return try_to_own(engine, slot);
+}
+
+static void resume_slot(struct engine *engine, uint32_t slot)
+{
+    uint8_t previous = LOAD_RELAXED(engine->shm->in[slot].owning_worker);
+    if (previous && (engine->is_only_worker || previous == engine->worker_id))
+        take_from(engine, slot, previous);
+    else if (previous == WORKER_ID_BRIDGE && engine->worker_id == 1)
+        engine->orphans[engine->orphan_count++] = slot;
+}
+
+void owning_worker_resume(struct engine *engine)
+{
+    uint32_t used = shm_endpoints_used(engine->shm);
+    for (unsigned number = 0; number < 2; number++) {
+        for (uint32_t endpoint = 0; endpoint < used; endpoint++)
+            resume_slot(engine, slot_id(endpoint, number));
+    }
+}
+
+void owning_worker_take_orphans(struct engine *engine)
+{
+    for (uint32_t i = engine->orphan_count; i-- > 0;) {
+        uint32_t slot = engine->orphans[i];
+        const struct slot_in *in = &engine->shm->in[slot];
+        if (LOAD_RELAXED(in->owning_worker) == WORKER_ID_BRIDGE &&
+            elapsed(engine->now, LOAD_RELAXED(in->last_packet)) < engine->tables->rules.call_timeout)
+            continue;
+        take_from(engine, slot, WORKER_ID_BRIDGE);
+        engine->orphans[i] = engine->orphans[--engine->orphan_count];
+    }
+}
