@@ -13,30 +13,47 @@ static void fail(struct client *client)
     client->status = EXIT_FAILED;
 }
 
+/* Turns the errno of a failed connection into the client's error. */
+static void explain_failure(const char *run_dir, struct client *client)
+{
+    client->no_hub = errno == ENOENT || errno == ECONNREFUSED;
+    if (client->no_hub) {
+        error_set(&client->error,
+                  "no hub is running in %s; start one with `mschub run`, or name its config with -c",
+                  run_dir);
+        return;
+    }
+    const char *advice = "";
+    if (errno == EACCES)
+        advice = "; run as root or as the hub's user, or join that user's group and log in again";
+    error_set(&client->error, "cannot reach the hub in %s: %s%s", run_dir, strerror(errno), advice);
+}
+
+static bool set_time_limit(int stream, uint64_t patience)
+{
+    struct timeval limit = {(time_t)(patience / SECOND), (suseconds_t)(patience % SECOND)};
+    return setsockopt(stream, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof(limit)) == 0 &&
+           setsockopt(stream, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof(limit)) == 0;
+}
+
 static int connect_to(const char *run_dir, uint64_t patience, struct client *client)
 {
-    struct error *error = &client->error;
     int folder = open(run_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    int stream = folder >= 0 ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
+    if (folder < 0) {
+        explain_failure(run_dir, client);
+        return -1;
+    }
+    int stream = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     struct sockaddr_un address = socket_in_folder(folder, CONTROL_SOCKET);
-    struct timeval limit = {(time_t)(patience / SECOND), (suseconds_t)(patience % SECOND)};
-    bool good = stream >= 0 && setsockopt(stream, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof(limit)) == 0 &&
-                setsockopt(stream, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof(limit)) == 0 &&
-                connect(stream, (struct sockaddr *)&address, sizeof(address)) == 0;
-    client->no_hub = !good && (errno == ENOENT || errno == ECONNREFUSED);
-    if (client->no_hub)
-        error_set(error, "no hub is running in %s; start one with `mschub run`, or name its config with -c",
-                  run_dir);
-    else if (!good)
-        error_set(error, "cannot reach the hub in %s: %s%s", run_dir, strerror(errno),
-                  errno == EACCES
-                      ? "; run as root or as the hub's user, or join that user's group and log in again"
-                      : "");
-    if (folder >= 0)
-        close(folder);
-    if (!good && stream >= 0)
-        close(stream);
-    return good ? stream : -1;
+    if (stream < 0 || !set_time_limit(stream, patience) ||
+        connect(stream, (struct sockaddr *)&address, sizeof(address)) != 0) {
+        explain_failure(run_dir, client);
+        if (stream >= 0)
+            close(stream);
+        stream = -1;
+    }
+    close(folder);
+    return stream;
 }
 
 void client_ask(struct client *client, const char *run_dir, const char *command, const json_t *request,
@@ -76,8 +93,10 @@ const char *client_next_text(struct client *client)
     errno = 0;
     ssize_t length = getline(&client->line, &client->room, client->stream);
     if (length < 3 || client->line[length - 1] != '\n') {
-        error_set(&client->error, errno == EAGAIN ? "the hub does not answer; see its log"
-                                                  : "the hub closed the connection; it may have stopped");
+        if (errno == EAGAIN)
+            error_set(&client->error, "the hub does not answer; see its log");
+        else
+            error_set(&client->error, "the hub closed the connection; it may have stopped");
         fail(client);
         return NULL;
     }
@@ -93,7 +112,9 @@ const char *client_next_text(struct client *client)
 json_t *client_next(struct client *client)
 {
     const char *text = client_next_text(client);
-    return text ? json_loads(text, 0, NULL) : NULL;
+    if (!text)
+        return NULL;
+    return json_loads(text, 0, NULL);
 }
 
 void client_close(struct client *client)
@@ -112,7 +133,9 @@ json_t *client_fetch(const char *run_dir, const char *command, const json_t *req
         json_array_append_new(items, item);
     client_close(&client);
     *error = client.error;
-    return client.status == EXIT_DONE ? g_steal_pointer(&items) : NULL;
+    if (client.status != EXIT_DONE)
+        return NULL;
+    return g_steal_pointer(&items);
 }
 
 json_t *client_fetch_one(const char *run_dir, const char *command, struct error *error)

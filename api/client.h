@@ -1,4 +1,4 @@
-/* The other end of the control socket. */
+/* A client of the control socket, which sends one request and reads the items of its answer. */
 #pragma once
 
 #include <stdio.h>
@@ -12,7 +12,7 @@ struct client {
     char *line;
     size_t room;
     bool finished;
-    bool no_hub; /* nothing listens in run_dir */
+    bool no_hub; /* Nothing listens in run_dir. */
     enum exit_status status;
     struct error error;
 };
@@ -24,19 +24,20 @@ struct client {
 void client_ask(struct client *client, const char *run_dir, const char *command, const json_t *request,
                 uint64_t patience);
 
-/* The process ID of the hub's supervisor; 0 if there is no connection, or if it is in another PID namespace.
- */
+/* Returns the supervisor's process ID, or 0 if there is no connection or it is in another PID namespace. */
 pid_t client_hub_pid(const struct client *client);
 
-/* The next item, as JSON text that lasts until the next call or as a value; NULL at the end. */
+/* Returns the next item as JSON text, which lasts until the next call, or NULL at the end. */
 const char *client_next_text(struct client *client);
+
+/* Returns the next item as a value, which the caller releases, or NULL at the end. */
 json_t *client_next(struct client *client);
 
-/* Leaves `status` and `error` to be read. */
+/* Closes the connection. The client's `status` and `error` can still be read. */
 void client_close(struct client *client);
 
-/* All the items as an array, or NULL. */
+/* Asks the hub, and returns all the items as an array, or NULL on failure. */
 json_t *client_fetch(const char *run_dir, const char *command, const json_t *request, struct error *error);
 
-/* The only item, or NULL. */
+/* Asks the hub, and returns the first item, or NULL on failure. */
 json_t *client_fetch_one(const char *run_dir, const char *command, struct error *error);

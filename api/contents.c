@@ -20,9 +20,9 @@ char *text_to_utf8(const struct text *text)
 bool text_from_utf8(struct text *text, const char *utf8, size_t length)
 {
     glong count = 0;
-    g_autofree gunichar2 *units = g_utf8_validate_len(utf8, length, NULL)
-                                      ? g_utf8_to_utf16(utf8, (glong)length, NULL, &count, NULL)
-                                      : NULL;
+    if (!g_utf8_validate_len(utf8, length, NULL))
+        return false;
+    g_autofree gunichar2 *units = g_utf8_to_utf16(utf8, (glong)length, NULL, &count, NULL);
     if (!units || count > TEXT_SENT_UNITS_MAX)
         return false;
     text->length = (size_t)count;
@@ -40,7 +40,9 @@ json_t *position_to_json(const struct position *position)
 static const char *format_name(enum text_format format)
 {
     static const char *const only_read[] = {"short_data", "udt", "hytera_long"};
-    return format < TEXT_FORMAT_COUNT ? text_format_names[format] : only_read[format - TEXT_FORMAT_COUNT];
+    if (format < TEXT_FORMAT_COUNT)
+        return text_format_names[format];
+    return only_read[format - TEXT_FORMAT_COUNT];
 }
 
 json_t *content_to_json(const struct content *content)

@@ -38,8 +38,9 @@ json_t *json_date(uint64_t date)
 
 json_t *json_rounded(double value, double steps_per_unit)
 {
-    return isfinite(value * steps_per_unit) ? json_real(round(value * steps_per_unit) / steps_per_unit)
-                                            : json_null();
+    if (!isfinite(value * steps_per_unit))
+        return json_null();
+    return json_real(round(value * steps_per_unit) / steps_per_unit);
 }
 
 json_t *json_seconds(uint64_t duration)

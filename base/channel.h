@@ -6,7 +6,7 @@
 
 #include "base/util.h"
 
-/* Never blocks. `descriptor` may be -1. */
+/* Sends a message, with `descriptor` unless that is -1. It never blocks. */
 bool channel_send(int channel, const void *message, size_t size, int descriptor);
 
 /* Waits for a message of exactly `size` bytes. False at the end of the channel. `descriptor` may be NULL. */

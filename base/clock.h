@@ -17,19 +17,19 @@ static inline uint64_t clock_ns(clockid_t clock)
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
-/* Starts years before the machine did, so that times from before a reboot fit too. */
+/* The monotonic time. It starts years before the machine did, so that times from before a reboot fit too. */
 static inline uint64_t clock_now(void)
 {
     return clock_ns(CLOCK_MONOTONIC) / 1000 + 20000 * HOUR;
 }
 
-/* Since 1970. For showing and storing only. */
+/* The time since 1970, which is only for showing and storing. */
 static inline uint64_t clock_date(void)
 {
     return clock_ns(CLOCK_REALTIME) / 1000;
 }
 
-/* Zero if `then` is ahead, as it can be when another thread read the clock later. */
+/* The time since `then`, or 0 if `then` is ahead, as it can be when another thread read the clock later. */
 static inline uint64_t elapsed(uint64_t now, uint64_t then)
 {
     return now > then ? now - then : 0;

@@ -20,8 +20,10 @@ static inline struct sockaddr_in socket_address(uint32_t address, uint16_t port)
         .sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(address)};
 }
 
-/* Non-blocking, with buffers as near to `buffer_bytes` as is allowed. A `floating` address need not be this
- * machine's yet. Returns -1 with the cause in errno. */
+/*
+ * Opens a non-blocking UDP socket, with buffers as near to `buffer_bytes` as is allowed. A `floating` address
+ * need not be this machine's yet. A failure returns -1, with the cause in errno.
+ */
 int datagram_open(uint32_t address, uint16_t port, int buffer_bytes, bool floating);
 uint16_t socket_port(int socket);
 
@@ -35,14 +37,14 @@ struct envelope_arrival {
 
 struct envelope_arrival envelope_arrival(const struct msghdr *message);
 
-/* With `from` 0, the kernel chooses. */
+/* Prepares a datagram for sendmsg(). If `from` is 0, the kernel chooses the local address. */
 struct msghdr envelope_to_send(struct envelope *envelope, const void *payload, size_t length, uint32_t from,
                                uint32_t to, uint16_t port);
 
-/* "HOST:PORT", or just "HOST" if `port` is not 0. It may block for seconds. */
+/* Looks up "HOST:PORT", or just "HOST" if `port` is not 0. It may block for seconds. */
 bool host_resolve(const char *text, uint32_t *address, uint16_t *port, struct error *error);
 
-/* Only takes the text apart. Returns the host, to be released with g_free(), or NULL. */
+/* Takes "HOST:PORT" apart, with no look-up. Returns the host, to be released with g_free(), or NULL. */
 char *host_split(const char *text, uint16_t *port, struct error *error);
 
 /* A non-blocking TCP socket that listens, or -1. The error starts with `key`. */

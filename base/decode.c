@@ -15,8 +15,10 @@ char *descriptor_read(int descriptor, const char *name, size_t limit, size_t *si
     char piece[1 << 16];
     ssize_t length = 1;
     while ((size_t)status.st_size <= limit && bytes->len <= limit && length > 0) {
-        length = TEMP_FAILURE_RETRY(seekable ? pread(descriptor, piece, sizeof(piece), (off_t)bytes->len)
-                                             : read(descriptor, piece, sizeof(piece)));
+        if (seekable)
+            length = TEMP_FAILURE_RETRY(pread(descriptor, piece, sizeof(piece), (off_t)bytes->len));
+        else
+            length = TEMP_FAILURE_RETRY(read(descriptor, piece, sizeof(piece)));
         g_string_append_len(bytes, piece, MAX(length, 0));
     }
     if (length < 0)
@@ -57,9 +59,12 @@ static const char *wide_encoding(const char *bytes, size_t size)
 /* What Windows-1252 has where Latin-1 has control characters. */
 static gunichar from_windows(uint8_t byte)
 {
-    g_autofree char *converted =
-        byte < 0xa0 ? g_convert((const char *)&byte, 1, "UTF-8", "WINDOWS-1252", NULL, NULL, NULL) : NULL;
-    return converted ? g_utf8_get_char(converted) : byte < 0xa0 ? '?' : byte;
+    if (byte >= 0xa0)
+        return byte;
+    g_autofree char *converted = g_convert((const char *)&byte, 1, "UTF-8", "WINDOWS-1252", NULL, NULL, NULL);
+    if (!converted)
+        return '?';
+    return g_utf8_get_char(converted);
 }
 
 static void append_tidily(GString *text, gunichar character)
@@ -80,7 +85,9 @@ static char *tidy(const char *p, const char *end, struct error *error)
         uint8_t byte = (uint8_t)*p;
         if (byte == '\r') {
             g_string_append_c(text, '\n');
-            p += 1 + (p + 1 < end && p[1] == '\n');
+            p++;
+            if (p < end && *p == '\n')
+                p++;
         } else if (byte < 0x80) {
             if (byte != 0x1a || p + 1 < end) /* the end-of-file mark of DOS */
                 g_string_append_c(text, *p);

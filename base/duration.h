@@ -4,7 +4,7 @@
 #include "base/clock.h"
 #include "base/util.h"
 
-/* "1.5s", "200 ms", "15min", "1h", "90d"; 0 needs no unit. */
+/* Reads a text such as "1.5s", "200 ms", "15min", "1h" or "90d" as microseconds. 0 needs no unit. */
 bool duration_parse(const char *text, uint64_t *duration);
 
 struct duration_text {

@@ -19,7 +19,7 @@ unsigned fair_table_held_by(const struct fair_table *table, gconstpointer holder
 /* The value that would be removed to make room for one more of this holder's, or NULL if there is room. */
 void *fair_table_next_to_go(const struct fair_table *table, gconstpointer holder);
 
-/* It replaces any entry with that key. */
+/* Adds an entry, in place of any other with the same key. */
 void fair_table_add(struct fair_table *table, gpointer key, gpointer holder, void *value);
 void fair_table_remove(struct fair_table *table, gconstpointer key);
 
@@ -29,5 +29,5 @@ void fair_table_renew(struct fair_table *table, gconstpointer key);
 /* Removes each value for which `is_over` returns true. That function must not change the table. */
 void fair_table_sweep(struct fair_table *table, bool (*is_over)(void *value, void *context), void *context);
 
-/* Release the array, and not its items. */
+/* Returns all the values. The caller releases the array, but not its items. */
 GPtrArray *fair_table_values(const struct fair_table *table);

@@ -6,6 +6,15 @@
 #include <stdio.h>
 #include <unistd.h>
 
+static void sync_folder(const char *path)
+{
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return;
+    fsync(folder);
+    close(folder);
+}
+
 /* GLib's own makes a new temporary name each time, and kills would pile those up. */
 bool file_replace(const char *path, const void *bytes, size_t size)
 {
@@ -19,12 +28,9 @@ bool file_replace(const char *path, const void *bytes, size_t size)
                 rename(draft, path) == 0;
     int cause = errno;
     fclose(file);
-    int directory = good ? open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    if (directory >= 0) {
-        fsync(directory);
-        close(directory);
-    }
-    if (!good)
+    if (good)
+        sync_folder(folder);
+    else
         unlink(draft);
     errno = cause;
     return good;
@@ -35,5 +41,7 @@ char *file_set_aside(const char *path)
     g_autoptr(GDateTime) now = g_date_time_new_now_utc();
     g_autofree char *date = g_date_time_format(now, "%Y%m%dT%H%M%S.%fZ");
     g_autofree char *name = g_strconcat(path, ".damaged-", date, NULL);
-    return rename(path, name) == 0 ? g_steal_pointer(&name) : NULL;
+    if (rename(path, name) != 0)
+        return NULL;
+    return g_steal_pointer(&name);
 }

@@ -6,5 +6,5 @@
 /* After a crash or a power cut the file is either the old one or the new. Fails with the cause in errno. */
 bool file_replace(const char *path, const void *bytes, size_t size);
 
-/* Renames it, with the date in its name. Returns the new name, to be released with g_free(), or NULL. */
+/* Renames a damaged file, with the date in its name. Returns that name, for g_free(), or NULL. */
 char *file_set_aside(const char *path);

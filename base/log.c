@@ -51,7 +51,11 @@ static bool write_line(enum log_level level, const char *message)
         struct tm parts;
         strftime(prefix, sizeof(prefix), "%Y-%m-%dT%H:%M:%SZ ", gmtime_r(&(time_t){time(NULL)}, &parts));
     }
-    const char *label = level == LEVEL_ERROR ? "error: " : level == LEVEL_WARNING ? "warning: " : "";
+    const char *label = "";
+    if (level == LEVEL_ERROR)
+        label = "error: ";
+    else if (level == LEVEL_WARNING)
+        label = "warning: ";
     int length = snprintf(line, sizeof(line), "%s%s: %s%s\n", prefix, output.process, label, message);
     struct pollfd ready = {STDERR_FILENO, POLLOUT, 0};
     return poll(&ready, 1, LOAD_RELAXED(output.lost) ? 0 : 20) == 1 &&

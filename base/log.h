@@ -7,7 +7,7 @@ enum log_level { LEVEL_ERROR = 3, LEVEL_WARNING = 4, LEVEL_INFO = 6 }; /* as sys
 
 void log_start(const char *process);
 
-/* Hands each message to `sink` instead. NULL restores standard error. */
+/* Hands each message to `sink` instead of writing it. NULL restores standard error. */
 void log_divert(void (*sink)(const char *message, void *context), void *context);
 
 void log_line(enum log_level level, const char *format, ...) PRINTF_LIKE(2);

@@ -27,14 +27,18 @@ static void print_help(const struct usage *usage)
     printf("Usage: %s [OPTION]...%s%s\n%s\n\n", usage->name, *usage->arguments ? " " : "", usage->arguments,
            usage->summary);
     for (const struct option_spec *option = usage->options; option->name; option++) {
-        int width = option->letter ? printf("  -%c, ", option->letter) : printf("      ");
+        int width;
+        if (option->letter)
+            width = printf("  -%c, ", option->letter);
+        else
+            width = printf("      ");
         width += printf("--%s %s", option->name, option->value ? option->value : "");
         printf("%*s%s\n", MAX(HELP_COLUMN - width, 1), "", option->help);
     }
     printf("%-*s%s\n", HELP_COLUMN, "  -h, --help", "show this help");
 }
 
-static bool complain_of_option(const struct usage *usage, int code, const char *typed, struct error *error)
+static bool report_bad_option(const struct usage *usage, int code, const char *typed, struct error *error)
 {
     struct suggestion near = {0};
     g_autofree char *name = g_strndup(typed, strcspn(typed, "="));
@@ -42,8 +46,9 @@ static bool complain_of_option(const struct usage *usage, int code, const char *
         suggest(&near, name + strspn(name, "-"), option->name);
     if (code == ':')
         return FAIL(error, "%.60s needs a value", typed);
-    return near.best ? FAIL(error, "cannot use %.60s; did you mean --%s?", typed, near.best)
-                     : FAIL(error, "there is no option %.60s", typed);
+    if (near.best)
+        return FAIL(error, "cannot use %.60s; did you mean --%s?", typed, near.best);
+    return FAIL(error, "there is no option %.60s", typed);
 }
 
 static void store(json_t *options, const struct option_spec *option, const char *value)
@@ -75,13 +80,15 @@ static bool read_options(const struct usage *usage, int argc, char **argv, json_
         size_t i = 0;
         while (table[i].name && table[i].val != code)
             i++;
-        if (!table[i].name)
-            return complain_of_option(usage, code,
-                                      optopt && optopt < FIRST_CODE && code == '?'
-                                          ? (char[]){'-', (char)optopt, 0}
-                                          : argv[optind - 1],
-                                      error);
-        store(options, i ? &usage->options[i - 1] : &(struct option_spec){"help"}, optarg);
+        if (!table[i].name) {
+            if (optopt && optopt < FIRST_CODE && code == '?')
+                return report_bad_option(usage, code, (char[]){'-', (char)optopt, 0}, error);
+            return report_bad_option(usage, code, argv[optind - 1], error);
+        }
+        if (i == 0)
+            store(options, &(struct option_spec){"help"}, optarg);
+        else
+            store(options, &usage->options[i - 1], optarg);
     }
     return true;
 }
@@ -97,7 +104,9 @@ static bool read_arguments(const struct usage *usage, int count, char **words, j
     }
     if (i < count)
         return FAIL(error, "\"%.60s\" is one word too many", words[i]);
-    return !names[i] || *names[i] == '[' || FAIL(error, "%s is missing", names[i]);
+    if (names[i] && *names[i] != '[')
+        return FAIL(error, "%s is missing", names[i]);
+    return true;
 }
 
 json_t *options_parse(const struct usage *usage, int argc, char **argv, enum exit_status *status)
@@ -121,8 +130,9 @@ bool option_number(const json_t *options, const char *name, uint64_t least, uint
                    struct error *error)
 {
     const char *text = option_text(options, name);
-    return !text || number_parse(text, least, most, number) ||
-           FAIL(error,
+    if (!text || number_parse(text, least, most, number))
+        return true;
+    return FAIL(error,
                 "%s: \"%.60s\" is out of range or not a number; write a whole number from %" G_GUINT64_FORMAT
                 " to %" G_GUINT64_FORMAT,
                 name, text, least, most);
@@ -131,7 +141,8 @@ bool option_number(const json_t *options, const char *name, uint64_t least, uint
 bool option_duration(const json_t *options, const char *name, uint64_t *duration, struct error *error)
 {
     const char *text = option_text(options, name);
-    return !text || duration_parse(text, duration) ||
-           FAIL(error, "%s: \"%.60s\" is not a duration; write a number and ms, s, min or h, such as 10s",
+    if (!text || duration_parse(text, duration))
+        return true;
+    return FAIL(error, "%s: \"%.60s\" is not a duration; write a number and ms, s, min or h, such as 10s",
                 name, text);
 }

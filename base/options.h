@@ -8,7 +8,7 @@
 
 struct option_spec {
     const char *name;
-    const char *value; /* what to call it in the help; NULL for a flag */
+    const char *value; /* What the help calls the option's value, or NULL for a flag. */
     const char *help;
     char letter;
     bool repeats;
@@ -17,8 +17,8 @@ struct option_spec {
 struct usage {
     const char *name; /* as typed, such as "mschub calls" */
     const char *summary;
-    const char *arguments;             /* words in capitals; those in brackets may be left out */
-    const struct option_spec *options; /* ends with an empty one */
+    const char *arguments;             /* Words in capitals, of which those in brackets may be left out. */
+    const struct option_spec *options; /* The list ends with an empty option. */
 };
 
 #define OPTIONS(...)             \
@@ -42,7 +42,7 @@ static inline const char *option_text(const json_t *options, const char *name)
     return json_string_value(json_object_get(options, name));
 }
 
-/* Leaves `number` alone if the option was not given. */
+/* Each reads an option's value, and leaves the result alone if the option was not given. */
 bool option_number(const json_t *options, const char *name, uint64_t least, uint64_t most, uint64_t *number,
                    struct error *error);
 bool option_duration(const json_t *options, const char *name, uint64_t *duration, struct error *error);

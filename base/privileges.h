@@ -19,5 +19,5 @@ void privileges_confine(const struct account *account);
 /* Makes every thread run as the account, with no capabilities. Does nothing if the account is not set. */
 bool privileges_drop(const struct account *account, struct error *error);
 
-/* As far as is allowed. `resource` is an RLIMIT_ value. */
+/* Raises a limit of this process as far as is allowed. `resource` is an RLIMIT_ value. */
 void limit_raise(int resource);

@@ -18,11 +18,15 @@ char *value_text(const json_t *value)
         return g_strdup("-");
     if (json_is_boolean(value))
         return g_strdup(json_is_true(value) ? "yes" : "no");
-    if (json_is_number(value))
-        return json_is_integer(value) ? g_strdup_printf("%" JSON_INTEGER_FORMAT, json_integer_value(value))
-                                      : g_strdup_printf("%.1f", json_real_value(value));
-    char *text = json_is_string(value) ? g_strdup(json_string_value(value))
-                                       : json_dumps(value, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    if (json_is_integer(value))
+        return g_strdup_printf("%" JSON_INTEGER_FORMAT, json_integer_value(value));
+    if (json_is_real(value))
+        return g_strdup_printf("%.1f", json_real_value(value));
+    char *text;
+    if (json_is_string(value))
+        text = g_strdup(json_string_value(value));
+    else
+        text = json_dumps(value, JSON_COMPACT | JSON_REAL_PRECISION(12));
     text_make_safe(text);
     return text;
 }
@@ -32,10 +36,11 @@ size_t text_width(const char *text)
     size_t width = 0;
     for (; *text; text = g_utf8_next_char(text)) {
         gunichar character = g_utf8_get_char(text);
-        width += character < 0x80                   ? 1
-                 : g_unichar_iszerowidth(character) ? 0
-                 : g_unichar_iswide(character)      ? 2
-                                                    : 1;
+        if (character >= 0x80 && g_unichar_iszerowidth(character))
+            continue;
+        width++;
+        if (character >= 0x80 && g_unichar_iswide(character))
+            width++;
     }
     return width;
 }
@@ -65,9 +70,11 @@ void table_add(struct table *table, const json_t *row)
 {
     for (size_t i = 0; i < table->count; i++) {
         const struct column *column = &table->columns[i];
-        char *text = column->show
-                         ? column->show(row)
-                         : value_text(json_object_getn(row, column->fields, strcspn(column->fields, ",")));
+        char *text;
+        if (column->show)
+            text = column->show(row);
+        else
+            text = value_text(json_object_getn(row, column->fields, strcspn(column->fields, ",")));
         text_make_safe(text);
         if (column->widest)
             text_cut(text, (size_t)column->widest);
@@ -88,10 +95,12 @@ GPtrArray *table_lines(struct table *table)
         GString *line = g_string_new(NULL);
         for (size_t i = 0; i < table->count; i++, cell++) {
             int padding = (int)(table->widths[i] - text_width(*cell));
-            bool right = table->columns[i].right;
-            if (table->used[i] || !table->columns[i].optional)
-                g_string_append_printf(line, "%*s%s%*s", right ? padding : 0, "", *cell,
-                                       GAP + (right ? 0 : padding), "");
+            if (!table->used[i] && table->columns[i].optional)
+                continue;
+            if (table->columns[i].right)
+                g_string_append_printf(line, "%*s%s%*s", padding, "", *cell, GAP, "");
+            else
+                g_string_append_printf(line, "%s%*s", *cell, GAP + padding, "");
         }
         g_ptr_array_add(lines, g_strchomp(g_string_free(line, false)));
     }

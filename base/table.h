@@ -9,11 +9,12 @@
 
 struct column {
     const char *title;
-    const char *fields;               /* that it shows, with commas between; the first is the default */
-    char *(*show)(const json_t *row); /* may be NULL; returns text to be released with g_free() */
+    const char *fields; /* The JSON fields that the column needs, with commas between. */
+    /* Makes a cell's text, to be released with g_free(). If it is NULL, the first field is shown. */
+    char *(*show)(const json_t *row);
     bool right;
-    bool optional; /* left out when no row has anything in it */
-    int widest;    /* longer text is cut; 0 for no limit */
+    bool optional; /* The column is left out when no row has anything in it. */
+    int widest;    /* Longer text is cut. 0 means no limit. */
 };
 
 #define COLUMNS(...)        \
@@ -29,14 +30,16 @@ struct table *table_new(const struct column *columns);
 void table_add(struct table *table, const json_t *row);
 size_t table_rows(const struct table *table);
 
-/* Each gives up the table. The first line holds the titles. */
+/* Frees the table and returns its lines, of which the first has the titles. */
 GPtrArray *table_lines(struct table *table);
+
+/* Prints the table, unless `out` is NULL, and frees it. */
 void table_print(struct table *table, FILE *out);
 
-/* Safe for a terminal. What is not known is "-". */
+/* Returns a value as text that is safe for a terminal. What is not known is "-". */
 char *value_text(const json_t *value);
 
-/* In columns of a terminal. */
+/* Returns how many columns of a terminal the text takes. */
 size_t text_width(const char *text);
 void text_cut(char *text, size_t width);
 

@@ -28,7 +28,9 @@ static size_t harmless_length(const uint8_t *p)
             return 0;
         character = character << 6 | (p[i] & 0x3f);
     }
-    return character >= least[length] && is_harmless(character) ? length : 0;
+    if (character < least[length] || !is_harmless(character))
+        return 0;
+    return length;
 }
 
 void text_make_safe(char *text)

@@ -20,5 +20,5 @@ struct address_text address_port_text(uint32_t address, uint16_t port);
 bool address_parse(const char *text, uint32_t *address);
 bool address_port_parse(const char *text, uint32_t *address, uint16_t *port);
 
-/* Decimal digits and nothing else. */
+/* Reads a number within the limits. The text must be decimal digits and nothing else. */
 bool number_parse(const char *text, uint64_t least, uint64_t most, uint64_t *number);

@@ -14,6 +14,14 @@
 
 EMBED_FILE(prefilter_object, "bpf/prefilter.bpf.o");
 
+static bool load_with_address(struct bpf_object *object, const struct hub_address *hub)
+{
+    struct bpf_map *constants = bpf_object__find_map_by_name(object, ".rodata");
+    if (!constants || bpf_map__set_initial_value(constants, hub, sizeof(*hub)) != 0)
+        return false;
+    return bpf_object__load(object) == 0;
+}
+
 bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, struct error *error)
 {
     if (!getenv("MSCHUB_DEBUG"))
@@ -22,9 +30,7 @@ bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, 
     struct bpf_object *object =
         bpf_object__open_mem(prefilter_object, (size_t)(prefilter_object_end - prefilter_object), &options);
     *prefilter = (struct prefilter){.object = object, .link = -1};
-    struct bpf_map *constants = object ? bpf_object__find_map_by_name(object, ".rodata") : NULL;
-    if (!constants || bpf_map__set_initial_value(constants, hub, sizeof(*hub)) != 0 ||
-        bpf_object__load(object) != 0) {
+    if (!object || !load_with_address(object, hub)) {
         int cause = errno;
         prefilter_close(prefilter);
         if (cause == EPERM || cause == EACCES)
@@ -49,9 +55,9 @@ bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool n
 {
     LIBBPF_OPTS(bpf_link_create_opts, options, .flags = native ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE);
     uint32_t index = if_nametoindex(interface);
-    prefilter->link = bpf_map_update_elem(prefilter->variables_map, &(uint32_t){0}, &index, BPF_ANY) == 0
-                          ? bpf_link_create(prefilter->program, (int)index, BPF_XDP, &options)
-                          : -1;
+    prefilter->link = -1;
+    if (bpf_map_update_elem(prefilter->variables_map, &(uint32_t){0}, &index, BPF_ANY) == 0)
+        prefilter->link = bpf_link_create(prefilter->program, (int)index, BPF_XDP, &options);
     if (prefilter->link >= 0)
         return true;
     int cause = errno == EEXIST ? EBUSY : errno;
@@ -90,7 +96,9 @@ void prefilter_unsteer(const struct prefilter *prefilter)
 uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue)
 {
     int cpus = libbpf_num_possible_cpus();
-    uint64_t *counts = cpus > 0 ? calloc((size_t)cpus, sizeof(*counts)) : NULL;
+    if (cpus <= 0)
+        return 0;
+    uint64_t *counts = calloc((size_t)cpus, sizeof(*counts));
     uint64_t sum = 0;
     if (counts && bpf_map_lookup_elem(prefilter->redirected_map, &queue, counts) == 0) {
         for (int cpu = 0; cpu < cpus; cpu++)
@@ -125,7 +133,9 @@ static int compare_blocks(const void *left, const void *right)
 {
     const struct address_block *a = left;
     const struct address_block *b = right;
-    return a->address != b->address ? (a->address < b->address ? -1 : 1) : (int)a->prefix - (int)b->prefix;
+    if (a->address != b->address)
+        return a->address < b->address ? -1 : 1;
+    return (int)a->prefix - (int)b->prefix;
 }
 
 bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count, struct error *error)

@@ -7,13 +7,13 @@
 struct prefilter {
     struct bpf_object *object;
     int program;
-    int link; /* the kernel detaches the program when this closes, even after kill -9 */
+    int link; /* The kernel detaches the program when this closes, even after kill -9. */
     int queues_map, drops_map, sites_map, redirected_map, variables_map;
 };
 
 bool prefilter_load(struct prefilter *prefilter, const struct hub_address *hub, struct error *error);
 
-/* Never replaces a program that is already there. Leaves the cause in errno too. */
+/* Attaches the program, but never in place of another. A failure leaves its cause in errno too. */
 bool prefilter_attach(struct prefilter *prefilter, const char *interface, bool native, struct error *error);
 void prefilter_detach(struct prefilter *prefilter);
 void prefilter_close(struct prefilter *prefilter);
@@ -21,8 +21,10 @@ void prefilter_close(struct prefilter *prefilter);
 /* Sends the packets of every queue to the kernel, until a dataplane steers them to itself. */
 void prefilter_unsteer(const struct prefilter *prefilter);
 
-/* Each sums over the CPUs. */
+/* Returns how many frames of a queue have been steered to AF_XDP, on all CPUs together. */
 uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue);
+
+/* Reads how many frames were dropped for each reason, on all CPUs together. */
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS]);
 
 struct address_block {
@@ -30,7 +32,9 @@ struct address_block {
     uint32_t prefix;
 };
 
-/* `blocks` are sorted by address and do not overlap. An address in both the old set and the new is never
- * dropped. */
+/*
+ * Replaces the addresses that the prefilter admits. `blocks` must be sorted by address and must not overlap.
+ * An address that is in both the old set and the new is admitted throughout.
+ */
 bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count,
                          struct error *error);

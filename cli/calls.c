@@ -17,8 +17,11 @@ char *show_destination(const json_t *row)
 {
     g_autofree char *named = named_text(row, "destination", "destination_name");
     const char *type = text_at(row, "type");
-    return !strcmp(type, "all") ? g_strdup("all-call")
-                                : g_strconcat(!strcmp(type, "group") ? "TG " : "", named, NULL);
+    if (!strcmp(type, "all"))
+        return g_strdup("all-call");
+    if (!strcmp(type, "group"))
+        return g_strconcat("TG ", named, NULL);
+    return g_steal_pointer(&named);
 }
 
 const char *call_state(const json_t *row)
@@ -26,7 +29,9 @@ const char *call_state(const json_t *row)
     const char *ending = text_at(row, "ended_by");
     if (flag_at(row, "active"))
         return "active";
-    return !strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data") ? "ended" : ending;
+    if (!strcmp(ending, "terminator") || !strcmp(text_at(row, "kind"), "data"))
+        return "ended";
+    return ending;
 }
 
 static char *show_call_state(const json_t *row)
@@ -58,16 +63,21 @@ static const struct column *const call_columns =
 /* A spreadsheet would run a cell that starts like a formula. */
 static void print_cell(const json_t *value)
 {
-    g_autofree char *text = json_is_null(value)   ? g_strdup("")
-                            : json_is_real(value) ? g_strdup_printf("%.3f", json_real_value(value))
-                                                  : value_text(value);
-    bool formula =
-        json_is_string(value) && text[strspn(text, " ")] && strchr("=+-@", text[strspn(text, " ")]);
-    g_autofree char *inert = g_strconcat(formula ? "'" : "", text, NULL);
-    if (json_is_string(value))
-        csv_fwrite(stdout, inert, strlen(inert));
-    else
-        fputs(inert, stdout);
+    if (json_is_null(value))
+        return;
+    if (json_is_real(value)) {
+        printf("%.3f", json_real_value(value));
+        return;
+    }
+    g_autofree char *text = value_text(value);
+    if (!json_is_string(value)) {
+        fputs(text, stdout);
+        return;
+    }
+    char first = text[strspn(text, " ")];
+    bool is_formula = first && strchr("=+-@", first);
+    g_autofree char *inert = g_strconcat(is_formula ? "'" : "", text, NULL);
+    csv_fwrite(stdout, inert, strlen(inert));
 }
 
 static void print_row(json_t *row, bool titles)
@@ -104,30 +114,29 @@ static enum exit_status run(const struct invocation *invocation)
     bool csv = json_object_del(invocation->options, "csv") == 0;
     if (csv && invocation->json)
         return give_up(EXIT_USAGE, "choose one of --csv and --json");
-    return csv ? export_csv(invocation)
-               : show_list(
-                     invocation,
-                     &(struct list_view){
-                         call_columns,
-                         option_text(invocation->options, "refused")
-                             ? "No such calls were refused or went unheard."
-                         : option_text(invocation->options, "site")
-                             ? "No such calls. Check the name with `mschub sites`; refused calls need "
-                               "--refused."
-                             : "No such calls. Those that the hub refused are in `mschub calls --refused`."});
+    if (csv)
+        return export_csv(invocation);
+    const char *when_empty = "No such calls. Those that the hub refused are in `mschub calls --refused`.";
+    if (option_text(invocation->options, "refused"))
+        when_empty = "No such calls were refused or went unheard.";
+    else if (option_text(invocation->options, "site"))
+        when_empty = "No such calls. Check the name with `mschub sites`; refused calls need --refused.";
+    return show_list(invocation, &(struct list_view){call_columns, when_empty});
 }
 
 const struct command calls_command = {
-    "calls",
-    "List current and past calls, newest first.\nA TIME is how long ago, as in 2h, or a date in UTC, as in "
-    "2026-12-21T08:30.",
-    "",
-    OPTIONS(COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
-            {"limit", "N", "at most N calls (100); 0 for all"},
-            {"since", "TIME", "that started then or later"}, {"until", "TIME", "that started before then"},
-            {"radio", "ID", "from this radio, or private to it"},
-            {"talkgroup", "ID", "to this talkgroup, on either side of a map"},
-            {"site", "NAME", "from this site"}, {"active", NULL, "only those under way"},
-            {"refused", NULL, "those that were refused or reached nobody, and why"}),
-    run,
-    true};
+    .name = "calls",
+    .summary = "List current and past calls, newest first.\nA TIME is how long ago, as in 2h, or a date in "
+               "UTC, as in "
+               "2026-12-21T08:30.",
+    .arguments = "",
+    .options = OPTIONS(
+        COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
+        {"limit", "N", "at most N calls (100); 0 for all"}, {"since", "TIME", "that started then or later"},
+        {"until", "TIME", "that started before then"}, {"radio", "ID", "from this radio, or private to it"},
+        {"talkgroup", "ID", "to this talkgroup, on either side of a map"}, {"site", "NAME", "from this site"},
+        {"active", NULL, "only those under way"},
+        {"refused", NULL, "those that were refused or reached nobody, and why"}),
+    .run = run,
+    .needs_hub = true,
+};

@@ -50,13 +50,13 @@ static enum exit_status run(const struct invocation *invocation)
     if (!option_number(invocation->options, "count", 1, UINT32_MAX, &most, &error) ||
         !option_duration(invocation->options, "duration", &duration, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
-    if (!strcmp(path, "-")
-            ? isatty(STDOUT_FILENO)
-            : g_file_test(path, G_FILE_TEST_IS_REGULAR) && !option_text(invocation->options, "force"))
-        return give_up(EXIT_USAGE,
-                       *path == '-' ? "%s is a terminal; name a file, or pipe it to `mschub decode -`"
-                                    : "%s exists; name another file, or add --force",
-                       path);
+    if (!strcmp(path, "-")) {
+        if (isatty(STDOUT_FILENO))
+            return give_up(EXIT_USAGE, "%s is a terminal; name a file, or pipe it to `mschub decode -`",
+                           path);
+    } else if (g_file_test(path, G_FILE_TEST_IS_REGULAR) && !option_text(invocation->options, "force")) {
+        return give_up(EXIT_USAGE, "%s exists; name another file, or add --force", path);
+    }
     for (const char *const *own = (const char *[]){"file", "count", "duration", "force", NULL}; *own; own++)
         json_object_del(invocation->options, *own);
     client_ask(&client, invocation->run_dir, "capture", invocation->options, 0);
@@ -73,10 +73,12 @@ static enum exit_status run(const struct invocation *invocation)
         ITIMER_REAL,
         &(struct itimerval){.it_value = {(time_t)(duration / SECOND), (suseconds_t)(duration % SECOND)}},
         NULL);
-    if (file)
+    if (file) {
         write_frames(&client, file, most);
-    else
-        client.status = EXIT_FAILED, error_set(&client.error, "%s", pcap_geterr(kind));
+    } else {
+        client.status = EXIT_FAILED;
+        error_set(&client.error, "%s", pcap_geterr(kind));
+    }
     if (file && pcap_dump_file(file) != stdout)
         pcap_dump_close(file);
     pcap_close(kind);
@@ -84,12 +86,14 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command capture_command = {
-    "capture",
-    "Write the hub's traffic to a pcap file, until Ctrl-C.\nFILE may be - for standard output. Frames that "
-    "the prefilter drops are not in it.",
-    "FILE",
-    OPTIONS(CONFIG_OPTION, {"site", "NAME", "only to and from this site's addresses"},
-            {"talkgroup", "ID", "only calls to this ID"}, {"count", "N", "stop after N frames"},
-            {"duration", "TIME", "stop after this long"}, {"force", NULL, "write over FILE"}),
-    run,
-    true};
+    .name = "capture",
+    .summary = "Write the hub's traffic to a pcap file, until Ctrl-C.\nFILE may be - for standard output. "
+               "Frames that "
+               "the prefilter drops are not in it.",
+    .arguments = "FILE",
+    .options = OPTIONS(CONFIG_OPTION, {"site", "NAME", "only to and from this site's addresses"},
+                       {"talkgroup", "ID", "only calls to this ID"}, {"count", "N", "stop after N frames"},
+                       {"duration", "TIME", "stop after this long"}, {"force", NULL, "write over FILE"}),
+    .run = run,
+    .needs_hub = true,
+};

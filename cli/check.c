@@ -5,9 +5,10 @@ static void check_names(const struct config *config)
 {
     struct error error;
     for (enum names_kind kind = 0; kind < NAMES_KIND_COUNT; kind++) {
-        struct names *names =
-            config->name_files[kind] ? names_load(kind, config->name_files[kind], &error) : NULL;
-        if (config->name_files[kind] && !names)
+        if (!config->name_files[kind])
+            continue;
+        struct names *names = names_load(kind, config->name_files[kind], &error);
+        if (!names)
             give_up(EXIT_DONE, "warning: %s", error.text);
         names_free(names);
     }
@@ -43,5 +44,10 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command check_command = {
-    "check", "Check the config.\nWith --json it prints the effective config, without secrets or file names.",
-    "", OPTIONS(COMMON_OPTIONS), run};
+    .name = "check",
+    .summary =
+        "Check the config.\nWith --json it prints the effective config, without secrets or file names.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS),
+    .run = run,
+};

@@ -10,9 +10,9 @@
 struct invocation {
     const char *command;
     const char *config_path;
-    const char *run_dir; /* for a command that talks to the hub */
+    const char *run_dir; /* It is used by the commands that talk to the hub. */
     bool json;
-    json_t *options; /* the rest */
+    json_t *options; /* The other options and the arguments, by name. */
 };
 
 struct command {
@@ -27,7 +27,7 @@ struct command {
 struct list_view {
     const struct column *columns;
     const char *when_empty;
-    bool is_listing; /* the hub can leave out fields */
+    bool is_listing; /* The hub can leave out the fields that no column shows. */
 };
 
 #define CONFIG_OPTION                                                       \
@@ -58,20 +58,22 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
 /* Asks for one value, and prints it as JSON or with `print`. */
 enum exit_status show_value(const struct invocation *invocation, void (*print)(const json_t *value));
 
-/* Closes it, and reports its error if it has one. */
+/* Closes the client, prints its error if it has one, and returns its status. */
 enum exit_status finish(struct client *client);
 
-/* The `fields` parameter for these columns. */
+/* Returns the `fields` parameter that asks the hub for these columns. */
 char *fields_of(const struct column *columns);
 
-/* "2026-12-21 08:30:00" from a date in JSON, and "3h05m" or "42s" from seconds. Release with g_free(). */
+/* Gives "2026-12-21 08:30:00" from a date in JSON. Release each of these texts with g_free(). */
 char *date_text(const char *date);
+
+/* Gives a text such as "3h05m" or "42s". */
 char *span_text(double seconds);
 
-/* An ID with the name that the row has for it. */
+/* Gives the ID in the row's field `id`, followed by the name in its field `name`. */
 char *named_text(const json_t *row, const char *id, const char *name);
 
-/* "name value, name value", but for those in `left_out`. */
+/* Gives an object's members as "name value, name value", without those in `left_out`. */
 char *members_text(json_t *object, const char *const *left_out);
 
 /* Columns that more than one command has. */
@@ -83,5 +85,5 @@ char *show_slot2(const json_t *row);
 
 void print_event(json_t *event);
 
-/* Of a worker, or of them all, between two readings. `before` may be NULL. */
+/* Says how busy a worker, or all of them, was between two readings. `before` may be NULL. */
 double busy_percent(const json_t *now, const json_t *before);

@@ -7,11 +7,11 @@
 
 #define FORGOTTEN_AFTER (5 * SECOND)
 
-/* What one radio sends to one destination, on one slot between two endpoints. */
+/* What one radio sends to one destination, on one slot between two peers. */
 struct flow {
     uint64_t last;
     struct packet latest;
-    bool spoke;
+    bool has_voice;
     struct superframe superframe;
     struct lc in_sync; /* what this superframe's sync packet has shown already */
     struct alias alias;
@@ -72,13 +72,15 @@ static json_t *read_lc(struct flow *flow, const struct lc *lc)
     struct position position;
     if (alias_add(&flow->alias, lc))
         return json_pack("{ss}", "talker_alias", flow->alias.text);
-    return position_from_lc(lc, &position) ? position_to_json(&position) : NULL;
+    if (position_from_lc(lc, &position))
+        return position_to_json(&position);
+    return NULL;
 }
 
 static json_t *read_voice_burst(struct flow *flow, const struct packet *packet)
 {
     struct lc lc;
-    flow->spoke = true;
+    flow->has_voice = true;
     flow->superframe.changed = true; /* so that a position shows each time that it is sent */
     if (packet_type(packet) == PACKET_VOICE_A)
         flow->in_sync = (struct lc){0};
@@ -121,7 +123,7 @@ struct finding contents_add(struct contents *contents, const struct recorded *da
     enum packet_type type = packet_type(packet);
     if (!memcmp(packet, &flow->latest, sizeof(*packet)))
         return finding;
-    if (packet_type(&flow->latest) == PACKET_TERMINATOR || (type == PACKET_VOICE_HEADER && flow->spoke))
+    if (packet_type(&flow->latest) == PACKET_TERMINATOR || (type == PACKET_VOICE_HEADER && flow->has_voice))
         *flow = (struct flow){flow->last, .assembly = flow->assembly};
     flow->latest = *packet;
 

@@ -8,9 +8,9 @@ void contents_free(struct contents *contents);
 
 /* What one packet adds. */
 struct finding {
-    json_t *facts;     /* the text, position or alias that it completes, or NULL. The caller releases it */
-    const char *alias; /* of its call as far as that is known, or NULL. It lasts until the next packet */
-    bool ends_data;    /* it completes a data call, of whatever content */
+    json_t *facts; /* The text, position or alias that the packet completes, or NULL. The caller frees it. */
+    const char *alias; /* The call's talker alias so far, or NULL. It lasts until the next packet. */
+    bool ends_data;    /* The packet completes a data call, of whatever content. */
 };
 
 /* Takes each service packet of the capture, in order. */

@@ -6,13 +6,13 @@
 
 #define CALL_GAP SECOND
 
-/* One call, as it went from one endpoint to another. */
-struct passage {
+/* One call, as it went from one peer to another. */
+struct decoded_call {
     struct address_port from, to;
     uint64_t first, last;
     struct packet latest;
     struct lc lc;
-    bool data, spoke, terminated;
+    bool data, has_voice, terminated;
     bool complete;    /* all the blocks of its data have come */
     json_t *contents; /* its text, its last position and its alias; NULL if it has none */
     unsigned packets;
@@ -24,22 +24,22 @@ struct decoder {
     bool json, by_call;
     uint64_t shown, others, cut;
     GPtrArray *calls;
-    GHashTable *open; /* by both endpoints and the slot */
+    GHashTable *open; /* The calls under way, by both peers and the slot. */
     struct contents *contents;
 };
 
-static void passage_free(void *passage)
+static void decoded_call_free(void *decoded_call)
 {
-    json_decref(((struct passage *)passage)->contents);
-    g_free(passage);
+    json_decref(((struct decoded_call *)decoded_call)->contents);
+    g_free(decoded_call);
 }
 
-static json_t *json_address_port(struct address_port endpoint)
+static json_t *json_address_port(struct address_port peer)
 {
-    return json_string(address_port_text(endpoint.address, endpoint.port).text);
+    return json_string(address_port_text(peer.address, peer.port).text);
 }
 
-static bool continues(const struct passage *call, const struct packet *packet, uint64_t date)
+static bool continues(const struct decoded_call *call, const struct packet *packet, uint64_t date)
 {
     enum packet_content content = packet_content(packet);
     bool is_block = packet_type(packet) == PACKET_RATE_12 || packet_type(packet) == PACKET_RATE_34;
@@ -49,10 +49,10 @@ static bool continues(const struct passage *call, const struct packet *packet, u
            packet_destination(packet) == packet_destination(&call->latest) &&
            (uint16_t)packet_source(packet) == (uint16_t)packet_source(&call->latest) &&
            (content == CONTENT_EITHER || (content == CONTENT_DATA) == call->data) &&
-           !(call->spoke && packet_type(packet) == PACKET_VOICE_HEADER);
+           !(call->has_voice && packet_type(packet) == PACKET_VOICE_HEADER);
 }
 
-static void note_finding(struct passage *call, struct finding finding)
+static void note_finding(struct decoded_call *call, struct finding finding)
 {
     call->complete |= finding.ends_data;
     if (!call->contents && (finding.facts || finding.alias))
@@ -68,11 +68,11 @@ static void add_to_call(struct decoder *decoder, const struct recorded *datagram
 {
     char *key = g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
                                 datagram->to.address, datagram->to.port, packet_slot(packet));
-    struct passage *call = g_hash_table_lookup(decoder->open, key);
+    struct decoded_call *call = g_hash_table_lookup(decoder->open, key);
     bool repeat = call && !memcmp(packet, &call->latest, sizeof(*packet));
     if (!repeat && !continues(call, packet, datagram->date)) {
-        call = g_new(struct passage, 1);
-        *call = (struct passage){
+        call = g_new(struct decoded_call, 1);
+        *call = (struct decoded_call){
             datagram->from, datagram->to, datagram->date,
             .lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0),
             .data = packet_content(packet) == CONTENT_DATA};
@@ -82,12 +82,13 @@ static void add_to_call(struct decoder *decoder, const struct recorded *datagram
     if (repeat)
         return;
     struct lc lc;
-    call->lc = packet_read_lc(packet, &lc) ? lc : call->lc;
+    if (packet_read_lc(packet, &lc))
+        call->lc = lc;
     call->latest = *packet;
     call->last = datagram->date;
     call->packets++;
     note_finding(call, finding);
-    call->spoke |= packet_is_voice_burst(packet);
+    call->has_voice |= packet_is_voice_burst(packet);
     call->terminated = packet_type(packet) == PACKET_TERMINATOR;
     quality_add(&call->quality, &call->beat, packet, datagram->date);
 }
@@ -113,8 +114,15 @@ static bool take(const struct recorded *datagram, void *context)
 {
     struct decoder *decoder = context;
     g_autoptr(json_t) facts = describe(datagram);
-    const struct packet *packet = facts ? service_packet_in(datagram) : NULL;
-    ++*(facts ? &decoder->shown : datagram->cut ? &decoder->cut : &decoder->others);
+    const struct packet *packet = NULL;
+    if (facts) {
+        packet = service_packet_in(datagram);
+        decoder->shown++;
+    } else if (datagram->cut) {
+        decoder->cut++;
+    } else {
+        decoder->others++;
+    }
     struct finding finding = {0};
     if (packet)
         finding = contents_add(decoder->contents, datagram, packet);
@@ -147,7 +155,7 @@ static void print_calls(const struct decoder *decoder)
                 {"TEXT", "text", .optional = true});
     struct table *table = table_new(columns);
     for (guint i = 0; i < decoder->calls->len; i++) {
-        const struct passage *call = g_ptr_array_index(decoder->calls, i);
+        const struct decoded_call *call = g_ptr_array_index(decoder->calls, i);
         g_autoptr(json_t) row = json_pack(
             "{ss so so so si si si ss ss sb so si si si so sb}", "class", "service", "started",
             json_date(call->first), "from", json_address_port(call->from), "to", json_address_port(call->to),
@@ -170,7 +178,7 @@ static void print_calls(const struct decoder *decoder)
 static enum exit_status run(const struct invocation *invocation)
 {
     struct error error;
-    g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(passage_free);
+    g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(decoded_call_free);
     g_autoptr(GHashTable) open = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     struct decoder decoder = {invocation->json, option_text(invocation->options, "calls") != NULL,
                               .calls = calls, .open = open, .contents = contents_new()};
@@ -181,19 +189,23 @@ static enum exit_status run(const struct invocation *invocation)
         give_up(EXIT_DONE,
                 "%" G_GUINT64_FORMAT " datagrams were cut short by the capture; capture with `tcpdump -s 0`",
                 decoder.cut);
-    if (good && (decoder.others || (decoder.by_call ? !calls->len : !decoder.shown)))
+    if (!good)
+        return give_up(EXIT_FAILED, "%s", error.text);
+    bool lacks_calls = decoder.by_call && !calls->len;
+    if (decoder.others || lacks_calls || !decoder.shown)
         give_up(EXIT_DONE, "MSC packets: %" G_GUINT64_FORMAT "%s; other UDP datagrams: %" G_GUINT64_FORMAT,
-                decoder.shown, decoder.by_call && !calls->len ? ", and no call among them" : "",
-                decoder.others);
-    return good ? EXIT_DONE : give_up(EXIT_FAILED, "%s", error.text);
+                decoder.shown, lacks_calls ? ", and no call among them" : "", decoder.others);
+    return EXIT_DONE;
 }
 
 const struct command decode_command = {
-    "decode",
-    "Explain the MSC packets in a pcap or pcapng file.\nIt shows their texts, positions and talker aliases. "
-    "It needs no hub or config. FILE may be - for "
-    "standard input. With --json it prints an object a line.",
-    "FILE",
-    OPTIONS(COMMON_OPTIONS,
-            {"calls", NULL, "list the calls, with their loss and jitter, instead of the packets"}),
-    run};
+    .name = "decode",
+    .summary = "Explain the MSC packets in a pcap or pcapng file.\nIt shows their texts, positions and "
+               "talker aliases. "
+               "It needs no hub or config. FILE may be - for "
+               "standard input. With --json it prints an object a line.",
+    .arguments = "FILE",
+    .options = OPTIONS(COMMON_OPTIONS,
+                       {"calls", NULL, "list the calls, with their loss and jitter, instead of the packets"}),
+    .run = run,
+};

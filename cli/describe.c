@@ -8,9 +8,9 @@
 const struct packet *service_packet_in(const struct recorded *datagram)
 {
     const uint8_t *end = datagram->payload + datagram->length;
-    return check_service(datagram->payload, end, (uint32_t)datagram->length) == VERDICT_SERVICE
-               ? (const struct packet *)(end - SVC_LENGTH)
-               : NULL;
+    if (check_service(datagram->payload, end, (uint32_t)datagram->length) != VERDICT_SERVICE)
+        return NULL;
+    return (const struct packet *)(end - SVC_LENGTH);
 }
 
 static json_t *describe_service(const struct packet *packet, bool hmtp)
@@ -23,12 +23,12 @@ static json_t *describe_service(const struct packet *packet, bool hmtp)
                               packet_slot(packet) + 1);
     struct lc lc;
     bool has_lc = packet_read_lc(packet, &lc);
+    if (!has_lc)
+        lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0);
     if (packet_is_traffic(packet))
-        json_object_update_new(
-            facts, json_pack("{si si sb sI}", "source", has_lc ? lc_source(&lc) : packet_source(packet),
-                             "destination", has_lc ? lc_destination(&lc) : packet_destination(packet),
-                             "group", has_lc ? lc_is_group(&lc) : packet_is_group(packet), "sequence",
-                             (json_int_t)packet_sequence(packet)));
+        json_object_update_new(facts, json_pack("{si si sb sI}", "source", lc_source(&lc), "destination",
+                                                lc_destination(&lc), "group", lc_is_group(&lc), "sequence",
+                                                (json_int_t)packet_sequence(packet)));
     json_object_set_new(facts, "colour", json_integer(packet_colour(packet)));
     if (has_lc && lc.bytes[LC_OPTIONS] & LC_EMERGENCY)
         json_object_set_new(facts, "emergency", json_true());
@@ -78,9 +78,10 @@ static json_t *describe_reply(enum rdac_topic topic, const struct rdac_facts *fa
                          "rx_hz", json_id(facts->rx_hz));
     if (topic == RDAC_SIGNAL)
         return json_pack("{s[oo]}", "dbm", json_rounded(facts->dbm[0], 10), json_rounded(facts->dbm[1], 10));
-    return topic == RDAC_LOGIN ? json_pack("{so}", "id", json_id(facts->id))
-                               : json_pack("{so so}", "volts", json_rounded(facts->volts, 10), "celsius",
-                                           json_rounded(facts->celsius, 10));
+    if (topic == RDAC_LOGIN)
+        return json_pack("{so}", "id", json_id(facts->id));
+    return json_pack("{so so}", "volts", json_rounded(facts->volts, 10), "celsius",
+                     json_rounded(facts->celsius, 10));
 }
 
 static json_t *describe_rdac(const uint8_t *frame, size_t length)
@@ -96,11 +97,12 @@ static json_t *describe_rdac(const uint8_t *frame, size_t length)
     if (!rdac_parse(frame, length, &parsed))
         return json_pack("{ss ss}", "class", "rdac", "type", "bad_checksum");
     const char *kind = kinds[frame[RDAC_KIND]];
-    json_t *facts = json_pack("{ss ss si ss*}", "class", "rdac", "type",
-                              parsed.reply ? "reply"
-                              : kind       ? kind
-                                           : "unknown",
-                              "number", parsed.number, "topic", topics[parsed.topic]);
+    if (parsed.reply)
+        kind = "reply";
+    else if (!kind)
+        kind = "unknown";
+    json_t *facts = json_pack("{ss ss si ss*}", "class", "rdac", "type", kind, "number", parsed.number,
+                              "topic", topics[parsed.topic]);
     if (parsed.reply && rdac_read_reply(frame, length, parsed.topic, &read))
         json_object_update_new(facts, describe_reply(parsed.topic, &read));
     return facts;
@@ -122,6 +124,7 @@ json_t *describe(const struct recorded *datagram)
         return json_pack("{ss ss}", "class", "networking", "type", "keyed_login");
     if (verdict == VERDICT_NETWORKING)
         return describe_networking(payload);
-    return check_rdac(payload, payload + length, length) == VERDICT_RDAC ? describe_rdac(payload, length)
-                                                                         : NULL;
+    if (check_rdac(payload, payload + length, length) == VERDICT_RDAC)
+        return describe_rdac(payload, length);
+    return NULL;
 }

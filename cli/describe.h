@@ -5,8 +5,8 @@
 #include "wire/recording.h"
 #include "wire/service.h"
 
-/* NULL if it is not MSC. */
+/* Returns the facts of a datagram, or NULL if it is not MSC. */
 json_t *describe(const struct recorded *datagram);
 
-/* The service packet in it, or NULL. */
+/* Returns the service packet in a datagram, or NULL if it has none. */
 const struct packet *service_packet_in(const struct recorded *datagram);

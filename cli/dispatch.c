@@ -6,13 +6,22 @@
 
 enum { RECORDING_BYTES_MAX = 1 << 20 };
 
-struct desk {
+struct dispatcher_client {
     struct line line;
     const json_t *options;
     bool json;
     struct ph_frame about; /* the slot and the destination */
     uint64_t deadline;
 };
+
+static const char *call_type_text(uint8_t type)
+{
+    if (type == PH_PRIVATE)
+        return "private";
+    if (type == PH_GROUP)
+        return "group";
+    return "all";
+}
 
 static json_t *details_of(const struct ph_frame *frame)
 {
@@ -31,20 +40,19 @@ static json_t *details_of(const struct ph_frame *frame)
                          json_date(get_le32(frame->payload) * SECOND), "repeater_id",
                          json_id(get_le32(frame->payload + 4)), "emergency", frame->payload[8]);
     if (frame->command == PH_CALL_START && frame->length)
-        return json_pack("{ss ss}", "event", "call_start", "type",
-                         frame->payload[0] == PH_PRIVATE ? "private"
-                         : frame->payload[0] == PH_GROUP ? "group"
-                                                         : "all");
+        return json_pack("{ss ss}", "event", "call_start", "type", call_type_text(frame->payload[0]));
     if (frame->command == PH_CALL_END && frame->length >= 2)
         return json_pack("{ss si}", "event", "call_end", "duration_s", get_le16(frame->payload));
-    const char *plain = frame->command == PH_EMERGENCY_DECLARE ? "emergency"
-                        : frame->command == PH_TEXT_ACK        ? "delivered"
-                        : frame->command == PH_RADIO_CHECK_ACK ? "radio_answered"
-                                                               : NULL;
-    return plain ? json_pack("{ss}", "event", plain) : NULL;
+    if (frame->command == PH_EMERGENCY_DECLARE)
+        return json_pack("{ss}", "event", "emergency");
+    if (frame->command == PH_TEXT_ACK)
+        return json_pack("{ss}", "event", "delivered");
+    if (frame->command == PH_RADIO_CHECK_ACK)
+        return json_pack("{ss}", "event", "radio_answered");
+    return NULL;
 }
 
-static bool show(const struct desk *self, const struct ph_frame *frame)
+static bool show(const struct dispatcher_client *self, const struct ph_frame *frame)
 {
     json_t *details = details_of(frame);
     if (!details)
@@ -63,7 +71,8 @@ static bool show(const struct desk *self, const struct ph_frame *frame)
 }
 
 /* Waits for this answer about the destination. */
-static enum exit_status await(struct desk *self, enum dispatch_command command, const char *otherwise)
+static enum exit_status await(struct dispatcher_client *self, enum dispatch_command command,
+                              const char *otherwise)
 {
     for (struct ph_frame frame; line_receive(&self->line, &frame, self->deadline);) {
         if (frame.command == command && frame.source == self->about.destination && show(self, &frame))
@@ -72,13 +81,17 @@ static enum exit_status await(struct desk *self, enum dispatch_command command, 
     return give_up(EXIT_FAILED, "%s", self->line.socket < 0 ? self->line.error.text : otherwise);
 }
 
-static void order(struct desk *self, enum dispatch_command command, const void *payload, size_t length)
+static void send_command(struct dispatcher_client *self, enum dispatch_command command, const void *payload,
+                         size_t length)
 {
-    line_send(&self->line,
-              (struct ph_frame){command, self->about.slot, 0, self->about.destination, payload, length});
+    line_send(&self->line, (struct ph_frame){.command = command,
+                                             .slot = self->about.slot,
+                                             .destination = self->about.destination,
+                                             .payload = payload,
+                                             .length = length});
 }
 
-static enum exit_status do_listen(struct desk *self)
+static enum exit_status do_listen(struct dispatcher_client *self)
 {
     for (struct ph_frame frame; clock_now() < self->deadline && !ferror(stdout);) {
         if (line_receive(&self->line, &frame, self->deadline))
@@ -89,7 +102,7 @@ static enum exit_status do_listen(struct desk *self)
     return EXIT_DONE;
 }
 
-static enum exit_status do_record(struct desk *self)
+static enum exit_status do_record(struct dispatcher_client *self)
 {
     const char *path = option_text(self->options, "what");
     g_autoptr(GByteArray) bursts = g_byte_array_new();
@@ -101,31 +114,35 @@ static enum exit_status do_record(struct desk *self)
             g_byte_array_append(bursts, frame.payload, BURST_LENGTH);
         else if (ours)
             show(self, &frame);
-        if (bursts->len ? !got || (ours && frame.command == PH_CALL_END)
-                        : self->line.socket < 0 && !line_open(&self->line, self->deadline))
+        if (bursts->len) {
+            if (!got || (ours && frame.command == PH_CALL_END))
+                break;
+        } else if (self->line.socket < 0 && !line_open(&self->line, self->deadline)) {
             break;
+        }
     }
     if (!bursts->len)
         return give_up(EXIT_FAILED, "no call to %u came on slot %u", self->about.destination,
                        self->about.slot + 1);
-    return g_file_set_contents(path, (const char *)bursts->data, bursts->len, &problem)
-               ? EXIT_DONE
-               : give_up(EXIT_FAILED, "%s", problem->message);
+    if (!g_file_set_contents(path, (const char *)bursts->data, bursts->len, &problem))
+        return give_up(EXIT_FAILED, "%s", problem->message);
+    return EXIT_DONE;
 }
 
-static enum exit_status do_play(struct desk *self)
+static enum exit_status do_play(struct dispatcher_client *self)
 {
     struct error error;
     size_t size;
     const char *path = option_text(self->options, "what");
     g_autofree char *bursts = file_read(path, RECORDING_BYTES_MAX, &size, &error);
-    if (!bursts || !size || size % BURST_LENGTH)
-        return bursts ? give_up(EXIT_USAGE,
-                                "%s: not a recording, which is bursts of %d bytes; make one with `mschub "
-                                "dispatch record`",
-                                path, BURST_LENGTH)
-                      : give_up(EXIT_USAGE, "%s", error.text);
-    order(self, PH_PTT_PRESS, NULL, 0);
+    if (!bursts)
+        return give_up(EXIT_USAGE, "%s", error.text);
+    if (!size || size % BURST_LENGTH)
+        return give_up(
+            EXIT_USAGE,
+            "%s: not a recording, which is bursts of %d bytes; make one with `mschub dispatch record`", path,
+            BURST_LENGTH);
+    send_command(self, PH_PTT_PRESS, NULL, 0);
     size_t sent = 0;
     uint64_t due = clock_now() + 10 * SECOND;
     for (bool granted = false; self->line.socket >= 0;) {
@@ -133,21 +150,25 @@ static enum exit_status do_play(struct desk *self)
         if (line_receive(&self->line, &frame, due)) {
             if (frame.source != self->line.id || !show(self, &frame))
                 continue;
+            if (frame.command == PH_CALL_END && sent == size)
+                return EXIT_DONE;
             if (frame.command == PH_CALL_END)
-                return sent == size ? EXIT_DONE
-                                    : give_up(EXIT_FAILED, "the hub %s the call; `mschub problems` says why",
-                                              granted ? "ended" : "refused");
+                return give_up(EXIT_FAILED, "the hub %s the call; `mschub problems` says why",
+                               granted ? "ended" : "refused");
             granted = true;
             due = clock_now();
         } else if (granted && sent < size) {
             uint8_t payload[PH_VOICE_LENGTH] = {[BURST_LENGTH] =
                                                     (uint8_t)(sent / BURST_LENGTH % SUPERFRAME_BURSTS),
                                                 sent + BURST_LENGTH == size};
-            order(self, PH_VOICE_FRAME, memcpy(payload, bursts + sent, BURST_LENGTH), sizeof(payload));
+            send_command(self, PH_VOICE_FRAME, memcpy(payload, bursts + sent, BURST_LENGTH), sizeof(payload));
             sent += BURST_LENGTH;
-            due += sent < size ? BURST_INTERVAL_US : 10 * SECOND;
-            if (sent == size)
-                order(self, PH_PTT_RELEASE, NULL, 0);
+            if (sent < size) {
+                due += BURST_INTERVAL_US;
+            } else {
+                due += 10 * SECOND;
+                send_command(self, PH_PTT_RELEASE, NULL, 0);
+            }
         } else if (self->line.socket >= 0) {
             return give_up(EXIT_FAILED, "the hub does not answer");
         }
@@ -155,55 +176,60 @@ static enum exit_status do_play(struct desk *self)
     return give_up(EXIT_FAILED, "%s", self->line.error.text);
 }
 
-static enum exit_status do_text(struct desk *self)
+static enum exit_status do_text(struct dispatcher_client *self)
 {
     const char *text = option_text(self->options, "what");
     if (!*text || !g_utf8_validate(text, -1, NULL) || g_utf8_strlen(text, -1) > PH_TEXT_MAX)
         return give_up(EXIT_USAGE, "a text is 1 to %d characters of UTF-8", PH_TEXT_MAX);
-    order(self, PH_TEXT_SEND, text, strlen(text));
+    send_command(self, PH_TEXT_SEND, text, strlen(text));
     if (!option_text(self->options, "group"))
         return await(self, PH_TEXT_ACK,
                      "the radio did not confirm the text; for a talkgroup, where none does, add --group");
     return EXIT_DONE;
 }
 
-static enum exit_status do_locate(struct desk *self)
+static enum exit_status do_locate(struct dispatcher_client *self)
 {
     struct error error;
     uint64_t every = UINT64_MAX;
     uint8_t seconds[2];
-    if (!option_duration(self->options, "every", &every, &error) ||
-        (every != UINT64_MAX && (every % SECOND || every > UINT16_MAX * SECOND) &&
-         !FAIL(&error, "every: write whole seconds, up to 18h")))
+    if (!option_duration(self->options, "every", &every, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
-    put_le16(seconds, (uint32_t)(every / SECOND));
-    order(self, every == UINT64_MAX ? PH_GPS_REQUEST : PH_GPS_TRIGGER, seconds,
-          every == UINT64_MAX ? 0 : sizeof(seconds));
-    return every ? await(self, PH_GPS_RESPONSE, "the radio sent no position") : EXIT_DONE;
+    if (every == UINT64_MAX) {
+        send_command(self, PH_GPS_REQUEST, NULL, 0);
+    } else {
+        if (every % SECOND || every > UINT16_MAX * SECOND)
+            return give_up(EXIT_USAGE, "every: write whole seconds, up to 18h");
+        put_le16(seconds, (uint32_t)(every / SECOND));
+        send_command(self, PH_GPS_TRIGGER, seconds, sizeof(seconds));
+    }
+    if (!every)
+        return EXIT_DONE;
+    return await(self, PH_GPS_RESPONSE, "the radio sent no position");
 }
 
-static enum exit_status do_check(struct desk *self)
+static enum exit_status do_check(struct dispatcher_client *self)
 {
-    order(self, PH_RADIO_CHECK, NULL, 0);
+    send_command(self, PH_RADIO_CHECK, NULL, 0);
     return await(self, PH_RADIO_CHECK_ACK, "the radio did not answer");
 }
 
-static enum exit_status do_status(struct desk *self)
+static enum exit_status do_status(struct dispatcher_client *self)
 {
-    order(self, PH_STATUS_REQUEST, NULL, 0);
+    send_command(self, PH_STATUS_REQUEST, NULL, 0);
     return await(self, PH_STATUS_RESPONSE, "the hub does not answer");
 }
 
 /* The protocol has no answer to either command, so the radio's status is asked before and after. */
-static enum exit_status settle(struct desk *self, enum dispatch_command command)
+static enum exit_status change_emergency(struct dispatcher_client *self, enum dispatch_command command)
 {
-    order(self, PH_STATUS_REQUEST, NULL, 0);
+    send_command(self, PH_STATUS_REQUEST, NULL, 0);
     for (struct ph_frame frame; line_receive(&self->line, &frame, self->deadline);) {
         if (frame.command != PH_STATUS_RESPONSE || frame.length < PH_STATUS_LENGTH)
             continue;
         if (!frame.payload[8])
             return give_up(EXIT_FAILED, "radio %u is in no emergency", self->about.destination);
-        order(self, command, NULL, 0);
+        send_command(self, command, NULL, 0);
         break;
     }
     enum exit_status status = do_status(self);
@@ -212,19 +238,19 @@ static enum exit_status settle(struct desk *self, enum dispatch_command command)
     return status;
 }
 
-static enum exit_status do_ack(struct desk *self)
+static enum exit_status do_ack(struct dispatcher_client *self)
 {
-    return settle(self, PH_EMERGENCY_ACK);
+    return change_emergency(self, PH_EMERGENCY_ACK);
 }
 
-static enum exit_status do_cancel(struct desk *self)
+static enum exit_status do_cancel(struct dispatcher_client *self)
 {
-    return settle(self, PH_EMERGENCY_CANCEL);
+    return change_emergency(self, PH_EMERGENCY_CANCEL);
 }
 
 static const struct action {
     const char *name;
-    enum exit_status (*run)(struct desk *self);
+    enum exit_status (*run)(struct dispatcher_client *self);
     unsigned words;
     bool endless;
 } actions[] = {{"listen", do_listen, 0, true}, {"record", do_record, 2, true},
@@ -244,20 +270,31 @@ static bool find_identity(const struct invocation *invocation, struct line *line
         return false;
     line->id = (uint32_t)id;
     if (id) {
-        line->host = line->host ? line->host : "127.0.0.1:50000";
+        if (!line->host)
+            line->host = "127.0.0.1:50000";
         return line->key || FAIL(error, "with --id, put the key in the environment, as MSCHUB_KEY");
     }
     struct config *config = config_load(invocation->config_path, error);
     if (!config)
         return FAIL(error, "%s; without a config, use --id, --hub and MSCHUB_KEY", error->text);
     g_autoptr(GList) all = g_hash_table_get_values(config->dispatchers);
-    const struct site *site = name                ? config_section_named(config, SECTION_DISPATCHER, name)
-                              : all && !all->next ? all->data
-                                                  : NULL;
-    struct address_port at = config->dispatcher_listen;
-    g_ptr_array_add(kept, g_strdup(site ? site->key : ""));
-    g_ptr_array_add(kept, g_strdup(address_port_text(at.address ? at.address : 0x7f000001, at.port).text));
-    *line = (struct line){line->host ? line->host : kept->pdata[1], kept->pdata[0], site ? site->id : 0, -1};
+    const struct site *site = NULL;
+    if (name)
+        site = config_section_named(config, SECTION_DISPATCHER, name);
+    else if (all && !all->next)
+        site = all->data;
+    if (site) {
+        char *key = g_strdup(site->key);
+        g_ptr_array_add(kept, key);
+        line->key = key;
+        line->id = site->id;
+    }
+    if (!line->host) {
+        struct address_port at = config->dispatcher_listen;
+        char *host = g_strdup(address_port_text(at.address ? at.address : 0x7f000001, at.port).text);
+        g_ptr_array_add(kept, host);
+        line->host = host;
+    }
     config_free(config);
     return line->id || FAIL(error, "name one of the config's [dispatcher] sections with --as");
 }
@@ -266,12 +303,16 @@ static enum exit_status run(const struct invocation *invocation)
 {
     struct error error;
     const json_t *options = invocation->options;
-    struct desk self = {.options = options, .json = invocation->json};
+    struct dispatcher_client self = {.options = options, .json = invocation->json};
     const struct action *action = actions;
     while (action < actions + COUNT_OF(actions) && strcmp(action->name, option_text(options, "action")) != 0)
         action++;
-    if (action == actions + COUNT_OF(actions) ||
-        action->words != (unsigned)!!option_text(options, "target") + !!option_text(options, "what"))
+    unsigned words = 0;
+    if (option_text(options, "target"))
+        words++;
+    if (option_text(options, "what"))
+        words++;
+    if (action == actions + COUNT_OF(actions) || action->words != words)
         return give_up(EXIT_USAGE,
                        "that is no action, or has too few or too many words; see `mschub dispatch --help`");
     g_autoptr(GPtrArray) kept = g_ptr_array_new_with_free_func(g_free);
@@ -285,30 +326,34 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "%s", error.text);
     self.about = (struct ph_frame){.slot = (uint8_t)(slot - 1), .destination = (uint32_t)target};
     self.deadline = clock_now() + wait;
-    enum exit_status status = line_open(&self.line, self.deadline)
-                                  ? action->run(&self)
-                                  : give_up(EXIT_FAILED, "%s", self.line.error.text);
+    enum exit_status status;
+    if (line_open(&self.line, self.deadline))
+        status = action->run(&self);
+    else
+        status = give_up(EXIT_FAILED, "%s", self.line.error.text);
     line_close(&self.line);
     return status;
 }
 
 const struct command dispatch_command = {
-    "dispatch",
-    "Act as a dispatcher, over TCP.\n"
-    "  listen                 show calls, texts, positions and emergencies; it reconnects by itself\n"
-    "  record ID FILE         save the next call to this talkgroup or dispatcher\n"
-    "  play ID FILE           send a recording to this talkgroup or radio\n"
-    "  text ID MESSAGE        send a text, and wait until the radio confirms it\n"
-    "  locate RADIO           ask for its position\n"
-    "  check RADIO            ask whether it is on the air\n"
-    "  status RADIO           show what the hub knows of it\n"
-    "  ack RADIO, cancel RADIO   acknowledge or cancel its emergency\n"
-    "A dispatcher has one connection: logging in ends any other with the same ID.",
-    "ACTION [TARGET] [WHAT]",
-    OPTIONS(COMMON_OPTIONS, {"as", "NAME", "the config's [dispatcher], if it has several"},
-            {"id", "ID", "log in with this ID and $MSCHUB_KEY, and read no config"},
-            {"hub", "HOST:PORT", "instead of the config's dispatcher_listen"}, {"slot", "N", "1 or 2 (1)"},
-            {"wait", "TIME", "for an answer (20s), or to listen"},
-            {"group", NULL, "text: it is for a talkgroup, so wait for no confirmation"},
-            {"every", "TIME", "locate: report this often from now on; 0 stops"}),
-    run};
+    .name = "dispatch",
+    .summary =
+        "Act as a dispatcher, over TCP.\n"
+        "  listen                 show calls, texts, positions and emergencies; it reconnects by itself\n"
+        "  record ID FILE         save the next call to this talkgroup or dispatcher\n"
+        "  play ID FILE           send a recording to this talkgroup or radio\n"
+        "  text ID MESSAGE        send a text, and wait until the radio confirms it\n"
+        "  locate RADIO           ask for its position\n"
+        "  check RADIO            ask whether it is on the air\n"
+        "  status RADIO           show what the hub knows of it\n"
+        "  ack RADIO, cancel RADIO   acknowledge or cancel its emergency\n"
+        "A dispatcher has one connection: logging in ends any other with the same ID.",
+    .arguments = "ACTION [TARGET] [WHAT]",
+    .options = OPTIONS(COMMON_OPTIONS, {"as", "NAME", "the config's [dispatcher], if it has several"},
+                       {"id", "ID", "log in with this ID and $MSCHUB_KEY, and read no config"},
+                       {"hub", "HOST:PORT", "instead of the config's dispatcher_listen"},
+                       {"slot", "N", "1 or 2 (1)"}, {"wait", "TIME", "for an answer (20s), or to listen"},
+                       {"group", NULL, "text: it is for a talkgroup, so wait for no confirmation"},
+                       {"every", "TIME", "locate: report this often from now on; 0 stops"}),
+    .run = run,
+};

@@ -71,8 +71,10 @@ bool line_receive(struct line *line, struct ph_frame *frame, uint64_t deadline)
         line->filled += (size_t)MAX(got, 0);
         line->last_heard = clock_now();
         line->refused = got == 0; /* a hub that dies resets the connection instead */
-        if (got <= 0)
-            drop(line, got ? strerror(errno) : "the hub closed the connection");
+        if (got < 0)
+            drop(line, strerror(errno));
+        else if (got == 0)
+            drop(line, "the hub closed the connection");
     }
     return false;
 }
@@ -101,9 +103,10 @@ static bool try_once(struct line *line)
                                       .length = strlen(line->key)});
     if (line_receive(line, &frame, clock_now() + LOGIN_TIME) && frame.command == PH_LOGIN_RESPONSE)
         return true;
-    if (line->refused || line->socket >= 0)
-        drop(line, line->refused ? "the hub refused the log-in; check the ID and the key"
-                                 : "there was no answer to the log-in");
+    if (line->refused)
+        drop(line, "the hub refused the log-in; check the ID and the key");
+    else if (line->socket >= 0)
+        drop(line, "there was no answer to the log-in");
     return false;
 }
 

@@ -6,11 +6,11 @@
 #include "wire/dispatcher/frame.h"
 
 struct line {
-    const char *host; /* and port */
+    const char *host; /* The hub, as HOST or HOST:PORT. */
     const char *key;
     uint32_t id;
     int socket;
-    bool refused; /* the hub closed the connection at the log-in */
+    bool refused; /* The hub closed the connection at the log-in. */
     uint32_t sequence;
     uint64_t next_keepalive, last_heard;
     uint8_t input[2 * PH_FRAME_MAX];
@@ -22,9 +22,11 @@ struct line {
 bool line_open(struct line *line, uint64_t deadline);
 void line_close(struct line *line);
 
-/* Returns the frame's sequence number. */
+/* Sends a frame under this dispatcher's ID, and returns the frame's sequence number. */
 uint32_t line_send(struct line *line, struct ph_frame frame);
 
-/* Keeps the connection alive meanwhile. False at `deadline`, or once `socket` is -1. The frame lasts until
- * the next call. */
+/*
+ * Waits for a frame, which lasts until the next call, and keeps the connection alive meanwhile. Returns false
+ * at `deadline`, or once `socket` is -1.
+ */
 bool line_receive(struct line *line, struct ph_frame *frame, uint64_t deadline);

@@ -26,7 +26,10 @@ void doctor_find(struct doctor *doctor, const char *check, enum result result, c
 static void fail_by_key(struct doctor *doctor, const struct error *error)
 {
     g_auto(GStrv) parts = g_strsplit(error->text, ": ", 2);
-    doctor_find(doctor, parts[1] ? parts[0] : "config", RESULT_FAIL, "%s", parts[1] ? parts[1] : parts[0]);
+    if (parts[1])
+        doctor_find(doctor, parts[0], RESULT_FAIL, "%s", parts[1]);
+    else
+        doctor_find(doctor, "config", RESULT_FAIL, "%s", parts[0]);
 }
 
 static bool check_link(struct doctor *doctor)
@@ -63,7 +66,10 @@ static void try_ports(struct doctor *doctor)
         good = could_open(port_open(setup, port, 0, &error));
     if (good && doctor->config->http.port)
         good = could_open(listener_open("http", doctor->config->http, setup->floating, &error));
-    doctor_find(doctor, "ports", good ? RESULT_OK : RESULT_FAIL, "%s", good ? "they are free" : error.text);
+    if (good)
+        doctor_find(doctor, "ports", RESULT_OK, "they are free");
+    else
+        doctor_find(doctor, "ports", RESULT_FAIL, "%s", error.text);
 }
 
 static void report_each(struct doctor *doctor, const json_t *status, const char *list, enum result result)
@@ -96,10 +102,13 @@ static void report_xdp(struct doctor *doctor, const json_t *status, const char *
 /* `which` names the hub that gave this status. */
 static void report_status(struct doctor *doctor, json_t *status, const char *which)
 {
-    bool healthy = flag_at(status, "healthy");
-    doctor_find(doctor, "hub", healthy ? RESULT_OK : RESULT_FAIL, "%s is %s to forward", which,
-                healthy ? "fit" : "not fit");
-    report_each(doctor, status, "troubles", healthy ? RESULT_WARN : RESULT_FAIL);
+    if (flag_at(status, "healthy")) {
+        doctor_find(doctor, "hub", RESULT_OK, "%s is fit to forward", which);
+        report_each(doctor, status, "troubles", RESULT_WARN);
+    } else {
+        doctor_find(doctor, "hub", RESULT_FAIL, "%s is not fit to forward", which);
+        report_each(doctor, status, "troubles", RESULT_FAIL);
+    }
     report_each(doctor, status, "notes", RESULT_WARN);
     if (!strcmp(text_at(status, "driver"), driver_names[DRIVER_AF_XDP]))
         report_xdp(doctor, status, which);
@@ -195,11 +204,13 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command doctor_command = {
-    "doctor",
-    "Try whether this machine can run the config, and say how to mend what cannot.\n"
-    "It asks the running hub, or else starts one for a moment, which hears no repeater and keeps no state.\n"
-    "Some NICs then lose their link for a few seconds, as they do when the hub starts.",
-    "",
-    OPTIONS(COMMON_OPTIONS,
-            {"here", NULL, "try it as this shell would run it, and not under the systemd unit"}),
-    run};
+    .name = "doctor",
+    .summary = "Try whether this machine can run the config, and say how to mend what cannot.\n"
+               "It asks the running hub, or else starts one for a moment, which hears no repeater and keeps "
+               "no state.\n"
+               "Some NICs then lose their link for a few seconds, as they do when the hub starts.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS,
+                       {"here", NULL, "try it as this shell would run it, and not under the systemd unit"}),
+    .run = run,
+};

@@ -12,6 +12,7 @@ struct doctor {
     json_t *findings;
 };
 
+/* Adds one line to the report. */
 void doctor_find(struct doctor *doctor, const char *check, enum result result, const char *format, ...)
     PRINTF_LIKE(4);
 
@@ -30,6 +31,8 @@ void doctor_look_at_routes(struct doctor *doctor);
  */
 json_t *doctor_try_hub(struct doctor *doctor, uint64_t link_time);
 
-/* Has the whole examination done under the restrictions of the systemd unit. False if no unit runs this
- * config. */
+/*
+ * Has the whole examination done under the restrictions of the systemd unit. Returns false if no unit runs
+ * this config.
+ */
 bool doctor_examine_in_unit(struct doctor *doctor);

@@ -37,8 +37,11 @@ static bool try_as(const struct account *account, const struct attempt *attempt,
 static bool write_in_folder(const struct attempt *attempt, struct error *outcome)
 {
     int file = openat(attempt->folder, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
-    bool good = file >= 0 ? write(file, "", 1) == 1
-                          : errno == EOPNOTSUPP && faccessat(attempt->folder, ".", W_OK | X_OK, 0) == 0;
+    bool good;
+    if (file >= 0)
+        good = write(file, "", 1) == 1;
+    else
+        good = errno == EOPNOTSUPP && faccessat(attempt->folder, ".", W_OK | X_OK, 0) == 0;
     if (good)
         error_set(outcome, "%s can be written", attempt->path);
     else
@@ -89,7 +92,9 @@ static void try_folder(struct doctor *doctor, const char *key, const char *path,
 {
     struct error outcome;
     g_autoptr(GPtrArray) missing = missing_folders(path);
-    int folder = g_mkdir_with_parents(path, 0755) == 0 ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    int folder = -1;
+    if (g_mkdir_with_parents(path, 0755) == 0)
+        folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     struct attempt attempt = {write_in_folder, path, folder};
     if (folder < 0 && errno == EACCES && geteuid() != 0)
         doctor_find(doctor, key, RESULT_FAIL,

@@ -48,16 +48,20 @@ static enum result judge(const struct survey *survey, uint32_t to, GString *text
         g_string_printf(text, "answers to %s leave by %s", address_text(to).text, name);
         if (route.gateway)
             g_string_append_printf(text, " through %s", address_text(route.gateway).text);
-        return xdp ? judge_for_xdp(survey, to, &route, text) : RESULT_OK;
+        if (xdp)
+            return judge_for_xdp(survey, to, &route, text);
+        return RESULT_OK;
     }
     if (address_can_be_bound(to)) {
         g_string_printf(text, "%s is on this machine, so answers go through the kernel's sockets",
                         address_text(to).text);
         return xdp ? RESULT_WARN : RESULT_OK;
     }
-    g_string_printf(text, "this machine has no route to %s, so %s", address_text(to).text,
-                    xdp ? "answers can only go back to the MAC address that its packets come from"
-                        : "it cannot be answered; add one");
+    g_string_printf(text, "this machine has no route to %s, so ", address_text(to).text);
+    if (xdp)
+        g_string_append(text, "answers can only go back to the MAC address that its packets come from");
+    else
+        g_string_append(text, "it cannot be answered; add one");
     return RESULT_WARN;
 }
 
@@ -75,8 +79,9 @@ static enum result judge_site(const struct survey *survey, const struct site *si
 void doctor_look_at_routes(struct doctor *doctor)
 {
     const struct setup *setup = &doctor->setup;
-    struct survey survey = {setup, netlink_open(),
-                            address_can_be_bound(setup->hub.address) ? setup->hub.address : 0};
+    struct survey survey = {.setup = setup, .kernel = netlink_open()};
+    if (address_can_be_bound(setup->hub.address))
+        survey.from = setup->hub.address;
     struct device_facts own;
     if (setup->driver == DRIVER_AF_XDP && netlink_device(survey.kernel, setup->interface_index, &own))
         survey.master = own.master;

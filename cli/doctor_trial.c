@@ -58,7 +58,8 @@ static bool write_config(const struct config *config, const char *path, struct e
     add_key(text, "device", config->device);
     add_key(text, "user", config->user);
     add_key(text, "prefilter", xdp_mode_names[config->prefilter]);
-    add_key(text, "poll", config->poll == POLL_BUSY ? "busy" : NULL);
+    if (config->poll == POLL_BUSY)
+        add_key(text, "poll", "busy");
     add_key(text, "checksum_offload", config->checksum_offload ? "yes" : "no");
     if (config->hugepages != HUGEPAGES_AUTO)
         add_key(text, "hugepages", config->hugepages == HUGEPAGES_YES ? "yes" : "no");
@@ -67,16 +68,20 @@ static bool write_config(const struct config *config, const char *path, struct e
         g_string_append_printf(text, "%s %u-%u", i ? "," : "", config->cpus.items[i].first,
                                config->cpus.items[i].last);
     g_string_append_c(text, '\n');
-    return add_free_ports(text, error) &&
-           (g_file_set_contents_full(path, text->str, -1, G_FILE_SET_CONTENTS_NONE, 0600, NULL) ||
-            FAIL(error, "cannot write %s", path));
+    if (!add_free_ports(text, error))
+        return false;
+    if (!g_file_set_contents_full(path, text->str, -1, G_FILE_SET_CONTENTS_NONE, 0600, NULL))
+        return FAIL(error, "cannot write %s", path);
+    return true;
 }
 
 static bool start(struct trial *trial, struct error *error)
 {
     g_autofree char *program = g_file_read_link("/proc/self/exe", NULL);
     int log = open(trial->log_path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
-    pid_t pid = program && log >= 0 ? fork() : -1;
+    pid_t pid = -1;
+    if (program && log >= 0)
+        pid = fork();
     if (pid == 0) {
         prctl(PR_SET_PDEATHSIG, SIGTERM);
         unsetenv("NOTIFY_SOCKET");
@@ -183,12 +188,12 @@ static int remove_one(const char *path, UNUSED const struct stat *status, UNUSED
 json_t *doctor_try_hub(struct doctor *doctor, uint64_t link_time)
 {
     /* These wait until the hub has stopped and its folder is gone. */
-    sigset_t held, before;
-    sigemptyset(&held);
-    sigaddset(&held, SIGINT);
-    sigaddset(&held, SIGTERM);
-    sigaddset(&held, SIGHUP);
-    sigprocmask(SIG_BLOCK, &held, &before);
+    sigset_t blocked, before;
+    sigemptyset(&blocked);
+    sigaddset(&blocked, SIGINT);
+    sigaddset(&blocked, SIGTERM);
+    sigaddset(&blocked, SIGHUP);
+    sigprocmask(SIG_BLOCK, &blocked, &before);
     json_t *status = NULL;
     g_autofree char *folder = g_dir_make_tmp("mschub-doctor-XXXXXX", NULL);
     if (folder) {

@@ -22,21 +22,21 @@
     "LimitNOFILE,MemoryMax,AllowedCPUs"
 
 /* Returns what the program printed, which is empty if it could not be run. */
-static char *output_of(const char *const *arguments, char **complaint)
+static char *output_of(const char *const *arguments, char **errors)
 {
     char *output = NULL;
     g_autoptr(GError) failure = NULL;
-    if (g_spawn_sync(NULL, (char **)arguments, NULL, G_SPAWN_SEARCH_PATH, NULL, NULL, &output, complaint,
-                     NULL, &failure))
+    if (g_spawn_sync(NULL, (char **)arguments, NULL, G_SPAWN_SEARCH_PATH, NULL, NULL, &output, errors, NULL,
+                     &failure))
         return output;
-    *complaint = g_strdup(failure->message);
+    *errors = g_strdup(failure->message);
     return g_strdup("");
 }
 
 static char *settings_of_unit(const char *names)
 {
-    g_autofree char *complaint = NULL;
-    return output_of((const char *[]){"systemctl", "show", "--property", names, UNIT, NULL}, &complaint);
+    g_autofree char *errors = NULL;
+    return output_of((const char *[]){"systemctl", "show", "--property", names, UNIT, NULL}, &errors);
 }
 
 static bool is_same_file(const char *one, const char *other)
@@ -125,14 +125,14 @@ bool doctor_examine_in_unit(struct doctor *doctor)
     g_autofree char *settings = settings_of_unit(RESTRICTIONS);
     g_auto(GStrv) restrictions = g_strsplit(settings, "\n", -1);
     g_auto(GStrv) command = command_in_unit(restrictions, program, doctor->config_path);
-    g_autofree char *complaint = NULL;
-    g_autofree char *output = output_of((const char *const *)command, &complaint);
+    g_autofree char *errors = NULL;
+    g_autofree char *output = output_of((const char *const *)command, &errors);
     g_autoptr(json_t) findings = json_loads(output, 0, NULL);
     if (!json_array_size(findings)) {
         doctor_find(doctor, "unit", RESULT_FAIL,
                     "mschub does not run with the restrictions of " UNIT
                     ", so the rest was tried without them: %s",
-                    *g_strstrip(complaint) ? complaint : "see `journalctl -n 20`");
+                    *g_strstrip(errors) ? errors : "see `journalctl -n 20`");
         return false;
     }
     doctor_find(doctor, "unit", RESULT_OK, "the rest was tried with the restrictions of " UNIT);

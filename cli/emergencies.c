@@ -24,10 +24,11 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command emergencies_command = {
-    "emergencies",
-    "List the radios that are in an emergency.",
-    "",
-    OPTIONS(COMMON_OPTIONS, {"acknowledge", "RADIO", "first mark this one as attended to"},
-            {"cancel", "RADIO", "first take this one off the list"}),
-    run,
-    true};
+    .name = "emergencies",
+    .summary = "List the radios that are in an emergency.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS, {"acknowledge", "RADIO", "first mark this one as attended to"},
+                       {"cancel", "RADIO", "first take this one off the list"}),
+    .run = run,
+    .needs_hub = true,
+};

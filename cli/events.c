@@ -41,7 +41,9 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "%s", error.text);
     client_ask(&client, invocation->run_dir, "events", NULL, 0);
     for (const char *text; left && fflush(stdout) == 0 && (text = client_next_text(&client)); left--) {
-        g_autoptr(json_t) event = invocation->json ? NULL : json_loads(text, 0, NULL);
+        g_autoptr(json_t) event = NULL;
+        if (!invocation->json)
+            event = json_loads(text, 0, NULL);
         if (event)
             print_event(event);
         else
@@ -51,6 +53,10 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command events_command = {
-    "events", "Follow calls, repeaters, texts, positions and talker aliases as they happen, a line each.",
-    "",       OPTIONS(COMMON_OPTIONS, {"count", "N", "stop after N events"}),
-    run,      true};
+    .name = "events",
+    .summary = "Follow calls, repeaters, texts, positions and talker aliases as they happen, a line each.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS, {"count", "N", "stop after N events"}),
+    .run = run,
+    .needs_hub = true,
+};

@@ -17,12 +17,14 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command explain_command = {
-    "explain",
-    "Say who would hear a call now, and why the others would not.\nREPEATER is the caller's: a site, an "
-    "address or an ID. Its row comes first.",
-    "REPEATER SLOT DESTINATION",
-    OPTIONS(LISTING_OPTIONS, {"radio", "ID", "the calling radio"},
-            {"private", NULL, "DESTINATION is a radio, and not a talkgroup"},
-            {"emergency", NULL, "it is an emergency call"}),
-    run,
-    true};
+    .name = "explain",
+    .summary =
+        "Say who would hear a call now, and why the others would not.\nREPEATER is the caller's: a site, an "
+        "address or an ID. Its row comes first.",
+    .arguments = "REPEATER SLOT DESTINATION",
+    .options = OPTIONS(LISTING_OPTIONS, {"radio", "ID", "the calling radio"},
+                       {"private", NULL, "DESTINATION is a radio, and not a talkgroup"},
+                       {"emergency", NULL, "it is an emergency call"}),
+    .run = run,
+    .needs_hub = true,
+};

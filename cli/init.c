@@ -37,7 +37,9 @@ static void adapt(GString *text, const json_t *options)
 {
     const char *given = option_text(options, "interface");
     bool local = geteuid() != 0 || option_text(options, "local");
-    g_autofree char *interface = given ? g_strdup(given) : !local ? likely_interface() : NULL;
+    g_autofree char *interface = g_strdup(given);
+    if (!given && !local)
+        interface = likely_interface();
     if (interface)
         set_line(text, "\ninterface =", "interface", interface);
     else
@@ -68,14 +70,18 @@ static enum exit_status run(const struct invocation *invocation)
     config_free(config);
 
     g_autofree char *folder = g_path_get_dirname(path);
-    int file = g_mkdir_with_parents(folder, 0755) == 0
-                   ? open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0640)
-                   : -1;
-    if (file < 0)
+    int file = -1;
+    if (g_mkdir_with_parents(folder, 0755) == 0)
+        file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0640);
+    if (file < 0) {
+        const char *advice = "";
+        if (errno == EEXIST)
+            advice = "edit it, or ";
+        else if (errno == EACCES)
+            advice = "run as root, or ";
         return give_up(EXIT_FAILED, "cannot make %s: %s; %sname another file with -c", path, strerror(errno),
-                       errno == EEXIST   ? "edit it, or "
-                       : errno == EACCES ? "run as root, or "
-                                         : "");
+                       advice);
+    }
     bool good = write(file, text->str, text->len) == (ssize_t)text->len;
     if (close(file) != 0 || !good) {
         unlink(path);
@@ -92,8 +98,12 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command init_command = {
-    "init", "Write a starter config, at the path that -c names.\nIt never writes over a file.", "",
-    OPTIONS(COMMON_OPTIONS, {"interface", "NAME", "for af_xdp; else that of the default route"},
-            {"local", NULL, "use the socket driver, and folders beside the file, as is done without root"},
-            {"address", "ADDRESSES", "of the first site"}),
-    run};
+    .name = "init",
+    .summary = "Write a starter config, at the path that -c names.\nIt never writes over a file.",
+    .arguments = "",
+    .options = OPTIONS(
+        COMMON_OPTIONS, {"interface", "NAME", "for af_xdp; else that of the default route"},
+        {"local", NULL, "use the socket driver, and folders beside the file, as is done without root"},
+        {"address", "ADDRESSES", "of the first site"}),
+    .run = run,
+};

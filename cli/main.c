@@ -40,17 +40,25 @@ static enum exit_status invoke(const struct command *command, int argc, char **a
         return status;
     const char *given = option_text(options, "config");
     g_autofree char *path = g_strdup(given ? given : CONFIG_DEFAULT_PATH);
-    g_autofree char *run_dir = command->needs_hub ? config_find_run_dir(path, &error) : NULL;
+    g_autofree char *run_dir = NULL;
+    if (command->needs_hub)
+        run_dir = config_find_run_dir(path, &error);
     /* The default config may be missing, or closed to this user, while its hub runs. */
     bool may_be_default =
         !given || (!strcmp(path, CONFIG_DEFAULT_PATH) && access(CONFIG_DEFAULT_RUN_DIR, F_OK) == 0);
-    if (command->needs_hub && !run_dir && !may_be_default)
-        return give_up(EXIT_USAGE, "%s%s", error.text,
-                       access(path, R_OK) != 0 && errno == EACCES
-                           ? "; to reach the hub, a file with only [hub] and run_dir will do"
-                           : "");
-    struct invocation invocation = {command->name, path, run_dir ? run_dir : CONFIG_DEFAULT_RUN_DIR,
-                                    option_text(options, "json") != NULL, options};
+    if (command->needs_hub && !run_dir && !may_be_default) {
+        if (access(path, R_OK) != 0 && errno == EACCES)
+            return give_up(EXIT_USAGE, "%s; to reach the hub, a file with only [hub] and run_dir will do",
+                           error.text);
+        return give_up(EXIT_USAGE, "%s", error.text);
+    }
+    struct invocation invocation = {
+        .command = command->name,
+        .config_path = path,
+        .run_dir = run_dir ? run_dir : CONFIG_DEFAULT_RUN_DIR,
+        .json = option_text(options, "json") != NULL,
+        .options = options,
+    };
     json_object_del(options, "config");
     json_object_del(options, "json");
     status = command->run(&invocation);
@@ -62,28 +70,35 @@ static enum exit_status invoke(const struct command *command, int argc, char **a
 int main(int argc, char **argv)
 {
     setlocale(LC_CTYPE, "");
-    const char *word = argc > 1 ? argv[1] : NULL;
-    bool help = word && (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help"));
-    if (!word || (help && argc == 2)) {
-        print_commands(word ? stdout : stderr);
-        return word ? EXIT_DONE : EXIT_USAGE;
+    if (argc < 2) {
+        print_commands(stderr);
+        return EXIT_USAGE;
+    }
+    const char *word = argv[1];
+    bool help = !strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help");
+    if (help && argc == 2) {
+        print_commands(stdout);
+        return EXIT_DONE;
     }
     if (!strcmp(word, "--version") || !strcmp(word, "-V")) {
         puts("mschub " MSCHUB_VERSION);
         return EXIT_DONE;
     }
     struct suggestion near = {0};
-    word = help ? argv[2] : word;
+    if (help)
+        word = argv[2];
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
-        if (!strcmp(word, commands[i]->name))
-            return (int)(help ? invoke(commands[i], 2, (char *[]){argv[2], "--help", NULL})
-                              : invoke(commands[i], argc - 1, argv + 1));
-        suggest(&near, word, commands[i]->name);
+        if (strcmp(word, commands[i]->name) != 0)
+            suggest(&near, word, commands[i]->name);
+        else if (help)
+            return (int)invoke(commands[i], 2, (char *[]){argv[2], "--help", NULL});
+        else
+            return (int)invoke(commands[i], argc - 1, argv + 1);
     }
     if (*word == '-')
         return (int)give_up(EXIT_USAGE,
                             "the command comes first, as in `mschub status -c FILE`; see `mschub --help`");
-    return (int)(near.best
-                     ? give_up(EXIT_USAGE, "there is no command \"%.60s\"; did you mean %s?", word, near.best)
-                     : give_up(EXIT_USAGE, "there is no command \"%.60s\"; see `mschub --help`", word));
+    if (near.best)
+        return (int)give_up(EXIT_USAGE, "there is no command \"%.60s\"; did you mean %s?", word, near.best);
+    return (int)give_up(EXIT_USAGE, "there is no command \"%.60s\"; see `mschub --help`", word);
 }

@@ -4,7 +4,9 @@
 enum exit_status finish(struct client *client)
 {
     client_close(client);
-    return client->status == EXIT_DONE ? EXIT_DONE : give_up(client->status, "%s", client->error.text);
+    if (client->status != EXIT_DONE)
+        return give_up(client->status, "%s", client->error.text);
+    return EXIT_DONE;
 }
 
 char *fields_of(const struct column *columns)
@@ -62,14 +64,20 @@ enum exit_status show_value(const struct invocation *invocation, void (*print)(c
 {
     struct client client;
     client_ask(&client, invocation->run_dir, invocation->command, invocation->options, PATIENCE);
-    for (json_t *value; (value = client_next(&client)); json_decref(value))
-        (invocation->json ? print_json : print)(value);
+    for (json_t *value; (value = client_next(&client)); json_decref(value)) {
+        if (invocation->json)
+            print_json(value);
+        else
+            print(value);
+    }
     return finish(&client);
 }
 
 char *date_text(const char *date)
 {
-    return *date ? g_strdelimit(g_strndup(date, strlen("2026-12-21T08:30:00")), "T", ' ') : g_strdup("-");
+    if (!*date)
+        return g_strdup("-");
+    return g_strdelimit(g_strndup(date, strlen("2026-12-21T08:30:00")), "T", ' ');
 }
 
 char *span_text(double seconds)
@@ -79,7 +87,9 @@ char *span_text(double seconds)
         return g_strdup_printf("%ud%02uh", whole / 86400, whole % 86400 / 3600);
     if (whole >= 3600)
         return g_strdup_printf("%uh%02um", whole / 3600, whole % 3600 / 60);
-    return whole >= 60 ? g_strdup_printf("%um%02us", whole / 60, whole % 60) : g_strdup_printf("%us", whole);
+    if (whole >= 60)
+        return g_strdup_printf("%um%02us", whole / 60, whole % 60);
+    return g_strdup_printf("%us", whole);
 }
 
 char *named_text(const json_t *row, const char *id, const char *name)
@@ -93,10 +103,16 @@ char *members_text(json_t *object, const char *const *left_out)
     const char *name;
     json_t *value;
     json_object_foreach(object, name, value) {
-        g_autofree char *text =
-            json_is_real(value) ? g_strdup_printf("%.8g", json_real_value(value)) : value_text(value);
-        if (!json_is_null(value) && !g_strv_contains(left_out, name))
-            g_string_append_printf(line, "%s%s %s", line->len ? ", " : "", name, text);
+        if (json_is_null(value) || g_strv_contains(left_out, name))
+            continue;
+        if (line->len)
+            g_string_append(line, ", ");
+        if (json_is_real(value)) {
+            g_string_append_printf(line, "%s %.8g", name, json_real_value(value));
+        } else {
+            g_autofree char *text = value_text(value);
+            g_string_append_printf(line, "%s %s", name, text);
+        }
     }
     return g_string_free(line, false);
 }

@@ -14,6 +14,10 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command problems_command = {
-    "problems", "List whom the hub has refused or ignored in the last hour, and why.",
-    "",         OPTIONS(LISTING_OPTIONS),
-    run,        true};
+    .name = "problems",
+    .summary = "List whom the hub has refused or ignored in the last hour, and why.",
+    .arguments = "",
+    .options = OPTIONS(LISTING_OPTIONS),
+    .run = run,
+    .needs_hub = true,
+};

@@ -15,6 +15,10 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command reload_command = {
-    "reload", "Apply the config under traffic, or say why not and change nothing.",
-    "",       OPTIONS(COMMON_OPTIONS),
-    run,      true};
+    .name = "reload",
+    .summary = "Apply the config under traffic, or say why not and change nothing.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS),
+    .run = run,
+    .needs_hub = true,
+};

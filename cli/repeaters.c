@@ -4,9 +4,11 @@ static char *slots_text(const json_t *repeater, size_t slot)
 {
     const json_t *state = json_array_get(json_object_get(repeater, "slots"), slot);
     const char *doing = text_at(state, "state");
-    if (!strcmp(doing, "sending") || !strcmp(doing, "hearing"))
-        return g_strdup_printf("%s %.0f%s", *doing == 's' ? "sends" : "hears",
-                               number_at(state, "destination"), flag_at(state, "emergency") ? "!" : "");
+    const char *mark = flag_at(state, "emergency") ? "!" : "";
+    if (!strcmp(doing, "sending"))
+        return g_strdup_printf("sends %.0f%s", number_at(state, "destination"), mark);
+    if (!strcmp(doing, "hearing"))
+        return g_strdup_printf("hears %.0f%s", number_at(state, "destination"), mark);
     return g_strdup(!strcmp(doing, "idle") ? "idle" : "hang");
 }
 
@@ -32,9 +34,9 @@ static char *show_silence(const json_t *row)
 
 static char *show_frequencies(const json_t *row)
 {
-    return number_at(row, "tx_hz") > 0
-               ? g_strdup_printf("%.5f/%.5f", number_at(row, "tx_hz") / 1e6, number_at(row, "rx_hz") / 1e6)
-               : g_strdup("-");
+    if (number_at(row, "tx_hz") <= 0)
+        return g_strdup("-");
+    return g_strdup_printf("%.5f/%.5f", number_at(row, "tx_hz") / 1e6, number_at(row, "rx_hz") / 1e6);
 }
 
 static char *show_signal(const json_t *row)
@@ -49,7 +51,9 @@ static char *show_signal(const json_t *row)
 static char *show_model(const json_t *row)
 {
     const char *model = text_at(row, "model");
-    return *model ? g_strndup(model, strcspn(model, "-")) : g_strdup("-");
+    if (!*model)
+        return g_strdup("-");
+    return g_strndup(model, strcspn(model, "-"));
 }
 
 static enum exit_status run(const struct invocation *invocation)
@@ -75,11 +79,12 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command repeaters_command = {
-    "repeaters",
-    "List the registered repeaters.",
-    "",
-    OPTIONS(LISTING_OPTIONS, {"site", "NAME", "only those of one site"},
-            {"rdac", NULL, "show firmware, frequencies, signal and health instead of traffic"},
-            {"all", NULL, "also those that wait to be admitted, and RDAC clients"}),
-    run,
-    true};
+    .name = "repeaters",
+    .summary = "List the registered repeaters.",
+    .arguments = "",
+    .options = OPTIONS(LISTING_OPTIONS, {"site", "NAME", "only those of one site"},
+                       {"rdac", NULL, "show firmware, frequencies, signal and health instead of traffic"},
+                       {"all", NULL, "also those that wait to be admitted, and RDAC clients"}),
+    .run = run,
+    .needs_hub = true,
+};

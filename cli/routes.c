@@ -6,7 +6,9 @@ static char *show_talkgroups(const json_t *row)
     double last = number_at(row, "last_talkgroup");
     if (!strcmp(text_at(row, "how"), "all"))
         return g_strdup("all");
-    return last > first ? g_strdup_printf("%.0f-%.0f", first, last) : g_strdup_printf("%.0f", first);
+    if (last > first)
+        return g_strdup_printf("%.0f-%.0f", first, last);
+    return g_strdup_printf("%.0f", first);
 }
 
 static char *show_how(const json_t *row)
@@ -15,8 +17,9 @@ static char *show_how(const json_t *row)
     if (!strcmp(text_at(row, "how"), "map"))
         return g_strdup_printf("mapped to %.0f/%.0f", number_at(row, "local_slot"),
                                number_at(row, "local_talkgroup"));
-    return !strcmp(text_at(row, "how"), "dynamic") ? g_strdup_printf("dynamic, %s left", left)
-                                                   : g_strdup("static");
+    if (!strcmp(text_at(row, "how"), "dynamic"))
+        return g_strdup_printf("dynamic, %s left", left);
+    return g_strdup("static");
 }
 
 static enum exit_status run(const struct invocation *invocation)
@@ -30,11 +33,13 @@ static enum exit_status run(const struct invocation *invocation)
                          "Nothing that is registered has such a route.", true});
 }
 
-const struct command routes_command = {"routes",
-                                       "List who hears which talkgroup now.",
-                                       "",
-                                       OPTIONS(LISTING_OPTIONS, {"site", "NAME", "only those of one site"},
-                                               {"slot", "N", "only on this slot of the network"},
-                                               {"talkgroup", "ID", "only who hears this talkgroup"}),
-                                       run,
-                                       true};
+const struct command routes_command = {
+    .name = "routes",
+    .summary = "List who hears which talkgroup now.",
+    .arguments = "",
+    .options = OPTIONS(LISTING_OPTIONS, {"site", "NAME", "only those of one site"},
+                       {"slot", "N", "only on this slot of the network"},
+                       {"talkgroup", "ID", "only who hears this talkgroup"}),
+    .run = run,
+    .needs_hub = true,
+};

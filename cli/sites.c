@@ -20,6 +20,11 @@ static enum exit_status run(const struct invocation *invocation)
                                      "The config has no sites.", true});
 }
 
-const struct command sites_command = {"sites", "List the config's sites, and say why any is down or lossy.",
-                                      "",      OPTIONS(LISTING_OPTIONS),
-                                      run,     true};
+const struct command sites_command = {
+    .name = "sites",
+    .summary = "List the config's sites, and say why any is down or lossy.",
+    .arguments = "",
+    .options = OPTIONS(LISTING_OPTIONS),
+    .run = run,
+    .needs_hub = true,
+};

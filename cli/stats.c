@@ -17,10 +17,9 @@ static void add_group(const struct view *view, const char *group, const json_t *
         json_t *value = json_object_get(counts, names[i].name);
         if (!value || (!json_integer_value(value) && !always && !view->all))
             continue;
-        json_t *rate =
-            view->seconds > 0
-                ? json_real((json_number_value(value) - number_at(before, names[i].name)) / view->seconds)
-                : json_null();
+        json_t *rate = json_null();
+        if (view->seconds > 0)
+            rate = json_real((json_number_value(value) - number_at(before, names[i].name)) / view->seconds);
         g_autoptr(json_t) row = json_pack("{ss ss sO so ss}", "group", group, "name", names[i].name, "count",
                                           value, "rate", rate, "help", names[i].help);
         table_add(view->table, row);
@@ -29,7 +28,10 @@ static void add_group(const struct view *view, const char *group, const json_t *
 
 static const json_t *part(const json_t *stats, const char *outer, const char *inner)
 {
-    return inner ? json_object_get(json_object_get(stats, outer), inner) : json_object_get(stats, outer);
+    const json_t *found = json_object_get(stats, outer);
+    if (inner)
+        found = json_object_get(found, inner);
+    return found;
 }
 
 static void print(const json_t *stats, const json_t *before, bool all)
@@ -37,8 +39,9 @@ static void print(const json_t *stats, const json_t *before, bool all)
     const struct column *columns =
         COLUMNS({"WHERE", "group"}, {"COUNTER", "name"}, {"TOTAL", "count", .right = true},
                 {"PER SECOND", "rate", .right = true, .optional = true}, {"MEANING", "help"});
-    struct view view = {table_new(columns),
-                        before ? number_at(stats, "uptime_s") - number_at(before, "uptime_s") : 0, all};
+    struct view view = {.table = table_new(columns), .all = all};
+    if (before)
+        view.seconds = number_at(stats, "uptime_s") - number_at(before, "uptime_s");
     add_group(&view, "dataplane", part(stats, "dataplane", NULL), part(before, "dataplane", NULL),
               counter_names, COUNTER_BUSY_US, true);
     add_group(&view, "prefilter drops", part(stats, "prefilter", "drops"), part(before, "prefilter", "drops"),
@@ -54,7 +57,9 @@ static void print(const json_t *stats, const json_t *before, bool all)
     const json_t *workers = part(stats, "dataplane", "workers");
     for (size_t i = 0; i < json_array_size(workers); i++) {
         const json_t *worker = json_array_get(workers, i);
-        printf("%sworker %zu: %.1f%% busy; %.0f bytes wait for control, and %.0f from it\n", i ? "" : "\n", i,
+        if (i == 0)
+            putchar('\n');
+        printf("worker %zu: %.1f%% busy; %.0f bytes wait for control, and %.0f from it\n", i,
                busy_percent(worker, json_array_get(part(before, "dataplane", "workers"), i)),
                number_at(worker, "ring_up_bytes"), number_at(worker, "ring_down_bytes"));
     }
@@ -94,7 +99,8 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "%s", error.text);
     g_autoptr(json_t) before = NULL;
     for (uint64_t i = 0; i < count && fflush(stdout) == 0; i++) {
-        clock_sleep(i ? MAX(interval, 50 * MS) : 0);
+        if (i > 0)
+            clock_sleep(MAX(interval, 50 * MS));
         json_t *stats = client_fetch_one(invocation->run_dir, "stats", &error);
         if (!stats)
             return give_up(EXIT_FAILED, "%s", error.text);
@@ -103,7 +109,10 @@ static enum exit_status run(const struct invocation *invocation)
         } else if (invocation->json) {
             print_line(stats, before);
         } else {
-            fputs(watch && isatty(STDOUT_FILENO) ? "\033[H\033[J" : i ? "\n" : "", stdout);
+            if (watch && isatty(STDOUT_FILENO))
+                fputs("\033[H\033[J", stdout); /* This clears the screen. */
+            else if (i > 0)
+                putchar('\n');
             print(stats, before, option_text(invocation->options, "all") != NULL);
         }
         json_decref(before);
@@ -113,12 +122,14 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command stats_command = {
-    "stats",
-    "Show the counters since the hub started.",
-    "",
-    OPTIONS(COMMON_OPTIONS,
-            {"watch", NULL, "show them again and again, with rates; as JSON, a line each time", 'w'},
-            {"interval", "TIME", "between two showings (1s)"}, {"count", "N", "stop after N showings"},
-            {"all", NULL, "also the counters that are zero"}),
-    run,
-    true};
+    .name = "stats",
+    .summary = "Show the counters since the hub started.",
+    .arguments = "",
+    .options =
+        OPTIONS(COMMON_OPTIONS,
+                {"watch", NULL, "show them again and again, with rates; as JSON, a line each time", 'w'},
+                {"interval", "TIME", "between two showings (1s)"}, {"count", "N", "stop after N showings"},
+                {"all", NULL, "also the counters that are zero"}),
+    .run = run,
+    .needs_hub = true,
+};

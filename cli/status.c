@@ -35,11 +35,12 @@ static void print(const json_t *status)
     const json_t *addresses = json_object_get(status, "addresses");
     const json_t *troubles = json_object_get(status, "troubles");
     g_autofree char *uptime = span_text(number_at(status, "uptime_s"));
-    printf("mschub %s is %s, and has run for %s\n", text_at(status, "version"),
-           flag_at(status, "forwarding") ? "forwarding"
-           : flag_at(status, "standby")  ? "standing by"
-                                         : "NOT forwarding",
-           uptime);
+    const char *state = "NOT forwarding";
+    if (flag_at(status, "forwarding"))
+        state = "forwarding";
+    else if (flag_at(status, "standby"))
+        state = "standing by";
+    printf("mschub %s is %s, and has run for %s\n", text_at(status, "version"), state, uptime);
     printf("%-11s%s", "driver", text_at(status, "driver"));
     if (*text_at(status, "interface"))
         printf(" on %s, prefilter %s", text_at(status, "interface"), text_at(status, "prefilter"));
@@ -90,21 +91,29 @@ static enum exit_status run(const struct invocation *invocation)
         !option_duration(invocation->options, "hold", &hold, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
     const char *field = option_text(invocation->options, "health") ? "healthy" : "forwarding";
-    g_autoptr(json_t) status = hold ? status_watch(invocation->run_dir, field, hold, wait, &error)
-                                    : wait_for(invocation, field, wait, &error);
+    g_autoptr(json_t) status = NULL;
+    if (hold)
+        status = status_watch(invocation->run_dir, field, hold, wait, &error);
+    else
+        status = wait_for(invocation, field, wait, &error);
     if (!status)
         return give_up(EXIT_FAILED, "%s", error.text);
-    (invocation->json ? print_json : print)(status);
+    if (invocation->json)
+        print_json(status);
+    else
+        print(status);
     return flag_at(status, field) ? EXIT_DONE : EXIT_FAILED;
 }
 
 const struct command status_command = {
-    "status",
-    "Show the hub's state. Exits 0 once the hub forwards.",
-    "",
-    OPTIONS(COMMON_OPTIONS, {"wait", "TIME", "wait up to this long for it"},
-            {"health", NULL, "exit 0 if the hub is fit to forward, even as a standby"},
-            {"hold", "TIME",
-             "keep watch this long; exit 1 as soon as the hub is gone, or unfit for longer than --wait"}),
-    run,
-    true};
+    .name = "status",
+    .summary = "Show the hub's state. Exits 0 once the hub forwards.",
+    .arguments = "",
+    .options =
+        OPTIONS(COMMON_OPTIONS, {"wait", "TIME", "wait up to this long for it"},
+                {"health", NULL, "exit 0 if the hub is fit to forward, even as a standby"},
+                {"hold", "TIME",
+                 "keep watch this long; exit 1 as soon as the hub is gone, or unfit for longer than --wait"}),
+    .run = run,
+    .needs_hub = true,
+};

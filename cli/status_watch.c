@@ -24,10 +24,10 @@ static bool ends_within(pid_t supervisor, int stream, uint64_t time)
 }
 
 /* The control socket outlives the supervisor for as long as control takes to save its state. */
-json_t *status_watch(const char *run_dir, const char *field, uint64_t hold, uint64_t grace,
+json_t *status_watch(const char *run_dir, const char *field, uint64_t duration, uint64_t grace,
                      struct error *error)
 {
-    uint64_t end = clock_now() + hold;
+    uint64_t end = clock_now() + duration;
     for (uint64_t last_good = clock_now();;) {
         struct client client;
         client_ask(&client, run_dir, "status", NULL, MS);

@@ -24,4 +24,10 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command talkgroups_command = {
-    "talkgroups", "List the traffic on each talkgroup.", "", OPTIONS(LISTING_OPTIONS), run, true};
+    .name = "talkgroups",
+    .summary = "List the traffic on each talkgroup.",
+    .arguments = "",
+    .options = OPTIONS(LISTING_OPTIONS),
+    .run = run,
+    .needs_hub = true,
+};

@@ -41,19 +41,26 @@ static void put(int line, attr_t look, const char *text)
     mvaddwstr(line, 0, (const wchar_t *)wide);
 }
 
+/* Returns a counter, or the sum of a group of counters without the duplicates. */
+static double total_of(const json_t *stats, const char *part, const char *name)
+{
+    json_t *value = json_object_get(json_object_get(stats, part), name);
+    double total = json_number_value(value);
+    const char *reason;
+    json_t *count;
+    json_object_foreach(value, reason, count) {
+        if (strcmp(reason, "duplicate") != 0)
+            total += json_number_value(count);
+    }
+    return total;
+}
+
 static double rate_of(const struct screen *screen, const char *part, const char *name)
 {
-    double totals[2] = {0};
-    for (size_t i = 0; i < 2; i++) {
-        json_t *value = json_object_get(json_object_get(i ? screen->stats : screen->before, part), name);
-        const char *reason;
-        json_t *count;
-        totals[i] = json_number_value(value);
-        json_object_foreach(value, reason, count)
-            totals[i] += strcmp(reason, "duplicate") != 0 ? json_number_value(count) : 0;
-    }
     double seconds = number_at(screen->stats, "uptime_s") - number_at(screen->before, "uptime_s");
-    return screen->before && seconds > 0 ? (totals[1] - totals[0]) / seconds : 0;
+    if (!screen->before || seconds <= 0)
+        return 0;
+    return (total_of(screen->stats, part, name) - total_of(screen->before, part, name)) / seconds;
 }
 
 static char *worst_drop(const struct screen *screen)
@@ -80,11 +87,13 @@ static void draw_head(const struct screen *screen, const json_t *status)
 {
     g_autofree char *uptime = span_text(number_at(status, "uptime_s"));
     g_autofree char *worst = worst_drop(screen);
+    const char *state = "NOT FORWARDING";
+    if (flag_at(status, "forwarding"))
+        state = "forwarding";
+    else if (flag_at(status, "standby"))
+        state = "standing by";
     g_autofree char *first = g_strdup_printf("mschub  %s  %s  up %s  repeaters %.0f  calls %.0f  load %.1f%%",
-                                             flag_at(status, "forwarding") ? "forwarding"
-                                             : flag_at(status, "standby")  ? "standing by"
-                                                                           : "NOT FORWARDING",
-                                             text_at(status, "driver"), uptime,
+                                             state, text_at(status, "driver"), uptime,
                                              number_at(status, "repeaters"), number_at(status, "calls"),
                                              busy_percent(json_object_get(screen->stats, "dataplane"),
                                                           json_object_get(screen->before, "dataplane")));
@@ -94,9 +103,9 @@ static void draw_head(const struct screen *screen, const json_t *status)
         rate_of(screen, "prefilter", "drops") + rate_of(screen, "dataplane", "drops"), worst);
     g_autofree char *open =
         g_strdup_printf("OPEN EMERGENCIES: %.0f; see `mschub emergencies`", number_at(status, "emergencies"));
-    const char *alert = number_at(status, "emergencies") > 0
-                            ? open
-                            : json_string_value(json_array_get(json_object_get(status, "troubles"), 0));
+    const char *alert = json_string_value(json_array_get(json_object_get(status, "troubles"), 0));
+    if (number_at(status, "emergencies") > 0)
+        alert = open;
     put(0, A_BOLD, first);
     put(1, A_NORMAL, second);
     if (alert)
@@ -113,6 +122,15 @@ static char *show_state(const json_t *row)
     return g_strconcat(data ? "data" : call_state(row), emergency ? "!" : "", NULL);
 }
 
+static attr_t look_of(const json_t *row)
+{
+    if (flag_at(row, "emergency"))
+        return A_BOLD | COLOR_PAIR(COLOUR_BAD);
+    if (flag_at(row, "active"))
+        return A_BOLD | COLOR_PAIR(COLOUR_LIVE);
+    return A_NORMAL;
+}
+
 static void draw_table(int top, int height, const struct column *columns, const json_t *rows)
 {
     struct table *table = table_new(columns);
@@ -120,13 +138,10 @@ static void draw_table(int top, int height, const struct column *columns, const 
         table_add(table, json_array_get(rows, i));
     g_autoptr(GPtrArray) lines = table_lines(table);
     for (guint i = 0; i < lines->len && (int)i < height; i++) {
-        const json_t *row = i ? json_array_get(rows, i - 1) : NULL;
-        put(top + (int)i,
-            !i                          ? A_REVERSE
-            : flag_at(row, "emergency") ? A_BOLD | COLOR_PAIR(COLOUR_BAD)
-            : flag_at(row, "active")    ? A_BOLD | COLOR_PAIR(COLOUR_LIVE)
-                                        : A_NORMAL,
-            g_ptr_array_index(lines, i));
+        attr_t look = A_REVERSE; /* The first line has the titles. */
+        if (i > 0)
+            look = look_of(json_array_get(rows, i - 1));
+        put(top + (int)i, look, g_ptr_array_index(lines, i));
     }
 }
 
@@ -213,10 +228,13 @@ static enum exit_status run(const struct invocation *invocation)
     init_pair(COLOUR_LIVE, COLOR_GREEN, -1);
     uint64_t next = 0;
     for (int key = 0; key != 'q' && isatty(STDIN_FILENO); key = getch()) {
-        screen.order = (screen.order + (key == 's')) % COUNT_OF(orders);
-        screen.reversed ^= key == 'r';
+        if (key == 's')
+            screen.order = (screen.order + 1) % COUNT_OF(orders);
+        if (key == 'r')
+            screen.reversed = !screen.reversed;
         bool due = clock_now() >= next;
-        next = due ? clock_now() + REFRESH : next;
+        if (due)
+            next = clock_now() + REFRESH;
         draw(&screen, due);
         timeout((int)(elapsed(next, clock_now()) / MS) + 1);
     }
@@ -226,10 +244,12 @@ static enum exit_status run(const struct invocation *invocation)
     return EXIT_DONE;
 }
 
-const struct command top_command = {"top",
-                                    "Watch calls, repeaters, rates and drops live.\nKeys: s sorts the "
-                                    "repeaters by the next field, r reverses, q quits.",
-                                    "",
-                                    OPTIONS(CONFIG_OPTION),
-                                    run,
-                                    true};
+const struct command top_command = {
+    .name = "top",
+    .summary = "Watch calls, repeaters, rates and drops live.\nKeys: s sorts the "
+               "repeaters by the next field, r reverses, q quits.",
+    .arguments = "",
+    .options = OPTIONS(CONFIG_OPTION),
+    .run = run,
+    .needs_hub = true,
+};

@@ -2,8 +2,9 @@
 
 static char *show_silence(const json_t *row)
 {
-    return json_is_null(json_object_get(row, "silent_s")) ? g_strdup("never")
-                                                          : span_text(number_at(row, "silent_s"));
+    if (json_is_null(json_object_get(row, "silent_s")))
+        return g_strdup("never");
+    return span_text(number_at(row, "silent_s"));
 }
 
 static char *show_other_drops(const json_t *row)
@@ -30,10 +31,12 @@ static enum exit_status run(const struct invocation *invocation)
 }
 
 const struct command trunks_command = {
-    "trunks",
-    "List the OpenBridge trunks.\nThe protocol has no keep-alive, so \"up\" means that the hub can send; "
-    "HEARD shows when a packet last came.\n`mschub problems` explains each kind of drop.",
-    "",
-    OPTIONS(COMMON_OPTIONS),
-    run,
-    true};
+    .name = "trunks",
+    .summary =
+        "List the OpenBridge trunks.\nThe protocol has no keep-alive, so \"up\" means that the hub can send; "
+        "HEARD shows when a packet last came.\n`mschub problems` explains each kind of drop.",
+    .arguments = "",
+    .options = OPTIONS(COMMON_OPTIONS),
+    .run = run,
+    .needs_hub = true,
+};

@@ -1,4 +1,5 @@
-/* The one table of config keys, which drives reading, showing and reloading; and the types of their values.
+/*
+ * The one table of config keys, which drives reading, showing and reloading, and the types of their values.
  */
 #pragma once
 
@@ -17,19 +18,19 @@ extern const struct value_type type_choice, type_flag, type_number, type_duratio
     type_address_port, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities;
 
 enum key_flag {
-    KEY_RESTART = 1, /* a reload cannot change it */
-    KEY_HIDDEN = 2,  /* a secret or a file name */
-    KEY_OFF = 4,     /* "off" is allowed, and stored as zero */
-    KEY_ALL = 8,     /* "all" is allowed */
-    KEY_NEEDED = 16,
-    KEY_PATH = 32 | KEY_HIDDEN, /* from the folder of the config file */
+    KEY_RESTART = 1,            /* A reload cannot change the key. */
+    KEY_HIDDEN = 2,             /* The value is a secret or a file name, and is not shown. */
+    KEY_OFF = 4,                /* "off" is allowed, and stored as zero */
+    KEY_ALL = 8,                /* "all" is allowed */
+    KEY_NEEDED = 16,            /* The key may not be empty. */
+    KEY_PATH = 32 | KEY_HIDDEN, /* A relative path starts at the folder of the config file. */
 };
 
 struct key {
     const char *name;
-    unsigned sections; /* a bit for each */
+    unsigned sections; /* A bit for each section that has the key. */
     const struct value_type *type;
-    size_t offset; /* in struct config for [hub], else in struct site */
+    size_t offset; /* Where the value is: in struct config for [hub], else in struct site. */
     const char *fallback;
     unsigned flags;
     uint64_t least, most;

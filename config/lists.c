@@ -51,7 +51,8 @@ static bool parse_range(char *item, const char *what, uint64_t least, uint64_t m
     g_strlcpy(whole, item, sizeof(whole));
     const char *ends[2] = {item, cut(item, "-")};
     uint64_t numbers[2];
-    ends[1] = ends[1] ? ends[1] : item;
+    if (!ends[1])
+        ends[1] = item;
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
         if (!*ends[i] || ends[i][strspn(ends[i], "0123456789")])
             return FAIL(error, "\"%s\" is not a %s list; separate with commas, and write a range as 10-19",
@@ -61,20 +62,24 @@ static bool parse_range(char *item, const char *what, uint64_t least, uint64_t m
                         least, most);
     }
     *range = (struct id_range){(uint32_t)numbers[0], (uint32_t)numbers[1], 0};
-    return range->first <= range->last ||
-           FAIL(error, "the range \"%s\" is backwards; write %u-%u", whole, range->last, range->first);
+    if (range->first <= range->last)
+        return true;
+    return FAIL(error, "the range \"%s\" is backwards; write %u-%u", whole, range->last, range->first);
 }
 
 static bool parse_id(const struct key *key, char *item, struct ranges *ranges, struct error *error)
 {
     struct id_range range;
-    bool talkgroup = key->type == &type_talkgroups;
-    if (talkgroup && !g_ascii_strcasecmp(item, "all"))
-        return FAIL(error, key->flags & KEY_ALL ? "\"all\" cannot be part of a list; write it alone"
-                                                : "\"all\" is not allowed here; write a range of talkgroups");
-    if (!parse_range(item, talkgroup ? "talkgroup" : "number", talkgroup ? 1 : key->least,
-                     talkgroup ? DMR_ID_MAX : key->most, &range, error))
+    if (key->type != &type_talkgroups) {
+        if (!parse_range(item, "number", key->least, key->most, &range, error))
+            return false;
+    } else if (!g_ascii_strcasecmp(item, "all")) {
+        if (key->flags & KEY_ALL)
+            return FAIL(error, "\"all\" cannot be part of a list; write it alone");
+        return FAIL(error, "\"all\" is not allowed here; write a range of talkgroups");
+    } else if (!parse_range(item, "talkgroup", 1, DMR_ID_MAX, &range, error)) {
         return false;
+    }
     ranges_add(ranges, range.first, range.last, 0);
     return true;
 }
@@ -168,10 +173,14 @@ static bool parse_maps(const struct key *key, char *text, void *field, struct er
         return false;
     for (uint32_t i = 0; i < maps->count; i++)
         ranges_add(&back, maps->items[i].value, maps->items[i].value, maps->items[i].first);
-    const struct id_range *onto = ranges_settle(&back);
-    const struct id_range *twice = onto ? onto : ranges_settle(maps);
+    const char *direction = "onto";
+    const struct id_range *twice = ranges_settle(&back);
+    if (!twice) {
+        direction = "from";
+        twice = ranges_settle(maps);
+    }
     if (twice)
-        error_set(error, "two maps lead %s %u/%u: %u/%u and %u/%u; keep one", onto ? "onto" : "from",
+        error_set(error, "two maps lead %s %u/%u: %u/%u and %u/%u; keep one", direction,
                   channel_slot(twice->first) + 1, channel_talkgroup(twice->first),
                   channel_slot(twice[-1].value) + 1, channel_talkgroup(twice[-1].value),
                   channel_slot(twice->value) + 1, channel_talkgroup(twice->value));
@@ -205,19 +214,22 @@ static bool parse_priorities(const struct key *key, char *text, void *field, str
 
 static json_t *show_item(const struct key *key, struct id_range range)
 {
+    if (key->type == &type_blocks && range.first == range.last)
+        return json_string(address_text(range.first).text);
     if (key->type == &type_blocks)
-        return range.first == range.last ? json_string(address_text(range.first).text)
-                                         : json_sprintf("%s/%u", address_text(range.first).text,
-                                                        32 - block_bits(range.first, range.last));
+        return json_sprintf("%s/%u", address_text(range.first).text,
+                            32 - block_bits(range.first, range.last));
     char ids[32];
-    snprintf(ids, sizeof(ids), range.first == range.last ? "%u" : "%u-%u", channel_talkgroup(range.first),
-             channel_talkgroup(range.last));
+    if (range.first == range.last)
+        snprintf(ids, sizeof(ids), "%u", channel_talkgroup(range.first));
+    else
+        snprintf(ids, sizeof(ids), "%u-%u", channel_talkgroup(range.first), channel_talkgroup(range.last));
     if (key->type == &type_maps)
         return json_sprintf("%u/%s -> %u/%u", channel_slot(range.first) + 1, ids,
                             channel_slot(range.value) + 1, channel_talkgroup(range.value));
-    return key->type == &type_priorities
-               ? json_sprintf("%u/%s:%u", channel_slot(range.first) + 1, ids, range.value)
-               : json_string(ids);
+    if (key->type == &type_priorities)
+        return json_sprintf("%u/%s:%u", channel_slot(range.first) + 1, ids, range.value);
+    return json_string(ids);
 }
 
 static json_t *show_list(const struct key *key, const void *field)
@@ -231,7 +243,9 @@ static json_t *show_list(const struct key *key, const void *field)
 
 static json_t *show_talkgroups(const struct key *key, const void *field)
 {
-    return ((const struct talkgroups *)field)->all ? json_pack("[s]", "all") : show_list(key, field);
+    if (((const struct talkgroups *)field)->all)
+        return json_pack("[s]", "all");
+    return show_list(key, field);
 }
 
 static void clear_list(void *field)

@@ -53,11 +53,13 @@ static int compare_entries(const void *left, const void *right)
 
 const char *names_find(const struct names *names, uint32_t id)
 {
-    const struct entry *entry = names && id <= DMR_ID_MAX
-                                    ? bsearch(&(struct entry){id}, names->entries->data, names->entries->len,
-                                              sizeof(*entry), compare_entries)
-                                    : NULL;
-    return entry ? names->text->str + entry->at : NULL;
+    if (!names || id > DMR_ID_MAX)
+        return NULL;
+    const struct entry *entry = bsearch(&(struct entry){id}, names->entries->data, names->entries->len,
+                                        sizeof(*entry), compare_entries);
+    if (!entry)
+        return NULL;
+    return names->text->str + entry->at;
 }
 
 /* A spreadsheet may have saved 3100001 as 3,100,001 or 3100001.0 or ="3100001". Returns 0 for anything else.
@@ -66,12 +68,14 @@ static uint32_t read_id(const char *cell)
 {
     uint32_t id = 0;
     for (const char *p = cell + strspn(cell, "='\""); *p && *p != '"' && id <= DMR_ID_MAX; p++) {
-        size_t digits = g_ascii_isdigit(*p) ? 0 : strspn(p + 1, "0123456789");
-        if (g_ascii_isdigit(*p))
+        if (g_ascii_isdigit(*p)) {
             id = id * 10 + (uint32_t)(*p - '0');
-        else if (strchr(".,", *p) && digits != 3 && !p[1 + strspn(p + 1, "0")])
+            continue;
+        }
+        size_t digits = strspn(p + 1, "0123456789");
+        if (strchr(".,", *p) && digits != 3 && !p[1 + strspn(p + 1, "0")])
             break;
-        else if (!strchr(".,' ", *p) || digits != 3)
+        if (!strchr(".,' ", *p) || digits != 3)
             return 0;
     }
     return id <= DMR_ID_MAX ? id : 0;
@@ -121,10 +125,15 @@ static void add_entry(struct reader *reader, uint32_t id)
 {
     GString *text = reader->names->text;
     struct entry entry = {id, (uint32_t)text->len};
-    /* With spaces for separators, the name is all that follows the ID. */
-    for (unsigned i = 1; i < (reader->separator == ' ' ? reader->count : COLUMN_COUNT); i++) {
-        unsigned cell = reader->separator == ' ' ? i : reader->columns[i];
-        add_word(text, entry.at, cell < reader->count ? reader->cells[cell] : "");
+    if (reader->separator == ' ') {
+        /* With spaces for separators, the name is all that follows the ID. */
+        for (unsigned cell = 1; cell < reader->count; cell++)
+            add_word(text, entry.at, reader->cells[cell]);
+    } else {
+        for (unsigned i = 1; i < COLUMN_COUNT; i++) {
+            unsigned cell = reader->columns[i];
+            add_word(text, entry.at, cell < reader->count ? reader->cells[cell] : "");
+        }
     }
     if (text->len == entry.at)
         return;
@@ -151,14 +160,17 @@ static void on_row(UNUSED int end, void *context)
 {
     struct reader *reader = context;
     unsigned column = reader->columns[COLUMN_ID];
-    uint32_t id = column < reader->count ? read_id(reader->cells[column]) : 0;
+    uint32_t id = 0;
+    if (column < reader->count)
+        id = read_id(reader->cells[column]);
     if (id) {
         reader->narrowest = reader->width ? MIN(reader->narrowest, reader->width) : CELLS_MAX;
         reader->width = reader->count;
         add_entry(reader, id);
     } else if (!reader->has_header) {
         try_as_header(reader);
-        reader->width = reader->has_header ? reader->count : reader->width;
+        if (reader->has_header)
+            reader->width = reader->count;
         reader->narrowest = CELLS_MAX;
     }
     reader->count = 0;
@@ -200,10 +212,13 @@ static struct names *read_rows(enum names_kind kind, char separator, const char 
         return quoted;
     bool plain_cut_off;
     struct names *plain = read_with_quote(kind, separator, 0, text, size, &plain_cut_off);
-    bool better = names_count(plain) > names_count(quoted) || (*cut_off && text[size - 1] == '\n');
-    *cut_off = better ? plain_cut_off : *cut_off;
-    names_free(better ? quoted : plain);
-    return better ? plain : quoted;
+    if (names_count(plain) > names_count(quoted) || (*cut_off && text[size - 1] == '\n')) {
+        *cut_off = plain_cut_off;
+        names_free(quoted);
+        return plain;
+    }
+    names_free(plain);
+    return quoted;
 }
 
 /* The one that yields the most names from the start of the file. */
@@ -223,35 +238,46 @@ static char find_separator(enum names_kind kind, const char *text, size_t size)
     return best;
 }
 
+/* Tells a list from what a failed download leaves behind. */
+static bool may_be_list(const char *text, struct error *error)
+{
+    char first = text[strspn(text, " \t\n")];
+    if (!first)
+        return FAIL(error, "it is empty; download it again");
+    if (first == '<')
+        return FAIL(error, "it is a web page, not a list; download the CSV again");
+    if (first == '{' || first == '[')
+        return FAIL(error, "it is JSON, not a list; download the CSV again");
+    return true;
+}
+
 struct names *names_parse(enum names_kind kind, const char *bytes, size_t size, struct error *error)
 {
-    bool workbook = size >= 4 && (!memcmp(bytes, "PK\3\4", 4) || !memcmp(bytes, "\xd0\xcf\x11\xe0", 4));
-    g_autofree char *text = workbook ? NULL : text_decode(bytes, size, error);
-    const char *start = text ? text + strspn(text, " \t\n") : "";
-    if (workbook)
+    if (size >= 4 && (!memcmp(bytes, "PK\3\4", 4) || !memcmp(bytes, "\xd0\xcf\x11\xe0", 4))) {
         error_set(error, "it is a workbook or an archive; save the list as CSV");
-    else if (text && !*start)
-        error_set(error, "it is empty; download it again");
-    else if (*start == '<' || *start == '{' || *start == '[')
-        error_set(error, "it is %s, not a list; download the CSV again",
-                  *start == '<' ? "a web page" : "JSON");
-    if (!*start || strchr("<{[", *start))
+        return NULL;
+    }
+    g_autofree char *text = text_decode(bytes, size, error);
+    if (!text || !may_be_list(text, error))
         return NULL;
 
     bool cut_off;
     size = strlen(text);
     struct names *names = read_rows(kind, find_separator(kind, text, size), text, size, &cut_off);
     if (cut_off && text[size - 1] == '\n') {
-        uint32_t id =
-            names_count(names) ? g_array_index(names->entries, struct entry, names->entries->len - 1).id : 0;
+        uint32_t id = 0;
+        if (names_count(names))
+            id = g_array_index(names->entries, struct entry, names->entries->len - 1).id;
         error_set(error, "a quote is opened and never closed, in or after the row of ID %u; remove it", id);
         names_free(names);
         return NULL;
     }
     if (cut_off || !names_count(names)) {
-        error_set(error, cut_off ? "it is cut off in its last row; download it again"
-                                 : "no row holds an ID and a name; put the ID in the first column, or name "
-                                   "the columns in a header");
+        if (cut_off)
+            error_set(error, "it is cut off in its last row; download it again");
+        else
+            error_set(error, "no row holds an ID and a name; put the ID in the first column, or name the "
+                             "columns in a header");
         names_free(names);
         return NULL;
     }
@@ -263,8 +289,10 @@ struct names *names_load(enum names_kind kind, const char *path, struct error *e
 {
     size_t size;
     g_autofree char *bytes = file_read(path, NAMES_BYTES_MAX, &size, error);
-    struct names *names = bytes ? names_parse(kind, bytes, size, error) : NULL;
-    if (bytes && !names)
+    if (!bytes)
+        return NULL;
+    struct names *names = names_parse(kind, bytes, size, error);
+    if (!names)
         error_set(error, "%s: %s", path, error->text);
     return names;
 }

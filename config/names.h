@@ -10,7 +10,7 @@ enum { NAMES_BYTES_MAX = 128 << 20 };
 struct names *names_parse(enum names_kind kind, const char *bytes, size_t size, struct error *error);
 struct names *names_load(enum names_kind kind, const char *path, struct error *error);
 
-/* These take NULL for no list. */
+/* These three take NULL as an empty list. */
 void names_free(struct names *names);
 size_t names_count(const struct names *names);
 const char *names_find(const struct names *names, uint32_t id);

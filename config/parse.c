@@ -140,32 +140,38 @@ static bool open_site(struct parser *parser, enum section section, const char *n
     return true;
 }
 
+static bool is_blank_or_comment(const char *text)
+{
+    char first = text[strspn(text, " \t")];
+    return !first || first == ';' || first == '#';
+}
+
 static bool open_section(struct parser *parser, char *header)
 {
     char *end = strchr(header, ']');
-    const char *after = end ? end + 1 + strspn(end + 1, " \t") : "x";
+
     if (!parser->only_run_dir && !close_section(parser))
         return false;
     parser->section = SECTION_COUNT;
-    if (*after && *after != ';' && *after != '#')
+    if (!end || !is_blank_or_comment(end + 1))
         return FAIL(parser->error,
                     "\"%.70s\" is not a section header; write it alone on its line, as in [site north]",
                     header);
     *end = 0;
     char *name = g_strstrip(header + 1);
     const char *kind = strsep(&name, " \t");
-    name = name ? g_strstrip(name) : NULL;
+    if (name)
+        g_strstrip(name);
 
     struct suggestion near = {0};
     enum section section = 0;
     for (; section < SECTION_COUNT && g_ascii_strcasecmp(kind, section_names[section]) != 0; section++)
         suggest(&near, kind, section_names[section]);
+    if (section == SECTION_COUNT && near.best)
+        return FAIL(parser->error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best);
     if (section == SECTION_COUNT)
-        return near.best
-                   ? FAIL(parser->error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best)
-                   : FAIL(parser->error,
-                          "there is no section [%.60s]; for a site of that name, write [site %.60s]", kind,
-                          kind);
+        return FAIL(parser->error, "there is no section [%.60s]; for a site of that name, write [site %.60s]",
+                    kind, kind);
     if (section != SECTION_HUB) {
         if (!parser->only_run_dir && !open_site(parser, section, name ? name : ""))
             return false;
@@ -182,7 +188,7 @@ static bool open_section(struct parser *parser, char *header)
     return true;
 }
 
-static bool complain_of_key(struct parser *parser, const char *name)
+static bool report_unknown_key(struct parser *parser, const char *name)
 {
     struct suggestion near = {0};
     for (const struct key *key = config_keys; key < config_keys + config_key_count; key++) {
@@ -192,9 +198,10 @@ static bool complain_of_key(struct parser *parser, const char *name)
             return FAIL(parser->error, "%s: not a key of [%s]; move it to a [%s] section", key->name,
                         section_names[parser->section], section_names[__builtin_ctz(key->sections)]);
     }
-    return near.best ? FAIL(parser->error, "%.60s: no such key; did you mean %s?", name, near.best)
-                     : FAIL(parser->error, "%.60s: no such key in [%s]; mschub.conf(5) lists the keys", name,
-                            section_names[parser->section]);
+    if (near.best)
+        return FAIL(parser->error, "%.60s: no such key; did you mean %s?", name, near.best);
+    return FAIL(parser->error, "%.60s: no such key in [%s]; mschub.conf(5) lists the keys", name,
+                section_names[parser->section]);
 }
 
 /* So that the hub and the CLI agree, wherever each was started. */
@@ -216,7 +223,7 @@ static bool read_key(struct parser *parser, const char *name, const char *value)
                                     g_ascii_strcasecmp(name, config_keys[i].name) != 0))
         i++;
     if (i == config_key_count)
-        return complain_of_key(parser, name);
+        return report_unknown_key(parser, name);
 
     const struct key *key = &config_keys[i];
     if (parser->key_lines[i])
@@ -329,7 +336,9 @@ static struct config *load(const char *path, bool only_run_dir, struct error *er
 {
     size_t size;
     g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
-    return bytes ? parse(path, bytes, size, only_run_dir, error) : NULL;
+    if (!bytes)
+        return NULL;
+    return parse(path, bytes, size, only_run_dir, error);
 }
 
 struct config *config_load(const char *path, struct error *error)
@@ -340,7 +349,9 @@ struct config *config_load(const char *path, struct error *error)
 char *config_find_run_dir(const char *path, struct error *error)
 {
     struct config *config = load(path, true, error);
-    char *run_dir = config ? g_strdup(config->run_dir ? config->run_dir : "") : NULL;
+    if (!config)
+        return NULL;
+    char *run_dir = g_strdup(config->run_dir ? config->run_dir : "");
     config_free(config);
     return run_dir;
 }

@@ -20,8 +20,11 @@ static int compare_ranges(const void *left, const void *right)
 {
     const struct id_range *a = left;
     const struct id_range *b = right;
-    return a->first != b->first ? (a->first > b->first) - (a->first < b->first)
-                                : (a->value > b->value) - (a->value < b->value);
+    if (a->first != b->first)
+        return a->first < b->first ? -1 : 1;
+    if (a->value != b->value)
+        return a->value < b->value ? -1 : 1;
+    return 0;
 }
 
 const struct id_range *ranges_settle(struct ranges *ranges)

@@ -16,7 +16,7 @@ void ranges_add_all(struct ranges *ranges, const struct ranges *more, uint32_t o
 /* Sorts, and joins ranges of one value that touch. Returns the first that overlaps one of another value. */
 const struct id_range *ranges_settle(struct ranges *ranges);
 
-/* Both must be settled. */
+/* Takes `holes` out of `ranges`. Both must have been through ranges_settle(). */
 void ranges_subtract(struct ranges *ranges, const struct ranges *holes);
 void ranges_clear(struct ranges *ranges);
 
@@ -29,5 +29,7 @@ static inline const struct id_range *ranges_find(const struct ranges *ranges, ui
 static inline unsigned block_bits(uint32_t first, uint32_t last)
 {
     unsigned fits = 63 - (unsigned)__builtin_clzll(last - first + 1ULL);
-    return first ? MIN(fits, (unsigned)__builtin_ctz(first)) : fits;
+    if (!first)
+        return fits;
+    return MIN(fits, (unsigned)__builtin_ctz(first));
 }

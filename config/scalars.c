@@ -34,9 +34,11 @@ static json_t *show_choice(const struct key *key, const void *field)
 
 static bool parse_flag(UNUSED const struct key *key, char *text, void *field, struct error *error)
 {
-    *(bool *)field = is_word(text, "yes") || is_word(text, "on") || is_word(text, "true");
-    return *(bool *)field || is_word(text, "no") || is_word(text, "off") || is_word(text, "false") ||
-           FAIL(error, "\"%.60s\" is not a choice here; write yes or no", text);
+    bool *flag = field;
+    *flag = is_word(text, "yes") || is_word(text, "on") || is_word(text, "true");
+    if (*flag || is_word(text, "no") || is_word(text, "off") || is_word(text, "false"))
+        return true;
+    return FAIL(error, "\"%.60s\" is not a choice here; write yes or no", text);
 }
 
 static json_t *show_flag(UNUSED const struct key *key, const void *field)
@@ -59,7 +61,9 @@ static bool parse_number(const struct key *key, char *text, void *field, struct 
 static json_t *show_number(const struct key *key, const void *field)
 {
     uint32_t number = *(const uint32_t *)field;
-    return number || !(key->flags & KEY_OFF) ? json_integer(number) : json_null();
+    if (!number && key->flags & KEY_OFF)
+        return json_null();
+    return json_integer(number);
 }
 
 static bool parse_duration(const struct key *key, char *text, void *field, struct error *error)
@@ -71,8 +75,9 @@ static bool parse_duration(const struct key *key, char *text, void *field, struc
     if (!duration_parse(text, duration))
         return FAIL(error, "\"%.60s\" is not a duration; write a number and ms, s, min or h, such as %s",
                     text, key->fallback);
-    return (*duration >= key->least && *duration <= key->most) ||
-           FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text,
+    if (*duration >= key->least && *duration <= key->most)
+        return true;
+    return FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text,
                 duration_text(key->least).text, duration_text(key->most).text,
                 key->flags & KEY_OFF ? ", or off" : "");
 }
@@ -80,7 +85,9 @@ static bool parse_duration(const struct key *key, char *text, void *field, struc
 static json_t *show_duration(const struct key *key, const void *field)
 {
     uint64_t duration = *(const uint64_t *)field;
-    return duration || !key->least ? json_string(duration_text(duration).text) : json_null();
+    if (!duration && key->least)
+        return json_null();
+    return json_string(duration_text(duration).text);
 }
 
 static bool parse_text(const struct key *key, char *text, void *field, struct error *error)
@@ -138,17 +145,19 @@ static json_t *show_addresses(UNUSED const struct key *key, const void *field)
 
 static bool parse_address_port(UNUSED const struct key *key, char *text, void *field, struct error *error)
 {
-    struct address_port *endpoint = field;
-    *endpoint = (struct address_port){0};
-    return !*text || address_port_parse(text, &endpoint->address, &endpoint->port) ||
-           FAIL(error, "\"%.60s\" is not an IPv4 address and a port; write them as in 127.0.0.1:8080", text);
+    struct address_port *at = field;
+    *at = (struct address_port){0};
+    if (!*text || address_port_parse(text, &at->address, &at->port))
+        return true;
+    return FAIL(error, "\"%.60s\" is not an IPv4 address and a port; write them as in 127.0.0.1:8080", text);
 }
 
 static json_t *show_address_port(UNUSED const struct key *key, const void *field)
 {
-    const struct address_port *endpoint = field;
-    return endpoint->port ? json_string(address_port_text(endpoint->address, endpoint->port).text)
-                          : json_null();
+    const struct address_port *at = field;
+    if (!at->port)
+        return json_null();
+    return json_string(address_port_text(at->address, at->port).text);
 }
 
 const struct value_type type_choice = {parse_choice, show_choice, NULL};

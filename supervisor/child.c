@@ -25,13 +25,17 @@ bool program_open(struct program *program, struct error *error)
            FAIL(error, "cannot open %s: %s; install mschub again", installed, strerror(errno));
 }
 
-static void become(const struct program *program, const int *descriptors, int channel, const char *argument)
+static void exec_child(const struct program *program, const int *descriptors, int channel,
+                       const char *argument)
 {
     int moved[FD_COUNT];
     int binary = fcntl(program->descriptor, F_DUPFD_CLOEXEC, FD_COUNT);
     for (int i = FD_CHANNEL; i < FD_COUNT; i++) {
         bool needed = i < FD_SOCKETS || program->is_control == (i >= FD_LISTENER);
-        moved[i] = needed ? fcntl(i == FD_CHANNEL ? channel : descriptors[i], F_DUPFD_CLOEXEC, FD_COUNT) : -1;
+        int descriptor = i == FD_CHANNEL ? channel : descriptors[i];
+        moved[i] = -1;
+        if (needed)
+            moved[i] = fcntl(descriptor, F_DUPFD_CLOEXEC, FD_COUNT);
     }
     /* A number with nothing for it is filled too, or the child would take a file of its own for one of these.
      */
@@ -54,7 +58,7 @@ bool child_start(struct child *child, const struct program *program, const struc
         return FAIL(error, "cannot start %s: %s", program->name, strerror(errno));
     pid_t pid = fork();
     if (pid == 0)
-        become(program, resources->descriptors, pair[1], argument);
+        exec_child(program, resources->descriptors, pair[1], argument);
     if (pid < 0) {
         error_set(error, "cannot start %s: %s", program->name, strerror(errno));
         close(pair[0]);

@@ -3,7 +3,7 @@
 
 #include "supervisor/resources.h"
 
-/* Stays open, so that an upgrade on disk cannot mix two versions in one hub. */
+/* A child's executable. It stays open, so that an upgrade on disk cannot mix two versions in one hub. */
 struct program {
     const char *name;
     int descriptor;
@@ -11,27 +11,31 @@ struct program {
 };
 
 struct child {
-    pid_t pid; /* 0 if there is none */
+    pid_t pid; /* It is 0 if no such child is running. */
     int channel;
     bool ready;
     uint64_t started;
     uint64_t progress[WORKERS_MAX];
-    unsigned stalls[WORKERS_MAX]; /* ticks for which each has stood still */
-    struct error failure;         /* what it said, or why it was killed */
+    unsigned stalls[WORKERS_MAX]; /* For how many ticks each count in `progress` has stood still. */
+    struct error failure;         /* The error that the child reported, or why it was killed. */
 };
 
-/* Looks beside the running program, and then in its libexec folder. */
+/* Opens a child's executable, beside the running program or else in its libexec folder. */
 bool program_open(struct program *program, struct error *error);
 
-/* The child holds only the descriptors that its job needs. */
+/* Starts a child, which gets only the descriptors that its job needs. */
 bool child_start(struct child *child, const struct program *program, const struct resources *resources,
                  const char *argument, struct error *error);
 
-/* Kills it if it has not exited within `patience`. Fills in `failure` if that is empty. True if it exited
- * cleanly. */
+/*
+ * Tells the child to exit, and kills it if it has not within `patience`. Fills in `failure` if that is empty.
+ * Returns true if the child exited cleanly.
+ */
 bool child_end(struct child *child, uint64_t patience);
 
-/* Kills it. True once none of its threads runs, which can be long before the kernel has freed what it held.
+/*
+ * Kills the child. Returns true once none of its threads runs, which can be long before the kernel has freed
+ * its memory.
  */
 bool child_halt(const struct child *child);
 

@@ -1,4 +1,4 @@
-/* The supervisor's hold on the interface of af_xdp: attaching the prefilter, and following what changes. */
+/* The supervisor's care of the interface that af_xdp uses: attaching the prefilter, and following changes. */
 #pragma once
 
 #include "supervisor/resources.h"
@@ -6,11 +6,13 @@
 /* Attaches the prefilter in the best mode that the config allows, and counts the queues afterwards. */
 bool interface_attach(struct resources *resources, struct error *error);
 
-/* Takes up an interface that is made anew, and new queues and addresses. True if the dataplane must follow.
+/*
+ * Takes up an interface that is made anew, and new queues and addresses. Returns true if the dataplane must
+ * start again with the new setup.
  */
 bool interface_follow(struct resources *resources, uint64_t now);
 
-/* Serves those of the interface too, if the config names none. True if any is new. */
+/* Serves all of the interface's addresses, if the config names none. Returns true if the set has changed. */
 bool interface_add_addresses(struct resources *resources);
 
 /* For when frames do not get through: goes from native XDP to generic, and from that to the kernel's sockets.

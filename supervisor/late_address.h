@@ -7,7 +7,7 @@
 bool address_is_ready(const struct setup *setup, struct error *reason);
 
 /*
- * Waits until it is ready, and works the setup out again. Meanwhile every command is told why the hub does
- * not forward. It stops early if `signals` becomes readable.
+ * Waits until the address is ready, and works the setup out again. Meanwhile every command is told why the
+ * hub does not forward. The wait ends early if `signals` becomes readable.
  */
 void address_await(struct resources *resources, const struct config *config, int signals);

@@ -21,7 +21,9 @@ enum { SOCKET_BUFFER = 8 << 20, DRAIN_MAX = 100000 };
 
 static int open_folder(const char *key, const char *path, int mode, struct error *error)
 {
-    int folder = g_mkdir_with_parents(path, mode) == 0 ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    int folder = -1;
+    if (g_mkdir_with_parents(path, mode) == 0)
+        folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0)
         error_set(error, "%s: cannot use %s: %s; %sset %s to a folder of yours", key, path, strerror(errno),
                   errno == EACCES ? "run as root, or " : "", key);
@@ -76,7 +78,7 @@ static bool is_ours(const char *name)
 }
 
 /* Only a folder that holds nothing else changes hands, and only while nobody else can swap what is in it. */
-static void hand_over(int folder, const char *path, const struct account *account)
+static void give_to_account(int folder, const char *path, const struct account *account)
 {
     struct stat status;
     g_autoptr(GDir) listing = g_dir_open(path, 0, NULL);
@@ -110,7 +112,7 @@ static void open_state_dir(struct resources *resources, const char *path)
     if (folder < 0)
         log_warning("%s", error.text);
     else if (resources->setup.account.set)
-        hand_over(folder, path, &resources->setup.account);
+        give_to_account(folder, path, &resources->setup.account);
     resources->descriptors[FD_STATE_DIR] = folder;
 }
 
@@ -213,14 +215,19 @@ bool resources_open(struct resources *resources, const struct config *config, st
     for (unsigned i = 0; i <= config->workers; i++)
         descriptors[FD_CONTROL_WAKE + i] = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     descriptors[FD_SHM] = shm_create(error);
-    resources->shm = descriptors[FD_SHM] >= 0 ? shm_map(descriptors[FD_SHM], error) : NULL;
-    if (!resources->shm || (config->driver == DRIVER_AF_XDP && !open_prefilter(resources, config, error)))
+    if (descriptors[FD_SHM] < 0)
+        return false;
+    resources->shm = shm_map(descriptors[FD_SHM], error);
+    if (!resources->shm)
+        return false;
+    if (config->driver == DRIVER_AF_XDP && !open_prefilter(resources, config, error))
         return false;
     interface_publish(resources);
     open_state_dir(resources, config->state_dir); /* which waits for the last hub's control to go */
-    descriptors[FD_HTTP] =
-        config->http.port ? listener_open("http", config->http, resources->setup.floating, error) : -1;
-    return descriptors[FD_HTTP] >= 0 || !config->http.port;
+    if (!config->http.port)
+        return true;
+    descriptors[FD_HTTP] = listener_open("http", config->http, resources->setup.floating, error);
+    return descriptors[FD_HTTP] >= 0;
 }
 
 void resources_close(struct resources *resources)

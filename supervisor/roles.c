@@ -25,7 +25,13 @@ static const char *const role_names[] = {"control", "the dataplane", "the spare 
 static struct process_status *status_of(const struct supervisor *self, enum role role)
 {
     struct shm *shm = self->resources.shm;
-    return (struct process_status *[]){&shm->control, &shm->dataplane, &shm->spare, &shm->bridge}[role];
+    struct process_status *statuses[ROLE_COUNT] = {
+        [ROLE_CONTROL] = &shm->control,
+        [ROLE_ACTIVE] = &shm->dataplane,
+        [ROLE_SPARE] = &shm->spare,
+        [ROLE_BRIDGE] = &shm->bridge,
+    };
+    return statuses[role];
 }
 
 void roles_reload(const struct supervisor *self, uint32_t number)
@@ -48,7 +54,9 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
         self->status = EXIT_FAILED;
         return;
     }
-    unsigned failures = self->failures[role] = lived < SETTLED ? self->failures[role] + 1 : 1;
+    if (lived >= SETTLED)
+        self->failures[role] = 0;
+    unsigned failures = ++self->failures[role];
     uint64_t pause = child_pause(failures);
     /* A spare that is warm takes over at once, and the pause comes before the next. */
     self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
@@ -105,7 +113,7 @@ static void close_death_pipes(struct supervisor *self)
     }
 }
 
-/* From now on its packets wait in the kernel's sockets, for the bridge or the next dataplane. */
+/* From now on the dataplane's packets wait in the kernel's sockets, for the bridge or the next dataplane. */
 void roles_on_dataplane_death(struct supervisor *self)
 {
     prefilter_unsteer(&self->resources.prefilter);
@@ -115,7 +123,8 @@ void roles_on_dataplane_death(struct supervisor *self)
 static void reap_dataplane(struct supervisor *self, uint64_t patience)
 {
     struct child *child = &self->children[ROLE_ACTIVE];
-    self->forwarding_changed = child->ready ? clock_now() : self->forwarding_changed;
+    if (child->ready)
+        self->forwarding_changed = clock_now();
     self->bound = self->outdated = false;
     if (self->resources.setup.driver == DRIVER_AF_XDP)
         roles_on_dataplane_death(self);
@@ -163,14 +172,14 @@ static void count_failed_start(struct supervisor *self, const struct error *fail
 static void announce(const struct supervisor *self)
 {
     const struct setup *setup = &self->resources.setup;
-    g_autofree char *where = setup->driver == DRIVER_AF_XDP
-                                 ? g_strdup_printf(" on %s, with the prefilter in %s mode", setup->interface,
-                                                   xdp_mode_names[setup->prefilter])
-                                 : g_strdup("");
+    g_autoptr(GString) where = g_string_new(NULL);
+    if (setup->driver == DRIVER_AF_XDP)
+        g_string_printf(where, " on %s, with the prefilter in %s mode", setup->interface,
+                        xdp_mode_names[setup->prefilter]);
     log_info("%s at %s, UDP ports %u, %u and %u, with driver %s%s", setup->floating ? "ready" : "forwarding",
              setup->hub.address ? address_text(setup->hub.address).text : "every address",
              setup->hub.ports[0], setup->hub.ports[1], setup->hub.ports[2], driver_names[setup->driver],
-             where);
+             where->str);
     sd_notify(false, "READY=1");
 }
 
@@ -190,10 +199,12 @@ void roles_on_message(struct supervisor *self, enum role role)
         child->ready = true;
         memset(child->stalls, 0, sizeof(child->stalls));
         STORE_RELAXED(status_of(self, role)->pid, child->pid);
-        if (role == ROLE_ACTIVE && !self->has_forwarded)
-            announce(self);
-        self->has_forwarded |= role == ROLE_ACTIVE;
-        self->forwarding_changed = role == ROLE_ACTIVE ? clock_now() : self->forwarding_changed;
+        if (role == ROLE_ACTIVE) {
+            if (!self->has_forwarded)
+                announce(self);
+            self->has_forwarded = true;
+            self->forwarding_changed = clock_now();
+        }
     } else if (message.type == SIGNAL_BOUND && role == ROLE_ACTIVE) {
         self->bound = true;
         self->failed_binds = 0;
@@ -222,6 +233,15 @@ static uint64_t earliest_date(struct supervisor *self)
     return now + (uint64_t)self->least_date_offset;
 }
 
+static const struct program *program_of(const struct supervisor *self, enum role role)
+{
+    if (role == ROLE_CONTROL)
+        return &self->control;
+    if (role == ROLE_BRIDGE)
+        return &self->bridge;
+    return &self->dataplane;
+}
+
 static void start_child(struct supervisor *self, enum role role)
 {
     struct error error;
@@ -229,11 +249,8 @@ static void start_child(struct supervisor *self, enum role role)
     bool control = role == ROLE_CONTROL;
     if (child->pid || clock_now() < self->not_before[role])
         return;
-    if (!child_start(child,
-                     control               ? &self->control
-                     : role == ROLE_BRIDGE ? &self->bridge
-                                           : &self->dataplane,
-                     &self->resources, control ? self->config_path : NULL, &error))
+    const char *argument = control ? self->config_path : NULL;
+    if (!child_start(child, program_of(self, role), &self->resources, argument, &error))
         on_failure(self, role, &error, 0);
     else if (control) /* the number of its first config is the earliest date, in seconds */
         signal_send(child->channel, SIGNAL_CONFIG, (uint32_t)(earliest_date(self) / SECOND), NULL,

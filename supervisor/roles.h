@@ -11,22 +11,22 @@ enum role { ROLE_CONTROL, ROLE_ACTIVE, ROLE_SPARE, ROLE_BRIDGE, ROLE_COUNT };
 
 struct supervisor {
     const char *config_path;
-    int config; /* the bytes of the one in force */
+    int config; /* A descriptor with the bytes of the config that is in force. */
     struct resources resources;
     struct program control, dataplane, bridge;
     struct child children[ROLE_COUNT];
     unsigned failures[ROLE_COUNT];
     uint64_t not_before[ROLE_COUNT];
     uint64_t forwarding_changed, next_look;
-    int64_t least_date_offset;    /* from the monotonic clock, since the hub started */
-    int death_pipes[DEATH_PIPES]; /* the active dataplane's, or -1 */
+    int64_t least_date_offset;    /* The least that the date has been ahead of the monotonic clock. */
+    int death_pipes[DEATH_PIPES]; /* The pipes that close when the active dataplane dies, or -1. */
     struct traffic_check traffic_check;
-    struct error last_failure; /* that a dataplane gave for not starting */
-    unsigned failed_binds;     /* dataplanes in a row that said why they could not start */
-    bool outdated;             /* the active dataplane has a setup that has changed since */
-    bool has_moved;            /* the interface has another address, at which the hub starts again */
+    struct error last_failure; /* The last reason that a dataplane gave for not starting. */
+    unsigned failed_binds;     /* How many dataplanes in a row have given such a reason. */
+    bool outdated;             /* The setup has changed since the active dataplane started. */
+    bool has_moved;            /* The interface has another address, at which the hub starts again. */
     bool has_forwarded;
-    bool bound; /* the active dataplane has the port */
+    bool bound; /* The active dataplane has the port. */
     bool bridging;
     bool stopping;
     enum exit_status status;
@@ -35,13 +35,13 @@ struct supervisor {
 /* Starts whoever is missing, and lets a warm spare take over. */
 void roles_fill(struct supervisor *self);
 
-/* For a child whose channel is readable. */
+/* Handles the message, or the death, of a child whose channel is readable. */
 void roles_on_message(struct supervisor *self, enum role role);
 
-/* The active dataplane has died, though its channel may stay open for a while yet. */
+/* Stops steering packets to the active dataplane, which has died though its channel may still be open. */
 void roles_on_dataplane_death(struct supervisor *self);
 
-/* Replaces those that have hung. */
+/* Replaces the children that have hung. Call it once in each TICK. */
 void roles_tick(struct supervisor *self);
 
 /* Hands control the config file as it now is. */

@@ -13,11 +13,13 @@ static uint64_t free_huge_mib(void)
 {
     g_autofree char *text = NULL;
     g_file_get_contents("/proc/meminfo", &text, NULL, NULL);
-    const char *pages = text ? strstr(text, "HugePages_Free:") : NULL;
-    const char *size = text ? strstr(text, "Hugepagesize:") : NULL;
-    return pages && size
-               ? strtoull(strchr(pages, ':') + 1, NULL, 10) * strtoull(strchr(size, ':') + 1, NULL, 10) / 1024
-               : 0;
+    if (!text)
+        return 0;
+    const char *pages = strstr(text, "HugePages_Free:");
+    const char *size = strstr(text, "Hugepagesize:");
+    if (!pages || !size)
+        return 0;
+    return strtoull(strchr(pages, ':') + 1, NULL, 10) * strtoull(strchr(size, ':') + 1, NULL, 10) / 1024;
 }
 
 bool setup_choose_hugepages(const struct config *config, struct setup *setup, struct error *error)
@@ -26,8 +28,9 @@ bool setup_choose_hugepages(const struct config *config, struct setup *setup, st
         HUGE_MIB_BASE + HUGE_MIB_PER_QUEUE * setup->queues + HUGE_MIB_PER_WORKER * setup->workers;
     setup->hugepages =
         config->driver != DRIVER_SOCKET && config->hugepages != HUGEPAGES_NO && free_huge_mib() >= needed;
-    return setup->hugepages || config->hugepages != HUGEPAGES_YES || config->driver == DRIVER_SOCKET ||
-           FAIL(error,
+    if (setup->hugepages || config->hugepages != HUGEPAGES_YES || config->driver == DRIVER_SOCKET)
+        return true;
+    return FAIL(error,
                 "hugepages: fewer than %u MiB are free; run `sysctl vm.nr_hugepages=%u`, or set hugepages = "
                 "auto",
                 (unsigned)needed, (unsigned)needed / 2);
@@ -94,6 +97,7 @@ bool setup_from_config(const struct config *config, struct setup *setup, struct 
     g_strlcpy(setup->device, config->device ? config->device : "", sizeof(setup->device));
     if (config->user && !account_find(config->user, &setup->account, error))
         return FAIL(error, "user: %s", error->text);
-    return (config->driver != DRIVER_AF_XDP || use_interface(config, setup, error)) &&
-           choose_cpus(config, setup, error) && setup_choose_hugepages(config, setup, error);
+    if (config->driver == DRIVER_AF_XDP && !use_interface(config, setup, error))
+        return false;
+    return choose_cpus(config, setup, error) && setup_choose_hugepages(config, setup, error);
 }

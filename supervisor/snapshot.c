@@ -12,12 +12,13 @@ int snapshot_take(const char *path, struct error *error)
 {
     size_t size;
     g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
-    int copy = bytes ? memfd_create("config", MFD_CLOEXEC | MFD_ALLOW_SEALING) : -1;
+    if (!bytes)
+        return -1;
+    int copy = memfd_create("config", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (copy >= 0 && write(copy, bytes, size) == (ssize_t)size &&
         fcntl(copy, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) == 0)
         return copy;
-    if (bytes)
-        error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
+    error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
     if (copy >= 0)
         close(copy);
     return -1;
@@ -26,14 +27,20 @@ int snapshot_take(const char *path, struct error *error)
 struct config *snapshot_read(int snapshot, const char *path, struct error *error)
 {
     size_t size;
-    g_autofree char *bytes =
-        snapshot >= 0 ? descriptor_read(snapshot, path, CONFIG_BYTES_MAX, &size, error) : NULL;
-    struct config *config = bytes ? config_parse(path, bytes, size, error) : NULL;
-    if (config && config->driver == DRIVER_AF_XDP && !config->interface) {
+    if (snapshot < 0)
+        return NULL;
+    g_autofree char *bytes = descriptor_read(snapshot, path, CONFIG_BYTES_MAX, &size, error);
+    if (!bytes)
+        return NULL;
+    struct config *config = config_parse(path, bytes, size, error);
+    if (!config)
+        return NULL;
+    if (config->driver == DRIVER_AF_XDP && !config->interface) {
         error_set(error, "%s: " NO_INTERFACE, path);
-        g_clear_pointer(&config, config_free);
+        config_free(config);
+        return NULL;
     }
-    for (guint i = 0; config && i < config->warnings->len; i++)
+    for (guint i = 0; i < config->warnings->len; i++)
         log_warning("%s", (const char *)g_ptr_array_index(config->warnings, i));
     return config;
 }

@@ -3,8 +3,8 @@
 
 #include "config/config.h"
 
-/* Returns the copy's descriptor, or -1. */
+/* Copies the config file into sealed memory. Returns the copy's descriptor, or -1. */
 int snapshot_take(const char *path, struct error *error);
 
-/* The config to start from, with its warnings logged; or NULL. */
+/* Parses a copy and logs its warnings. Returns NULL if it is bad, or if `snapshot` is -1. */
 struct config *snapshot_read(int snapshot, const char *path, struct error *error);

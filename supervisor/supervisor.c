@@ -39,7 +39,9 @@ static void look_at_host(struct supervisor *self, uint64_t now)
         interface_give_up(resources, self->last_failure.text);
         roles_renew_dataplanes(self);
     }
-    uint64_t steady_for = active->ready && !self->outdated ? elapsed(now, self->forwarding_changed) : 0;
+    uint64_t steady_for = 0;
+    if (active->ready && !self->outdated)
+        steady_for = elapsed(now, self->forwarding_changed);
     enum remedy remedy = traffic_check_run(&self->traffic_check, resources, steady_for, &cause);
     if (remedy == REMEDY_REPLACE) {
         roles_replace_dataplane(self, &cause);
@@ -151,7 +153,8 @@ static bool run_once(struct supervisor *self, struct config *config, int signals
     if (good)
         address_await(&self->resources, config, signals);
     bool has_address = good && address_is_ready(&self->resources.setup, &error);
-    good = good && (!has_address || resources_open(&self->resources, config, &error));
+    if (has_address)
+        good = resources_open(&self->resources, config, &error);
     config_free(config);
     malloc_trim(0);
     if (!good) {

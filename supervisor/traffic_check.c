@@ -73,7 +73,9 @@ static enum remedy look_at_workers(struct traffic_check *check, const struct res
         const struct worker_area *area = &resources->shm->workers[index];
         struct worker_check *worker = &check->workers[index];
         uint64_t since = LOAD_RELAXED(area->stalled_since);
-        uint64_t stalled_for = since ? MIN(elapsed(clock_now(), since), steady_for) : 0;
+        uint64_t stalled_for = 0;
+        if (since)
+            stalled_for = MIN(elapsed(clock_now(), since), steady_for);
         bool has_link = !LOAD_RELAXED(resources->shm->workers[0].link_is_down) &&
                         (setup->driver != DRIVER_AF_XDP || resources->link.up);
         if (LOAD_RELAXED(area->departures) != worker->departures)

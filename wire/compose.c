@@ -27,15 +27,21 @@ void packet_set_slot(struct packet *p, unsigned slot)
 
 enum data_type packet_data_type(enum packet_type type)
 {
-    return type < PACKET_DATA_HEADER ? (enum data_type)type
-                                     : (enum data_type)(type - PACKET_DATA_HEADER + DATA_HEADER);
+    if (type < PACKET_DATA_HEADER)
+        return (enum data_type)type;
+    return (enum data_type)(type - PACKET_DATA_HEADER + DATA_HEADER);
 }
 
 static void start(struct packet *p, enum packet_type type, unsigned slot, uint8_t colour)
 {
     bool burst = type < PACKET_WAKEUP;
     memset(p, 0, sizeof(*p));
-    p->bytes[SVC_KIND] = type == PACKET_TERMINATOR ? KIND_TERMINATOR : burst ? KIND_BURST : KIND_NO_BURST;
+    if (type == PACKET_TERMINATOR)
+        p->bytes[SVC_KIND] = KIND_TERMINATOR;
+    else if (burst)
+        p->bytes[SVC_KIND] = KIND_BURST;
+    else
+        p->bytes[SVC_KIND] = KIND_NO_BURST;
     put_be24(p->bytes + SVC_VERSION, 0x000501);
     packet_set_slot(p, slot);
     put_le16(p->bytes + SVC_TYPE, type * 0x1111U);

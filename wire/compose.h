@@ -8,7 +8,7 @@ struct stream {
     struct lc lc;
     uint8_t slot;
     uint8_t colour;
-    uint32_t sequence; /* of the next burst; composing one counts it up */
+    uint32_t sequence; /* The number of the next burst. Composing a burst counts it up. */
 };
 
 void packet_write_burst(struct packet *p, const uint8_t burst[BURST_LENGTH]);
@@ -25,10 +25,10 @@ void compose_sync(struct packet *p, const struct stream *stream, enum sync_unit 
 void compose_voice(struct packet *p, struct stream *stream, unsigned position,
                    const uint8_t voice[BURST_LENGTH], const struct lc *embedded);
 
-/* A privacy header, CSBK or data header, whose CRC is filled in; or a block of rate 1/2 or 3/4. */
+/* Makes a packet of a block of rate 1/2 or 3/4, or of a header or CSBK, whose CRC it fills in. */
 void compose_block(struct packet *p, struct stream *stream, enum packet_type type, uint8_t *block);
 
-/* Around a burst that is already coded. */
+/* Makes a packet around a burst that is already coded. */
 void compose_burst(struct packet *p, struct stream *stream, enum packet_type type,
                    const uint8_t burst[BURST_LENGTH]);
 

@@ -130,7 +130,9 @@ size_t frame_answer_host(uint8_t answer[FRAME_MAX], const uint8_t *frame, size_t
     memcpy(answer, frame, length);
     memcpy(answer + ETH_DESTINATION, frame + ETH_SOURCE, MAC_LENGTH);
     memcpy(answer + ETH_SOURCE, own_mac, MAC_LENGTH);
-    if (type == ETH_TYPE_ARP)
-        return answer_arp(answer + header, length - header, own_mac, address) ? header + ARP_LENGTH : 0;
-    return type == ETH_TYPE_IPV4 && answer_ping(answer + header, length - header, address) ? length : 0;
+    if (type == ETH_TYPE_ARP && answer_arp(answer + header, length - header, own_mac, address))
+        return header + ARP_LENGTH;
+    if (type == ETH_TYPE_IPV4 && answer_ping(answer + header, length - header, address))
+        return length;
+    return 0;
 }

@@ -34,8 +34,11 @@ WIRE_INLINE bool frame_checksums_hold(const uint8_t *frame, const struct frame_v
     const uint8_t rest[] = {0, IP4_PROTOCOL_UDP, udp[UDP_TOTAL], udp[UDP_TOTAL + 1]};
     uint64_t pseudo =
         checksum_of_words(ip + IP4_SOURCE, IP4_LENGTH - IP4_SOURCE) + checksum_of_words(rest, sizeof(rest));
-    uint64_t datagram = view->length == SVC_LENGTH ? checksum_of_words(udp, UDP_LENGTH + SVC_LENGTH)
-                                                   : checksum_add(0, udp, UDP_LENGTH + view->length);
+    uint64_t datagram;
+    if (view->length == SVC_LENGTH)
+        datagram = checksum_of_words(udp, UDP_LENGTH + SVC_LENGTH);
+    else
+        datagram = checksum_add(0, udp, UDP_LENGTH + view->length);
     uint16_t field;
     memcpy(&field, udp + UDP_CHECKSUM, sizeof(field));
     return checksum_holds(pseudo + datagram) || field == 0 || field == checksum_fold(pseudo);

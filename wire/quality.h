@@ -14,16 +14,16 @@ struct quality {
 /* The latest burst so far. Zeros before the first. */
 struct beat {
     uint32_t sequence;
-    uint32_t time; /* if it was voice */
+    uint32_t time; /* When the burst came, or 0 if it was not voice. */
 };
 
 /* A jump of more than this is a counter that started again, and not loss. */
 enum { SEQUENCE_GAP_MAX = 100 };
 
 enum order {
-    ORDER_UNKNOWN, /* the packet has no number, or none before it had */
-    ORDER_BEHIND,  /* or the same as the latest */
-    ORDER_AHEAD,   /* or so far behind that the counter has started again */
+    ORDER_UNKNOWN, /* The packet has no number, or none before it had one. */
+    ORDER_BEHIND,  /* Its number is below the latest, or the same. */
+    ORDER_AHEAD,   /* Its number is above the latest, or so far below that the counter has started again. */
 };
 
 WIRE_INLINE enum order sequence_order(const struct beat *beat, const struct packet *p)
@@ -39,12 +39,15 @@ WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const s
     if (packet_type(p) == PACKET_SYNC)
         return;
     /* Some bursts have zero for a number, and still take their place in the count. */
-    sequence = sequence || !beat->sequence ? sequence : beat->sequence + 1;
+    if (!sequence && beat->sequence)
+        sequence = beat->sequence + 1;
     int32_t step = (int32_t)(sequence - beat->sequence);
     bool known = beat->sequence && step >= -SEQUENCE_GAP_MAX && step <= SEQUENCE_GAP_MAX;
     if (known && step <= 0) {
-        QUALITY_SET(quality->reordered, quality->reordered + (step < 0 && quality->reordered < UINT16_MAX));
-        QUALITY_SET(quality->lost, quality->lost - (step < 0 && quality->lost));
+        if (step < 0 && quality->reordered < UINT16_MAX)
+            QUALITY_SET(quality->reordered, quality->reordered + 1);
+        if (step < 0 && quality->lost)
+            QUALITY_SET(quality->lost, quality->lost - 1);
         return;
     }
     if (known && quality->lost < UINT16_MAX - SEQUENCE_GAP_MAX)

@@ -84,11 +84,13 @@ bool recording_read(const char *path, bool (*take)(const struct recorded *, void
 {
     char cause[PCAP_ERRBUF_SIZE];
     pcap_t *file = pcap_open_offline(path, cause);
+    if (!file && strncmp(cause, path, strlen(path)) == 0)
+        return FAIL(error, "%s", cause);
     if (!file)
-        return strncmp(cause, path, strlen(path)) == 0
-                   ? FAIL(error, "%s", cause)
-                   : FAIL(error, "%s: not a pcap or pcapng file (%s)", path, cause);
-    bool good = read_frames(file, take, context, error) || FAIL(error, "%s: %s", path, error->text);
+        return FAIL(error, "%s: not a pcap or pcapng file (%s)", path, cause);
+    bool good = read_frames(file, take, context, error);
+    if (!good)
+        error_set(error, "%s: %s", path, error->text);
     pcap_close(file);
     return good;
 }

@@ -5,15 +5,15 @@
 #include "wire/verdict.h"
 
 struct recorded {
-    uint64_t number; /* of the frame, from 1 */
+    uint64_t number; /* The frame's number in the file, counted from 1. */
     uint64_t date;
     struct address_port from, to;
     const uint8_t *payload;
     size_t length;
-    bool cut; /* the capture holds only the start of it */
+    bool cut; /* The capture has only the start of the datagram. */
 };
 
-/* Calls `take` for each, and stops if that returns false. "-" is standard input. */
+/* Calls `take` for each datagram, and stops if that returns false. The path "-" is standard input. */
 bool recording_read(const char *path, bool (*take)(const struct recorded *datagram, void *context),
                     void *context, struct error *error);
 

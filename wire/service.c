@@ -13,7 +13,9 @@ enum packet_content packet_content(const struct packet *p)
     }
     if (type == PACKET_TERMINATOR)
         return CONTENT_EITHER;
-    return type >= PACKET_CSBK && type <= PACKET_RATE_34 ? CONTENT_DATA : CONTENT_VOICE;
+    if (type >= PACKET_CSBK && type <= PACKET_RATE_34)
+        return CONTENT_DATA;
+    return CONTENT_VOICE;
 }
 
 void packet_read_burst(const struct packet *p, uint8_t burst[BURST_LENGTH])

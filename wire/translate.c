@@ -60,9 +60,11 @@ static bool is_second_header(const uint8_t *header)
 static bool translate_block(uint8_t *burst, enum data_type type, const struct translation *to)
 {
     uint8_t block[BLOCK_LENGTH];
-    size_t at = type == DATA_HEADER ? DATA_HEADER_DESTINATION
-                : type == DATA_CSBK ? CSBK_DESTINATION
-                                    : PRIVACY_DESTINATION;
+    size_t at = PRIVACY_DESTINATION;
+    if (type == DATA_HEADER)
+        at = DATA_HEADER_DESTINATION;
+    else if (type == DATA_CSBK)
+        at = CSBK_DESTINATION;
     if (!block_read(burst, type, block) || (type == DATA_HEADER && is_second_header(block)) ||
         !replace_ids(block + at, type != DATA_PRIVACY_HEADER, to))
         return false;

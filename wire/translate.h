@@ -19,9 +19,9 @@ enum lcs_so_far { LCS_NONE, LCS_ONLY_OTHERS, LCS_VOICE };
 struct superframe {
     uint32_t fragments[LC_FRAGMENTS];
     uint8_t seen;         /* a bit for each fragment */
-    uint8_t changed;      /* since the last complete one, which spares decoding the same LC again */
-    uint8_t so_far;       /* enum lcs_so_far: the complete ones of this call */
-    uint8_t voice_source; /* fragment_source() of the last voice LC among them */
+    uint8_t changed;      /* A fragment differs from the last complete LC's, so the LC needs decoding. */
+    uint8_t so_far;       /* An enum lcs_so_far, which says what complete LCs this call has had. */
+    uint8_t voice_source; /* The fragment_source() of the call's last voice LC. */
 };
 
 /* The eight bits of a voice LC's source that are in its first fragment. */
@@ -56,8 +56,8 @@ WIRE_INLINE bool superframe_add(struct superframe *frame, const struct packet *p
 }
 
 struct translation {
-    const struct lc *call;               /* as the sender has it; for a data call, just its two IDs */
-    const struct superframe *superframe; /* with this packet added */
+    const struct lc *call; /* The LC as the sender has it. Of a data call only the two IDs count. */
+    const struct superframe *superframe; /* The call's superframe, with this packet added. */
     unsigned slot;
     uint32_t source;
     uint32_t destination;

@@ -20,7 +20,13 @@ size_t utf8_write_safely(char out[UTF8_CHARACTER_MAX], uint32_t character)
 {
     static const uint8_t lead[] = {0x00, 0xc0, 0xe0, 0xf0};
     uint32_t c = is_unsafe(character) ? '?' : character;
-    size_t more = (size_t)(c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
+    size_t more = 0;
+    if (c >= 0x10000)
+        more = 3;
+    else if (c >= 0x800)
+        more = 2;
+    else if (c >= 0x80)
+        more = 1;
     out[0] = (char)(lead[more] | c >> (6 * more));
     for (size_t i = 1; i <= more; i++)
         out[i] = (char)(0x80 | (c >> (6 * (more - i)) & 0x3f));

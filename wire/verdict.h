@@ -45,7 +45,7 @@ struct hub_address {
 struct frame_view {
     struct address_port sender;
     enum msc_port port;
-    uint32_t length; /* of the payload */
+    uint32_t length; /* The length of the UDP payload. */
     const uint8_t *payload;
 };
 
@@ -81,7 +81,9 @@ WIRE_INLINE enum verdict check_service(const uint8_t *p, const uint8_t *end, uin
         return check_service_body(p, end);
     if (length == KEEPALIVE_LENGTH)
         return VERDICT_KEEPALIVE;
-    return p + HMTP_PREFIX <= end && is_hmtp(p, length) ? check_hmtp(p, end, length) : VERDICT_BAD_SERVICE;
+    if (p + HMTP_PREFIX <= end && is_hmtp(p, length))
+        return check_hmtp(p, end, length);
+    return VERDICT_BAD_SERVICE;
 }
 
 WIRE_INLINE bool networking_length_fits(const uint8_t *p, const uint8_t *end, uint32_t length)
@@ -127,8 +129,9 @@ WIRE_INLINE enum verdict check_rdac(const uint8_t *p, const uint8_t *end, uint32
         return VERDICT_KEEPALIVE;
     if (length < RDAC_HEADER_LENGTH || length > PAYLOAD_MAX || p + RDAC_HEADER_LENGTH > end)
         return VERDICT_BAD_RDAC;
-    return p[RDAC_START] == RDAC_START_BYTE && get_be16(p + RDAC_TOTAL) == length ? VERDICT_RDAC
-                                                                                  : VERDICT_BAD_RDAC;
+    if (p[RDAC_START] == RDAC_START_BYTE && get_be16(p + RDAC_TOTAL) == length)
+        return VERDICT_RDAC;
+    return VERDICT_BAD_RDAC;
 }
 
 /* Judges a UDP payload of `length` bytes that arrived at one of the hub's ports. */
@@ -137,7 +140,9 @@ WIRE_INLINE enum verdict check_payload(enum msc_port port, const uint8_t *p, con
 {
     if (port == PORT_SERVICE)
         return check_service(p, end, length);
-    return port == PORT_NETWORKING ? check_networking(p, end, length) : check_rdac(p, end, length);
+    if (port == PORT_NETWORKING)
+        return check_networking(p, end, length);
+    return check_rdac(p, end, length);
 }
 
 /* The IPv4 header of a frame, behind one VLAN tag at most; NULL if there is none. */

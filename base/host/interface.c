@@ -21,7 +21,7 @@ static uint32_t address_in(const struct sockaddr *address)
     return ntohl(copy.sin_addr.s_addr);
 }
 
-static bool complain_of_name(const char *interface, struct error *error)
+static bool report_unknown_interface(const char *interface, struct error *error)
 {
     g_autoptr(GString) names = g_string_new(NULL);
     struct if_nameindex *all = if_nameindex();
@@ -45,7 +45,9 @@ static unsigned count_channels(int probe, const char *interface)
     struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
     struct ifreq request = request_for(interface);
     request.ifr_data = (char *)&channels;
-    return ioctl(probe, SIOCETHTOOL, &request) == 0 ? channels.combined_count + channels.rx_count : 0;
+    if (ioctl(probe, SIOCETHTOOL, &request) != 0)
+        return 0;
+    return channels.combined_count + channels.rx_count;
 }
 
 /* A bond's frames keep the numbers of the queues that its members got them by. */
@@ -111,7 +113,7 @@ bool interface_look_up(const char *interface, struct interface_facts *facts, str
     if (if_indextoname(facts->index, name))
         list_addresses(name, facts->addresses);
     close(probe);
-    return found || complain_of_name(interface, error);
+    return found || report_unknown_interface(interface, error);
 }
 
 struct address_holder address_holder(uint32_t address)

@@ -8,11 +8,11 @@
 #include "base/error.h"
 
 struct interface_facts {
-    bool up;       /* with a carrier */
-    bool ethernet; /* or loopback, whose frames look the same */
+    bool up;       /* The interface is up and has a carrier. */
+    bool ethernet; /* This is true of loopback too, whose frames look the same. */
     bool loopback;
-    bool hands_on_xdp;                     /* it gives a native program to its members, as a bond does */
-    uint32_t addresses[HUB_ADDRESSES_MAX]; /* zeros follow the last */
+    bool hands_on_xdp;                     /* It gives a native XDP program to its members, as a bond does. */
+    uint32_t addresses[HUB_ADDRESSES_MAX]; /* Zeros follow the last address. */
     uint8_t mac[ETHER_ADDR_LEN];
     unsigned index, queues;
     int mtu;
@@ -32,5 +32,5 @@ struct address_holder address_holder(uint32_t address);
 /* Whether some interface of this machine has the address. */
 bool address_is_local(uint32_t address);
 
-/* The same, but a route can make an address the machine's own too. */
+/* Whether a socket can use the address, which an interface or a local route may make the machine's own. */
 bool address_can_be_bound(uint32_t address);

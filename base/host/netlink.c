@@ -55,7 +55,9 @@ static struct attributes nested_in(const struct nlattr *attribute)
 static uint32_t number_in(const struct attributes *attributes, unsigned type)
 {
     const struct nlattr *attribute = attributes->by_type[type];
-    return attribute && mnl_attr_validate(attribute, MNL_TYPE_U32) == 0 ? mnl_attr_get_u32(attribute) : 0;
+    if (!attribute || mnl_attr_validate(attribute, MNL_TYPE_U32) != 0)
+        return 0;
+    return mnl_attr_get_u32(attribute);
 }
 
 static struct nlmsghdr *begin_question(struct question *question, uint16_t type, const void *head,

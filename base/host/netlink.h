@@ -12,11 +12,11 @@ struct mnl_socket *netlink_open(void);
 void netlink_close(struct mnl_socket *socket);
 
 struct device_facts {
-    unsigned master;         /* the bond or bridge that it is a member of, or 0 */
-    unsigned parent;         /* of a VLAN, or 0 */
-    uint16_t vlan;           /* its ID */
-    unsigned receive_queues; /* the most that it can have */
-    bool up;                 /* with a carrier */
+    unsigned master;         /* The bond or bridge that the device is a member of, or 0. */
+    unsigned parent;         /* If the device is a VLAN, the device beneath it. Else 0. */
+    uint16_t vlan;           /* The VLAN's ID. */
+    unsigned receive_queues; /* The most receive queues that the device can have. */
+    bool up;                 /* The device is up and has a carrier. */
 };
 
 bool netlink_device(struct mnl_socket *socket, unsigned index, struct device_facts *facts);
@@ -29,7 +29,7 @@ struct route_facts {
 /* How the machine itself would send from one address to another. False if it has no route. */
 bool netlink_route(struct mnl_socket *socket, uint32_t from, uint32_t to, struct route_facts *facts);
 
-/* Whether that route is only the main table's default, which says nothing about this peer. */
+/* Whether the route to `to` is only the main table's default, which says nothing about this peer. */
 bool netlink_route_is_default(struct mnl_socket *socket, uint32_t from, uint32_t to);
 
 struct neighbour_facts {
@@ -37,6 +37,6 @@ struct neighbour_facts {
     bool stale; /* it has not been confirmed lately */
 };
 
-/* False if its MAC address is not known. */
+/* Looks up a neighbour on a device. Returns false if its MAC address is not known. */
 bool netlink_neighbour(struct mnl_socket *socket, unsigned device, uint32_t address,
                        struct neighbour_facts *facts);

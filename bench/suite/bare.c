@@ -16,10 +16,13 @@ static bool open_port(const char *interface, bool listen, struct error *error)
     struct io *io;
     static struct queue_frames received;
     g_strlcpy(setup.interface, interface, sizeof(setup.interface));
-    return prefilter_load(&prefilter, &setup.hub, error) &&
-           prefilter_set_sites(prefilter.sites_map, &(struct address_block){LAB_REPEATERS, 15}, 1, error) &&
-           (!listen || prefilter_attach(&prefilter, interface, true, error)) && dpdk_prepare(&setup, error) &&
-           af_xdp_open(&setup, prefilter.queues_map, &received, &io, error);
+    if (!prefilter_load(&prefilter, &setup.hub, error))
+        return false;
+    if (!prefilter_set_sites(prefilter.sites_map, &(struct address_block){LAB_REPEATERS, 15}, 1, error))
+        return false;
+    if (listen && !prefilter_attach(&prefilter, interface, true, error))
+        return false;
+    return dpdk_prepare(&setup, error) && af_xdp_open(&setup, prefilter.queues_map, &received, &io, error);
 }
 
 bool bare_send(void *context, struct job_result *result)
@@ -36,9 +39,11 @@ bool bare_send(void *context, struct job_result *result)
     for (; now < start + job->time; now = clock_now()) {
         if (rte_pktmbuf_alloc_bulk(pool_of_queue(0), mbufs, BURST) != 0)
             return FAIL(&result->error, "the bare loop ran out of buffers");
-        for (size_t i = 0; i < BURST; i++, next = next + 1 < job->count ? next + 1 : 0) {
+        for (size_t i = 0; i < BURST; i++) {
             memcpy(rte_pktmbuf_mtod(mbufs[i], uint8_t *), job->frames[next], BARE_FRAME);
             mbufs[i]->pkt_len = mbufs[i]->data_len = (uint16_t)job->length;
+            if (++next >= job->count)
+                next = 0;
         }
         unsigned taken = rte_eth_tx_burst(0, 0, mbufs, BURST);
         rte_pktmbuf_free_bulk(mbufs + taken, BURST - taken);
@@ -67,8 +72,9 @@ bool bare_reflect(void *context, struct job_result *result)
     result->values[2] = 1;
     /* It watches the ring as the hub does, since asking DPDK about an empty one is a system call. */
     for (uint32_t consumed = 0;;) {
-        uint16_t count =
-            LOAD_RELAXED(*(const uint32_t *)ring.addr) != consumed ? rte_eth_rx_burst(0, 0, mbufs, BURST) : 0;
+        uint16_t count = 0;
+        if (LOAD_RELAXED(*(const uint32_t *)ring.addr) != consumed)
+            count = rte_eth_rx_burst(0, 0, mbufs, BURST);
         consumed += count;
         for (size_t i = 0; i < count; i++) {
             uint8_t *frame = rte_pktmbuf_mtod(mbufs[i], uint8_t *);

@@ -173,8 +173,8 @@ static bool sample_takeover(struct run *run, unsigned queues)
             pid_t victim = instance_pid(stage.hub, *role);
             struct transmission *call = start_witness(&stage, SECOND, MS);
             sim_run(stage.sim, 300 * MS);
-            good =
-                (victim > 0 && kill(victim, SIGKILL) == 0) || FAIL(&run->error, "the hub has no %s", *role);
+            if (victim <= 0 || kill(victim, SIGKILL) != 0)
+                good = FAIL(&run->error, "the hub has no %s", *role);
             sample(run, loss, "ms", finish_witness(&stage, call) / (WITNESS_COUNT - 1));
             sample(run, gap, "ms", sim_delay(stage.sim, 1) / 1000.0);
         }

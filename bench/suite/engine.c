@@ -32,17 +32,18 @@ static bool measure_fan_out(struct run *run, unsigned listeners, bool with_basel
     g_autofree char *name = g_strdup_printf("mschub, fan-out %u", listeners);
     g_autofree char *baseline = g_strdup_printf("stamping loop, %u", listeners);
     struct memory_hub *memory = populated_hub_new(1, listeners + 1, 1, &run->error);
-    struct engine_loop *loop =
-        memory ? engine_loop_new(memory, 0, populated_hub_frames(memory, 0, 1, listeners + 1, BURSTS),
-                                 listeners, &run->error)
-               : NULL;
+    if (!memory)
+        return false;
+    GArray *frames = populated_hub_frames(memory, 0, 1, listeners + 1, BURSTS);
+    struct engine_loop *loop = engine_loop_new(memory, 0, frames, listeners, &run->error);
     bool good = loop != NULL;
     pin_to(run->cpus[1]);
     for (unsigned i = 0; good && i < 3 * run->repeats; i++) {
         good = sample_cost(run, loop, memory->now, listeners, name);
         if (with_baseline)
             sample(run, baseline, UNIT, stamp_loop(listeners, run->time / 8));
-        good = good && (listeners != 1000 || sample_stampers(run, loop, memory->now, listeners));
+        if (good && listeners == 1000)
+            good = sample_stampers(run, loop, memory->now, listeners);
     }
     if (good && with_baseline)
         target_ratio(run, name, baseline, AT_MOST, 1.5);
@@ -80,8 +81,11 @@ static gpointer work(gpointer context)
     struct runner *runner = context;
     pin_to(runner->cpu);
     uint64_t time = runner->run->time / 2;
-    double cost = runner->loop ? engine_loop_run(runner->loop, runner->now, LISTENERS, time)
-                               : stamp_loop(LISTENERS, time);
+    double cost;
+    if (runner->loop)
+        cost = engine_loop_run(runner->loop, runner->now, LISTENERS, time);
+    else
+        cost = stamp_loop(LISTENERS, time);
     runner->rate = cost > 0 ? 1000 / cost : -1e9;
     return NULL;
 }
@@ -90,7 +94,9 @@ static bool sample_threads(struct run *run, const char *name, struct engine_loop
                            unsigned count)
 {
     struct runner runners[2] = {{run, loops[0], now, run->cpus[1]}, {run, loops[1], now, run->cpus[0]}};
-    GThread *second = count > 1 ? g_thread_new("second", work, &runners[1]) : NULL;
+    GThread *second = NULL;
+    if (count > 1)
+        second = g_thread_new("second", work, &runners[1]);
     work(&runners[0]);
     if (second)
         g_thread_join(second);

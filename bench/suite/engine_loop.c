@@ -69,10 +69,14 @@ static unsigned receive(struct io *io, struct received frames[BURST])
 {
     struct engine_loop *self = (struct engine_loop *)io;
     uint8_t *buffers[BURST];
-    unsigned count = self->burst && io->take(io, buffers, self->burst) ? self->burst : 0;
-    for (unsigned i = 0; i < count; i++, self->next = self->next + 1 < self->frames->len ? self->next + 1 : 0)
+    unsigned count = self->burst;
+    if (!count || !io->take(io, buffers, count))
+        return 0;
+    for (unsigned i = 0; i < count; i++) {
         frames[i] =
             (struct received){(uint8_t *)self->frames->data + self->next * BARE_FRAME, buffers[i], LENGTH};
+        self->next = self->next + 1 < self->frames->len ? self->next + 1 : 0;
+    }
     self->received += count;
     return count;
 }
@@ -121,7 +125,8 @@ struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, 
     for (size_t i = 0; i < ADDRESSES; i++) {
         sum += tally[i];
         most = MAX(most, tally[i]);
-        least = tally[i] ? MIN(least, tally[i]) : least;
+        if (tally[i])
+            least = MIN(least, tally[i]);
     }
     self->tally = NULL;
     if (sum == self->received * listeners && most - least <= 1)
@@ -147,9 +152,9 @@ double engine_loop_run(struct engine_loop *self, uint64_t now, unsigned listener
         for (unsigned i = 0; i < 8; i++)
             turn(self, now, listeners);
     }
-    return self->sent == self->received * listeners
-               ? (double)(clock_now() - start) * 1000 / (double)self->sent
-               : 0;
+    if (self->sent != self->received * listeners)
+        return 0;
+    return (double)(clock_now() - start) * 1000 / (double)self->sent;
 }
 
 double stamp_loop(unsigned listeners, uint64_t time)

@@ -8,11 +8,11 @@
 struct engine_loop {
     struct stack_io base;
     struct engine *engine;
-    GArray *frames; /* each BARE_FRAME bytes */
+    GArray *frames; /* Each frame takes BARE_FRAME bytes. */
     size_t next;
     unsigned burst;
     uint64_t received, sent;
-    uint32_t *tally; /* copies by the low 17 bits of their address, while it checks; else NULL */
+    uint32_t *tally; /* During the first check, the copies by the low 17 bits of their address. Else NULL. */
 };
 
 /* A hub with `groups` talkgroups from 1, each with `members` repeaters. */

@@ -17,7 +17,8 @@ struct load {
 
 static void on_packet(UNUSED struct slave *slave, const struct packet *packet, void *load)
 {
-    ((struct load *)load)->arrived += packet_is_voice_burst(packet);
+    if (packet_is_voice_burst(packet))
+        ((struct load *)load)->arrived++;
 }
 
 static void drain(struct load *load)
@@ -29,7 +30,7 @@ static void drain(struct load *load)
 }
 
 /* Whether every copy arrives at `rate` packets a second. */
-static bool holds(struct load *load, double rate, uint64_t time)
+static bool is_lossless(struct load *load, double rate, uint64_t time)
 {
     struct sim *sim = load->sim;
     struct slave *sender = sim_slave(sim, 0);
@@ -53,19 +54,25 @@ static bool holds(struct load *load, double rate, uint64_t time)
     return good;
 }
 
-/* It doubles or halves from `guess` until it has both sides, and then narrows down. Returns 0 if nothing
- * holds. */
+/* It doubles or halves from `guess` until it has both sides, and then narrows down. Returns 0 if every rate
+ * loses copies. */
 static double search(struct load *load, double guess, double step, uint64_t time)
 {
     double low = 0;
     double high = 0;
     while ((low <= 0 || high <= 0) && guess >= 4 && guess < 1e8) {
-        *(holds(load, guess, time) ? &low : &high) = guess;
+        if (is_lossless(load, guess, time))
+            low = guess;
+        else
+            high = guess;
         guess = low > 0 ? low * step : high / step;
     }
     for (unsigned i = 0; low > 0 && i < HALVINGS && high > low * 1.04; i++) {
         double rate = (low + high) / 2;
-        *(holds(load, rate, time) ? &low : &high) = rate;
+        if (is_lossless(load, rate, time))
+            low = rate;
+        else
+            high = rate;
     }
     return low;
 }
@@ -116,11 +123,14 @@ bool measure_load(struct run *run)
     for (uint32_t i = 0; i < count; i++)
         sim_add(sim, SLAVE_PLAIN, first ? first + i : 0, 310001 + i);
     sim->keepalive_interval = 2 * SECOND;
-    bool good = sim_start_all(sim, 16, 2 * MINUTE) ||
-                FAIL(&run->error, "only %u of %u repeaters registered%s%s", sim->up, sim->slaves->len,
-                     sockets->unsent ? ": " : "", sockets->error.text);
-    sim_run(sim, good ? sim->keepalive_interval : 0); /* a master may have missed the first */
-    good = good && find_rate(run, sim, "the master", 64, run->repeats);
+    bool good = sim_start_all(sim, 16, 2 * MINUTE);
+    if (good) {
+        sim_run(sim, sim->keepalive_interval); /* A master may have missed the first keep-alive. */
+        good = find_rate(run, sim, "the master", 64, run->repeats);
+    } else {
+        error_set(&run->error, "only %u of %u repeaters registered%s%s", sim->up, sim->slaves->len,
+                  sockets->unsent ? ": " : "", sockets->error.text);
+    }
     sim_free(sim);
     sockets_free(sockets);
     return good;

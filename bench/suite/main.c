@@ -59,18 +59,24 @@ static char *processor(void)
     g_autofree char *text = NULL;
     g_file_get_contents("/proc/cpuinfo", &text, NULL, NULL);
     const char *line = text ? strstr(text, "model name") : NULL;
-    line = line ? strchr(line, ':') : NULL;
-    return line ? g_strstrip(g_strndup(line + 1, strcspn(line + 1, "\n"))) : g_strdup("unknown");
+    if (line)
+        line = strchr(line, ':');
+    if (!line)
+        return g_strdup("unknown");
+    return g_strstrip(g_strndup(line + 1, strcspn(line + 1, "\n")));
 }
 
 static const char *why_not(const struct run *run, const struct measure *measure, struct error *error)
 {
     if (measure->needs & NEEDS_TWO_CPUS && run->cpus[0] == run->cpus[1])
         return "it needs two CPUs";
-    int network = measure->needs & NEEDS_ROOT ? network_new(error) : 0;
-    if (network > 0)
-        close(network);
-    return network < 0 ? error->text : NULL;
+    if (!(measure->needs & NEEDS_ROOT))
+        return NULL;
+    int network = network_new(error);
+    if (network < 0)
+        return error->text;
+    close(network);
+    return NULL;
 }
 
 static bool take(struct run *run, const struct measure *measure, const cpu_set_t *allowed)
@@ -83,9 +89,10 @@ static bool take(struct run *run, const struct measure *measure, const cpu_set_t
     const char *skipped = why_not(run, measure, &run->error);
     bool good = skipped || measure->run(run);
     sched_setaffinity(0, sizeof(*allowed), allowed);
-    if (skipped || !good)
-        json_object_set_new(run->measure, skipped ? "skipped" : "failed",
-                            json_text(skipped ? skipped : run->error.text));
+    if (skipped)
+        json_object_set_new(run->measure, "skipped", json_text(skipped));
+    else if (!good)
+        json_object_set_new(run->measure, "failed", json_text(run->error.text));
     fprintf(stderr, " %.0f s\n", (double)(clock_now() - start) / SECOND);
     return good;
 }
@@ -122,8 +129,11 @@ int main(int argc, char **argv)
     cpu_set_t allowed;
     sched_getaffinity(0, sizeof(allowed), &allowed);
     for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
-        run.cpus[0] = run.cpus[0] < 0 && CPU_ISSET(cpu, &allowed) ? cpu : run.cpus[0];
-        run.cpus[1] = CPU_ISSET(cpu, &allowed) ? cpu : run.cpus[1];
+        if (!CPU_ISSET(cpu, &allowed))
+            continue;
+        if (run.cpus[0] < 0)
+            run.cpus[0] = cpu;
+        run.cpus[1] = cpu;
     }
     limit_raise(RLIMIT_NOFILE);
 
@@ -136,8 +146,9 @@ int main(int argc, char **argv)
                   CPU_COUNT(&allowed), "kernel", system.release, "measures", run.measures);
     bool good = true;
     for (size_t i = 0; i < COUNT_OF(measures); i++) {
-        if (*names ? g_strv_contains((const char *const *)names, measures[i].name)
-                   : !(measures[i].needs & ONLY_BY_NAME))
+        bool is_named = g_strv_contains((const char *const *)names, measures[i].name);
+        bool is_default = !*names && !(measures[i].needs & ONLY_BY_NAME);
+        if (is_named || is_default)
             good &= take(&run, &measures[i], &allowed);
     }
     if (option_text(options, "json")) {

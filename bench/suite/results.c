@@ -36,11 +36,12 @@ double share_of(GArray *values, double share)
 static GArray *quotients(const json_t *samples, const json_t *divisors)
 {
     GArray *values = g_array_new(false, false, sizeof(double));
-    for (size_t i = 0; i < json_array_size(samples); i++)
-        g_array_append_vals(values,
-                            &(double){json_number_value(json_array_get(samples, i)) /
-                                      (divisors ? json_number_value(json_array_get(divisors, i)) : 1)},
-                            1);
+    for (size_t i = 0; i < json_array_size(samples); i++) {
+        double value = json_number_value(json_array_get(samples, i));
+        if (divisors)
+            value /= json_number_value(json_array_get(divisors, i));
+        g_array_append_val(values, value);
+    }
     return values;
 }
 
@@ -80,19 +81,21 @@ void target_ratio(struct run *run, const char *figure, const char *baseline, enu
     g_autofree char *name = g_strdup_printf("%s / %s", figure, baseline);
     const json_t *samples = json_object_get(find_figure(run, figure), "samples");
     const json_t *divisors = json_object_get(find_figure(run, baseline), "samples");
-    g_autoptr(GArray) ratios =
-        json_array_size(samples) == json_array_size(divisors) ? quotients(samples, divisors) : NULL;
-    target(run, name, ratios ? share_of(ratios, 0.5) : median(run, figure) / median(run, baseline), bound,
-           limit);
+    if (json_array_size(samples) != json_array_size(divisors)) {
+        target(run, name, median(run, figure) / median(run, baseline), bound, limit);
+        return;
+    }
+    g_autoptr(GArray) ratios = quotients(samples, divisors);
+    target(run, name, share_of(ratios, 0.5), bound, limit);
 }
 
 static char *figure_text(double value)
 {
-    return g_strdup_printf("%.*f",
-                           fabs(value) >= 100 || fabs(value - round(value)) < 1e-9 ? 0
-                           : fabs(value) >= 10                                     ? 1
-                                                                                   : 2,
-                           value);
+    if (fabs(value) >= 100 || fabs(value - round(value)) < 1e-9)
+        return g_strdup_printf("%.0f", value);
+    if (fabs(value) >= 10)
+        return g_strdup_printf("%.1f", value);
+    return g_strdup_printf("%.2f", value);
 }
 
 void results_print(const json_t *measures)
@@ -107,11 +110,11 @@ void results_print(const json_t *measures)
             g_autofree char *middle = figure_text(number_at(figure, "median"));
             g_autofree char *least = figure_text(number_at(figure, "least"));
             g_autofree char *most = figure_text(number_at(figure, "most"));
-            bool spread = json_array_size(json_object_get(figure, "samples")) > 1;
-            printf("  %-58s %9s %-*s", text_at(figure, "name"), middle, spread ? 12 : 0,
-                   text_at(figure, "unit"));
-            printf("%s%s%s%s\n", spread ? " " : "", spread ? least : "", spread ? " to " : "",
-                   spread ? most : "");
+            printf("  %-58s %9s ", text_at(figure, "name"), middle);
+            if (json_array_size(json_object_get(figure, "samples")) > 1)
+                printf("%-12s %s to %s\n", text_at(figure, "unit"), least, most);
+            else
+                printf("%s\n", text_at(figure, "unit"));
         }
         for (size_t i = 0; i < json_array_size(targets); i++) {
             const json_t *goal = json_array_get(targets, i);

@@ -7,10 +7,10 @@
 
 struct run {
     json_t *measures;
-    json_t *measure; /* the one under way */
+    json_t *measure; /* The measure that is under way. */
     unsigned repeats;
-    uint64_t time; /* of one timed sample */
-    int cpus[2];   /* for the load, and for what is measured */
+    uint64_t time; /* How long one timed sample takes. */
+    int cpus[2];   /* The first is for the load, and the second for what is measured. */
     const json_t *options;
     struct error error;
 };
@@ -40,7 +40,7 @@ measure_function measure_wire, measure_sockets, measure_engine, measure_scale, m
 
 void pin_to(int cpu);
 
-/* Runs `job` in a child process, in a namespace unless that is -1, where it may start DPDK. */
+/* What a job that ran in a helper process reports. */
 struct job_result {
     bool good;
     double values[8];
@@ -49,11 +49,12 @@ struct job_result {
 
 struct helper {
     pid_t pid;
-    struct job_result *result; /* shared with it */
+    struct job_result *result; /* This memory is shared with the helper process. */
 };
 
+/* Runs `job` in a child process, where it may start DPDK. `network` is a namespace, or -1 for none. */
 struct helper helper_start(int network, int cpu, bool (*job)(void *context, struct job_result *result),
                            void *context);
 
-/* With `signal` 0 it waits for the job to end. */
+/* Sends the helper a signal, or with `signal` 0 waits for its job to end, and returns the result. */
 struct job_result helper_finish(struct helper helper, int signal);

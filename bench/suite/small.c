@@ -96,8 +96,10 @@ bool measure_small(struct run *run)
             helper_start(-1, run->cpus[1], run_engine, &(struct trial){run, memory, device}), 0);
         for (size_t i = 1; result.good && i < COUNT_OF(result.values) && result.values[i] > 0; i++)
             sample(run, "mschub", UNIT, result.values[i]);
-        good = (result.good || FAIL(&run->error, "%s", result.error.text)) &&
-               sample_testpmd(run, folder, device);
+        if (result.good)
+            good = sample_testpmd(run, folder, device);
+        else
+            good = FAIL(&run->error, "%s", result.error.text);
     }
     if (good)
         target_ratio(run, "mschub", "dpdk-testpmd", AT_LEAST, 0.5);

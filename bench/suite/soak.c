@@ -138,14 +138,25 @@ static void churn(struct soak *soak)
 static bool disturb(struct soak *soak, unsigned turn)
 {
     struct instance *hub = soak->stage->hub;
-    pid_t victim = turn % 3 ? instance_pid(hub, turn % 3 == 1 ? "dataplane" : "control") : hub->pid;
-    ++*(turn % 3 == 0 ? &soak->reloads : turn % 3 == 1 ? &soak->dataplane_kills : &soak->control_kills);
+    pid_t victim = hub->pid;
+    int signal = SIGKILL;
+    if (turn % 3 == 0) {
+        signal = SIGHUP;
+        soak->reloads++;
+    } else if (turn % 3 == 1) {
+        victim = instance_pid(hub, "dataplane");
+        soak->dataplane_kills++;
+    } else {
+        victim = instance_pid(hub, "control");
+        soak->control_kills++;
+    }
     g_autofree char *config = make_config(soak);
     stage_configure(soak->stage, config);
     /* Packets that fell due meanwhile go first, or a kill would meet more of a call than a repeater sends. */
     sim_run(soak->stage->sim, ROUND / 5);
-    return (victim > 0 && kill(victim, turn % 3 ? SIGKILL : SIGHUP) == 0) ||
-           FAIL(&soak->stage->run->error, "a process of the hub did not come back");
+    if (victim <= 0 || kill(victim, signal) != 0)
+        return FAIL(&soak->stage->run->error, "a process of the hub did not come back");
+    return true;
 }
 
 static void conclude(const struct soak *soak, struct run *run)
@@ -201,6 +212,7 @@ bool measure_soak(struct run *run)
     finish_calls(&soak);
     good = good && call_the_churned(&soak);
     conclude(&soak, run);
-    return good && (!soak.first_fault.text[0] ||
-                    FAIL(&run->error, "some copies are not accounted for; first, %s", soak.first_fault.text));
+    if (good && soak.first_fault.text[0])
+        return FAIL(&run->error, "some copies are not accounted for; first, %s", soak.first_fault.text);
+    return good;
 }

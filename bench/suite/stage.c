@@ -127,8 +127,8 @@ struct usage_of_hub stage_usage(const struct stage *stage)
         g_file_get_contents(path, &rollup, NULL, NULL);
         usage.resident_mib += mib_of(rollup, "\nRss:");
         usage.proportional_mib += mib_of(rollup, "\nPss:");
-        usage.cpu_seconds +=
-            pids[i] && clock_getcpuclockid(pids[i], &clock) == 0 ? (double)clock_ns(clock) / 1e9 : 0;
+        if (pids[i] && clock_getcpuclockid(pids[i], &clock) == 0)
+            usage.cpu_seconds += (double)clock_ns(clock) / 1e9;
     }
     return usage;
 }

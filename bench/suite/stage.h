@@ -17,7 +17,7 @@ typedef struct stage {
     uint8_t hub_mac[MAC_LENGTH], field_mac[MAC_LENGTH];
 } stage_t;
 
-/* Close it even if that fails. */
+/* Makes the two hosts. Call stage_close() even if this fails. */
 bool stage_open(struct stage *stage, struct run *run);
 bool stage_open_with_queues(struct stage *stage, struct run *run, unsigned queues);
 void stage_close(struct stage *stage);
@@ -39,10 +39,10 @@ bool discard_load(struct bpf_object **programs, struct error *error);
 
 double stage_statistic(const struct stage *stage, const char *path);
 
-/* Of the supervisor and its three children together. */
+/* What the supervisor and its children use together. */
 struct usage_of_hub {
-    double resident_mib;     /* shared pages count once for each process */
-    double proportional_mib; /* and here once in all */
+    double resident_mib;     /* Shared pages count once for each process. */
+    double proportional_mib; /* Shared pages count once in all. */
     double cpu_seconds;
 };
 struct usage_of_hub stage_usage(const struct stage *stage);

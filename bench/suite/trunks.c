@@ -26,14 +26,17 @@ static bool start_side(struct stage *side, int network, unsigned number)
         sim_add(side->sim, SLAVE_NO_RDAC, FIRST_ADDRESS + i, 0);
     }
     instance_configure(side->hub, config->str);
-    return instance_start(side->hub, &side->run->error) &&
-           (sim_start_all(side->sim, 128, MINUTE) ||
-            FAIL(&side->run->error, "the repeaters did not register"));
+    if (!instance_start(side->hub, &side->run->error))
+        return false;
+    if (!sim_start_all(side->sim, 128, MINUTE))
+        return FAIL(&side->run->error, "the repeaters did not register");
+    return true;
 }
 
 static void count_voice(UNUSED struct slave *slave, const struct packet *packet, void *count)
 {
-    *(double *)count += packet_is_voice_burst(packet);
+    if (packet_is_voice_burst(packet))
+        *(double *)count += 1;
 }
 
 static double sample_calls(struct run *run, struct stage *near, struct stage *far)
@@ -54,7 +57,8 @@ static double sample_calls(struct run *run, struct stage *near, struct stage *fa
     }
     for (uint64_t end = UINT64_MAX; clock_now() < end; sim_step(far->sim, 0)) {
         sim_run(near->sim, MS);
-        end = near->sim->playing->len ? clock_now() + SECOND : end;
+        if (near->sim->playing->len)
+            end = clock_now() + SECOND;
     }
     double seconds = (SUPERFRAMES * SUPERFRAME_BURSTS + 4) * 0.06;
     sample(run, "the sending hub", "% of a core",

@@ -28,10 +28,12 @@ static bool socket_loop(void *context, struct job_result *result)
     uint64_t start = clock_now();
     while (clock_now() < start + loop->bare.time) {
         for (unsigned i = 0; i < LISTENERS; i += MAX(loop->batch, 1)) {
-            int sent = loop->batch
-                           ? sendmmsg(socket, messages + i, MIN(loop->batch, LISTENERS - i), 0)
-                           : sendto(socket, packet, SVC_LENGTH, 0, (struct sockaddr *)&envelopes[i].peer,
-                                    sizeof(envelopes[i].peer)) > 0;
+            int sent = 0;
+            if (loop->batch)
+                sent = sendmmsg(socket, messages + i, MIN(loop->batch, LISTENERS - i), 0);
+            else if (sendto(socket, packet, SVC_LENGTH, 0, (struct sockaddr *)&envelopes[i].peer,
+                            sizeof(envelopes[i].peer)) > 0)
+                sent = 1;
             result->values[0] += MAX(sent, 0);
         }
     }
@@ -46,10 +48,10 @@ static bool sample_loop(struct stage *stage, const char *name, bool (*job)(void 
     uint64_t before = stage_discarded(stage);
     struct job_result result = helper_finish(helper_start(stage->lab.hub, run->cpus[1], job, &loop), 0);
     double arrived = (double)(stage_discarded(stage) - before);
-    if (!result.good || arrived < 0.99 * result.values[0] || arrived < 1)
-        return result.good
-                   ? FAIL(&run->error, "%s: %.0f of %.0f frames arrived", name, arrived, result.values[0])
-                   : FAIL(&run->error, "%s", result.error.text);
+    if (!result.good)
+        return FAIL(&run->error, "%s", result.error.text);
+    if (arrived < 0.99 * result.values[0] || arrived < 1)
+        return FAIL(&run->error, "%s: %.0f of %.0f frames arrived", name, arrived, result.values[0]);
     sample(run, name, UNIT, arrived / result.values[1] / 1e6);
     return true;
 }

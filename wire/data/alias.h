@@ -9,7 +9,7 @@ enum {
     ALIAS_TEXT_BYTES = 64, /* 27 characters of ISO 8859-1 are the longest in UTF-8 */
 };
 
-/* Start with zeros. */
+/* An alias as far as its parts have come. It starts as zeros. */
 struct alias {
     uint8_t parts[ALIAS_PARTS * ALIAS_PART_LENGTH];
     uint8_t seen;                /* a bit for each part */

@@ -29,7 +29,9 @@ static int serial_of(const struct piece *piece)
 /* Its place after the header, from 0. Some senders count in one byte. Zero is no number, and has no place. */
 static unsigned place_of(const struct assembly *assembly, uint32_t sequence)
 {
-    return sequence ? (uint8_t)(sequence - assembly->header_sequence - 1) : DATA_BLOCKS_MAX;
+    if (!sequence)
+        return DATA_BLOCKS_MAX;
+    return (uint8_t)(sequence - assembly->header_sequence - 1);
 }
 
 static size_t padding_bits(const uint8_t *header)
@@ -54,10 +56,14 @@ static void read_header(struct data_call *call, const uint8_t *header)
     call->confirmed = call->format == FORMAT_CONFIRMED || (is_short && header[0] & DATA_WANTS_RESPONSE);
     call->destination = get_be24(header + DATA_HEADER_DESTINATION);
     call->source = get_be24(header + DATA_HEADER_SOURCE);
-    call->number =
-        call->format == FORMAT_CONFIRMED ? header[DATA_HEADER_LAST] >> 4 & RESPONSE_NUMBER_MASK : 0;
+    call->number = 0;
+    if (call->format == FORMAT_CONFIRMED)
+        call->number = header[DATA_HEADER_LAST] >> 4 & RESPONSE_NUMBER_MASK;
     call->response = header[DATA_HEADER_LAST];
-    call->coding = call->format == FORMAT_UDT ? header[1] & 0x0f : header[DATA_HEADER_BLOCKS] >> 2;
+    if (call->format == FORMAT_UDT)
+        call->coding = header[1] & 0x0f;
+    else
+        call->coding = header[DATA_HEADER_BLOCKS] >> 2;
     call->opaque = call->format == FORMAT_UDT && header[DATA_HEADER_LAST] & UDT_PROTECTED;
     call->spare_bits = 0;
     call->length = 0;
@@ -106,8 +112,11 @@ static void sort_pieces(const struct assembly *assembly, const struct piece **or
         order[i] = NULL;
     for (unsigned i = 0; i < assembly->blocks; i++) {
         const struct piece *piece = &assembly->pieces[i];
-        unsigned place =
-            assembly->call.confirmed ? (unsigned)serial_of(piece) : place_of(assembly, piece->sequence);
+        unsigned place;
+        if (assembly->call.confirmed)
+            place = (unsigned)serial_of(piece);
+        else
+            place = place_of(assembly, piece->sequence);
         if (place < assembly->blocks && !order[place])
             order[place] = piece;
         else
@@ -190,7 +199,9 @@ static enum assembled take_header(struct assembly *assembly, const struct piece 
         if (place_of(assembly, assembly->pieces[i].sequence) < blocks)
             assembly->pieces[assembly->taken++] = assembly->pieces[i];
     }
-    return blocks ? try_to_finish(assembly) : ASSEMBLED_NOTHING;
+    if (!blocks)
+        return ASSEMBLED_NOTHING;
+    return try_to_finish(assembly);
 }
 
 /* Equal blocks are common in a text, so a repeat must have the same number too. */
@@ -214,7 +225,9 @@ static enum assembled take_piece(struct assembly *assembly, const struct piece *
     if (assembly->taken == DATA_BLOCKS_MAX) /* all of them with no header */
         assembly->taken = 0;
     assembly->pieces[assembly->taken++] = *piece;
-    return assembly->blocks ? try_to_finish(assembly) : ASSEMBLED_NOTHING;
+    if (!assembly->blocks)
+        return ASSEMBLED_NOTHING;
+    return try_to_finish(assembly);
 }
 
 enum assembled assembly_add(struct assembly *assembly, const struct packet *packet)

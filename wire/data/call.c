@@ -44,9 +44,10 @@ unsigned data_header_blocks(const uint8_t header[BLOCK_LENGTH])
 static size_t compose_preambles(struct packet *packets, struct stream *stream, uint8_t flags,
                                 size_t following)
 {
+    if (lc_is_group(&stream->lc))
+        flags |= CSBK_TO_GROUP;
     for (size_t i = 0; i < DATA_PREAMBLES; i++) {
-        uint8_t block[BLOCK_LENGTH] = {CSBK_PREAMBLE, 0,
-                                       flags | (lc_is_group(&stream->lc) ? CSBK_TO_GROUP : 0),
+        uint8_t block[BLOCK_LENGTH] = {CSBK_PREAMBLE, 0, flags,
                                        (uint8_t)(following + DATA_PREAMBLES - 1 - i)};
         put_be24(block + CSBK_DESTINATION, lc_destination(&stream->lc));
         put_be24(block + CSBK_SOURCE, lc_source(&stream->lc));
@@ -59,8 +60,11 @@ static void write_header(uint8_t *header, const struct data_call *call, size_t b
 {
     bool is_short = call->format == FORMAT_SHORT;
     size_t spread = is_short ? blocks : padding; /* over the first two bytes */
-    header[0] = (uint8_t)((call->group ? DATA_HEADER_GROUP : 0) |
-                          (call->confirmed ? DATA_WANTS_RESPONSE : 0) | (spread & 0x30) | call->format);
+    header[0] = (uint8_t)((spread & 0x30) | call->format);
+    if (call->group)
+        header[0] |= DATA_HEADER_GROUP;
+    if (call->confirmed)
+        header[0] |= DATA_WANTS_RESPONSE;
     header[1] = (uint8_t)(call->service << 4 | (spread & 0x0f));
     put_be24(header + DATA_HEADER_DESTINATION, call->destination);
     put_be24(header + DATA_HEADER_SOURCE, call->source);
@@ -79,26 +83,37 @@ size_t data_compose(struct packet packets[DATA_PACKETS_MAX], struct stream *stre
                     const struct data_call *call)
 {
     size_t size = call->confirmed ? TRELLIS_LENGTH - DATA_SERIAL_LENGTH : BLOCK_LENGTH;
-    size_t blocks =
-        call->format == FORMAT_RESPONSE ? 0 : (call->length + DATA_CRC32_LENGTH + size - 1) / size;
+    size_t blocks = 0;
+    size_t padded = 0;
+    size_t padding = 0;
+    if (call->format != FORMAT_RESPONSE) {
+        blocks = (call->length + DATA_CRC32_LENGTH + size - 1) / size;
+        padded = blocks * size - DATA_CRC32_LENGTH;
+        padding = padded - call->length;
+    }
     if (blocks > (call->format == FORMAT_SHORT ? 0x3f : DATA_BLOCKS_MAX))
         return 0;
     uint8_t header[BLOCK_LENGTH] = {0};
     uint8_t bytes[DATA_BYTES_MAX] = {0};
-    size_t padded = blocks ? blocks * size - DATA_CRC32_LENGTH : 0;
     stream->lc = lc_make(call->group, call->source, call->destination, 0);
-    write_header(header, call, blocks, blocks ? padded - call->length : 0);
+    write_header(header, call, blocks, padding);
     memcpy(bytes, call->bytes, call->length);
     put_le32(bytes + padded, dmr_crc32(bytes, padded));
 
-    size_t count = blocks ? compose_preambles(packets, stream, CSBK_DATA_FOLLOWS, blocks + 1) : 0;
+    size_t count = 0;
+    if (blocks)
+        count = compose_preambles(packets, stream, CSBK_DATA_FOLLOWS, blocks + 1);
     compose_block(&packets[count++], stream, PACKET_DATA_HEADER, header);
     for (size_t i = 0; i < blocks; i++) {
         uint8_t block[TRELLIS_LENGTH] = {(uint8_t)(i << 1)};
-        memcpy(block + (call->confirmed ? DATA_SERIAL_LENGTH : 0), bytes + i * size, size);
-        if (call->confirmed)
+        if (call->confirmed) {
+            memcpy(block + DATA_SERIAL_LENGTH, bytes + i * size, size);
             put_be16(block, (uint32_t)i << 9 | data_block_crc(block, TRELLIS_LENGTH));
-        compose_block(&packets[count++], stream, call->confirmed ? PACKET_RATE_34 : PACKET_RATE_12, block);
+            compose_block(&packets[count++], stream, PACKET_RATE_34, block);
+        } else {
+            memcpy(block, bytes + i * size, size);
+            compose_block(&packets[count++], stream, PACKET_RATE_12, block);
+        }
     }
     return count;
 }
@@ -142,9 +157,16 @@ size_t signalling_compose(struct packet packets[DATA_PACKETS_MAX], struct stream
     bool source_first = signals[signalling.kind].source_first;
     stream->lc = lc_make(signalling.kind == CSBK_ALARM, signalling.source, signalling.destination, 0);
     put_be32(block, signals[signalling.kind].start);
-    put_be24(block + CSBK_DESTINATION, source_first ? signalling.source : signalling.destination);
-    put_be24(block + CSBK_SOURCE, source_first ? signalling.destination : signalling.source);
-    size_t count = signalling.kind == CSBK_RADIO_CHECK ? compose_preambles(packets, stream, 0, 1) : 0;
+    if (source_first) {
+        put_be24(block + CSBK_DESTINATION, signalling.source);
+        put_be24(block + CSBK_SOURCE, signalling.destination);
+    } else {
+        put_be24(block + CSBK_DESTINATION, signalling.destination);
+        put_be24(block + CSBK_SOURCE, signalling.source);
+    }
+    size_t count = 0;
+    if (signalling.kind == CSBK_RADIO_CHECK)
+        count = compose_preambles(packets, stream, 0, 1);
     compose_block(&packets[count], stream, PACKET_CSBK, block);
     return count + 1;
 }

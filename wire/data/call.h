@@ -54,10 +54,10 @@ struct data_call {
     bool group;
     bool confirmed; /* its blocks are numbered, and its sender waits for a response */
     uint32_t source, destination;
-    uint8_t number;     /* N(S) */
+    uint8_t number;     /* The send sequence number, N(S), which a response repeats. */
     uint8_t response;   /* byte 9 of the header: the verdict of FORMAT_RESPONSE, or the flags of FORMAT_UDT */
-    uint8_t coding;     /* of FORMAT_SHORT and FORMAT_UDT, each of which has its own numbers */
-    uint8_t spare_bits; /* of padding, at the end of the last byte */
+    uint8_t coding;     /* How FORMAT_SHORT or FORMAT_UDT codes its data. Each has its own numbers. */
+    uint8_t spare_bits; /* How many bits at the end of the last byte are padding. */
     bool opaque;        /* it is encrypted, or under a vendor's header that is not known */
     size_t length;
     uint8_t bytes[DATA_BYTES_MAX];
@@ -82,7 +82,7 @@ struct assembly {
     struct data_call call;
     uint8_t header[BLOCK_LENGTH];
     uint32_t header_sequence;
-    unsigned blocks; /* that the header announced; 0 while no header waits for its blocks */
+    unsigned blocks; /* How many blocks the header announced, or 0 while no header waits. */
     unsigned taken;
     bool last_came; /* the last block of a confirmed call is here, and some other is missing or late */
     struct piece pieces[DATA_BLOCKS_MAX];
@@ -102,11 +102,14 @@ bool assembly_awaits(const struct assembly *assembly, const struct packet *packe
 /* Forgets the header and the blocks that wait. `call` stays. */
 void assembly_reset(struct assembly *assembly);
 
-/* At rate 3/4 if it is confirmed, else 1/2. Returns how many packets, or 0 if it is too long. */
+/*
+ * Makes the packets of a data call, at rate 3/4 if it is confirmed and else at rate 1/2. Returns how many it
+ * made, or 0 if the call is too long.
+ */
 size_t data_compose(struct packet packets[DATA_PACKETS_MAX], struct stream *stream,
                     const struct data_call *call);
 
-/* The response to a confirmed call. */
+/* Makes the response to a confirmed call. */
 void data_respond(struct data_call *response, const struct data_call *call, uint8_t verdict);
 
 enum signal_kind { CSBK_OTHER, CSBK_RADIO_CHECK, CSBK_RADIO_CHECK_ANSWER, CSBK_ALARM, CSBK_ALARM_ANSWER };

@@ -39,8 +39,12 @@ static void read_units(struct content *content, enum text_format format, const u
 
 static size_t write_units(uint8_t *out, const struct text *text)
 {
-    for (size_t i = 0; i < text->length; i++)
-        (text->format == TEXT_COMPRESSED ? put_be16 : put_le16)(out + 2 * i, text->units[i]);
+    for (size_t i = 0; i < text->length; i++) {
+        if (text->format == TEXT_COMPRESSED)
+            put_be16(out + 2 * i, text->units[i]);
+        else
+            put_le16(out + 2 * i, text->units[i]);
+    }
     return 2 * text->length;
 }
 
@@ -58,12 +62,15 @@ static void read_tms(const uint8_t *p, size_t length, struct content *content)
         more = p[at] & TMS_MORE;
     if (at > length)
         return;
-    if ((p[TMS_FLAGS] & TMS_TYPE_MASK) ==
-        TMS_TYPE_MASK) /* with the flag that asks for a receipt, it reports a failure */
+    unsigned type = p[TMS_FLAGS] & TMS_TYPE_MASK;
+    if (type == TMS_TYPE_MASK) {
+        /* A receipt that has the flag which asks for a receipt reports a failure. */
         content->kind = content->text.wants_receipt ? CONTAINS_OTHER : CONTAINS_RECEIPT;
-    else if (!(p[TMS_FLAGS] & TMS_TYPE_MASK))
-        read_units(content, TEXT_MOTOROLA,
-                   p + at + (at + 4 <= length && get_be32(p + at) == 0x0d000a00 ? 4 : 0), p + length);
+    } else if (type == 0) {
+        if (at + 4 <= length && get_be32(p + at) == 0x0d000a00) /* an empty subject line */
+            at += 4;
+        read_units(content, TEXT_MOTOROLA, p + at, p + length);
+    }
 }
 
 static size_t write_tms(uint8_t *out, const struct content *content)
@@ -72,10 +79,18 @@ static size_t write_tms(uint8_t *out, const struct content *content)
     bool receipt = content->kind == CONTAINS_RECEIPT;
     bool two_bytes = !receipt || text->number > TMS_NUMBER_MASK;
     size_t length = TMS_ADDRESS_LENGTH + 1;
-    out[TMS_FLAGS] = receipt ? TMS_RECEIPT : TMS_TEXT | (text->wants_receipt ? TMS_WANTS_RECEIPT : 0);
-    out[length++] = (two_bytes ? TMS_MORE : 0) | (text->number & TMS_NUMBER_MASK);
-    if (two_bytes)
+    if (receipt)
+        out[TMS_FLAGS] = TMS_RECEIPT;
+    else if (text->wants_receipt)
+        out[TMS_FLAGS] = TMS_TEXT | TMS_WANTS_RECEIPT;
+    else
+        out[TMS_FLAGS] = TMS_TEXT;
+    if (two_bytes) {
+        out[length++] = TMS_MORE | (text->number & TMS_NUMBER_MASK);
         out[length++] = (text->number & 0x60) | (receipt ? 0 : TMS_UTF16);
+    } else {
+        out[length++] = text->number & TMS_NUMBER_MASK;
+    }
     if (!receipt) {
         put_be32(out + length, 0x0d000a00); /* an empty subject line */
         length += 4 + write_units(out + length + 4, text);
@@ -86,7 +101,9 @@ static size_t write_tms(uint8_t *out, const struct content *content)
 
 static void read_ip(const uint8_t *ip, size_t length, struct content *content)
 {
-    size_t header = length >= IP4_LENGTH ? (size_t)(ip[IP4_VERSION] & 0x0f) * 4 : 0;
+    if (length < IP4_LENGTH)
+        return;
+    size_t header = (size_t)(ip[IP4_VERSION] & 0x0f) * 4;
     if (header < IP4_LENGTH || ip[IP4_VERSION] >> 4 != 4 || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP ||
         get_be16(ip + IP4_FRAGMENT) & IP_FRAGMENT_MASK || header + UDP_LENGTH > length)
         return;
@@ -107,8 +124,12 @@ static void read_compressed(const uint8_t *p, size_t length, struct content *con
     if (length < COMPRESSED_LENGTH)
         return;
     unsigned port = p[COMPRESSED_PORTS + 1] & 0x7f;
-    size_t header = COMPRESSED_LENGTH + 2 * !(p[COMPRESSED_PORTS] & 0x7f) +
-                    2 * !port; /* a port with no short number follows in full */
+    /* A port that has no short number follows in full. */
+    size_t header = COMPRESSED_LENGTH;
+    if (!(p[COMPRESSED_PORTS] & 0x7f))
+        header += 2;
+    if (!port)
+        header += 2;
     if (header > length)
         return;
     unsigned full_port = port ? 0 : get_be16(p + header - 2);
@@ -147,7 +168,8 @@ static void wrap_in_ip(struct data_call *call, uint16_t port, const uint8_t *pay
     call->length = frame_build(frame, &ends, payload, length) - FRAME_IP;
     uint8_t *ip = memcpy(call->bytes, frame + FRAME_IP, call->length);
     ip[IP4_TOS] = 0;
-    ip[IP4_TTL] = call->group ? 1 : ip[IP4_TTL];
+    if (call->group)
+        ip[IP4_TTL] = 1;
     put_be16(ip + IP4_FRAGMENT, 0);
     put_be16(ip + IP4_CHECKSUM, 0);
     checksum_store(ip + IP4_CHECKSUM, checksum_add(0, ip, IP4_LENGTH));
@@ -165,12 +187,13 @@ void content_write(struct data_call *call, const struct content *content, uint32
         call->coding = SHORT_BCD; /* as Hytera radios say, whatever they send */
         call->number = 0;
         put_be16(call->bytes, 1);
-        call->length =
-            SHORT_PREFIX +
-            (location
-                 ? location_write(call->bytes + SHORT_PREFIX, content,
-                                  content->kind == CONTAINS_REQUEST ? call->destination : call->source, now)
-                 : write_units(call->bytes + SHORT_PREFIX, &content->text));
+        uint8_t *body = call->bytes + SHORT_PREFIX;
+        if (content->kind == CONTAINS_REQUEST)
+            call->length = SHORT_PREFIX + location_write(body, content, call->destination, now);
+        else if (content->kind == CONTAINS_POSITION)
+            call->length = SHORT_PREFIX + location_write(body, content, call->source, now);
+        else
+            call->length = SHORT_PREFIX + write_units(body, &content->text);
     } else if (content->text.format == TEXT_COMPRESSED) {
         call->service = SAP_COMPRESSED_UDP;
         memcpy(call->bytes,

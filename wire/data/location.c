@@ -45,14 +45,20 @@ static double number_in(struct field field)
     double value = 0;
     double scale = 0;
     for (size_t i = 0; i < field.length; i++) {
-        if (field.text[i] == '.' && scale < 1)
+        if (field.text[i] == '.' && scale < 1) {
             scale = 1;
-        else if (field.text[i] >= '0' && field.text[i] <= '9')
-            value = value * 10 + (field.text[i] - '0'), scale *= 10;
-        else
+        } else if (field.text[i] >= '0' && field.text[i] <= '9') {
+            value = value * 10 + (field.text[i] - '0');
+            scale *= 10;
+        } else {
             return -1;
+        }
     }
-    return !field.length || field.length > 12 ? -1 : scale > 0 ? value / scale : value;
+    if (!field.length || field.length > 12)
+        return -1;
+    if (scale > 0)
+        return value / scale;
+    return value;
 }
 
 static bool is_letter(struct field field, char letter)
@@ -75,16 +81,29 @@ static bool read_fix(const struct field fields[FIX_FIELDS], struct content *cont
     if (!is_letter(fields[FIX_STATUS], 'A') || latitude < 0 || latitude > 9000 || longitude < 0 ||
         longitude > 18000)
         return true;
-    struct tm parts = {(int)(clock % 100),        (int)(clock / 100 % 100),    (int)(clock / 10000 % 100),
-                       (int)(date / 10000 % 100), (int)(date / 100 % 100) - 1, (int)(date % 100) + 100};
-    content->kind = CONTAINS_POSITION;
-    content->position = (struct position){
-        degrees_of(latitude) * (is_letter(fields[FIX_NORTH], 'S') ? -1 : 1),
-        degrees_of(longitude) * (is_letter(fields[FIX_EAST], 'W') ? -1 : 1),
-        (float)(fmax(number_in(fields[FIX_SPEED]), 0) * KMH_PER_KNOT),
-        heading >= 0 && heading < 360 ? (uint16_t)heading : 0,
-        clock >= 0 && date > 0 ? (uint32_t)timegm(&parts) : 0,
+    struct tm parts = {
+        .tm_sec = (int)(clock % 100),
+        .tm_min = (int)(clock / 100 % 100),
+        .tm_hour = (int)(clock / 10000 % 100),
+        .tm_mday = (int)(date / 10000 % 100),
+        .tm_mon = (int)(date / 100 % 100) - 1,
+        .tm_year = (int)(date % 100) + 100,
     };
+    struct position position = {
+        .latitude = degrees_of(latitude),
+        .longitude = degrees_of(longitude),
+        .speed = (float)(fmax(number_in(fields[FIX_SPEED]), 0) * KMH_PER_KNOT),
+    };
+    if (is_letter(fields[FIX_NORTH], 'S'))
+        position.latitude = -position.latitude;
+    if (is_letter(fields[FIX_EAST], 'W'))
+        position.longitude = -position.longitude;
+    if (heading >= 0 && heading < 360)
+        position.heading = (uint16_t)heading;
+    if (clock >= 0 && date > 0)
+        position.time = (uint32_t)timegm(&parts);
+    content->kind = CONTAINS_POSITION;
+    content->position = position;
     return true;
 }
 
@@ -194,7 +213,9 @@ size_t location_write(uint8_t *out, const struct content *content, uint32_t radi
 static double angle_in(const struct lc *lc, unsigned at, unsigned bits, double span)
 {
     double share = ldexp((double)bits_get(lc->bytes, at, bits), -(int)bits);
-    return span * (share >= 0.5 ? share - 1 : share);
+    if (share >= 0.5)
+        share -= 1;
+    return span * share;
 }
 
 bool position_from_lc(const struct lc *lc, struct position *position)

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/util.h"
 #include "wire/dmr/codes.h"
 
 enum {
@@ -19,7 +20,7 @@ enum { AT_LONGITUDE = 8, AT_ALTITUDE = 16, AT_SPEED = 20, AT_HEADING = 24, AT_TI
 
 size_t ph_write(uint8_t out[PH_FRAME_MAX], const struct ph_frame *frame)
 {
-    size_t length = frame->length < PH_FRAME_MAX - PH_OVERHEAD ? frame->length : PH_FRAME_MAX - PH_OVERHEAD;
+    size_t length = MIN(frame->length, PH_FRAME_MAX - PH_OVERHEAD);
     put_be16(out, SIGNATURE);
     put_le32(out + AT_SEQUENCE, frame->sequence);
     put_le16(out + AT_TOTAL, (uint32_t)(PH_OVERHEAD + length));
@@ -46,11 +47,17 @@ size_t ph_find(const uint8_t *bytes, size_t size, struct ph_frame *frame, size_t
             total > PH_FRAME_MAX)
             continue;
         if (total > left) {
-            waiting = waiting < at ? waiting : at;
+            waiting = MIN(waiting, at);
         } else if (crc_ccitt(UINT16_MAX, p, total - CRC_LENGTH) == get_le16(p + total - CRC_LENGTH)) {
-            *frame = (struct ph_frame){get_le16(p + AT_COMMAND),     p[AT_SLOT],     get_le32(p + AT_SOURCE),
-                                       get_le32(p + AT_DESTINATION), p + AT_PAYLOAD, total - PH_OVERHEAD,
-                                       get_le32(p + AT_SEQUENCE)};
+            *frame = (struct ph_frame){
+                .command = get_le16(p + AT_COMMAND),
+                .slot = p[AT_SLOT],
+                .source = get_le32(p + AT_SOURCE),
+                .destination = get_le32(p + AT_DESTINATION),
+                .payload = p + AT_PAYLOAD,
+                .length = total - PH_OVERHEAD,
+                .sequence = get_le32(p + AT_SEQUENCE),
+            };
             *skipped = at;
             return total;
         }

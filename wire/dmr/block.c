@@ -4,7 +4,11 @@
 
 static uint16_t masked_crc(const uint8_t *block, enum data_type type)
 {
-    uint16_t mask = type == DATA_HEADER ? 0xcccc : type == DATA_CSBK ? 0xa5a5 : 0x6969;
+    uint16_t mask = 0x6969;
+    if (type == DATA_HEADER)
+        mask = 0xcccc;
+    else if (type == DATA_CSBK)
+        mask = 0xa5a5;
     return dmr_crc16(block, BLOCK_CRC) ^ mask;
 }
 

@@ -33,8 +33,11 @@ const uint8_t silent_burst[BURST_LENGTH] = {0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 
 static unsigned next_position(unsigned *cursor)
 {
     *cursor += STRIDE;
-    *cursor -= *cursor >= CODED_BITS ? CODED_BITS : 0;
-    return *cursor < SLOT_TYPE_FIRST ? *cursor : *cursor + INFO_SECOND - SLOT_TYPE_FIRST;
+    if (*cursor >= CODED_BITS)
+        *cursor -= CODED_BITS;
+    if (*cursor < SLOT_TYPE_FIRST)
+        return *cursor;
+    return *cursor + INFO_SECOND - SLOT_TYPE_FIRST;
 }
 
 /* The four check rows: Hamming (13,9) on all 15 columns at once. */
@@ -154,5 +157,5 @@ void burst_write_fragment(uint8_t burst[BURST_LENGTH], uint32_t fragment)
 
 uint8_t burst_colour(const uint8_t burst[BURST_LENGTH], bool voice)
 {
-    return (uint8_t)bits_get(burst, voice ? 108 : 98, 4);
+    return (uint8_t)bits_get(burst, voice ? MIDDLE : SLOT_TYPE_FIRST, 4);
 }

@@ -25,21 +25,21 @@ enum data_type {
 /* Where a voice burst's 32 embedded bits stand in a longer message. */
 enum lcss { LCSS_SINGLE = 0, LCSS_FIRST = 1, LCSS_LAST = 2, LCSS_MIDDLE = 3 };
 
-/* Corrects what it can. The block's own check tells whether that was enough. */
+/* Reads a data burst's block, and corrects what it can. The block's own check tells if that was enough. */
 void burst_read_block(const uint8_t burst[BURST_LENGTH], uint8_t block[BLOCK_LENGTH]);
 
-/* Leaves the slot type and the sync word as they are. */
+/* Writes a data burst's block, and leaves the slot type and the sync word as they are. */
 void burst_write_block(uint8_t burst[BURST_LENGTH], const uint8_t block[BLOCK_LENGTH]);
 
 uint64_t burst_sync(const uint8_t burst[BURST_LENGTH]);
 void burst_write_sync(uint8_t burst[BURST_LENGTH], uint64_t sync);
 void burst_write_slot_type(uint8_t burst[BURST_LENGTH], uint8_t colour, enum data_type type);
 
-/* Mends up to two wrong bits of the EMB. */
+/* Reads the LCSS of a voice burst, and mends up to two wrong bits of its EMB. */
 enum lcss burst_lcss(const uint8_t burst[BURST_LENGTH]);
 void burst_write_emb(uint8_t burst[BURST_LENGTH], uint8_t colour, enum lcss lcss);
 uint32_t burst_fragment(const uint8_t burst[BURST_LENGTH]);
 void burst_write_fragment(uint8_t burst[BURST_LENGTH], uint32_t fragment);
 
-/* From the EMB of voice bursts B to F, or from a data burst's slot type. */
+/* Reads the colour code from the EMB of voice bursts B to F, or from a data burst's slot type. */
 uint8_t burst_colour(const uint8_t burst[BURST_LENGTH], bool voice);

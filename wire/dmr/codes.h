@@ -25,8 +25,8 @@ uint32_t rs_parity(const uint8_t data[9]);
 uint16_t dmr_crc16(const uint8_t *data, size_t length);
 uint16_t crc_ccitt(uint16_t start, const uint8_t *data, size_t length);
 
-/* Of a confirmed block's data and its serial number, before its mask. */
+/* The CRC of a confirmed block's data and its serial number, before its mask. */
 uint32_t dmr_crc9(const uint8_t *data, size_t length, unsigned serial);
 
-/* Of a whole data call. It takes the bytes in pairs, so `length` is even. */
+/* The CRC of a whole data call. It takes the bytes in pairs, so `length` must be even. */
 uint32_t dmr_crc32(const uint8_t *data, size_t length);

@@ -136,5 +136,7 @@ const char *call_type_name(unsigned type)
 {
     if (type == CALL_GROUP)
         return "group";
-    return type == CALL_PRIVATE ? "private" : "all";
+    if (type == CALL_PRIVATE)
+        return "private";
+    return "all";
 }

@@ -69,16 +69,16 @@ WIRE_INLINE void lc_set_ids(struct lc *lc, uint32_t source, uint32_t destination
 
 struct lc lc_make(bool group, uint32_t source, uint32_t destination, uint8_t options);
 
-/* `type` is DATA_VOICE_HEADER or DATA_TERMINATOR. Reading fails if the Reed-Solomon check does. */
+/* Reads the LC of a DATA_VOICE_HEADER or a DATA_TERMINATOR. Fails if the Reed-Solomon check does. */
 bool lc_read_burst(const uint8_t burst[BURST_LENGTH], enum data_type type, struct lc *lc);
 void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const struct lc *lc);
 
-/* The three check bytes that follow it there. */
+/* Returns the three check bytes that follow the LC in a header or a terminator. */
 uint32_t lc_parity(const struct lc *lc, enum data_type type);
 
 void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS]);
 
-/* Corrects one bit a row, and fails if the checksum is wrong. */
+/* Decodes an embedded LC. It corrects one bit in each row, and fails if the checksum is wrong. */
 bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
 
 /* The two steps of lc_to_fragments(). Encoding is linear in the LC and the checksum, so it can encode a

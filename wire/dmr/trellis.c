@@ -50,8 +50,10 @@ void trellis_read(const uint8_t burst[BURST_LENGTH], uint8_t block[TRELLIS_LENGT
             next[to] = UINT16_MAX;
             for (unsigned from = 0; from < STATES; from++) {
                 unsigned cost = costs[from] + (unsigned)__builtin_popcount(symbol ^ symbol_for(from, to));
-                came_from[step][to] = cost < next[to] ? (uint8_t)from : came_from[step][to];
-                next[to] = cost < next[to] ? cost : next[to];
+                if (cost < next[to]) {
+                    came_from[step][to] = (uint8_t)from;
+                    next[to] = cost;
+                }
             }
         }
         memcpy(costs, next, sizeof(costs));

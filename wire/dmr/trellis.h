@@ -5,7 +5,7 @@
 
 enum { TRELLIS_LENGTH = 18 };
 
-/* Leaves the slot type and the sync word as they are. */
+/* Codes a block into a burst, and leaves the slot type and the sync word as they are. */
 void trellis_write(uint8_t burst[BURST_LENGTH], const uint8_t block[TRELLIS_LENGTH]);
 
 /* Gives the likeliest block. Its own check tells whether that is right. */

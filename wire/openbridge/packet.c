@@ -43,8 +43,11 @@ bool obp_write(uint8_t body[OBP_BODY], const struct obp_packet *packet)
     put_be24(body + AT_SOURCE, packet->source);
     put_be24(body + AT_DESTINATION, packet->destination);
     put_be32(body + AT_NETWORK, packet->network);
-    body[AT_FLAGS] =
-        (packet->second_slot ? SECOND_SLOT : 0) | (packet->private ? PRIVATE : 0) | types[packet->type];
+    body[AT_FLAGS] = types[packet->type];
+    if (packet->second_slot)
+        body[AT_FLAGS] |= SECOND_SLOT;
+    if (packet->private)
+        body[AT_FLAGS] |= PRIVATE;
     put_be32(body + AT_STREAM, packet->stream);
     memcpy(body + AT_BURST, packet->burst, BURST_LENGTH);
     return true;
