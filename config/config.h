@@ -4,7 +4,7 @@
 #include "base/json.h"
 #include "config/names.h"
 #include "config/ranges.h"
-#include "shm/session.h"
+#include "shm/registrations.h"
 #include "shm/setup.h"
 
 #define CONFIG_DEFAULT_PATH "/etc/mschub/mschub.conf"
@@ -12,7 +12,7 @@
 
 /* What the hub keeps in state_dir. */
 #define STATE_FILE "hub.state"
-#define ARCHIVE_FILE "calls.sqlite"
+#define CALLS_FILE "calls.sqlite"
 
 /* Only a warning until the hub is run, so that a config can be checked on another machine. */
 #define NO_INTERFACE                                                                                    \
@@ -27,6 +27,22 @@ enum {
 };
 
 enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SECTION_COUNT };
+
+/* The identifier and the name of each protocol, and its kind of section. Their numbers are stored, so add at
+ * the end. */
+#define PROTOCOLS(X)                                \
+    X(MSC, "msc", SECTION_SITE)                     \
+    X(OPENBRIDGE, "openbridge", SECTION_TRUNK)      \
+    X(DISPATCHER, "dispatcher", SECTION_DISPATCHER) \
+    X(PARROT, "parrot", SECTION_HUB)
+
+enum protocol_id {
+#define X(id, name, section) PROTOCOL_##id,
+    PROTOCOLS(X)
+#undef X
+        PROTOCOL_COUNT
+};
+
 enum { POLL_ADAPTIVE, POLL_BUSY };
 enum { TOPOLOGY_STAR, TOPOLOGY_MESH };
 enum { FRAMING_AUTO, FRAMING_STANDARD, FRAMING_HR1065 };
@@ -44,6 +60,7 @@ struct site {
     unsigned line;
     uint32_t number; /* its place in the config */
 
+    unsigned protocol;       /* an enum protocol_id */
     struct ranges addresses; /* each a CIDR block */
     uint32_t id;
     struct talkgroups slots[2];
@@ -70,7 +87,7 @@ static inline bool site_is_searched(const struct site *site, unsigned slot)
 
 /* Which site a block of addresses, and perhaps an ID, belongs to. */
 struct site_claim {
-    uint32_t prefix, address, id;
+    uint32_t prefix, address, protocol, id;
     const struct site *site;
 };
 
@@ -132,9 +149,10 @@ const struct site *config_site_named(const struct config *config, const char *na
  * The site for a repeater: the longest prefix wins, then a matching ID. `id` is 0 if not known. `id_matters`
  * tells whether some site for this address names an ID.
  */
-const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters);
+const struct site *config_match(const struct config *config, enum protocol_id protocol, uint32_t address,
+                                uint32_t id, bool *id_matters);
 
-/* The most specific site for an address, whatever its ID. */
+/* The most specific site for an address, whatever its protocol and ID. */
 const struct site *config_site_at(const struct config *config, uint32_t address);
 
 extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];

@@ -110,8 +110,12 @@ static int compare_claims(const void *left, const void *right)
 {
     const struct site_claim *a = left;
     const struct site_claim *b = right;
-    if (a->prefix != b->prefix || a->address != b->address)
-        return a->prefix != b->prefix ? (int)a->prefix - (int)b->prefix : a->address < b->address ? -1 : 1;
+    if (a->prefix != b->prefix)
+        return (int)a->prefix - (int)b->prefix;
+    if (a->address != b->address)
+        return a->address < b->address ? -1 : 1;
+    if (a->protocol != b->protocol)
+        return (int)a->protocol - (int)b->protocol;
     return (int)a->id - (int)b->id;
 }
 
@@ -119,7 +123,8 @@ static void claim_addresses(struct config *config, const struct site *site)
 {
     for (uint32_t i = 0; i < site->addresses.count; i++) {
         struct id_range block = site->addresses.items[i];
-        struct site_claim claim = {32 - block_bits(block.first, block.last), block.first, site->id, site};
+        struct site_claim claim = {32 - block_bits(block.first, block.last), block.first, site->protocol,
+                                   site->id, site};
         g_array_append_val(config->claims, claim);
         config->prefixes |= 1ULL << claim.prefix;
     }
@@ -173,6 +178,7 @@ static bool check_local(struct config *config, struct site *site, GHashTable *li
                     "[%s %s] needs topology = star, since the calls of a mesh do not pass through the hub",
                     section_names[site->section], site->name);
     if (site->section == SECTION_DISPATCHER) {
+        site->protocol = PROTOCOL_DISPATCHER;
         g_hash_table_insert(config->dispatchers, GUINT_TO_POINTER(site->id), site);
         ranges_add(&config->pins, site->id, site->id, PIN_EITHER_SLOT | site->number << 1);
         return (site->id != config->parrot_id && site->id != config->unlink_id) ||
@@ -254,6 +260,15 @@ static const struct site_claim *find_claim(const struct config *config, struct s
     return found ? &claims[low] : NULL;
 }
 
+/* The first claim for the same block and protocol whose ID is not below `id`. */
+static const struct site_claim *find_claim_of(const struct config *config, struct site_claim wanted,
+                                              uint32_t id)
+{
+    wanted.id = id;
+    const struct site_claim *claim = find_claim(config, wanted);
+    return claim && claim->protocol == wanted.protocol ? claim : NULL;
+}
+
 static uint32_t block_of(uint32_t address, uint32_t prefix)
 {
     return prefix ? address & ~0U << (32 - prefix) : 0;
@@ -263,21 +278,22 @@ const struct site *config_site_at(const struct config *config, uint32_t address)
 {
     const struct site_claim *claim = NULL;
     for (uint32_t prefix = 33; !claim && prefix-- > 0;)
-        claim = find_claim(config, (struct site_claim){prefix, block_of(address, prefix), 0});
+        claim = find_claim(config, (struct site_claim){prefix, block_of(address, prefix)});
     return claim ? claim->site : NULL;
 }
 
-const struct site *config_match(const struct config *config, uint32_t address, uint32_t id, bool *id_matters)
+const struct site *config_match(const struct config *config, enum protocol_id protocol, uint32_t address,
+                                uint32_t id, bool *id_matters)
 {
     *id_matters = false;
     for (uint32_t prefix = 33; prefix-- > 0;) {
         if (!(config->prefixes >> prefix & 1))
             continue;
-        uint32_t block = block_of(address, prefix);
-        const struct site_claim *exact =
-            id <= DMR_ID_MAX ? find_claim(config, (struct site_claim){prefix, block, id}) : NULL;
-        const struct site_claim *any = find_claim(config, (struct site_claim){prefix, block, 0});
-        *id_matters |= find_claim(config, (struct site_claim){prefix, block, 1}) != NULL;
+        struct site_claim wanted = {prefix, block_of(address, prefix), protocol};
+        const struct site_claim *any = find_claim_of(config, wanted, 0);
+        const struct site_claim *exact = id <= DMR_ID_MAX ? find_claim_of(config, wanted, id) : NULL;
+        if (find_claim_of(config, wanted, 1))
+            *id_matters = true;
         if (exact && exact->id == id)
             return exact->site;
         if (any && !any->id)

@@ -72,6 +72,8 @@ const struct key config_keys[] = {
     HUB("redis_user", text, redis_user, "", KEY_RESTART, 1, 255),
     HUB("redis_password", text, redis_password, "", KEY_RESTART | KEY_HIDDEN, 1, 512),
 
+    KEY(IN_SITE, "protocol", protocol, protocol, "msc"),
+    KEY(IN_TRUNK, "protocol", protocol, protocol, "openbridge"),
     KEY(IN_SITE, "address", blocks, addresses, "", KEY_NEEDED),
     KEY(IN_SITE, "id", number, id, "", KEY_OFF, 1, DMR_ID_MAX),
     KEY(IN_DISPATCHER, "id", number, id, "", KEY_NEEDED, 1, TALKGROUP_MAX),

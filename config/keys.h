@@ -15,7 +15,7 @@ struct value_type {
 };
 
 extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
-    type_address_port, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities;
+    type_address_port, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities, type_protocol;
 
 enum key_flag {
     KEY_RESTART = 1,            /* A reload cannot change the key. */

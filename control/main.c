@@ -1,92 +1,36 @@
-/* mschub-control: the event loop around struct hub, and its dealings with the supervisor. */
-#include <fcntl.h>
+/* mschub-control: the event loop around the hub, and its dealings with the supervisor. */
+#include <errno.h>
 #include <malloc.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "base/channel.h"
-#include "base/decode.h"
-#include "bpf/prefilter.h"
-#include "control/api/server.h"
-#include "control/calls/history.h"
-#include "control/calls/journal.h"
-#include "control/cluster/mirror.h"
-#include "control/cluster/role.h"
-#include "control/dispatch/dispatch.h"
-#include "control/http/http.h"
-#include "control/names/watch.h"
-#include "control/notices.h"
-#include "control/paths/outlet.h"
-#include "control/paths/paths.h"
-#include "control/pulse.h"
-#include "control/state/file.h"
-#include "control/trunks/trunks.h"
+#include "base/log.h"
+#include "control/admin/configs.h"
+#include "control/admin/http/http.h"
+#include "control/admin/socket.h"
+#include "control/core/faults.h"
+#include "control/core/steps.h"
+#include "control/modules.h"
+#include "control/services/calls/writer.h"
+#include "control/watchdog.h"
 
-#define LINK_INTERVAL (500 * MS)
-#define DATE_STEP (100 * MS)
+#define DATE_STEP (100 * MS) /* A smaller change of the date is not followed. */
+
+/* The loop wakes this often at least, and counts as hung when a step takes much longer than HUNG_STEP. */
+#define LONGEST_WAIT (250 * MS)
+#define HUNG_STEP (900 * MS)
 
 struct process {
     const char *config_path;
     struct event_base *base;
     struct hub *hub;
     struct api *api;
+    struct configs *configs;
     struct server *server;
-    struct http *http; /* or NULL */
-    struct state_file *state;
-    struct names_watch *names;
-    struct role *role; /* these two are NULL outside a cluster */
-    struct mirror *mirror;
-    uint64_t next_link_look;
+    struct http *http; /* It is NULL unless the config asks for it. */
     bool stopping;
 };
-
-static bool filter_by(const struct hub *hub, const struct ranges *addresses, struct error *error)
-{
-    if (hub->drops_map < 0)
-        return true;
-    g_autoptr(GArray) blocks = g_array_new(false, false, sizeof(struct address_block));
-    for (uint32_t i = 0; i < addresses->count; i++) {
-        struct id_range range = addresses->items[i];
-        for (uint64_t at = range.first, bits; at <= range.last; at += 1ULL << bits) {
-            bits = block_bits((uint32_t)at, range.last);
-            g_array_append_vals(blocks, &(struct address_block){(uint32_t)at, 32 - (uint32_t)bits}, 1);
-        }
-    }
-    return prefilter_set_sites(FD_SITES_MAP, (void *)blocks->data, blocks->len, error);
-}
-
-static bool apply_config(struct process *process, int descriptor, struct error *error)
-{
-    struct hub *hub = process->hub;
-    size_t size;
-    g_autofree char *bytes =
-        descriptor_read(descriptor, process->config_path, CONFIG_BYTES_MAX, &size, error);
-    struct config *config = bytes ? config_parse(process->config_path, bytes, size, error) : NULL;
-    hub->now = clock_now();
-    if (!config || !hub_apply(hub, config, error))
-        return false;
-    struct error cause;
-    if (!filter_by(hub, &config->addresses, &cause))
-        log_error("%s", cause.text);
-    return true;
-}
-
-static void reload(struct process *process, struct signal_message *message, int descriptor)
-{
-    struct hub *hub = process->hub;
-    bool good = descriptor >= 0 && apply_config(process, descriptor, &message->error);
-    if (good) {
-        HUB_COUNT(hub, RELOADS);
-        log_info("reloaded %s", process->config_path);
-        for (guint i = 0; i < hub->config->warnings->len; i++)
-            log_warning("%s", (const char *)g_ptr_array_index(hub->config->warnings, i));
-        signal_send(FD_CHANNEL, SIGNAL_APPLIED, 0, NULL, descriptor);
-    } else {
-        log_error("%s. The running config stays", message->error.text);
-    }
-    if (message->number == RELOAD_ASKED)
-        api_reloaded(process->api, good ? NULL : &message->error);
-}
 
 static void on_supervisor(evutil_socket_t channel, UNUSED short what, void *context)
 {
@@ -96,8 +40,8 @@ static void on_supervisor(evutil_socket_t channel, UNUSED short what, void *cont
     if (!channel_receive(channel, &message, sizeof(message), &descriptor))
         process->stopping = true;
     else if (message.type == SIGNAL_CONFIG)
-        reload(process, &message, descriptor);
-    if (descriptor >= 0)
+        configs_add(process->configs, &message, descriptor);
+    else if (descriptor >= 0)
         close(descriptor);
 }
 
@@ -109,61 +53,65 @@ static void on_wake(evutil_socket_t descriptor, short what, UNUSED void *context
 
 static void follow_date(struct hub *hub)
 {
-    uint64_t offset = clock_date() - clock_now();
-    if (offset - hub->date_offset + DATE_STEP > 2 * DATE_STEP)
-        hub->date_offset = offset;
-}
-
-static void want(uint64_t *next, uint64_t time)
-{
-    *next = MIN(*next, time);
+    uint64_t date = clock_date();
+    uint64_t now = clock_now();
+    uint64_t expected = hub_date(hub, now);
+    if (elapsed(date, expected) > DATE_STEP || elapsed(expected, date) > DATE_STEP)
+        hub_set_clock(hub, now, date);
 }
 
 /* Returns when to run again. */
 static uint64_t do_round(struct process *process)
 {
-    struct hub *hub = process->hub;
-    pulse_renew();
-    follow_date(hub);
-    uint64_t next = hub_step(hub, clock_now());
-    if (process->role) {
-        want(&next, role_tick(process->role));
-        want(&next, mirror_tick(process->mirror));
-    }
-    want(&next, trunks_tick(hub->trunks));
-    want(&next, dispatch_tick(hub->dispatch));
-    want(&next, hub_flush(hub) ? 0 : UINT64_MAX);
-    if (process->state)
-        want(&next, state_file_tick(process->state));
-    if (hub->history)
-        history_tick(hub->history);
-    if (process->http)
-        want(&next, http_tick(process->http));
-    names_watch_tick(process->names);
-    if (hub->now >= process->next_link_look) {
-        process->next_link_look = hub->now + LINK_INTERVAL;
-        outlet_check(hub);
+    follow_date(process->hub);
+    uint64_t next = hub_step(process->hub, clock_now());
+    if (process->http) {
+        uint64_t wanted = http_tick(process->http);
+        next = MIN(next, wanted);
     }
     return next;
 }
 
+static uint64_t processor_time(void)
+{
+    return clock_ns(CLOCK_THREAD_CPUTIME_ID) / 1000;
+}
+
+/*
+ * A step is one round and the callbacks that follow it. libevent does not say how long it slept between the
+ * two. So a step counts as its processor time, or as the time by which it outlasted the wait if that is more.
+ */
+static void do_step(struct process *process, struct event *timer)
+{
+    uint64_t started = clock_now();
+    uint64_t processor_before = processor_time();
+    watchdog_allow(HUNG_STEP);
+    uint64_t next = do_round(process);
+
+    uint64_t wait = elapsed(next, clock_now());
+    wait = MIN(wait, LONGEST_WAIT);
+    watchdog_allow(wait + HUNG_STEP);
+    event_add(timer, &(struct timeval){.tv_usec = (suseconds_t)wait});
+    event_base_loop(process->base, EVLOOP_ONCE);
+
+    uint64_t busy = processor_time() - processor_before;
+    uint64_t overrun = elapsed(clock_now(), started + wait);
+    steps_note(process->hub, MAX(busy, overrun));
+}
+
 static void loop(struct process *process)
 {
-    struct event *events[] = {
-        evtimer_new(process->base, on_wake, NULL),
-        event_new(process->base, FD_CONTROL_WAKE, EV_READ | EV_PERSIST, on_wake, NULL),
-        event_new(process->base, FD_CHANNEL, EV_READ | EV_PERSIST, on_supervisor, process),
-    };
-    event_add(events[1], NULL);
-    event_add(events[2], NULL);
-    while (!process->stopping) {
-        uint64_t next = do_round(process);
-        uint64_t wait = elapsed(next, clock_now());
-        event_add(events[0], &(struct timeval){(time_t)(wait / SECOND), (suseconds_t)(wait % SECOND)});
-        event_base_loop(process->base, EVLOOP_ONCE);
-    }
-    for (size_t i = 0; i < COUNT_OF(events); i++)
-        event_free(events[i]);
+    struct event *timer = evtimer_new(process->base, on_wake, NULL);
+    struct event *workers = event_new(process->base, FD_CONTROL_WAKE, EV_READ | EV_PERSIST, on_wake, NULL);
+    struct event *supervisor =
+        event_new(process->base, FD_CHANNEL, EV_READ | EV_PERSIST, on_supervisor, process);
+    event_add(workers, NULL);
+    event_add(supervisor, NULL);
+    while (!process->stopping)
+        do_step(process, timer);
+    event_free(supervisor);
+    event_free(workers);
+    event_free(timer);
 }
 
 static struct event_base *precise_base(void)
@@ -175,6 +123,20 @@ static struct event_base *precise_base(void)
     return base;
 }
 
+static void start_services(struct hub *hub, uint64_t earliest_date)
+{
+    if (fchdir(FD_STATE_DIR) == 0) {
+        hub_start_modules(hub, storing_modules);
+        writer_set_earliest_date(hub, earliest_date);
+    } else {
+        fault_set(hub, "state",
+                  "state_dir %s cannot be used, so a restart loses registrations and call records; mend it "
+                  "and restart",
+                  hub_config(hub)->state_dir);
+    }
+    hub_start_modules(hub, host_modules);
+}
+
 static bool start(struct process *process, const struct setup *setup, struct error *error)
 {
     struct signal_message message;
@@ -184,60 +146,43 @@ static bool start(struct process *process, const struct setup *setup, struct err
     if (!shm || !privileges_drop(&setup->account, error))
         return false;
     process->base = precise_base();
-    if (!process->base || !pulse_start(shm) ||
+    if (!process->base || !watchdog_start(shm) ||
         !channel_receive(FD_CHANNEL, &message, sizeof(message), &descriptor))
         return FAIL(error, "control cannot start: %s", strerror(errno));
-
-    struct hub *hub = process->hub = hub_new(shm, setup, clock_now());
-    hub->first_wake = FD_WORKER_WAKE;
-    hub->drops_map = setup->driver == DRIVER_AF_XDP ? FD_DROPS_MAP : -1;
-    hub->paths = setup->driver == DRIVER_AF_XDP ? paths_new() : NULL;
-    bool good = apply_config(process, descriptor, error);
+    struct config *config = config_from_descriptor(descriptor, process->config_path, error);
     close(descriptor);
-    if (!good)
+    if (!config)
         return false;
-    if (fchdir(FD_STATE_DIR) == 0) {
-        process->state = state_file_new(hub, process->base);
-        if (hub->config->call_records) /* with its first config the supervisor sends the earliest date */
-            hub->history = history_new(hub, process->base, message.number * SECOND);
-    } else {
-        trouble_set(hub, TROUBLE_STATE,
-                    "state_dir %s cannot be used, so a restart loses registrations and call records; mend it "
-                    "and restart",
-                    hub->config->state_dir);
-    }
-    process->names = names_watch_new(hub, process->base);
-    process->role = setup->floating ? role_new(hub, process->base) : NULL;
-    process->mirror = setup->floating ? mirror_new(hub, process->base) : NULL;
-    trunks_new(hub, process->base);
-    dispatch_new(hub, process->base);
+
+    struct hub_options options = {
+        .shm = shm,
+        .setup = setup,
+        .now = clock_now(),
+        .base = process->base,
+        .first_wake = FD_WORKER_WAKE,
+        .drops_map = setup->driver == DRIVER_AF_XDP ? FD_DROPS_MAP : -1,
+    };
+    struct hub *hub = process->hub = hub_new(&options, config, basic_modules);
+    filter_by_sites(hub, config);
+    start_services(hub, message.number * SECOND); /* The first config comes with the earliest date. */
+
     process->api = api_new(hub, FD_CHANNEL);
+    process->configs = configs_new(process->api, process->config_path);
     process->server = server_new(process->api, process->base, FD_LISTENER);
-    process->http = hub->config->http.port ? http_new(process->api, process->base, FD_HTTP) : NULL;
+    if (config->http.port)
+        process->http = http_new(process->api, process->base, FD_HTTP);
     return true;
 }
 
 static void stop(struct process *process)
 {
-    struct hub *hub = process->hub;
-    hub_step(hub, clock_now());
+    watchdog_allow(WATCHDOG_LONG_TASK);
+    hub_catch_up(process->hub);
     server_free(process->server);
     g_clear_pointer(&process->http, http_free);
-    if (process->state)
-        state_file_free(process->state);
-    if (hub->history) {
-        journal_close_calls(hub);
-        history_free(hub->history);
-    }
-    hub->history = NULL;
-    g_clear_pointer(&process->mirror, mirror_free);
-    g_clear_pointer(&process->role, role_free);
-    names_watch_free(process->names);
-    dispatch_free(hub->dispatch);
-    trunks_free(hub->trunks);
+    configs_free(process->configs);
     api_free(process->api);
-    g_clear_pointer(&hub->paths, paths_free);
-    hub_free(hub);
+    hub_free(process->hub);
     event_base_free(process->base);
 }
 

@@ -6,11 +6,12 @@
 
 #include "base/error.h"
 #include "shm/counters.h"
+#include "shm/emergencies.h"
 #include "shm/messages.h"
 #include "shm/past.h"
 #include "shm/peers.h"
 #include "shm/radios.h"
-#include "shm/session.h"
+#include "shm/registrations.h"
 #include "shm/tables.h"
 
 #define SHM_VERSION 2
@@ -98,7 +99,7 @@ struct shm {
     struct slot_totals totals[SLOT_IDS];
     struct slot_past past[SLOT_IDS];
     struct slot_waiting waiting[SLOT_IDS];
-    struct session sessions[ENDPOINT_INDEXES];
+    struct registration registrations[ENDPOINT_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
     struct emergency emergencies[EMERGENCIES_MAX];
 

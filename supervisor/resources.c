@@ -74,7 +74,7 @@ static bool open_run_dir(struct resources *resources, const char *path, struct e
 
 static bool is_ours(const char *name)
 {
-    return g_str_has_prefix(name, STATE_FILE) || g_str_has_prefix(name, ARCHIVE_FILE);
+    return g_str_has_prefix(name, STATE_FILE) || g_str_has_prefix(name, CALLS_FILE);
 }
 
 /* Only a folder that holds nothing else changes hands, and only while nobody else can swap what is in it. */

@@ -1,9 +1,10 @@
 #include "bench/sim/memory.h"
 
+#include <event2/event.h>
 #include <unistd.h>
 
-#include "control/dispatch/dispatch.h"
-#include "control/trunks/trunks.h"
+#include "control/core/reload.h"
+#include "control/modules.h"
 #include "dataplane/io/stack.h"
 #include "wire/checksum.h"
 
@@ -98,14 +99,10 @@ static uint64_t run_control(struct memory_hub *self)
     uint64_t next = hub_step(self->hub, self->now);
     if (!self->sockets)
         return next;
-    trunks_tick(self->hub->trunks); /* after a reload their ports are not read until this has run */
     event_base_loop(self->sockets, EVLOOP_NONBLOCK);
-    uint64_t trunks_next = trunks_tick(self->hub->trunks);
-    uint64_t dispatch_next = dispatch_tick(self->hub->dispatch);
+    next = hub_step(self->hub, self->now);
     event_base_loop(self->sockets, EVLOOP_NONBLOCK);
-    if (hub_flush(self->hub))
-        return self->now;
-    return MIN(next, MIN(trunks_next, dispatch_next));
+    return hub_flush(self->hub) ? self->now : next;
 }
 
 static uint64_t run_until_idle(struct memory_hub *self)
@@ -149,35 +146,38 @@ struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worke
 bool memory_hub_reload(struct memory_hub *self, const char *config, struct error *error)
 {
     struct config *parsed = config_parse("hub.conf", config, strlen(config), error);
-    return parsed && hub_apply(self->hub, parsed, error);
+    return parsed && hub_reload_at_once(self->hub, parsed, error);
 }
 
 void memory_hub_open_sockets(struct memory_hub *self)
 {
     self->sockets = event_base_new();
-    self->hub->virtual_clock = true;
-    trunks_new(self->hub, self->sockets);
-    dispatch_new(self->hub, self->sockets);
+    hub_set_event_base(self->hub, self->sockets);
+    hub_start_modules(self->hub, self->modules);
 }
 
-static void close_sockets(struct memory_hub *self)
+static void start_control(struct memory_hub *self, struct config *config)
 {
-    if (!self->sockets)
-        return;
-    dispatch_free(self->hub->dispatch);
-    trunks_free(self->hub->trunks);
+    struct hub_options options = {
+        .shm = self->shm, .setup = &self->setup, .now = self->now, .first_wake = -1, .drops_map = -1};
+    self->hub = hub_new(&options, config, self->modules);
+}
+
+static void stop_control(struct memory_hub *self)
+{
+    hub_free(self->hub);
     g_clear_pointer(&self->sockets, event_base_free);
 }
 
 bool memory_hub_replace_control(struct memory_hub *self, const char *config, struct error *error)
 {
-    bool had_sockets = self->sockets != NULL;
-    close_sockets(self);
-    hub_free(self->hub);
-    self->hub = hub_new(self->shm, &self->setup, self->now);
-    self->control_stopped = false;
-    if (!memory_hub_reload(self, config, error))
+    struct config *parsed = config_parse("hub.conf", config, strlen(config), error);
+    if (!parsed)
         return false;
+    bool had_sockets = self->sockets != NULL;
+    stop_control(self);
+    start_control(self, parsed);
+    self->control_stopped = false;
     if (had_sockets)
         memory_hub_open_sockets(self);
     return true;
@@ -200,13 +200,13 @@ struct memory_hub *memory_hub_new(const char *config, struct error *error)
           {(uint16_t)parsed->ports[0], (uint16_t)parsed->ports[1], (uint16_t)parsed->ports[2]}},
          .workers = parsed->workers},
         shm_map(memory, error),
+        .modules = basic_modules,
         .now = clock_now() / SECOND * SECOND,
         .link.mac = {2, 0, 0, 0, 0, 2},
     };
     close(memory);
     self->shm->dataplane.pid = self->shm->control.pid = getpid();
-    self->hub = hub_new(self->shm, &self->setup, self->now);
-    hub_apply(self->hub, parsed, error);
+    start_control(self, parsed);
     for (unsigned i = 0; i < self->setup.workers; i++) {
         struct memory_io *io = self->workers[i].io = stack_io_new(sizeof(*io));
         io->owner = self;
@@ -225,8 +225,7 @@ void memory_hub_free(struct memory_hub *self)
         g_queue_clear_full(&self->workers[i].io->waiting, (GDestroyNotify)g_bytes_unref);
         free(self->workers[i].io);
     }
-    close_sockets(self);
-    hub_free(self->hub);
+    stop_control(self);
     shm_unmap(self->shm);
     g_free(self);
 }

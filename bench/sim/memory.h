@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bench/sim/sim.h"
-#include "control/hub.h"
+#include "control/core/hub.h"
 #include "dataplane/engine/engine.h"
 
 #define MEMORY_HUB_ADDRESS 0xc6336401 /* 198.51.100.1 */
@@ -16,6 +16,7 @@ struct memory_hub {
     struct setup setup;
     struct shm *shm;
     struct hub *hub;
+    const struct module *const *modules; /* Those that the next control starts with. */
     struct memory_worker {
         struct memory_io *io;
         struct engine *engine;

@@ -1,6 +1,6 @@
 #include "bench/sim/radios.h"
 
-#include "control/data/monitor.h"
+#include "api/contents.h"
 
 struct radio *radio_add(struct slave *slave, uint32_t id, unsigned slot)
 {

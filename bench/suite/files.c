@@ -5,7 +5,7 @@
 #include "base/text.h"
 #include "bench/lab/instance.h"
 #include "bench/suite/results.h"
-#include "control/calls/archive.h"
+#include "control/services/calls/database.h"
 
 enum { RECORDS = 10000000, BATCH = 100000 };
 
@@ -43,7 +43,7 @@ bool measure_config(struct run *run)
     return true;
 }
 
-static bool fill(struct archive *archive, uint64_t first_date, struct error *error)
+static bool fill(struct database *database, uint64_t first_date, struct error *error)
 {
     g_autofree struct call_record *batch = g_new0(struct call_record, BATCH);
     g_autoptr(GRand) random = g_rand_new_with_seed(1);
@@ -59,7 +59,7 @@ static bool fill(struct archive *archive, uint64_t first_date, struct error *err
             batch[i].talkgroup = private ? 0 : batch[i].destination;
             g_snprintf(batch[i].site, sizeof(batch[i].site), "site%u", batch[i].source % 500);
         }
-        good = archive_add(archive, batch, BATCH, error);
+        good = database_add(database, batch, BATCH, error);
     }
     return good;
 }
@@ -79,20 +79,20 @@ bool measure_records(struct run *run)
         {"100 of one talkgroup at one site", {.talkgroup = 91, .site = "site77"}},
     };
     g_autofree char *folder = g_dir_make_tmp("mschub-XXXXXX", NULL);
-    g_autofree char *path = g_build_filename(folder, ARCHIVE_FILE, NULL);
-    struct archive *archive = archive_open(path, &run->error);
+    g_autofree char *path = g_build_filename(folder, CALLS_FILE, NULL);
+    struct database *database = database_open(path, &run->error);
     uint64_t start = clock_now();
-    bool good = archive && fill(archive, first_date, &run->error);
+    bool good = database && fill(database, first_date, &run->error);
     double rate = (double)RECORDS * SECOND / (double)(clock_now() - start);
     for (size_t i = 0; good && i < run->repeats * COUNT_OF(searches); i++) {
         g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct call_record));
         start = clock_now();
-        good = archive_find(archive, &searches[i % COUNT_OF(searches)].filter, &BOOKMARK_START, 100, found,
-                            &run->error) &&
+        good = database_find(database, &searches[i % COUNT_OF(searches)].filter, &BOOKMARK_START, 100, found,
+                             &run->error) &&
                (found->len || FAIL(&run->error, "a search found nothing"));
         sample(run, searches[i % COUNT_OF(searches)].name, "ms", (double)(clock_now() - start) / MS);
     }
-    archive_close(archive);
+    database_close(database);
     struct stat status = {0};
     stat(path, &status);
     sample(run, "writing", "records/s", rate);

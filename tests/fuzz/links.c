@@ -3,8 +3,10 @@
 #include <event2/bufferevent.h>
 
 #include "bench/lab/instance.h"
-#include "control/dispatch/dispatch.h"
-#include "control/trunks/trunks.h"
+#include "control/protocols/dispatcher/dispatcher.h"
+#include "control/protocols/dispatcher/internal.h"
+#include "control/protocols/openbridge/internal.h"
+#include "control/protocols/openbridge/openbridge.h"
 #include "tests/fuzz/fuzz.h"
 
 /* An input is a run of these, each followed by its payload. */
@@ -20,7 +22,7 @@ static const uint16_t commands[] = {
 };
 
 /* Its ports are on loopback, and the trunk's far end is itself. */
-static struct event_base *configure(void)
+static void configure(void)
 {
     unsigned port = free_port();
     struct error error;
@@ -30,44 +32,50 @@ static struct event_base *configure(void)
         "1/91\n[dispatcher d]\nid = 5\nkey = k\nslot1 = 91\nslot2 = all\n[trunk t]\nlisten = "
         "127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 1\nkey = k\nslot1 = 91\nslot2 = 1-9\n",
         port, port, port);
-    hub->hub->config->dispatcher_listen.port = (uint16_t)port; /* which a reload may not change */
+    ((struct config *)hub_config(hub->hub))->dispatcher_listen.port =
+        (uint16_t)port; /* which a reload may not change */
     if (!memory_hub_reload(hub, config, &error))
         g_error("%s", error.text);
-    return event_base_new();
+    hub_set_event_base(hub->hub, event_base_new());
+}
+
+static void *state_of(const struct module *module)
+{
+    if (!hub_event_base(hub->hub))
+        configure();
+    hub_start_modules(hub->hub, (const struct module *[]){module, NULL});
+    return hub_module_state(hub->hub, module);
 }
 
 static void let_pass(uint8_t pause)
 {
+    struct dispatchers *dispatchers = hub_module_state(hub->hub, &dispatcher_module);
     for (unsigned i = 0; i <= pause % 4U; i++) {
-        if (hub->hub->dispatch) {
-            dispatch_wake_at(hub->hub->dispatch, 0);
-            dispatch_tick(hub->hub->dispatch);
-        } else {
-            trunks_tick(hub->hub->trunks);
-        }
+        if (dispatchers)
+            dispatchers_wake_at(dispatchers, 0);
         sim_run(sim, pause ? 30 * MS : 0);
     }
 }
 
-static struct console *logged_in(void)
+static struct dispatcher *logged_in(void)
 {
-    struct dispatch *dispatch = hub->hub->dispatch ? hub->hub->dispatch : dispatch_new(hub->hub, configure());
-    struct console *console = g_hash_table_lookup(dispatch->by_id, GUINT_TO_POINTER(5));
-    if (console && !console->farewell)
-        return console;
-    event_base_loop(dispatch->base, EVLOOP_NONBLOCK); /* which frees the streams that were closed */
-    console = g_new(struct console, 1);
-    *console = (struct console){{SECTION_DISPATCHER, .hear = hearing_receive},
-                                dispatch,
-                                hub->hub,
-                                bufferevent_socket_new(dispatch->base, -1, 0),
-                                .tracked = g_hash_table_new(NULL, NULL)};
-    bufferevent_disable(console->stream, EV_WRITE);
-    evbuffer_unfreeze(bufferevent_get_output(console->stream), true);
-    g_queue_push_tail(&dispatch->strangers, console);
-    login_try(console, &(struct ph_frame){PH_LOGIN, 0, 5, 0, (const uint8_t *)"k", 1});
-    g_assert(console->voice);
-    return console;
+    struct dispatchers *dispatchers = state_of(&dispatcher_module);
+    struct dispatcher *dispatcher = g_hash_table_lookup(dispatchers->by_id, GUINT_TO_POINTER(5));
+    if (dispatcher && !dispatcher->close_reason)
+        return dispatcher;
+    event_base_loop(hub_event_base(hub->hub), EVLOOP_NONBLOCK); /* which frees the streams that were closed */
+    dispatcher = g_new(struct dispatcher, 1);
+    *dispatcher = (struct dispatcher){{SECTION_DISPATCHER},
+                                      dispatchers,
+                                      hub->hub,
+                                      bufferevent_socket_new(hub_event_base(hub->hub), -1, 0),
+                                      .tracked = g_hash_table_new(NULL, NULL)};
+    bufferevent_disable(dispatcher->stream, EV_WRITE);
+    evbuffer_unfreeze(bufferevent_get_output(dispatcher->stream), true);
+    g_queue_push_tail(&dispatchers->strangers, dispatcher);
+    login_try(dispatcher, &(struct ph_frame){PH_LOGIN, 0, 5, 0, (const uint8_t *)"k", 1});
+    g_assert(dispatcher->voice);
+    return dispatcher;
 }
 
 void fuzz_console(const uint8_t *data, size_t size)
@@ -76,12 +84,12 @@ void fuzz_console(const uint8_t *data, size_t size)
         memcpy(&step, data, sizeof(step));
         size_t length = MIN(step.length, size - sizeof(step));
         g_autofree uint8_t *payload = g_malloc(MAX(length, 1)); /* so that reading past it is seen */
-        struct console *console = logged_in();
-        console->last_frame = hub->hub->now;
-        command_receive(console, &(struct ph_frame){commands[step.command % COUNT_OF(commands)], step.slot, 5,
-                                                    get_le32(step.destination),
-                                                    memcpy(payload, data + sizeof(step), length), length});
-        evbuffer_drain(bufferevent_get_output(console->stream), SIZE_MAX);
+        struct dispatcher *dispatcher = logged_in();
+        dispatcher->last_frame = hub_now(hub->hub);
+        command_receive(dispatcher, &(struct ph_frame){commands[step.command % COUNT_OF(commands)], step.slot,
+                                                       5, get_le32(step.destination),
+                                                       memcpy(payload, data + sizeof(step), length), length});
+        evbuffer_drain(bufferevent_get_output(dispatcher->stream), SIZE_MAX);
         let_pass(step.pause);
         data += sizeof(step) + length;
         size -= sizeof(step) + length;
@@ -104,13 +112,13 @@ void seed_console(void)
 /* Each packet is followed by a pause. */
 void fuzz_trunk(const uint8_t *data, size_t size)
 {
-    if (!hub->hub->trunks)
-        trunks_tick(trunks_new(hub->hub, configure()));
-    struct trunk *trunk = g_ptr_array_index(hub->hub->trunks->all, 0);
+    struct trunks *trunks = state_of(&openbridge_module);
+    let_pass(0);
+    struct trunk *trunk = g_ptr_array_index(trunks->all, 0);
     for (struct obp_packet packet; size > OBP_BODY; data += OBP_BODY + 1, size -= OBP_BODY + 1) {
         g_autoptr(GBytes) body = g_bytes_new_static(data, OBP_BODY);
         if (obp_read(data, &packet))
-            arrival_receive(trunk, &packet, g_bytes_hash(body));
+            inbound_receive(trunk, &packet, g_bytes_hash(body));
         let_pass(data[OBP_BODY]);
     }
 }

@@ -4,10 +4,11 @@
 
 #include "base/log.h"
 #include "cli/describe.h"
-#include "control/api/server.h"
-#include "control/cluster/changes.h"
-#include "control/data/monitor.h"
-#include "control/state/file.h"
+#include "control/admin/socket.h"
+#include "control/core/reload.h"
+#include "control/core/repeaters.h"
+#include "control/services/cluster/changes.h"
+#include "control/services/state/file.h"
 #include "tests/fuzz/data.h"
 #include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
@@ -33,7 +34,7 @@ void seed(const void *bytes, size_t size)
 
 static void step(void)
 {
-    if (sim_slave(sim, 0)->state != SLAVE_UP || !hub->hub->sessions)
+    if (sim_slave(sim, 0)->state != SLAVE_UP || !repeaters_registered(hub->hub))
         slave_start(sim_slave(sim, 0));
     sim_run(sim, 5 * MS);
 }
@@ -109,7 +110,7 @@ static void fuzz_config(const uint8_t *data, size_t size)
     struct config *config = config_parse("x", (const char *)data, size, &error);
     if (config)
         json_decref(config_to_json(config));
-    if (config && hub_apply(hub->hub, config, &error))
+    if (config && hub_reload_at_once(hub->hub, config, &error))
         step();
 }
 

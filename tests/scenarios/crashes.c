@@ -1,7 +1,7 @@
 /* Either process dies at each store to shared memory in turn, in memory, and another takes over. */
-#include "control/api/api.h"
-#include "control/calls/journal.h"
-#include "control/sessions/sessions.h"
+#include "control/admin/commands/api.h"
+#include "control/protocols/msc/internal.h"
+#include "control/services/calls/statistics.h"
 #include "dataplane/io/stack.h"
 #include "tests/support/fuse.h"
 #include "tests/support/rig.h"
@@ -80,14 +80,14 @@ static void for_each_crash(unsigned steps, bool (*trial)(void))
 
 static bool plain_call(void)
 {
-    uint64_t ended = rig.memory->hub->journal->ended;
+    uint64_t ended = calls_ended(rig.memory->hub);
     bool died = speak_through_a_crash();
     pass(300 * MS);
     EXPECT(!reaches(c, b, 1, 92));
     pass(SECOND);
     EXPECT(reaches(c, b, 1, 92));
     pass(SECOND);
-    EXPECT(rig.memory->hub->journal->ended == ended + 3);
+    EXPECT(calls_ended(rig.memory->hub) == ended + 3);
     return died;
 }
 
@@ -120,7 +120,7 @@ static bool superseding_call(void)
 {
     talk(a, CALL(a, 1, .destination = 91, .no_terminator = true));
     const struct slot_in *in =
-        &rig.memory->shm->in[slot_id(session_first_at(rig.memory->hub, a->address), 0)];
+        &rig.memory->shm->in[slot_id(repeater_first_at(rig.memory->hub, PROTOCOL_MSC, a->address), 0)];
     uint32_t superseded = in->serial;
     bool died = die_after(rig.memory->shm, stores, forward_one);
     union call call;
@@ -204,7 +204,7 @@ static void check_d_is_in(void)
 {
     pass(KEEPALIVE_INTERVAL + 2 * SECOND);
     EXPECT(d->state == SLAVE_UP && reaches(a, d, 1, 91) && reaches(d, b, 1, 91));
-    EXPECT(sessions_admitted(rig.memory->hub) == 4);
+    EXPECT(repeaters_admitted(rig.memory->hub) == 4);
 }
 
 static bool registering(void)

@@ -1,8 +1,9 @@
 /* Texts and talker aliases on their way through the hub, as its events show them. */
 #include <signal.h>
 
-#include "control/data/aliases.h"
-#include "control/data/monitor.h"
+#include "api/contents.h"
+#include "control/core/feed.h"
+#include "control/core/text_formats.h"
 #include "tests/support/rig.h"
 #include "tests/unit/data_samples.h"
 
@@ -34,7 +35,7 @@ static struct slave *begin_on(const char *kind)
     struct slave *a = join(1);
     if (rig.memory) {
         memory_events = LATER(g_string_new(NULL), free_events);
-        rig.memory->hub->events.listen = note_event;
+        feed_set_follower(rig.memory->hub, note_event, NULL);
         return a;
     }
     shell("mschub events -c $CONF --json >events 2>&1 &");
@@ -131,7 +132,7 @@ static void report(uint32_t slot, uint32_t serial, const GArray *packets)
         struct data_report message = {MESSAGE_DATA, .packet = *packet};
         message.call.token = token_make(slot, serial, RANK_ORDINARY, packet_type(packet) != PACKET_SYNC);
         message.call.lc = lc_make(true, packet_source(packet), packet_destination(packet), 0);
-        monitor_on_packet(rig.memory->hub, &message);
+        ANNOUNCE(rig.memory->hub, on_data_packet, &message);
     }
 }
 
@@ -168,7 +169,7 @@ TEST(one_address_cannot_crowd_others_out_of_the_tables)
     report(FIRST, 2, alias);
     report(FIRST, 3, part_of(text, 0, 1));
 
-    hub->events.listen = NULL;
+    feed_set_follower(hub, NULL, NULL);
     for (uint32_t i = 0; i < 70000; i++)
         report(FLOODER, i, alias);
     for (uint32_t i = 0; i < 260000; i++) {
@@ -180,16 +181,16 @@ TEST(one_address_cannot_crowd_others_out_of_the_tables)
         put_le24(packets[1].bytes + SVC_SOURCE, 1000 + i);
         report(FLOODER + i % 5000, i, &(GArray){(char *)packets, 2});
     }
-    hub->events.listen = note_event;
-    CHECK_EQUAL(monitor_format_of(hub, 1000), TEXT_MOTOROLA);
-    CHECK_EQUAL(monitor_format_of(hub, 260999), TEXT_HYTERA);
-    CHECK(!alias_of_call(hub, token_make(FLOODER, 0, RANK_ORDINARY, false)));
+    feed_set_follower(hub, note_event, NULL);
+    CHECK_EQUAL(text_format_of(hub, 1000), TEXT_MOTOROLA);
+    CHECK_EQUAL(text_format_of(hub, 260999), TEXT_HYTERA);
+    CHECK(!hub_call_facts(hub, token_make(FLOODER, 0, RANK_ORDINARY, false)).alias);
 
-    CHECK_EQUAL(monitor_format_of(hub, 111), TEXT_HYTERA);
-    CHECK_TEXT(alias_of_call(hub, token_make(FIRST, 2, RANK_EMERGENCY, false)), "N0CALL");
+    CHECK_EQUAL(text_format_of(hub, 111), TEXT_HYTERA);
+    CHECK_TEXT(hub_call_facts(hub, token_make(FIRST, 2, RANK_EMERGENCY, false)).alias, "N0CALL");
     report(FIRST, 3, part_of(text, 1, 0));
     report(slot_id(FIRST, 1), 1, text);
     CHECK_EQUAL(occurrences(events(), "\"text\":\"Hi\""), 3);
     pass(11 * SECOND);
-    CHECK(!alias_of_call(hub, token_make(FIRST, 2, RANK_ORDINARY, false)));
+    CHECK(!hub_call_facts(hub, token_make(FIRST, 2, RANK_ORDINARY, false)).alias);
 }

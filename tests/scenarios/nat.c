@@ -4,11 +4,11 @@
 
 #include "base/datagram.h"
 #include "base/privileges.h"
-#include "control/api/api.h"
-#include "control/calls/journal.h"
-#include "control/dispatch/dispatch.h"
-#include "control/notices.h"
-#include "control/sessions/sessions.h"
+#include "control/admin/commands/api.h"
+#include "control/core/repeaters.h"
+#include "control/protocols/dispatcher/dispatcher.h"
+#include "control/protocols/dispatcher/internal.h"
+#include "control/services/calls/statistics.h"
 #include "tests/support/desk.h"
 
 #define OPEN_SITE "hang_time = off\n[site a]\naddress = @1-@9\nslot1 = 91\n"
@@ -360,12 +360,12 @@ TEST(forged_addresses_cannot_crowd_out_the_problems_of_a_site)
     ask_for(add(SLAVE_PLAIN, 2, 1), PORT_SERVICE, 1);
     pass(0);
     CHECK_EQUAL(occurrences(hub_log(), "has not registered"), 2);
-    g_autoptr(GPtrArray) complaints = complaints_list(rig.memory->hub);
+    g_autoptr(GPtrArray) problems = problems_list(rig.memory->hub);
     unsigned of_the_site = 0;
-    for (guint i = 0; i < complaints->len; i++)
-        of_the_site += !strcmp(((struct complaint *)complaints->pdata[i])->topic, "unregistered");
+    for (guint i = 0; i < problems->len; i++)
+        of_the_site += !strcmp(((struct problem *)problems->pdata[i])->topic, "unregistered");
     CHECK_EQUAL(of_the_site, 2);
-    CHECK_EQUAL(complaints->len, 2048);
+    CHECK_EQUAL(problems->len, 2048);
 }
 
 static uint16_t begin_dispatch(void)
@@ -384,6 +384,11 @@ static void close_socket(void *descriptor)
     close(GPOINTER_TO_INT(descriptor));
 }
 
+static struct dispatchers *dispatchers(void)
+{
+    return hub_module_state(rig.memory->hub, &dispatcher_module);
+}
+
 TEST(idle_connections_from_one_address_do_not_push_out_a_dispatcher_that_is_logging_in)
 {
     limit_raise(RLIMIT_NOFILE);
@@ -399,7 +404,7 @@ TEST(idle_connections_from_one_address_do_not_push_out_a_dispatcher_that_is_logg
         if (i % 20 == 19)
             pass(MS);
     }
-    CHECK_EQUAL(rig.memory->hub->dispatch->strangers.length, 2048);
+    CHECK_EQUAL(dispatchers()->strangers.length, 2048);
     desk_send(desk, PH_LOGIN, 0, 0, "first-key", 9);
     desk_expect(desk, PH_LOGIN_RESPONSE);
 }
@@ -408,9 +413,9 @@ TEST(idle_connections_from_one_address_do_not_push_out_a_dispatcher_that_is_logg
 static bool guess_from(uint32_t address)
 {
     struct hub *hub = rig.memory->hub;
-    struct console console = {.dispatch = hub->dispatch, .hub = hub, .peer = {address, 1}};
+    struct dispatcher guesser = {.dispatchers = dispatchers(), .hub = hub, .peer = {address, 1}};
     return login_try(
-        &console, &(struct ph_frame){PH_LOGIN, .source = 9, .payload = (const uint8_t *)"no", .length = 2});
+        &guesser, &(struct ph_frame){PH_LOGIN, .source = 9, .payload = (const uint8_t *)"no", .length = 2});
 }
 
 TEST(failures_from_many_addresses_do_not_clear_the_record_of_one_that_keeps_guessing)
@@ -421,7 +426,7 @@ TEST(failures_from_many_addresses_do_not_clear_the_record_of_one_that_keeps_gues
     for (uint32_t i = 1; i <= 70000; i++)
         guess_from(rig.addresses + i);
     CHECK(!guess_from(rig.addresses));
-    CHECK(g_hash_table_size(rig.memory->hub->dispatch->failures) <= 65536);
+    CHECK(g_hash_table_size(dispatchers()->failures) <= 65536);
 }
 
 TEST(one_address_cannot_fill_the_parrot)
@@ -443,11 +448,12 @@ TEST(one_address_cannot_fill_the_parrot)
 static void end_call_from(const struct slave *slave, uint32_t talkgroup)
 {
     struct hub *hub = rig.memory->hub;
-    struct call_report report = {MESSAGE_CALL_END, .slot = slot_id(session_first_at(hub, slave->address), 0)};
+    struct call_report report = {MESSAGE_CALL_END,
+                                 .slot = slot_id(repeater_first_at(hub, PROTOCOL_MSC, slave->address), 0)};
     report.call.lc = lc_make(true, 111, talkgroup, 0);
     report.call.route.kind = ROUTE_TALKGROUP;
     report.call.route.target = talkgroup;
-    journal_on_call(hub, &report);
+    ANNOUNCE(hub, on_call, &report, &(struct call_facts){0});
 }
 
 static size_t counted(uint32_t talkgroup)

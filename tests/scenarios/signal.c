@@ -1,7 +1,6 @@
 /* Reading the signal strength over RDAC during calls. */
-#include "control/sessions/signal.h"
 
-#include "control/sessions/sessions.h"
+#include "control/core/repeaters.h"
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"
 
@@ -34,15 +33,16 @@ static struct slave *begin(const char *kind, const char *config)
 
 static uint64_t token_on(unsigned slot)
 {
-    return rig.memory->shm->in[slot_id(session_first_at(rig.memory->hub, watched->address), slot - 1)]
+    return rig.memory->shm
+        ->in[slot_id(repeater_first_at(rig.memory->hub, PROTOCOL_MSC, watched->address), slot - 1)]
         .call.token;
 }
 
 /* It is 0 for a call that has no reading. */
 static int mean_of(uint64_t token)
 {
-    float dbm = 0;
-    return signal_of_call(rig.memory->hub, token, &dbm) ? (int)dbm : 0;
+    struct call_facts facts = hub_call_facts(rig.memory->hub, token);
+    return facts.has_signal ? (int)facts.signal_dbm : 0;
 }
 
 TEST(a_call_has_its_repeater_read_at_once_and_again_while_it_runs)
@@ -97,7 +97,7 @@ TEST(a_call_keeps_its_signal_when_the_next_start_is_reported_before_its_end)
     talk_part(a, CALL(a, 1, 111, 91), 0, -1);
     uint64_t token = token_on(1);
     struct call_report next = {MESSAGE_CALL_START, .slot = token_source(token), .call.token = token + 1};
-    signal_on_call(rig.memory->hub, &next);
+    ANNOUNCE(rig.memory->hub, on_call, &next, &(struct call_facts){0});
     CHECK_EQUAL(mean_of(token), -87);
     CHECK_EQUAL(mean_of(token + 1), 0);
 }

@@ -1,7 +1,7 @@
 /* Calls from and to trunks, on the virtual clock. */
 #include "base/datagram.h"
-#include "control/api/api.h"
-#include "control/calls/emergencies.h"
+#include "control/admin/commands/api.h"
+#include "control/services/emergencies/emergencies.h"
 #include "tests/support/far_end.h"
 #include "wire/data/call.h"
 

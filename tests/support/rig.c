@@ -7,7 +7,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "control/api/api.h"
+#include "control/admin/commands/api.h"
 
 struct rig rig = {.lab = {-1, -1}};
 

@@ -3,8 +3,8 @@
 #include <signal.h>
 #include <sys/socket.h>
 
+#include "api/contents.h"
 #include "bench/sim/radios.h"
-#include "control/data/monitor.h"
 #include "tests/support/captures.h"
 #include "tests/support/desk.h"
 #include "tests/unit/data_samples.h"

@@ -6,8 +6,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "control/calls/archive.h"
-#include "control/state/records.h"
+#include "control/services/calls/database.h"
+#include "control/services/state/records.h"
 #include "tests/support/rig.h"
 
 #define SITES                                                                                               \
@@ -146,10 +146,10 @@ static bool radio_is_saved(uint32_t radio)
 static unsigned records_saved(void)
 {
     g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct call_record));
-    struct archive *archive = archive_open(text_of("%s/state/" ARCHIVE_FILE, rig.hub->folder), &error);
-    if (archive)
-        archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 100, found, &error);
-    archive_close(archive);
+    struct database *database = database_open(text_of("%s/state/" CALLS_FILE, rig.hub->folder), &error);
+    if (database)
+        database_find(database, &(struct call_filter){0}, &BOOKMARK_START, 100, found, &error);
+    database_close(database);
     return found->len;
 }
 

@@ -6,8 +6,8 @@
 #include <sqlite3.h>
 
 #include "bench/sim/replay.h"
-#include "control/calls/archive.h"
-#include "control/state/file.h"
+#include "control/services/calls/database.h"
+#include "control/services/state/file.h"
 #include "tests/support/rig.h"
 
 #define SITE "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\n"
@@ -60,23 +60,23 @@ TEST(a_config_of_format_1_means_what_it_meant)
     }
 }
 
-static struct archive *open_archive(const char *name)
+static struct database *open_archive(const char *name)
 {
     sqlite3 *db;
     const char *path = text_of("%s/calls", temporary_folder());
     start_on("memory", SITE);
     CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
           sqlite3_exec(db, sample(name), NULL, NULL, NULL) == SQLITE_OK && sqlite3_close(db) == SQLITE_OK);
-    struct archive *archive = LATER(archive_open(path, &error), archive_close);
-    CHECK_DONE(archive && !error.text[0]);
-    return archive;
+    struct database *database = LATER(database_open(path, &error), database_close);
+    CHECK_DONE(database && !error.text[0]);
+    return database;
 }
 
-static json_t *calls_in(struct archive *archive, struct call_filter filter)
+static json_t *calls_in(struct database *database, struct call_filter filter)
 {
     GArray *found = LATER(g_array_new(false, false, sizeof(struct call_record)), g_array_unref);
     json_t *list = LATER(json_array(), json_decref);
-    CHECK_DONE(archive_find(archive, &filter, &BOOKMARK_START, 9, found, &error));
+    CHECK_DONE(database_find(database, &filter, &BOOKMARK_START, 9, found, &error));
     for (guint i = 0; i < found->len; i++)
         json_array_append_new(list,
                               record_to_json(rig.memory->hub, &g_array_index(found, struct call_record, i)));
@@ -85,11 +85,11 @@ static json_t *calls_in(struct archive *archive, struct call_filter filter)
 
 TEST(call_records_of_format_1_open_and_take_the_new_fields)
 {
-    struct archive *archive = open_archive("calls-1.sql");
+    struct database *database = open_archive("calls-1.sql");
     struct call_record later_call = {1797843200 * SECOND, .source = 7, .unheard = UNHEARD_SITE_DOWN,
                                      .signal = -1015, .alias = "Zoë"};
-    CHECK_DONE(archive_add(archive, &later_call, 1, &error));
-    json_t *calls = calls_in(archive, (struct call_filter){.talkgroup = 2001});
+    CHECK_DONE(database_add(database, &later_call, 1, &error));
+    json_t *calls = calls_in(database, (struct call_filter){.talkgroup = 2001});
     CHECK_EQUAL(json_array_size(calls), 1);
     check_row(calls, 0,
               "{'started':'2026-12-21T08:52:15.079Z','source':3100001,'destination':2001,'slot':1,"
@@ -98,16 +98,16 @@ TEST(call_records_of_format_1_open_and_take_the_new_fields)
               "'route':'dynamic','refused':null,'ended_by':'terminator','packets':14,'listeners':0,"
               "'blocked':0,'lost':0,'reordered':0,'unheard':null,'rssi_dbm':null,'talker_alias':null}");
 
-    CHECK(!archive_prune(archive, later_call.started));
-    CHECK_EQUAL(json_array_size(calls_in(archive, (struct call_filter){0})), 1);
-    check_row(calls_in(archive, (struct call_filter){.refused = true}), 0,
+    CHECK(!database_prune(database, later_call.started));
+    CHECK_EQUAL(json_array_size(calls_in(database, (struct call_filter){0})), 1);
+    check_row(calls_in(database, (struct call_filter){.refused = true}), 0,
               "{'source':7,'unheard':'site_down','rssi_dbm':-101.5,'talker_alias':'Zoë'}");
 }
 
 TEST(call_records_of_format_2_open)
 {
-    struct archive *archive = open_archive("calls-2.sql");
-    json_t *calls = calls_in(archive, (struct call_filter){0});
+    struct database *database = open_archive("calls-2.sql");
+    json_t *calls = calls_in(database, (struct call_filter){0});
     CHECK_EQUAL(json_array_size(calls), 3);
     check_row(calls, 0,
               "{'source':3100002,'destination':555,'slot':2,'type':'private','route':'all_slots',"
@@ -120,7 +120,7 @@ TEST(call_records_of_format_2_open)
               "'route':'talkgroup','refused':null,'ended_by':'terminator','packets':28,'listeners':2,"
               "'blocked':0,'lost':0,'reordered':0,'jitter_ms':0.03,'unheard':null,'rssi_dbm':-87.0,"
               "'talker_alias':'N0CALL'}");
-    json_t *refused = calls_in(archive, (struct call_filter){.refused = true});
+    json_t *refused = calls_in(database, (struct call_filter){.refused = true});
     CHECK_EQUAL(json_array_size(refused), 2);
     check_row(refused, 1, "{'source':3100666,'route':'nowhere','refused':'radio_denied','unheard':null}");
 }

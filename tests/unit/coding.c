@@ -1,8 +1,8 @@
 /* The DMR air interface, against the real captures and against damage. */
 #include <math.h>
 
+#include "api/contents.h"
 #include "bench/sim/replay.h"
-#include "control/data/monitor.h"
 #include "tests/support/captures.h"
 #include "tests/unit/data_samples.h"
 #include "wire/dispatcher/frame.h"

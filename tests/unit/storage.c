@@ -1,9 +1,9 @@
 /* Name lists, call records and the state that a standby follows. */
 #include <sqlite3.h>
 
-#include "control/calls/archive.h"
-#include "control/cluster/changes.h"
-#include "control/state/records.h"
+#include "control/services/calls/database.h"
+#include "control/services/cluster/changes.h"
+#include "control/services/state/records.h"
 #include "tests/support/rig.h"
 
 static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
@@ -46,8 +46,8 @@ TEST(an_empty_cut_off_or_html_name_list_is_named_as_such)
 
 TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
 {
-    struct archive *archive =
-        LATER(archive_open(text_of("%s/calls", temporary_folder()), &error), archive_close);
+    struct database *database =
+        LATER(database_open(text_of("%s/calls", temporary_folder()), &error), database_close);
     static struct call_record all[600];
     GRand *random = seeded(3);
     for (size_t i = 0; i < COUNT_OF(all); i++) {
@@ -59,7 +59,7 @@ TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
         all[i].talkgroup = all[i].type == CALL_GROUP ? 1 + dice / 256 % 4 : 0;
         g_strlcpy(all[i].site, dice / 1024 % 2 ? "north" : "'; DROP TABLE calls; --", sizeof(all[i].site));
     }
-    CHECK_DONE(archive && archive_add(archive, all, COUNT_OF(all), &error));
+    CHECK_DONE(database && database_add(database, all, COUNT_OF(all), &error));
     for (unsigned bits = 0; bits < 32; bits++) {
         struct call_filter filter = {bits & 1 ? 1020 : 0, bits & 1 ? 1150 : 0, bits & 2 ? 2 : 0,
                                      bits & 4 ? 3 : 0, .refused = bits & 8};
@@ -68,7 +68,7 @@ TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
         struct bookmark bookmark = BOOKMARK_START;
         for (guint before = 1; before != found->len;) {
             before = found->len;
-            CHECK_DONE(archive_find(archive, &filter, &bookmark, 7, found, &error));
+            CHECK_DONE(database_find(database, &filter, &bookmark, 7, found, &error));
         }
         guint next = 0;
         for (size_t i = COUNT_OF(all); i-- > 0;) {
@@ -86,14 +86,14 @@ TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
 TEST(a_damaged_archive_is_set_aside_and_a_later_one_left_alone)
 {
     const char *path = write_file("calls", "this is not a database, and it is long enough to show it", -1);
-    archive_close(archive_open(path, &error));
+    database_close(database_open(path, &error));
     CHECK_HOLDS(error.text, "has been set aside");
     CHECK_HOLDS(shell("cat calls.damaged-*").out, "this is not a database");
     sqlite3 *db;
     CHECK(sqlite3_open(path, &db) == SQLITE_OK &&
           sqlite3_exec(db, "PRAGMA user_version = 99", NULL, NULL, NULL) == SQLITE_OK &&
           sqlite3_close(db) == SQLITE_OK);
-    CHECK(!archive_open(path, &error));
+    CHECK(!database_open(path, &error));
     CHECK_HOLDS(error.text, "from a later mschub");
 }
 
@@ -101,20 +101,20 @@ TEST(an_archive_that_is_damaged_deep_inside_is_set_aside_when_it_takes_no_more)
 {
     const char *path = text_of("%s/calls", temporary_folder());
     struct call_record record = {.started = 1, .source = 7};
-    struct archive *archive = archive_open(path, &error);
-    CHECK_DONE(archive_add(archive, &record, 1, &error));
-    archive_close(archive);
+    struct database *database = database_open(path, &error);
+    CHECK_DONE(database_add(database, &record, 1, &error));
+    database_close(database);
     shell("yes | dd of=calls bs=4096 seek=1 count=1 iflag=fullblock conv=notrunc; cp calls before");
 
     GArray *found = LATER(g_array_new(false, false, sizeof(record)), g_array_unref);
-    archive = LATER(archive_open(path, &error), archive_close);
-    CHECK(!archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
+    database = LATER(database_open(path, &error), database_close);
+    CHECK(!database_find(database, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
     CHECK_HOLDS(error.text, "part of the file is damaged");
     record.source = 8;
-    CHECK_DONE(archive_add(archive, &record, 1, &error));
+    CHECK_DONE(database_add(database, &record, 1, &error));
     CHECK_HOLDS(error.text, "has been set aside");
     CHECK_EQUAL(shell("cmp before calls.damaged-*Z").status, 0);
-    CHECK_DONE(archive_find(archive, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
+    CHECK_DONE(database_find(database, &(struct call_filter){0}, &BOOKMARK_START, 9, found, &error));
     CHECK(found->len == 1 && g_array_index(found, struct call_record, 0).source == 8);
 }
 
@@ -138,8 +138,7 @@ TEST(a_standby_that_follows_the_changes_has_the_same_state)
             talk(slave, CALL(slave, 1, 1 + round % 7, 1 + round % 9, .emergency = round % 11 == 0));
         try_to_ask("settle", text_of("{'cancel':'%u'}", 1 + round % 20));
         pass(3 * SECOND);
-        standby->hub->now = rig.memory->hub->now;
-        standby->hub->date_offset = rig.memory->hub->date_offset;
+        hub_set_clock(standby->hub, hub_now(rig.memory->hub), hub_today(rig.memory->hub));
         GByteArray *bytes = LATER(changes_collect(sent, rig.memory->hub), g_byte_array_unref);
         changes_apply(standby->hub, bytes->data, bytes->len, round == 0);
         GByteArray *own = LATER(g_byte_array_new(), g_byte_array_unref),

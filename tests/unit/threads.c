@@ -2,7 +2,7 @@
  * sanitize` runs it under ThreadSanitizer. */
 #include <pthread.h>
 
-#include "control/calls/record.h"
+#include "control/services/calls/record.h"
 #include "dataplane/io/stack.h"
 #include "tests/support/rig.h"
 

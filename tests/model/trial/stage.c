@@ -6,7 +6,8 @@
 #include "base/datagram.h"
 #include "base/text.h"
 #include "bench/lab/instance.h"
-#include "control/api/api.h"
+#include "control/admin/commands/api.h"
+#include "control/core/feed.h"
 #include "tests/model/trial/render.h"
 #include "tests/support/check.h"
 
@@ -75,7 +76,7 @@ static void on_event(void *context, json_t *event)
 static void attach_to_control(struct stage *stage)
 {
     stage->api = api_new(stage->memory->hub, -1);
-    stage->memory->hub->events = (struct event_sink){on_event, stage};
+    feed_set_follower(stage->memory->hub, on_event, stage);
 }
 
 struct stage *stage_new(const struct scenario *scenario, struct ledger *ledger)
@@ -100,7 +101,7 @@ struct stage *stage_new(const struct scenario *scenario, struct ledger *ledger)
 
 void stage_free(struct stage *stage)
 {
-    stage->memory->hub->events.listen = NULL;
+    feed_set_follower(stage->memory->hub, NULL, NULL);
     for (unsigned station = FIRST_DESK; station < FIRST_TRUNK; station++)
         desk_close(stage, station);
     for (unsigned trunk = 0; trunk < TRUNKS; trunk++)

@@ -154,7 +154,7 @@ static void run_tick(struct trial *trial, const struct step *step)
 
     /* Control would look for unused dynamic talkgroups only twice a second, at a time of its own. */
     trial_go_to(trial, CHANGES_MOMENT);
-    trial->stage->memory->hub->next_scan = 0;
+    hub_sweep_by(trial->stage->memory->hub, 0);
     stage_run(trial->stage, trial->now);
     model_sweep_dynamic(trial->model);
     if (step)

@@ -1,0 +1,73 @@
+#include "control/admin/commands/answer.h"
+
+#include "base/text.h"
+
+enum { UNREAD_MAX = 20000 };
+
+struct answer *answer_new(void)
+{
+    return g_new0(struct answer, 1);
+}
+
+void answer_free(struct answer *answer)
+{
+    if (answer->release)
+        answer->release(answer);
+    for (json_t *item; (item = g_queue_pop_head(&answer->items));)
+        json_decref(item);
+    g_free(answer);
+}
+
+static void tell_reader(const struct answer *answer)
+{
+    if (answer->ready)
+        answer->ready(answer->reader);
+}
+
+void answer_add(struct answer *answer, json_t *item)
+{
+    if (!answer->finished && answer->items.length >= UNREAD_MAX)
+        answer_fail(answer, EXIT_FAILED, "the reader fell more than %d items behind the hub", UNREAD_MAX);
+    if (answer->finished || !item) {
+        json_decref(item);
+        return;
+    }
+    g_queue_push_tail(&answer->items, item);
+    tell_reader(answer);
+}
+
+void answer_with(struct answer *answer, json_t *value)
+{
+    answer_add(answer, value);
+    answer_finish(answer);
+}
+
+void answer_finish(struct answer *answer)
+{
+    answer->finished = true;
+    tell_reader(answer);
+}
+
+void answer_fail(struct answer *answer, enum exit_status status, const char *format, ...)
+{
+    if (answer->finished)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(answer->error.text, sizeof(answer->error.text), format, arguments);
+    va_end(arguments);
+    text_make_safe(answer->error.text);
+    answer->status = status;
+    answer_finish(answer);
+}
+
+json_t *answer_take(struct answer *answer)
+{
+    if (!answer->items.length && !answer->finished && answer->produce) {
+        void (*ready)(void *) = answer->ready;
+        answer->ready = NULL;
+        answer->produce(answer);
+        answer->ready = ready;
+    }
+    return g_queue_pop_head(&answer->items);
+}

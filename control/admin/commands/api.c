@@ -1,0 +1,206 @@
+#include "control/admin/commands/api.h"
+
+#include "api/values.h"
+#include "base/text.h"
+#include "control/core/feed.h"
+#include "control/core/repeaters.h"
+
+struct api *api_new(struct hub *hub, int supervisor)
+{
+    struct api *api = g_new(struct api, 1);
+    *api = (struct api){hub, g_ptr_array_new(), .supervisor = supervisor};
+    return api;
+}
+
+void api_free(struct api *api)
+{
+    g_ptr_array_unref(api->followers);
+    g_queue_clear(&api->reloads);
+    g_free(api);
+}
+
+bool query_flag(const struct query *query, const char *name)
+{
+    const char *text = query_text(query, name);
+    return text && strcmp(text, "no") != 0 && strcmp(text, "false") != 0 && strcmp(text, "0") != 0;
+}
+
+bool query_number(const struct query *query, const char *name, uint64_t least, uint64_t most,
+                  uint64_t *number)
+{
+    struct error error;
+    return option_number(query->request, name, least, most, number, &error) ||
+           MISUSED(query->answer, "%s", error.text);
+}
+
+GArray *query_repeaters(const struct query *query)
+{
+    const struct hub *hub = query->hub;
+    const char *text = query_text(query, "repeater");
+    if (!text) {
+        answer_fail(query->answer, EXIT_USAGE, "name a repeater, by its site, its address or its ID");
+        return NULL;
+    }
+    const struct site *site = config_site_named(hub_config(hub), text);
+    struct address_port at = {0};
+    uint64_t id = 0;
+    bool known = site || number_parse(text, 1, DMR_ID_MAX, &id) || address_parse(text, &at.address) ||
+                 address_port_parse(text, &at.address, &at.port);
+
+    GArray *found = g_array_new(false, false, sizeof(uint32_t));
+    FOR_EACH_ENDPOINT(hub, index) {
+        const struct registration *registration = endpoint_registration(hub, index);
+        if (site ? endpoint_site(hub, index) == site
+            : id ? registration->id == id
+                 : at.address && registration->peer.address == at.address &&
+                       (!at.port || registration->peer.port == at.port))
+            g_array_append_val(found, index);
+    }
+    if (found->len)
+        return found;
+    g_array_unref(found);
+    if (known)
+        answer_fail(
+            query->answer, EXIT_FAILED,
+            "no repeater is registered as \"%.70s\"; `mschub sites` and `mschub problems` may say why", text);
+    else
+        answer_fail(query->answer, EXIT_USAGE,
+                    "\"%.70s\" is not a site, an address or a repeater ID; `mschub sites` lists the sites",
+                    text);
+    return NULL;
+}
+
+static void tell_followers(void *context, json_t *event)
+{
+    const struct api *api = context;
+    bool personal = json_object_get(event, "text") || json_object_get(event, "latitude");
+    for (guint i = 0; i < api->followers->len; i++) {
+        struct answer *follower = g_ptr_array_index(api->followers, i);
+        if (!personal || !follower->for_guest)
+            answer_add(follower, json_incref(event));
+    }
+}
+
+static void stop_following(struct answer *answer)
+{
+    struct api *api = answer->maker;
+    g_ptr_array_remove_fast(api->followers, answer);
+    if (!api->followers->len)
+        feed_set_follower(api->hub, NULL, NULL);
+}
+
+static void command_events(const struct query *query)
+{
+    *query->answer = (struct answer){
+        .list = true, .for_guest = query->guest, .release = stop_following, .maker = query->api};
+    g_ptr_array_add(query->api->followers, query->answer);
+    feed_set_follower(query->hub, tell_followers, query->api);
+}
+
+static void stop_waiting(struct answer *answer)
+{
+    GList *place = g_queue_find(&((struct api *)answer->maker)->reloads, answer);
+    if (place)
+        place->data = NULL;
+}
+
+/* Only the supervisor may be able to read the file. */
+static void command_reload(const struct query *query)
+{
+    *query->answer = (struct answer){.release = stop_waiting, .maker = query->api};
+    g_queue_push_tail(&query->api->reloads, query->answer);
+    signal_send(query->api->supervisor, SIGNAL_RELOAD, RELOAD_ASKED, NULL, -1);
+}
+
+void api_reloaded(struct api *api, const struct error *error)
+{
+    struct answer *answer = g_queue_pop_head(&api->reloads);
+    const struct config *config = hub_config(api->hub);
+    if (answer && error) {
+        answer_fail(answer, EXIT_USAGE, "%s", error->text);
+    } else if (answer) {
+        json_t *warnings = json_array();
+        for (guint i = 0; i < config->warnings->len; i++)
+            json_array_append_new(warnings, json_text(g_ptr_array_index(config->warnings, i)));
+        answer_with(answer, json_pack("{si si so}", "sites", config->sites->len, "repeaters",
+                                      repeaters_admitted(api->hub), "warnings", warnings));
+    }
+}
+
+#define LISTING "where", "sort", "limit", "fields"
+#define TAKES(...)        \
+    (const char *const[]) \
+    {                     \
+        __VA_ARGS__, NULL \
+    }
+
+static const struct command {
+    const char *name;
+    void (*run)(const struct query *query);
+    bool for_guests;
+    const char *const *parameters;
+} commands[] = {
+    {"status", command_status, true, TAKES(NULL)},
+    {"stats", command_stats, true, TAKES(NULL)},
+    {"repeaters", command_repeaters, true, TAKES(LISTING, "site", "all")},
+    {"sites", command_sites, true, TAKES(LISTING)},
+    {"problems", command_problems, true, TAKES(LISTING)},
+    {"routes", command_routes, true, TAKES(LISTING, "site", "slot", "talkgroup")},
+    {"calls", command_calls, true,
+     TAKES("limit", "since", "until", "radio", "talkgroup", "site", "refused", "active", "sample")},
+    {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
+    {"explain", command_explain, true,
+     TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},
+    {"emergencies", command_emergencies, true, TAKES(NULL)},
+    {"settle", command_settle, false, TAKES("acknowledge", "cancel")},
+    {"events", command_events, true, TAKES(NULL)},
+    {"capture", command_capture, false, TAKES("site", "talkgroup")},
+    {"reload", command_reload, false, TAKES(NULL)},
+    {"drop", command_drop, false, TAKES("what", "repeater", "slot")},
+};
+
+static const struct command protocol_command = {NULL, command_of_protocol, true, TAKES(NULL)};
+
+static bool parameters_fit(const struct command *command, const struct query *query)
+{
+    json_t *request = query->request;
+    struct answer *answer = query->answer;
+    const char *name;
+    json_t *value;
+    json_object_foreach(request, name, value) {
+        if (!g_strv_contains(command->parameters, name))
+            return MISUSED(answer, "%s takes no \"%.60s\"", query->command, name);
+        if (!json_is_string(value) && !(json_is_array(value) && !strcmp(name, "where")))
+            return MISUSED(answer, "%s: give it once, as text", name);
+    }
+    return true;
+}
+
+static const struct command *find_command(const struct api *api, const char *name, bool guest)
+{
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (!strcmp(name, commands[i].name) && (!guest || commands[i].for_guests))
+            return &commands[i];
+    }
+    return protocol_with_command(api->hub, name) ? &protocol_command : NULL;
+}
+
+bool api_offers(const struct api *api, const char *command, bool guest)
+{
+    return find_command(api, command, guest) != NULL;
+}
+
+struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest)
+{
+    struct query query = {api, api->hub, request, answer_new(), guest, command};
+    const struct command *found = find_command(api, command, guest);
+    if (!found && api_offers(api, command, false))
+        answer_fail(query.answer, EXIT_FAILED,
+                    "only root and the hub's user may change the hub or capture its traffic; members of its "
+                    "group may run the commands that only read");
+    else if (!found)
+        answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);
+    else if (parameters_fit(found, &query))
+        found->run(&query);
+    return query.answer;
+}

@@ -1,0 +1,203 @@
+/* explain: who would hear a call that began now, and why the others would not. The sender's row comes first.
+ */
+#include "api/values.h"
+#include "control/admin/commands/listing.h"
+#include "control/core/repeaters.h"
+#include "shm/decide.h"
+
+// clang-format off
+#define FIELDS(X) \
+    X(SITE, "site") X(ADDRESS, "address") X(HEARS, "hears") X(SLOT, "slot") X(DESTINATION, "destination") \
+    X(REASON, "reason") X(EXPLANATION, "explanation")
+// clang-format on
+
+enum { FIELDS(FIELD_ID) };
+
+struct item {
+    char site[CONFIG_NAME_MAX + 1];
+    uint32_t address;
+    bool hears;
+    uint8_t slot; /* 1 or 2; 0 if it has no part in the call */
+    uint32_t destination;
+    struct counter_name why;
+};
+
+static json_t *field_of(UNUSED const struct hub *hub, const void *pointer, unsigned field)
+{
+    const struct item *item = pointer;
+    switch (field) {
+    case FIELD_SITE:
+        return json_text(item->site);
+    case FIELD_ADDRESS:
+        return json_address(item->address);
+    case FIELD_HEARS:
+        return json_boolean(item->hears);
+    case FIELD_SLOT:
+        return json_id(item->slot);
+    case FIELD_DESTINATION:
+        return json_id(item->destination);
+    case FIELD_REASON:
+        return json_string_nocheck(item->why.name);
+    default:
+        return json_string_nocheck(item->why.help);
+    }
+}
+
+static struct counter_name sender_reason(struct route route)
+{
+    static const char *const ways[ROUTE_KIND_COUNT] = {
+        [ROUTE_TALKGROUP] = "it goes to the slots that have the talkgroup",
+        [ROUTE_DYNAMIC] = "it goes to the slots that have the talkgroup, and switches it on here",
+        [ROUTE_ALL_CALL] = "it is an all-call",
+        [ROUTE_DIRECT] = "it goes to where the radio was last heard",
+        [ROUTE_PINNED] = "it goes to the site that the radio is pinned to",
+        [ROUTE_PINNED_SITE] = "it goes to the site that the radio is pinned to",
+        [ROUTE_SEARCH] =
+            "the radio has not been heard elsewhere, so it goes to the slots that take all calls",
+        [ROUTE_PARROT] = "the parrot plays it back to this slot",
+        [ROUTE_UNLINK] = "it drops this slot's dynamic talkgroups",
+        [ROUTE_MESH] = "the repeaters of a mesh deliver it to each other",
+    };
+    if (route.refusal)
+        return (struct counter_name){refusal_name(route.refusal), refusal_help(route.refusal)};
+    return (struct counter_name){"sender", ways[route.kind]};
+}
+
+static struct counter_name listener_reason(enum list_kind kind, enum claim claim)
+{
+    if (claim < CLAIM_IDLE)
+        return block_names[claim];
+    if (claim == CLAIM_PREEMPT)
+        return (struct counter_name){"preempts", "the call takes the slot from one of lower priority"};
+    if (kind == LIST_MAPPED)
+        return (struct counter_name){"map", "the site maps the talkgroup"};
+    if (kind == LIST_ALL || kind == LIST_ALL_PRIVATE)
+        return (struct counter_name){"all", "the slot takes every call"};
+    if (kind == LIST_EVERY)
+        return (struct counter_name){"all_call", "an all-call reaches every repeater"};
+    return kind < LIST_ALL ? (struct counter_name){"subscribed", "the slot has the talkgroup"}
+                           : (struct counter_name){
+                                 "radio_here", "the radio is pinned to this slot, or was last heard on it"};
+}
+
+static struct counter_name bystander_reason(const struct hub *hub, uint32_t index, struct route route)
+{
+    const struct site *site = endpoint_hearing(hub, index);
+    if (route.refusal)
+        return (struct counter_name){"refused", "the call is refused at its source"};
+    if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
+        return (struct counter_name){"not_relayed", "the hub relays no such call"};
+    if (!site)
+        return (struct counter_name){"not_ready", "it is not ready for calls; see `mschub sites`"};
+    const struct talkgroups *dynamic = &site->dynamic[route.slot];
+    if (route_is_talkgroup(route) && (dynamic->all || ranges_find(&dynamic->ranges, route.target)))
+        return (struct counter_name){"dynamic_off",
+                                     "the talkgroup is dynamic there, and nobody has keyed up on it"};
+    if (route_is_talkgroup(route))
+        return (struct counter_name){"not_subscribed",
+                                     "the talkgroup is not in the site's list for that slot"};
+    return site->private_calls
+               ? (struct counter_name){"radio_elsewhere", "the radio was not last heard there"}
+               : (struct counter_name){"private_forbidden", "the site forbids private calls"};
+}
+
+static struct item item_for(const struct site *site, uint32_t address, struct counter_name why)
+{
+    struct item item = {.address = address, .why = why};
+    g_strlcpy(item.site, site ? site->name : "", sizeof(item.site));
+    return item;
+}
+
+static struct item judge(const struct hub *hub, const union call *call, uint32_t index)
+{
+    const struct tables *tables = shm_tables(hub_shm(hub));
+    struct item item = item_for(endpoint_site(hub, index), endpoint_registration(hub, index)->peer.address,
+                                bystander_reason(hub, index, call->route));
+    for (uint32_t slot = index; slot < SLOT_IDS && !item.hears; slot += ENDPOINT_INDEXES) {
+        struct subscription subscription;
+        if (!decide_subscription(tables, call, slot, &subscription))
+            continue;
+        enum claim claim = decide_claim_now(hub_shm(hub), slot, call, hub_now(hub));
+        item.hears = claim >= CLAIM_IDLE;
+        item.slot = (uint8_t)(slot_number(slot) + 1);
+        item.destination = subscription.destination;
+        item.why = listener_reason(subscription.kind, claim);
+    }
+    return item;
+}
+
+static bool returns_to_other_slot(const struct hub *hub, const union call *call)
+{
+    uint32_t other = token_source(call->token) ^ ENDPOINT_INDEXES;
+    struct subscription subscription;
+    return route_is_private(call->route) && call->route.kind != ROUTE_SEARCH &&
+           decide_subscription(shm_tables(hub_shm(hub)), call, other, &subscription);
+}
+
+static GArray *judge_all(const struct hub *hub, const union call *call)
+{
+    uint32_t source = token_source(call->token);
+    uint32_t sender = slot_endpoint(source);
+    GArray *items = g_array_new(false, false, sizeof(struct item));
+    g_autofree bool *present = g_new0(bool, hub_config(hub)->sites->len);
+    struct item item = item_for(endpoint_site(hub, sender), endpoint_registration(hub, sender)->peer.address,
+                                sender_reason(call->route));
+    item.slot = (uint8_t)(slot_number(source) + 1);
+    item.destination = lc_destination(&call->lc);
+    g_array_append_val(items, item);
+    FOR_EACH_ENDPOINT(hub, index) {
+        const struct site *site = endpoint_site(hub, index);
+        bool local = !endpoint_is_repeater(hub, index);
+        if (site)
+            present[site->number] = true;
+        if ((local && !endpoint_hearing(hub, index)) ||
+            (index == sender && !returns_to_other_slot(hub, call)))
+            continue;
+        item = judge(hub, call, index);
+        g_array_append_val(items, item);
+    }
+    for (uint32_t number = 0; number < hub_config(hub)->sites->len; number++) {
+        if (present[number])
+            continue;
+        item = item_for(config_site(hub_config(hub), number), 0,
+                        (struct counter_name){"down", "it is not connected; see `mschub sites`"});
+        g_array_append_val(items, item);
+    }
+    return items;
+}
+
+void command_explain(const struct query *query)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {names, field_of, NULL, NULL};
+    const struct hub *hub = query->hub;
+    uint64_t slot = 0;
+    uint64_t destination = 0;
+    uint64_t radio = 0;
+    if (!query_number(query, "slot", 1, 2, &slot) ||
+        !query_number(query, "destination", 1, DMR_ID_MAX, &destination) ||
+        !query_number(query, "radio", 1, DMR_ID_MAX, &radio))
+        return;
+    if (!slot || !destination) {
+        answer_fail(query->answer, EXIT_USAGE, "explain needs a repeater, a slot and a destination");
+        return;
+    }
+    g_autoptr(GArray) senders = query_repeaters(query);
+    if (!senders)
+        return;
+
+    uint32_t source = slot_id(g_array_index(senders, uint32_t, 0), (unsigned)slot - 1);
+    union call call = {0};
+    call.lc = lc_make(!query_flag(query, "private"), (uint32_t)radio, (uint32_t)destination,
+                      query_flag(query, "emergency") ? LC_EMERGENCY : 0);
+    call.route = decide_route(hub_shm(hub), shm_tables(hub_shm(hub)), source, &call.lc, false, 0);
+    if (!radio && call.route.refusal == REFUSAL_RADIO_DENIED) {
+        answer_fail(query->answer, EXIT_USAGE,
+                    "an allow list applies there, so the answer depends on who calls; add --radio ID");
+        return;
+    }
+    call.conversation = decide_conversation(&call.route, &call.lc);
+    call.token =
+        token_make(source, LOAD_RELAXED(hub_shm(hub)->in[source].serial) + 1, call.route.rank, false);
+    listing_answer(query, &listing, judge_all(hub, &call));
+}

@@ -1,0 +1,162 @@
+/* status and stats: the hub as a whole. */
+#include "api/values.h"
+#include "bpf/prefilter.h"
+#include "control/admin/commands/api.h"
+#include "control/core/faults.h"
+#include "control/core/repeaters.h"
+#include "control/core/steps.h"
+#include "control/services/calls/record.h"
+#include "control/services/link/monitor.h"
+#include "shm/errors.h"
+
+static json_t *json_process(const struct process_status *process)
+{
+    return json_pack("{so sI}", "pid", json_id((uint32_t)LOAD_RELAXED(process->pid)), "restarts",
+                     (json_int_t)LOAD_RELAXED(process->restarts));
+}
+
+static enum xdp_mode prefilter_mode(const struct hub *hub)
+{
+    uint32_t mode = LOAD_RELAXED(hub_shm(hub)->host.prefilter);
+    return hub_setup(hub)->driver == DRIVER_AF_XDP && mode < XDP_NONE ? mode : XDP_NONE;
+}
+
+/* How many repeaters are on the slower path, for each reason that any has. */
+static json_t *json_kernel_path(const struct hub *hub)
+{
+    int counts[DETOUR_COUNT] = {0};
+    json_t *object = json_object();
+    FOR_EACH_ENDPOINT(hub, index) {
+        enum detour detour;
+        if (repeater_is_admitted(hub, index) && repeater_is_on_detour(hub, index, &detour))
+            counts[detour]++;
+    }
+    for (enum detour detour = 0; detour < DETOUR_COUNT; detour++) {
+        if (counts[detour])
+            json_object_set_new(object, detour_name(detour), json_integer(counts[detour]));
+    }
+    return object;
+}
+
+static void add_host(const struct hub *hub, json_t *status)
+{
+    const struct host_status *host = &hub_shm(hub)->host;
+    json_t *addresses = json_array();
+    json_t *notes = json_array();
+    for (size_t i = 0; i < HUB_ADDRESSES_MAX && LOAD_RELAXED(host->addresses[i]); i++)
+        json_array_append_new(addresses, json_address(LOAD_RELAXED(host->addresses[i])));
+    struct error note;
+    if (error_acquire(&host->note, &note))
+        json_array_append_new(notes, json_text(note.text));
+    json_object_update_new(status, json_pack("{so si so so}", "addresses", addresses, "queues",
+                                             (int)LOAD_RELAXED(host->queues), "kernel_path",
+                                             json_kernel_path(hub), "notes", notes));
+}
+
+void command_status(const struct query *query)
+{
+    struct hub *hub = query->hub;
+    if (LOAD_RELAXED(hub_shm(hub)->host.trouble.text[0])) /* so that it is named as soon as it counts */
+        link_monitor_check(hub);
+    const struct shm *shm = hub_shm(hub);
+    const struct setup *setup = hub_setup(hub);
+    int repeaters = repeaters_admitted(hub);
+    int calls = 0;
+    struct call_record record;
+    for (uint32_t place = 0; record_next_active(hub, &place, &record);)
+        calls += !record.refusal;
+    json_t *status =
+        json_pack("{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
+                  hub_is_healthy(hub) && !LOAD_RELAXED(shm->standby), "driver", driver_names[setup->driver],
+                  "prefilter", xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface),
+                  "address", json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
+                  setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control",
+                  json_process(&shm->control), "dataplane", json_process(&shm->dataplane), "spare",
+                  json_pack("{so}", "pid", json_id((uint32_t)LOAD_RELAXED(shm->spare.pid))), "workers",
+                  setup->workers, "repeaters", repeaters, "calls", calls, "uptime_s",
+                  json_seconds(elapsed(hub_now(hub), shm->started)));
+    json_object_set_new(status, "bridge", json_process(&shm->bridge));
+    json_object_set_new(status, "standby", json_boolean(LOAD_RELAXED(shm->standby)));
+    json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
+    add_host(hub, status);
+    int open = 0;
+    for (size_t i = 0; i < EMERGENCIES_MAX; i++)
+        open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
+    json_object_set_new(status, "emergencies", json_integer(open));
+    json_t *troubles = json_array();
+    struct error failure;
+    if (!LOAD_RELAXED(shm->dataplane.pid) && error_acquire(&shm->dataplane_failure, &failure)) {
+        g_autofree char *text =
+            g_strdup_printf("no dataplane is at work; the last one stopped: %s", failure.text);
+        json_array_append_new(troubles, json_text(text));
+    }
+    for (size_t i = 0; fault_text(hub, i); i++)
+        json_array_append_new(troubles, json_text(fault_text(hub, i)));
+    json_object_set_new(status, "troubles", troubles);
+    answer_with(query->answer, status);
+}
+
+static json_t *json_counts(const struct counter_name *names, const uint64_t *counts, size_t count)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; i < count; i++)
+        json_object_set_new(object, names[i].name, json_integer((json_int_t)counts[i]));
+    return object;
+}
+
+static json_t *json_prefilter(const struct hub *hub)
+{
+    struct prefilter_drops drops[PREFILTER_REASONS] = {0};
+    if (hub_drops_map(hub) >= 0)
+        prefilter_read_drops(hub_drops_map(hub), drops);
+    json_t *counts = json_object();
+    for (size_t i = 0; i < PREFILTER_REASONS; i++)
+        json_object_set_new(counts, drop_names[i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i].name,
+                            json_integer((json_int_t)drops[i].count));
+    json_object_set_new(counts, "unreceived",
+                        json_integer((json_int_t)LOAD_RELAXED(hub_shm(hub)->host.unreceived)));
+    return json_pack("{so}", "drops", counts);
+}
+
+static void add_counts(uint64_t *sums, const uint64_t *counts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        sums[i] += LOAD_RELAXED(counts[i]);
+}
+
+static json_t *json_dataplane(const struct hub *hub)
+{
+    struct counters sum = {0};
+    json_t *workers = json_array();
+    for (unsigned i = 0; i < hub_setup(hub)->workers; i++) {
+        const struct worker_area *area = &hub_shm(hub)->workers[i];
+        uint64_t own[COUNTER_COUNT] = {0};
+        uint32_t up = 0;
+        add_counts(own, area->counters.counts, COUNTER_COUNT);
+        add_counts(sum.counts, own, COUNTER_COUNT);
+        add_counts(sum.drops, area->counters.drops, DROP_COUNT);
+        add_counts(sum.blocks, area->counters.blocks, BLOCK_COUNT);
+        for (enum up_ring ring = 0; ring < UP_RING_COUNT; ring++)
+            up += ring_depth(&area->up[ring]);
+        json_t *worker = json_counts(counter_names, own, COUNTER_COUNT);
+        json_object_update_new(worker, json_pack("{sI sI}", "ring_up_bytes", (json_int_t)up,
+                                                 "ring_down_bytes", (json_int_t)ring_depth(&area->down)));
+        json_array_append_new(workers, worker);
+    }
+    json_t *dataplane = json_counts(counter_names, sum.counts, COUNTER_COUNT);
+    json_object_update_new(
+        dataplane, json_pack("{so so so}", "drops", json_counts(drop_names, sum.drops, DROP_COUNT), "blocked",
+                             json_counts(block_names, sum.blocks, BLOCK_COUNT), "workers", workers));
+    return dataplane;
+}
+
+void command_stats(const struct query *query)
+{
+    const struct hub *hub = query->hub;
+    answer_with(query->answer,
+                json_pack("{so so so so so}", "longest_step_s",
+                          json_rounded((double)steps_longest(hub) / SECOND, 1e6), "uptime_s",
+                          json_seconds(elapsed(hub_now(hub), hub_shm(hub)->started)), "prefilter",
+                          json_prefilter(hub), "dataplane", json_dataplane(hub), "control",
+                          json_counts(control_names, hub_shm(hub)->control_counts, CONTROL_COUNT)));
+}

@@ -1,0 +1,146 @@
+#include "control/admin/socket.h"
+
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/listener.h>
+#include <unistd.h>
+
+#include "api/values.h"
+
+enum { CLIENTS_MAX = 128, OUTPUT_BYTES = 1 << 16, REQUEST_SECONDS = 5, STALL_SECONDS = 600 };
+
+struct server {
+    struct api *api;
+    struct evconnlistener *listener;
+    GQueue clients;
+};
+
+struct client {
+    struct server *server;
+    struct bufferevent *stream;
+    struct answer *answer;
+    bool answered;
+    bool guest;
+};
+
+static void close_client(struct client *client)
+{
+    g_queue_remove(&client->server->clients, client);
+    if (client->answer)
+        answer_free(client->answer);
+    bufferevent_free(client->stream);
+    g_free(client);
+}
+
+static void on_drained(struct bufferevent *stream, void *context)
+{
+    struct client *client = context;
+    struct evbuffer *output = bufferevent_get_output(stream);
+    if (client->answered && !evbuffer_get_length(output))
+        close_client(client);
+    else if (client->answer && !client->answered) {
+        struct answer *answer = client->answer;
+        hub_read_clock(client->server->api->hub);
+        for (json_t *item; evbuffer_get_length(output) < OUTPUT_BYTES && (item = answer_take(answer));)
+            json_write_new(output, "+", item, "\n");
+        client->answered = answer->finished && !answer->items.length;
+        if (client->answered)
+            evbuffer_add_printf(output, "=%d %s\n", answer->status, answer->error.text);
+    }
+}
+
+static void on_news(void *context)
+{
+    bufferevent_trigger(((struct client *)context)->stream, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
+}
+
+struct answer *server_ask(struct api *api, const char *line, bool guest)
+{
+    size_t length = strcspn(line, " ");
+    g_autofree char *command = g_strndup(line, length);
+    g_autoptr(json_t) request = line[length] ? json_loads(line + length, 0, NULL) : json_object();
+    if (json_is_object(request))
+        return api_ask(api, command, request, guest);
+    struct answer *answer = answer_new();
+    answer_fail(answer, EXIT_USAGE,
+                "the request is not a command and a JSON object, on a line of up to %d bytes",
+                REQUEST_BYTES_MAX);
+    return answer;
+}
+
+static void on_input(struct bufferevent *stream, void *context)
+{
+    struct client *client = context;
+    struct evbuffer *input = bufferevent_get_input(stream);
+    char *line = client->answer ? NULL : evbuffer_readln(input, NULL, EVBUFFER_EOL_CRLF);
+    if (!client->answer && (line || evbuffer_get_length(input) >= REQUEST_BYTES_MAX)) {
+        hub_catch_up(client->server->api->hub);
+        client->answer = server_ask(client->server->api, line ? line : " ", client->guest);
+        client->answer->ready = on_news;
+        client->answer->reader = client;
+        bufferevent_set_timeouts(stream, NULL, &(struct timeval){STALL_SECONDS, 0});
+        on_news(client);
+    }
+    free(line);
+    if (client->answer)
+        evbuffer_drain(input, SIZE_MAX);
+}
+
+static void on_end(UNUSED struct bufferevent *stream, UNUSED short what, void *client)
+{
+    close_client(client);
+}
+
+/* The socket's mode lets in the hub's group too, and the kernel says who has connected. */
+static bool is_guest(int socket)
+{
+    struct ucred peer;
+    if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) != 0)
+        return true;
+    return peer.uid != 0 && peer.uid != geteuid();
+}
+
+/* The oldest guest, or else the oldest, so that neither guests nor stalled clients can lock the operator out.
+ */
+static struct client *first_to_give_way(struct server *server)
+{
+    for (const GList *place = server->clients.head; place; place = place->next) {
+        if (((struct client *)place->data)->guest)
+            return place->data;
+    }
+    return g_queue_peek_head(&server->clients);
+}
+
+static void on_connection(struct evconnlistener *listener, evutil_socket_t socket,
+                          UNUSED struct sockaddr *peer, UNUSED int length, void *context)
+{
+    struct server *server = context;
+    if (server->clients.length == CLIENTS_MAX)
+        close_client(first_to_give_way(server));
+    struct client *client = g_new(struct client, 1);
+    *client = (struct client){
+        server, bufferevent_socket_new(evconnlistener_get_base(listener), socket, BEV_OPT_CLOSE_ON_FREE),
+        .guest = is_guest(socket)};
+    g_queue_push_tail(&server->clients, client);
+    bufferevent_setcb(client->stream, on_input, on_drained, on_end, client);
+    bufferevent_setwatermark(client->stream, EV_READ, 0, REQUEST_BYTES_MAX);
+    bufferevent_set_max_single_write(client->stream, 2 * OUTPUT_BYTES);
+    bufferevent_set_timeouts(client->stream, &(struct timeval){REQUEST_SECONDS, 0}, NULL);
+    bufferevent_enable(client->stream, EV_READ | EV_WRITE);
+}
+
+struct server *server_new(struct api *api, struct event_base *base, int listener)
+{
+    struct server *server = g_new(struct server, 1);
+    *server = (struct server){
+        api, evconnlistener_new(base, on_connection, server, LEV_OPT_CLOSE_ON_EXEC, 0, listener)};
+    return server;
+}
+
+void server_free(struct server *server)
+{
+    while (server->clients.length)
+        close_client(g_queue_peek_head(&server->clients));
+    evconnlistener_free(server->listener);
+    g_free(server);
+}

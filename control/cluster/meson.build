@@ -1,2 +1,0 @@
-control_sources += files(
-  'changes.c', 'mirror.c', 'role.c')

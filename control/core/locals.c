@@ -1,0 +1,66 @@
+#include "control/core/locals.h"
+
+#include "control/core/internal.h"
+#include "control/core/rings.h"
+#include "shm/decide.h"
+
+uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *local, bool listens)
+{
+    uint32_t index =
+        endpoint_add(hub, &(struct registration){.kind = ENDPOINT_LOCAL, .protocol = (uint8_t)protocol});
+    if (!index)
+        return 0;
+    hub->endpoints[index].local = local;
+    hub->endpoints[index].listens = listens;
+    if (!local)
+        return index;
+
+    struct shared_endpoint *shared = hub->shm->endpoints;
+    if (listens) {
+        local->home = index;
+    } else {
+        STORE_RELAXED(shared[index].home_generation, shared[local->home].generation);
+        PUBLISH(shared[index].home, local->home);
+    }
+    endpoint_place(hub, index);
+    return index;
+}
+
+struct local *local_of(const struct hub *hub, uint32_t index)
+{
+    return hub->endpoints[index].local;
+}
+
+void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t target)
+{
+    rings_send_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(index, packet_slot(packet)), target,
+                                                 .packet = *packet});
+}
+
+void local_finish(struct hub *hub, uint32_t slot)
+{
+    rings_send_order(hub, &(struct slot_message){MESSAGE_FINISH, slot});
+}
+
+union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t target, bool data)
+{
+    union call call = {.lc = *lc};
+    call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, data, target);
+    call.conversation = decide_conversation(&call.route, lc);
+    call.token = token_make(slot, LOAD_RELAXED(hub->shm->in[slot].serial) + 1, call.route.rank, data);
+    return call;
+}
+
+struct lc local_read_lc(const struct hub *hub, const struct slot_message *copy)
+{
+    union call call;
+    struct lc lc;
+    if (owner_call(hub->shm, copy->token, &call))
+        lc = call.lc;
+    else if (!packet_read_lc(&copy->packet, &lc))
+        lc = lc_make(packet_is_group(&copy->packet), packet_source(&copy->packet), 0, 0);
+    lc_set_ids(&lc, lc_source(&lc), packet_destination(&copy->packet));
+    if (token_rank(copy->token) == RANK_EMERGENCY)
+        lc.bytes[LC_OPTIONS] |= LC_EMERGENCY;
+    return lc;
+}

@@ -1,0 +1,36 @@
+/*
+ * Endpoints whose voice passes through control. They stand in the same tables as all others, and are reached
+ * by a ring. A local endpoint belongs to a [dispatcher] or a [trunk], or to no section.
+ */
+#pragma once
+
+#include "control/core/endpoints.h"
+
+/* A protocol puts this first in its own struct for a section. It must outlast the endpoints that use it. */
+struct local {
+    enum section section;
+    char name[NAME_BYTES];
+    uint32_t home; /* The endpoint that listens for the section, once there is one. */
+};
+
+/*
+ * Opens an endpoint that sends by the rules of the section and, if it `listens`, is in the section's lists.
+ * With `local` NULL it can send only to a target. It returns 0 if there is no room.
+ */
+uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *local, bool listens);
+
+/* What the endpoint was opened with, or NULL. */
+struct local *local_of(const struct hub *hub, uint32_t index);
+
+/* Hands the hub a packet from an endpoint. `target` is the handle of the only slot that is to hear it, or 0.
+ */
+void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t target);
+
+/* Ends a data call, which has no terminator. */
+void local_finish(struct hub *hub, uint32_t slot);
+
+/* The call that this slot would start now. */
+union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t target, bool data);
+
+/* The LC of a copy's call. The packet's own fields can have the kind of call and the source ID wrong. */
+struct lc local_read_lc(const struct hub *hub, const struct slot_message *copy);

@@ -1,0 +1,110 @@
+#include "control/core/problems.h"
+
+#include "api/values.h"
+#include "base/fair_table.h"
+#include "base/pace.h"
+#include "base/text.h"
+#include "control/core/feed.h"
+#include "control/core/internal.h"
+
+enum { PROBLEMS_MAX = 2048 };
+
+#define PROBLEM_LIFE HOUR
+
+/* Problems can be provoked from outside, so they have small allowances of their own: one for the addresses
+ * of sites, and one for all others. */
+#define LINE_INTERVAL (100 * MS)
+#define LINE_BURST (500 * LINE_INTERVAL)
+#define PROBLEM_INTERVAL (5 * SECOND)
+#define PROBLEM_BURST (10 * PROBLEM_INTERVAL)
+
+struct problems {
+    struct fair_table *table;
+    uint64_t line_due, site_problem_due, outside_problem_due, next_summary;
+    unsigned held_back;
+};
+
+struct problems *problems_new(void)
+{
+    struct problems *problems = g_new0(struct problems, 1);
+    problems->table = fair_table_new(PROBLEMS_MAX, PROBLEMS_MAX, g_free);
+    return problems;
+}
+
+void problems_free(struct problems *problems)
+{
+    fair_table_free(problems->table);
+    g_free(problems);
+}
+
+void log_limited(struct hub *hub, enum log_level level, const char *format, ...)
+{
+    if (!pace_allows(&hub->problems->line_due, hub->now, LINE_INTERVAL, LINE_BURST)) {
+        hub->problems->held_back++;
+        return;
+    }
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    log_line(level, "%s", text);
+}
+
+void problem_report(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
+{
+    struct problems *problems = hub->problems;
+    uint64_t topic_key = (uint64_t)g_str_hash(topic) << 32;
+    gpointer key = hub_key(hub, topic_key | peer.address);
+    bool in_site = ranges_find(&hub_config(hub)->addresses, peer.address);
+    struct problem *problem = fair_table_find(problems->table, key);
+    if (problem) {
+        fair_table_renew(problems->table, key);
+    } else {
+        /* Anyone can forge any number of outside addresses, so those have one share for each topic. */
+        problem = g_new0(struct problem, 1);
+        fair_table_add(problems->table, key, hub_key(hub, in_site ? peer.address : topic_key), problem);
+    }
+    problem->peer = peer;
+    problem->topic = topic;
+    problem->last = hub->now;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(problem->text, sizeof(problem->text), format, arguments);
+    va_end(arguments);
+    text_make_safe(problem->text);
+    if (problem->count++)
+        return;
+    uint64_t *due = in_site ? &problems->site_problem_due : &problems->outside_problem_due;
+    if (!pace_allows(due, hub->now, PROBLEM_INTERVAL, PROBLEM_BURST)) {
+        problems->held_back++;
+        return;
+    }
+    log_warning("%s: %s", address_port_text(peer.address, peer.port).text, problem->text);
+    if (feed_is_followed(hub))
+        feed_publish(hub, "problem",
+                     json_pack("{so ss ss}", "address", json_address(peer.address), "topic", topic, "reason",
+                               problem->text));
+}
+
+GPtrArray *problems_list(const struct hub *hub)
+{
+    return fair_table_values(hub->problems->table);
+}
+
+static bool is_stale(void *problem, void *hub)
+{
+    return elapsed(((struct hub *)hub)->now, ((struct problem *)problem)->last) > PROBLEM_LIFE;
+}
+
+void problems_sweep(struct hub *hub)
+{
+    struct problems *problems = hub->problems;
+    if (hub->now < problems->next_summary)
+        return;
+    fair_table_sweep(problems->table, is_stale, hub);
+    if (problems->held_back)
+        log_warning("%u more lines were not logged; see `mschub repeaters` and `mschub problems`",
+                    problems->held_back);
+    problems->next_summary = hub->now + (problems->held_back ? MINUTE : 5 * SECOND);
+    problems->held_back = 0;
+}

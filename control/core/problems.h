@@ -1,0 +1,24 @@
+/* Telling the operator what happened, in a log that no flood can fill. */
+#pragma once
+
+#include "base/log.h"
+#include "control/core/hub.h"
+
+/* Logs a line, unless too many have come lately. */
+void log_limited(struct hub *hub, enum log_level level, const char *format, ...) PRINTF_LIKE(3);
+
+/* A problem with one address. It is logged once, and counted after that. */
+struct problem {
+    struct address_port peer;
+    const char *topic;
+    uint64_t count;
+    uint64_t last;
+    char text[200];
+};
+
+/* `topic` is a literal: one word for the kind of problem. */
+void problem_report(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
+    PRINTF_LIKE(4);
+
+/* The problems of the last hour. Release the array, and not its items. */
+GPtrArray *problems_list(const struct hub *hub);

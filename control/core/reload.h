@@ -1,0 +1,22 @@
+/*
+ * Changing to another config while the hub goes on. The new tables are built beside the live ones, in short
+ * steps and on a thread, and take over with one store.
+ */
+#pragma once
+
+#include "control/core/hub.h"
+
+/* Later steps call these. */
+struct reload_watcher {
+    void (*on_in_force)(void *context); /* The tables have taken over. This one may be NULL. */
+
+    /* `error` is NULL once every repeater has been reviewed, or else says why nothing has changed. */
+    void (*on_done)(void *context, const struct error *error);
+    void *context;
+};
+
+/* Takes over `config`. Only one reload may be under way. */
+void hub_reload(struct hub *hub, struct config *config, struct reload_watcher watcher);
+
+/* The same in one go, for a hub that has no threads. */
+bool hub_reload_at_once(struct hub *hub, struct config *config, struct error *error);

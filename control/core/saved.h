@@ -1,0 +1,36 @@
+/* Saving a repeater, for a restart or for a standby, and restoring it. */
+#pragma once
+
+#include "control/core/codec.h"
+#include "control/core/repeaters.h"
+
+/* What the core saves of any repeater. Every record of one begins with its peer's address and port. */
+struct saved_repeater {
+    struct address_port peer;
+    uint32_t id;
+    union link link;
+    uint64_t registered;
+    uint8_t dynamic_count[2];
+    struct {
+        uint32_t talkgroup;
+        uint64_t used; /* A stored date. */
+    } dynamic[2][DYNAMIC_MAX];
+};
+
+/* These two go through the repeater's protocol. With `replace`, a repeater that is known is overwritten. */
+void repeater_save(struct hub *hub, uint32_t index, struct codec *codec);
+bool repeater_restore(struct hub *hub, enum protocol_id protocol, struct codec *codec, bool replace);
+
+/* What follows is for a protocol that saves fields of its own. */
+void saved_take(const struct hub *hub, uint32_t index, struct saved_repeater *saved);
+
+/* The whole of `saved`, or only its dynamic talkgroups. */
+void saved_code(struct codec *codec, struct saved_repeater *saved);
+void saved_code_dynamic(struct codec *codec, struct saved_repeater *saved);
+
+/*
+ * Finds or adds the repeater, and gives it its date and dynamic talkgroups. It returns 0 if the repeater is
+ * not to be restored. The caller goes on with repeater_update() and repeater_review().
+ */
+uint32_t saved_enter(struct hub *hub, enum protocol_id protocol, const struct saved_repeater *saved,
+                     bool replace);

@@ -1,2 +1,0 @@
-control_sources += files(
-  'http.c', 'live.c', 'metrics.c', 'stream.c')

@@ -1,1 +1,0 @@
-control_sources += files('outlet.c', 'paths.c')

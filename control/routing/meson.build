@@ -1,2 +1,0 @@
-control_sources += files(
-  'arena.c', 'routing.c', 'rules.c')

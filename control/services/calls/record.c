@@ -1,0 +1,140 @@
+#include "control/services/calls/record.h"
+
+#include <math.h>
+
+#include "api/values.h"
+#include "control/core/endpoints.h"
+#include "control/services/names/lists.h"
+
+static enum unheard why_unheard(const struct hub *hub, const struct call_report *report)
+{
+    struct route route = report->call.route;
+    if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
+        return UNHEARD_NONE;
+    if (report->tally.blocked)
+        return UNHEARD_LISTENERS_BUSY;
+    if (route.kind == ROUTE_SEARCH)
+        return UNHEARD_RADIO_UNKNOWN;
+    if (route.kind == ROUTE_PINNED_SITE ||
+        (route_has_one_listener(route) && !shm_handle_is_current(hub_shm(hub), route.target)))
+        return UNHEARD_SITE_DOWN;
+    return UNHEARD_NO_LISTENERS;
+}
+
+struct call_record record_make(const struct hub *hub, const struct call_report *report,
+                               const struct call_facts *facts)
+{
+    const union call *call = &report->call;
+    uint32_t destination = lc_destination(&call->lc);
+    struct call_record record = {
+        .started = hub_date(hub, report->tally.started),
+        .duration = elapsed(report->last_packet, report->tally.started),
+        .source = lc_source(&call->lc),
+        .destination = destination,
+        .talkgroup = route_is_talkgroup(call->route) ? call_destination(call) : 0,
+        .slot = (uint8_t)slot_number(report->slot),
+        .network_slot = call->route.slot & 1,
+        .type = call_type_of(&call->lc),
+        .route = call->route.kind,
+        .refusal = call->route.refusal,
+        .ending = report->ending,
+        .data = call_is_data(call),
+        .emergency = token_rank(call->token) == RANK_EMERGENCY,
+        .active = report->type == MESSAGE_CALL_START,
+        .packets = report->tally.packets,
+        .listeners = report->tally.listeners,
+        .blocked = report->tally.blocked,
+        .quality = report->tally.quality,
+    };
+    /* The registration of an endpoint that has just gone is still there, unless a newcomer has its index. */
+    uint32_t index = slot_endpoint(report->slot);
+    const struct registration *sender = endpoint_registration(hub, index);
+    if (report->tally.generation == endpoint_generation(hub, index) || sender->kind == ENDPOINT_FREE) {
+        record.address = sender->peer.address;
+        record.repeater_id = sender->id;
+        g_strlcpy(record.site, sender->site, sizeof(record.site));
+    }
+
+    if (facts->has_signal)
+        record.signal = (int16_t)lroundf(10 * facts->signal_dbm);
+    if (facts->alias)
+        g_strlcpy(record.alias, facts->alias, sizeof(record.alias));
+    if (!record.active && !record.refusal && !record.listeners)
+        record.unheard = why_unheard(hub, report);
+    return record;
+}
+
+static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record)
+{
+    const struct slot_in *in = &hub_shm(hub)->in[slot];
+    struct call_report report = {MESSAGE_CALL_START, .slot = slot};
+    if (!call_load(&in->call, &report.call) || report.call.lone || report.call.route.kind == ROUTE_HELD)
+        return false;
+    report.last_packet = LOAD_RELAXED(in->last_packet);
+    if (!tally_load(in, report.call.token, &report.tally))
+        return false;
+    struct call_facts facts = hub_call_facts(hub, report.call.token);
+    *record = record_make(hub, &report, &facts);
+    return true;
+}
+
+/* Free indexes too: the call of a repeater that has just gone is open until a worker notices. */
+bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record)
+{
+    while (*cursor / 2 < shm_endpoints_used(hub_shm(hub))) {
+        uint32_t place = (*cursor)++;
+        if (record_of_slot(hub, slot_id(place / 2, place % 2), record))
+            return true;
+    }
+    return false;
+}
+
+bool record_matches(const struct call_record *record, const struct call_filter *filter)
+{
+    bool private = record->type == CALL_PRIVATE;
+    bool wanted = filter->refused ? record->refusal || record->unheard : !record->refusal;
+    return wanted && record->started >= filter->since &&
+           (!filter->until || record->started < filter->until) &&
+           (!filter->radio || record->source == filter->radio ||
+            (private && record->destination == filter->radio)) &&
+           (!filter->talkgroup || (!private && (record->destination == filter->talkgroup ||
+                                                record->talkgroup == filter->talkgroup))) &&
+           (!*filter->site || !g_ascii_strcasecmp(record->site, filter->site));
+}
+
+json_t *record_to_json(const struct hub *hub, const struct call_record *record)
+{
+    enum names_kind called = record->type == CALL_PRIVATE ? NAMES_RADIOS : NAMES_TALKGROUPS;
+    const struct json_member members[] = {
+        {"started", json_date(record->started)},
+        {"source", json_integer(record->source)},
+        {"source_name", json_text(name_of(hub, NAMES_RADIOS, record->source))},
+        {"destination", json_integer(record->destination)},
+        {"destination_name",
+         json_text(name_of(hub, called, record->talkgroup ? record->talkgroup : record->destination))},
+        {"slot", json_integer(record->slot + 1)},
+        {"type", json_text(call_type_name(record->type))},
+        {"kind", json_text(record->data ? "data" : "voice")},
+        {"emergency", json_boolean(record->emergency)},
+        {"active", json_boolean(record->active)},
+        {"duration_s", json_seconds(record->duration)},
+        {"site", json_text(record->site)},
+        {"address", json_address(record->address)},
+        {"repeater_id", json_id(record->repeater_id)},
+        {"network_slot", json_id(record->talkgroup ? record->network_slot + 1U : 0)},
+        {"network_talkgroup", json_id(record->talkgroup)},
+        {"route", json_text(route_name(record->route))},
+        {"refused", json_text(refusal_name(record->refusal))},
+        {"ended_by", json_text(record->active ? NULL : ending_name(record->ending))},
+        {"packets", json_integer(record->packets)},
+        {"listeners", json_integer(record->listeners)},
+        {"blocked", json_integer(record->blocked)},
+        {"lost", json_integer(record->quality.lost)},
+        {"reordered", json_integer(record->quality.reordered)},
+        {"jitter_ms", json_milliseconds(record->quality.jitter)},
+        {"unheard", json_text(unheard_name(record->unheard))},
+        {"rssi_dbm", record->signal ? json_rounded(record->signal / 10.0, 10) : json_null()},
+        {"talker_alias", json_text(record->alias)},
+    };
+    return json_of_members(members, COUNT_OF(members));
+}

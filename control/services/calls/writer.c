@@ -1,0 +1,189 @@
+#include "control/services/calls/writer.h"
+
+#include "control/core/faults.h"
+#include "control/core/problems.h"
+#include "control/core/work_queue.h"
+
+#define RETRY_INTERVAL (2 * SECOND)
+#define PRUNE_INTERVAL MINUTE
+
+enum { WAITING_MAX = 100000 };
+
+struct writer {
+    struct hub *hub;
+    struct work_queue *work_queue;
+    struct database *database; /* the thread's */
+    GArray *waiting;
+    unsigned batches; /* under way */
+    uint64_t lost;
+    bool failing;
+    uint32_t configs;
+    uint64_t next_try, next_prune;
+    int64_t least_offset; /* of the date from the monotonic clock, since the hub started */
+};
+
+struct batch {
+    struct writer *writer;
+    GArray *records;
+    uint64_t prune_before; /* or 0 */
+    bool good, more_to_prune;
+    struct error note; /* why it failed, or that the file was set aside */
+};
+
+static void write_batch(void *data)
+{
+    struct batch *batch = data;
+    struct writer *writer = batch->writer;
+    if (!writer->database)
+        writer->database = database_open(CALLS_FILE, &batch->note);
+    batch->good = writer->database && database_add(writer->database, (void *)batch->records->data,
+                                                   batch->records->len, &batch->note);
+    batch->more_to_prune =
+        writer->database && batch->prune_before && database_prune(writer->database, batch->prune_before);
+    if (!batch->good)
+        g_clear_pointer(&writer->database, database_close);
+}
+
+static void on_written(void *data)
+{
+    struct batch *batch = data;
+    struct writer *writer = batch->writer;
+    struct hub *hub = writer->hub;
+    writer->batches--;
+    writer->failing = !batch->good;
+    if (batch->more_to_prune)
+        writer->next_prune = 0;
+    if (batch->good) {
+        fault_clear(hub, "records", "call records are being written again");
+        if (batch->note.text[0])
+            log_warning("%s/" CALLS_FILE ": %s", hub_config(hub)->state_dir, batch->note.text);
+    } else {
+        fault_set(hub, "records", "cannot write %s/" CALLS_FILE ": %s; up to %d call records wait in memory",
+                  hub_config(hub)->state_dir, batch->note.text, WAITING_MAX);
+        g_array_prepend_vals(writer->waiting, batch->records->data, batch->records->len);
+        writer->next_try = hub_now(hub) + RETRY_INTERVAL;
+    }
+    if (batch->good && writer->lost) {
+        log_warning("%" G_GUINT64_FORMAT
+                    " call records were lost, because the disk did not take them in time",
+                    writer->lost);
+        writer->lost = 0;
+    }
+    g_array_unref(batch->records);
+    g_free(batch);
+}
+
+static void start_batch(struct writer *writer, uint64_t prune_before)
+{
+    struct batch *batch = g_new(struct batch, 1);
+    *batch = (struct batch){writer, writer->waiting, prune_before};
+    writer->waiting = g_array_new(false, false, sizeof(struct call_record));
+    writer->batches++;
+    work_queue_add(writer->work_queue, write_batch, on_written, batch);
+}
+
+static int64_t date_offset(const struct hub *hub)
+{
+    return (int64_t)(hub_today(hub) - hub_now(hub));
+}
+
+static void *start(struct hub *hub)
+{
+    if (!hub_config(hub)->call_records)
+        return NULL;
+    struct writer *writer = g_new(struct writer, 1);
+    *writer = (struct writer){
+        .hub = hub,
+        .work_queue = work_queue_new(hub_event_base(hub)),
+        .waiting = g_array_new(false, false, sizeof(struct call_record)),
+        .least_offset = date_offset(hub),
+    };
+    return writer;
+}
+
+static void add_record(struct writer *writer, const struct call_record *record)
+{
+    if (writer->waiting->len < WAITING_MAX)
+        g_array_append_vals(writer->waiting, record, 1);
+    else
+        writer->lost++;
+}
+
+/* The calls that are under way are recorded too. */
+static void stop(void *state)
+{
+    struct writer *writer = state;
+    struct call_record record;
+    for (uint32_t place = 0; record_next_active(writer->hub, &place, &record);) {
+        record.ending = ENDING_HUB_STOPPED;
+        add_record(writer, &record);
+    }
+    start_batch(writer, 0);
+    work_queue_free(writer->work_queue);
+    if (writer->waiting->len)
+        log_error("%u call records could not be written, and are lost", writer->waiting->len);
+    database_close(writer->database);
+    g_array_unref(writer->waiting);
+    g_free(writer);
+}
+
+static uint64_t tick(void *state)
+{
+    struct writer *writer = state;
+    const struct hub *hub = writer->hub;
+    writer->least_offset = MIN(writer->least_offset, date_offset(hub));
+    bool prune = hub_now(hub) >= writer->next_prune || writer->configs != hub_config_count(hub);
+    if (writer->batches || hub_now(hub) < writer->next_try ||
+        (!writer->waiting->len && !prune && !writer->failing))
+        return UINT64_MAX;
+    /* A step ahead must not make records look old, even if it only undoes a step back. */
+    uint64_t date = hub_now(hub) + writer->least_offset;
+    uint64_t retention = hub_config(hub)->call_retention;
+    writer->configs = hub_config_count(hub);
+    if (prune)
+        writer->next_prune = hub_now(hub) + (retention ? MIN(retention, PRUNE_INTERVAL) : PRUNE_INTERVAL);
+    start_batch(writer, prune && retention ? elapsed(date, retention) : 0);
+    return UINT64_MAX;
+}
+
+const struct module record_writer_module = {.start = start, .stop = stop, .tick = tick};
+
+static struct writer *writer_of(const struct hub *hub)
+{
+    return hub_module_state(hub, &record_writer_module);
+}
+
+void writer_set_earliest_date(struct hub *hub, uint64_t date)
+{
+    if (writer_of(hub))
+        writer_of(hub)->least_offset = (int64_t)(date - hub_now(hub));
+}
+
+void writer_add(struct hub *hub, const struct call_record *record)
+{
+    if (writer_of(hub))
+        add_record(writer_of(hub), record);
+}
+
+bool writer_is_whole(const struct hub *hub)
+{
+    return writer_of(hub) && !writer_of(hub)->failing;
+}
+
+static void find_page(void *data)
+{
+    struct search *search = data;
+    struct database *database = search->writer->database;
+    error_set(&search->error, "the file cannot be opened; see `mschub status`");
+    search->failed = !database || !database_find(database, &search->filter, &search->bookmark, search->most,
+                                                 search->records, &search->error);
+}
+
+void writer_search(struct hub *hub, struct search *search)
+{
+    struct writer *writer = writer_of(hub);
+    if (writer->waiting->len)
+        start_batch(writer, 0);
+    search->writer = writer;
+    work_queue_add(writer->work_queue, find_page, search->done, search);
+}

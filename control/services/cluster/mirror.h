@@ -1,0 +1,10 @@
+/*
+ * The hubs of a cluster share their state through one Redis stream. The active hub starts it afresh with a
+ * snapshot, and then adds changes. Standbys follow it. Nothing here ever waits for Redis.
+ */
+#pragma once
+
+#include "control/core/module.h"
+
+/* It runs only in a hub of a cluster. */
+extern const struct module mirror_module;

@@ -1,0 +1,4 @@
+control_sources += files(
+  'calls/database.c', 'calls/record.c', 'calls/statistics.c', 'calls/writer.c', 'cluster/changes.c',
+  'cluster/mirror.c', 'cluster/role.c', 'data/aliases.c', 'data/decoder.c', 'emergencies/emergencies.c',
+  'link/monitor.c', 'names/lists.c', 'state/file.c', 'state/records.c')

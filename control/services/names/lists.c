@@ -1,0 +1,120 @@
+#include "control/services/names/lists.h"
+
+#include <malloc.h>
+#include <sys/stat.h>
+
+#include "control/core/faults.h"
+#include "control/core/problems.h"
+#include "control/core/work_queue.h"
+
+#define LOOK_INTERVAL (2 * SECOND)
+
+/* A download can stop at the end of a row, and then only its size gives it away. */
+enum { LONG_LIST = 1000 };
+
+struct list {
+    struct names_watch *watch;
+    enum names_kind kind;
+    bool busy;
+    uint32_t configs;
+    struct names *names; /* The last good ones, or NULL. */
+    uint64_t next_look;
+
+    /* The thread's, while busy. */
+    char *path;
+    bool asked; /* by a reload */
+    struct stat seen;
+    bool changed;
+    struct names *fresh;
+    struct error error;
+};
+
+struct names_watch {
+    struct hub *hub;
+    struct work_queue *work_queue;
+    struct list lists[NAMES_KIND_COUNT];
+};
+
+static void look(void *data)
+{
+    struct list *list = data;
+    struct stat now = {0};
+    if (list->path && stat(list->path, &now) != 0)
+        now = (struct stat){0};
+    list->changed = list->asked || now.st_ino != list->seen.st_ino || now.st_size != list->seen.st_size ||
+                    memcmp(&now.st_ctim, &list->seen.st_ctim, sizeof(now.st_ctim)) != 0;
+    list->seen = now;
+    list->fresh = list->changed && list->path ? names_load(list->kind, list->path, &list->error) : NULL;
+    if (list->fresh)
+        malloc_trim(0);
+}
+
+static void take_over(void *data)
+{
+    struct list *list = data;
+    struct hub *hub = list->watch->hub;
+    struct names **names = &list->names;
+    const char *fault = list->kind == NAMES_RADIOS ? "radio_names" : "talkgroup_names";
+    list->busy = false;
+    if (list->fresh && !list->asked && names_count(*names) >= LONG_LIST &&
+        names_count(list->fresh) < names_count(*names) / 2) {
+        error_set(&list->error,
+                  "%s: it has only %zu names, and may be cut off; if it is right, run `mschub reload`",
+                  list->path, names_count(list->fresh));
+        g_clear_pointer(&list->fresh, names_free);
+    }
+    if (list->changed && list->path && !list->fresh) {
+        fault_set(hub, fault, "%s%s", list->error.text, *names ? ". The last good names stay" : "");
+    } else if (list->changed) {
+        fault_clear(hub, fault, NULL);
+        names_free(*names);
+        *names = list->fresh;
+        if (list->path)
+            log_info("read %zu names from %s", names_count(*names), list->path);
+    }
+    g_free(list->path);
+}
+
+static void *start(struct hub *hub)
+{
+    struct names_watch *watch = g_new(struct names_watch, 1);
+    *watch = (struct names_watch){
+        hub, work_queue_new(hub_event_base(hub)), {{watch, NAMES_RADIOS}, {watch, NAMES_TALKGROUPS}}};
+    return watch;
+}
+
+static void stop(void *state)
+{
+    struct names_watch *watch = state;
+    work_queue_free(watch->work_queue);
+    for (size_t i = 0; i < NAMES_KIND_COUNT; i++)
+        names_free(watch->lists[i].names);
+    g_free(watch);
+}
+
+static uint64_t tick(void *state)
+{
+    struct names_watch *watch = state;
+    const struct hub *hub = watch->hub;
+    for (struct list *list = watch->lists; list < watch->lists + NAMES_KIND_COUNT; list++) {
+        const char *path = hub_config(hub)->name_files[list->kind];
+        if (list->busy ||
+            (list->configs == hub_config_count(hub) && (!path || hub_now(hub) < list->next_look)))
+            continue;
+        list->busy = true;
+        list->asked = list->configs != hub_config_count(hub);
+        list->configs = hub_config_count(hub);
+        list->next_look = hub_now(hub) + LOOK_INTERVAL;
+        list->path = g_strdup(path);
+        work_queue_add(watch->work_queue, look, take_over, list);
+    }
+    return UINT64_MAX;
+}
+
+const struct module names_module = {.start = start, .stop = stop, .tick = tick};
+
+const char *name_of(const struct hub *hub, enum names_kind kind, uint32_t id)
+{
+    const struct names_watch *watch = hub_module_state(hub, &names_module);
+    return watch ? names_find(watch->lists[kind].names, id) : NULL;
+}

@@ -1,0 +1,9 @@
+/* Keeps the names of radios and talkgroups in step with their files. A bad file changes nothing. */
+#pragma once
+
+#include "control/core/module.h"
+
+extern const struct module names_module;
+
+/* Returns NULL for an ID with no name, and when the module is not running. */
+const char *name_of(const struct hub *hub, enum names_kind kind, uint32_t id);

@@ -1,2 +1,0 @@
-control_sources += files(
-  'file.c', 'records.c')
