@@ -9,12 +9,16 @@
 
 json_t *json_address(uint32_t address)
 {
-    return address ? json_string_nocheck(address_text(address).text) : json_null();
+    if (!address)
+        return json_null();
+    return json_string_nocheck(address_text(address).text);
 }
 
 json_t *json_id(uint32_t id)
 {
-    return id ? json_integer(id) : json_null();
+    if (!id)
+        return json_null();
+    return json_integer(id);
 }
 
 json_t *json_text(const char *text)

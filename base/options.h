@@ -15,7 +15,7 @@ struct option_spec {
 };
 
 struct usage {
-    const char *name; /* as typed, such as "mschub calls" */
+    const char *name; /* The command as it is typed, such as "mschub calls". */
     const char *summary;
     const char *arguments;             /* Words in capitals, of which those in brackets may be left out. */
     const struct option_spec *options; /* The list ends with an empty option. */

@@ -110,10 +110,12 @@ uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue)
 
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS])
 {
-    int cpus = libbpf_num_possible_cpus();
-    struct prefilter_drops *values = cpus > 0 ? calloc((size_t)cpus, sizeof(*values)) : NULL;
-    bool good = values != NULL;
     memset(drops, 0, PREFILTER_REASONS * sizeof(*drops));
+    int cpus = libbpf_num_possible_cpus();
+    if (cpus <= 0)
+        return false;
+    struct prefilter_drops *values = calloc((size_t)cpus, sizeof(*values));
+    bool good = values != NULL;
     for (uint32_t reason = 0; good && reason < PREFILTER_REASONS; reason++) {
         uint64_t most = 0;
         good = bpf_map_lookup_elem(drops_map, &reason, values) == 0;

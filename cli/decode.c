@@ -103,8 +103,10 @@ static void print_packet(const struct decoder *decoder, const struct recorded *d
         print_json_line(row);
         return;
     }
-    printf("%5" G_GUINT64_FORMAT " %.12s %21s > %-21s %s %s", datagram->number,
-           *text_at(row, "time") ? strchr(text_at(row, "time"), 'T') + 1 : "-", text_at(row, "from"),
+    const char *time = "-";
+    if (*text_at(row, "time"))
+        time = strchr(text_at(row, "time"), 'T') + 1;
+    printf("%5" G_GUINT64_FORMAT " %.12s %21s > %-21s %s %s", datagram->number, time, text_at(row, "from"),
            text_at(row, "to"), text_at(facts, "class"), text_at(facts, "type"));
     g_autofree char *rest = members_text(facts, (const char *[]){"class", "type", NULL});
     printf("%s%s\n", *rest ? ": " : "", rest);

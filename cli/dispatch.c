@@ -78,7 +78,9 @@ static enum exit_status await(struct dispatcher_client *self, enum dispatch_comm
         if (frame.command == command && frame.source == self->about.destination && show(self, &frame))
             return EXIT_DONE;
     }
-    return give_up(EXIT_FAILED, "%s", self->line.socket < 0 ? self->line.error.text : otherwise);
+    if (self->line.socket < 0)
+        return give_up(EXIT_FAILED, "%s", self->line.error.text);
+    return give_up(EXIT_FAILED, "%s", otherwise);
 }
 
 static void send_command(struct dispatcher_client *self, enum dispatch_command command, const void *payload,
@@ -291,7 +293,9 @@ static bool find_identity(const struct invocation *invocation, struct line *line
     }
     if (!line->host) {
         struct address_port at = config->dispatcher_listen;
-        char *host = g_strdup(address_port_text(at.address ? at.address : 0x7f000001, at.port).text);
+        if (!at.address)
+            at.address = 0x7f000001;
+        char *host = g_strdup(address_port_text(at.address, at.port).text);
         g_ptr_array_add(kept, host);
         line->host = host;
     }

@@ -25,7 +25,9 @@ static bool try_as(const struct account *account, const struct attempt *attempt,
     pid_t pid = fork();
     if (pid == 0) {
         bool good = privileges_drop(account, outcome) && attempt->run(attempt, outcome);
-        _exit(write(ends[1], outcome, sizeof(*outcome)) > 0 && good ? EXIT_DONE : EXIT_FAILED);
+        if (write(ends[1], outcome, sizeof(*outcome)) <= 0 || !good)
+            _exit(EXIT_FAILED);
+        _exit(EXIT_DONE);
     }
     close(ends[1]);
     (void)!read(ends[0], outcome, sizeof(*outcome));

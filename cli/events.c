@@ -5,10 +5,13 @@ static void describe_call(GString *line, const json_t *event)
 {
     g_autofree char *from = named_text(event, "source", "source_name");
     g_autofree char *to = named_text(event, "destination", "destination_name");
-    g_string_append_printf(line, "%s%s %s, %s -> %s, slot %.0f of %s",
-                           flag_at(event, "emergency") ? "EMERGENCY " : "", text_at(event, "type"),
-                           text_at(event, "kind"), from, to, number_at(event, "slot"),
-                           *text_at(event, "site") ? text_at(event, "site") : "the hub");
+    const char *site = text_at(event, "site");
+    if (!*site)
+        site = "the hub";
+    if (flag_at(event, "emergency"))
+        g_string_append(line, "EMERGENCY ");
+    g_string_append_printf(line, "%s %s, %s -> %s, slot %.0f of %s", text_at(event, "type"),
+                           text_at(event, "kind"), from, to, number_at(event, "slot"), site);
     if (*text_at(event, "talker_alias"))
         g_string_append_printf(line, ", alias \"%s\"", text_at(event, "talker_alias"));
     if (*text_at(event, "refused"))

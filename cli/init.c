@@ -65,8 +65,9 @@ static enum exit_status run(const struct invocation *invocation)
     struct config *config = config_parse(path, text->str, text->len, &error);
     if (!config)
         return give_up(EXIT_USAGE, "%s", error.text);
-    g_autofree char *driver =
-        g_strconcat(driver_names[config->driver], config->interface ? " on " : NULL, config->interface, NULL);
+    g_autoptr(GString) driver = g_string_new(driver_names[config->driver]);
+    if (config->interface)
+        g_string_append_printf(driver, " on %s", config->interface);
     config_free(config);
 
     g_autofree char *folder = g_path_get_dirname(path);
@@ -93,7 +94,7 @@ static enum exit_status run(const struct invocation *invocation)
     else
         printf("Wrote %s, for driver %s.\nPut your repeaters' addresses in it; then run `mschub doctor` and "
                "`mschub run`, each with -c and this file.\n",
-               text_at(outcome, "config"), driver);
+               text_at(outcome, "config"), driver->str);
     return EXIT_DONE;
 }
 

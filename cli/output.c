@@ -42,7 +42,9 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
     const char *chosen = option_text(invocation->options, "fields");
     g_autofree char *lower = g_ascii_strdown(chosen ? chosen : "", -1);
     g_auto(GStrv) names = g_strsplit(lower, ",", 0);
-    g_autofree struct column *custom = *names ? columns_named(names) : NULL;
+    g_autofree struct column *custom = NULL;
+    if (*names)
+        custom = columns_named(names);
     g_autofree char *fields = fields_of(view->columns);
     if (!invocation->json && !custom && view->is_listing)
         json_object_set_new(invocation->options, "fields", json_string(fields));
@@ -55,8 +57,12 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
         table_add(table, row);
     bool empty = !table_rows(table);
     table_print(table, empty ? NULL : stdout);
-    if (empty && client.status == EXIT_DONE)
-        puts(json_object_get(invocation->options, "where") ? "No row matches." : view->when_empty);
+    if (empty && client.status == EXIT_DONE) {
+        if (json_object_get(invocation->options, "where"))
+            puts("No row matches.");
+        else
+            puts(view->when_empty);
+    }
     return finish(&client);
 }
 

@@ -24,7 +24,9 @@ char *show_slot2(const json_t *row)
 
 static char *show_state(const json_t *row)
 {
-    return g_strdup(strcmp(text_at(row, "state"), "up") != 0 ? text_at(row, "state") : "");
+    if (!strcmp(text_at(row, "state"), "up"))
+        return g_strdup("");
+    return g_strdup(text_at(row, "state"));
 }
 
 static char *show_silence(const json_t *row)

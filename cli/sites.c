@@ -7,7 +7,9 @@ static char *show_since(const json_t *row)
 
 static char *show_kind(const json_t *row)
 {
-    return g_strdup(strcmp(text_at(row, "kind"), "site") != 0 ? text_at(row, "kind") : "");
+    if (!strcmp(text_at(row, "kind"), "site"))
+        return g_strdup("");
+    return g_strdup(text_at(row, "kind"));
 }
 
 static enum exit_status run(const struct invocation *invocation)

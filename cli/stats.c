@@ -69,7 +69,9 @@ double busy_percent(const json_t *now, const json_t *before)
 {
     double busy = number_at(now, "busy_us") - number_at(before, "busy_us");
     double idle = number_at(now, "idle_us") - number_at(before, "idle_us");
-    return busy > 0 ? 100 * busy / (busy + idle) : 0;
+    if (busy > 0)
+        return 100 * busy / (busy + idle);
+    return 0;
 }
 
 static void print_line(json_t *stats, const json_t *before)

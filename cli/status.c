@@ -102,7 +102,9 @@ static enum exit_status run(const struct invocation *invocation)
         print_json(status);
     else
         print(status);
-    return flag_at(status, field) ? EXIT_DONE : EXIT_FAILED;
+    if (flag_at(status, field))
+        return EXIT_DONE;
+    return EXIT_FAILED;
 }
 
 const struct command status_command = {

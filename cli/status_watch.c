@@ -12,9 +12,12 @@
 /* Waits for the supervisor to end or for `stream`, which may be -1, to have input. True for the first. */
 static bool ends_within(pid_t supervisor, int stream, uint64_t time)
 {
-    int process = supervisor ? (int)syscall(SYS_pidfd_open, supervisor, 0) : -1;
-    if (supervisor && process < 0 && errno == ESRCH)
-        return true;
+    int process = -1;
+    if (supervisor) {
+        process = (int)syscall(SYS_pidfd_open, supervisor, 0);
+        if (process < 0 && errno == ESRCH)
+            return true;
+    }
     struct pollfd ready[] = {{process, POLLIN, 0}, {stream, POLLIN, 0}};
     struct timespec timeout = to_timespec(time);
     ppoll(ready, COUNT_OF(ready), &timeout, NULL);
@@ -33,7 +36,9 @@ json_t *status_watch(const char *run_dir, const char *field, uint64_t duration, 
         client_ask(&client, run_dir, "status", NULL, MS);
         pid_t supervisor = client_hub_pid(&client);
         bool ended = client.stream && ends_within(supervisor, fileno(client.stream), ANSWER_TIME);
-        g_autoptr(json_t) status = ended ? NULL : client_next(&client);
+        g_autoptr(json_t) status = NULL;
+        if (!ended)
+            status = client_next(&client);
         client_close(&client);
         *error = client.error;
         if (client.no_hub)

@@ -80,7 +80,9 @@ static char *worst_drop(const struct screen *screen)
             }
         }
     }
-    return worst ? g_strdup_printf(" (%s)", worst) : g_strdup("");
+    if (!worst)
+        return g_strdup("");
+    return g_strdup_printf(" (%s)", worst);
 }
 
 static void draw_head(const struct screen *screen, const json_t *status)

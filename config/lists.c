@@ -101,11 +101,15 @@ static bool parse_block(UNUSED const struct key *key, char *item, struct ranges 
     char whole[64];
     g_strlcpy(whole, item, sizeof(whole));
     const char *end = cut(item, "-");
-    const char *prefix_text = end ? NULL : cut(item, "/");
+    const char *prefix_text = NULL;
+    if (!end) {
+        prefix_text = cut(item, "/");
+        end = item;
+    }
     uint32_t first;
     uint32_t last;
     uint64_t prefix = 32;
-    if (!address_parse(item, &first) || !address_parse(end ? end : item, &last) ||
+    if (!address_parse(item, &first) || !address_parse(end, &last) ||
         (prefix_text && !number_parse(prefix_text, 0, 32, &prefix)))
         return FAIL(
             error,

@@ -164,7 +164,10 @@ static void on_row(UNUSED int end, void *context)
     if (column < reader->count)
         id = read_id(reader->cells[column]);
     if (id) {
-        reader->narrowest = reader->width ? MIN(reader->narrowest, reader->width) : CELLS_MAX;
+        if (reader->width)
+            reader->narrowest = MIN(reader->narrowest, reader->width);
+        else
+            reader->narrowest = CELLS_MAX;
         reader->width = reader->count;
         add_entry(reader, id);
     } else if (!reader->has_header) {

@@ -102,7 +102,9 @@ static bool parse_text(const struct key *key, char *text, void *field, struct er
 static json_t *show_text(UNUSED const struct key *key, const void *field)
 {
     const char *text = *(char *const *)field;
-    return text ? json_string(text) : json_null();
+    if (!text)
+        return json_null();
+    return json_string(text);
 }
 
 static void clear_text(void *field)
@@ -140,7 +142,9 @@ static json_t *show_addresses(UNUSED const struct key *key, const void *field)
     g_autoptr(GString) text = g_string_new(NULL);
     for (size_t i = 0; i < HUB_ADDRESSES_MAX && addresses[i]; i++)
         g_string_append_printf(text, "%s%s", i ? ", " : "", address_text(addresses[i]).text);
-    return text->len ? json_string(text->str) : json_null();
+    if (!text->len)
+        return json_null();
+    return json_string(text->str);
 }
 
 static bool parse_address_port(UNUSED const struct key *key, char *text, void *field, struct error *error)

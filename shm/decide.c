@@ -220,7 +220,9 @@ static enum claim claim_between_calls(const struct tables *tables, uint64_t hang
         return CLAIM_IDLE;
     if (rank <= hang_rank(hang) && rank != RANK_EMERGENCY && hang_conversation(hang) != call->conversation)
         return CLAIM_HANG_TIME;
-    return age >= AWAKE_FOR ? CLAIM_IDLE : CLAIM_FREE;
+    if (age >= AWAKE_FOR)
+        return CLAIM_IDLE;
+    return CLAIM_FREE;
 }
 
 enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint32_t slot, uint64_t owner,

@@ -26,7 +26,9 @@ uint32_t decide_conversation(const struct route *route, const struct lc *lc);
 static inline uint32_t decide_home(const struct shm *shm, uint32_t slot)
 {
     uint32_t home = ACQUIRE(shm->endpoints[slot_endpoint(slot)].home);
-    return home ? slot_id(home % ENDPOINT_INDEXES, slot_number(slot)) : slot;
+    if (!home)
+        return slot;
+    return slot_id(home % ENDPOINT_INDEXES, slot_number(slot));
 }
 
 /* Finds where a radio was last heard. Returns false if it is unknown, or that endpoint has gone. */

@@ -24,12 +24,16 @@ const char *refusal_help(unsigned refusal)
 
 const char *unheard_name(unsigned reason)
 {
-    return reason < UNHEARD_COUNT ? unheard_names[reason].name : NULL;
+    if (reason >= UNHEARD_COUNT)
+        return NULL;
+    return unheard_names[reason].name;
 }
 
 const char *unheard_help(unsigned reason)
 {
-    return reason < UNHEARD_COUNT ? unheard_names[reason].help : NULL;
+    if (reason >= UNHEARD_COUNT)
+        return NULL;
+    return unheard_names[reason].help;
 }
 
 const char *ending_name(unsigned ending)
@@ -37,7 +41,9 @@ const char *ending_name(unsigned ending)
 #define X(id, name) name,
     static const char *const names[] = {ENDINGS(X)};
 #undef X
-    return ending < ENDING_COUNT ? names[ending] : NULL;
+    if (ending >= ENDING_COUNT)
+        return NULL;
+    return names[ending];
 }
 
 const char *route_name(unsigned kind)
@@ -48,7 +54,9 @@ const char *route_name(unsigned kind)
         [ROUTE_SEARCH] = "all_slots",  [ROUTE_PARROT] = "parrot",       [ROUTE_UNLINK] = "unlink",
         [ROUTE_MESH] = "mesh",         [ROUTE_PINNED_SITE] = "pinned",  [ROUTE_HELD] = "held",
     };
-    return kind < ROUTE_KIND_COUNT ? names[kind] : NULL;
+    if (kind >= ROUTE_KIND_COUNT)
+        return NULL;
+    return names[kind];
 }
 
 static const struct counter_name detours[DETOUR_COUNT] = {

@@ -110,7 +110,9 @@ static inline const struct id_range *range_find(const struct tables *tables, str
                                                 uint32_t id)
 {
     const struct id_range *ranges = tables_at(tables, list.at, (uint64_t)list.count * sizeof(*ranges));
-    return ranges ? range_search(ranges, list.count, id) : NULL;
+    if (!ranges)
+        return NULL;
+    return range_search(ranges, list.count, id);
 }
 
 /* `target` is a talkgroup for blocks and maps, a site's number for pins, and otherwise ignored. */

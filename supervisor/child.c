@@ -20,7 +20,10 @@ bool program_open(struct program *program, struct error *error)
     g_autofree char *folder = g_path_get_dirname(self ? self : ".");
     g_autofree char *beside = g_build_filename(folder, program->name, NULL);
     g_autofree char *installed = g_build_filename(folder, MSCHUB_LIBEXEC, program->name, NULL);
-    program->descriptor = open(access(beside, X_OK) == 0 ? beside : installed, O_PATH | O_CLOEXEC);
+    const char *path = installed;
+    if (access(beside, X_OK) == 0)
+        path = beside;
+    program->descriptor = open(path, O_PATH | O_CLOEXEC);
     return program->descriptor >= 0 ||
            FAIL(error, "cannot open %s: %s; install mschub again", installed, strerror(errno));
 }

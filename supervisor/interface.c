@@ -15,7 +15,10 @@ void interface_publish(const struct resources *resources)
     struct host_status *host = &resources->shm->host;
     STORE_RELAXED(host->prefilter, resources->setup.prefilter);
     STORE_RELAXED(host->interface, resources->setup.interface_index);
-    STORE_RELAXED(host->queues, resources->setup.driver == DRIVER_SOCKET ? 0 : resources->setup.queues);
+    if (resources->setup.driver == DRIVER_SOCKET)
+        STORE_RELAXED(host->queues, 0);
+    else
+        STORE_RELAXED(host->queues, resources->setup.queues);
     for (size_t i = 0; i < HUB_ADDRESSES_MAX; i++)
         STORE_RELAXED(host->addresses[i], resources->setup.addresses[i]);
 }

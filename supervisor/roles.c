@@ -49,7 +49,9 @@ void roles_reload(const struct supervisor *self, uint32_t number)
 static void on_failure(struct supervisor *self, enum role role, const struct error *failure, uint64_t lived)
 {
     if (!self->has_forwarded) {
-        log_error("%s did not start: %s", role_names[role == ROLE_SPARE ? ROLE_ACTIVE : role], failure->text);
+        if (role == ROLE_SPARE)
+            role = ROLE_ACTIVE; /* The first dataplane starts as a spare. */
+        log_error("%s did not start: %s", role_names[role], failure->text);
         self->stopping = true;
         self->status = EXIT_FAILED;
         return;
@@ -59,7 +61,10 @@ static void on_failure(struct supervisor *self, enum role role, const struct err
     unsigned failures = ++self->failures[role];
     uint64_t pause = child_pause(failures);
     /* A spare that is warm takes over at once, and the pause comes before the next. */
-    self->not_before[role == ROLE_ACTIVE ? ROLE_SPARE : role] = clock_now() + pause;
+    if (role == ROLE_ACTIVE)
+        self->not_before[ROLE_SPARE] = clock_now() + pause;
+    else
+        self->not_before[role] = clock_now() + pause;
     COUNT_UP(status_of(self, role)->restarts, 1);
     if (role == ROLE_ACTIVE || role == ROLE_SPARE)
         error_publish(&self->resources.shm->dataplane_failure, failure);

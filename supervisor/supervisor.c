@@ -90,9 +90,11 @@ static void loop(struct supervisor *self, int signals)
         struct pollfd ready[FIRST_DEATH_PIPE + DEATH_PIPES] = {[ROLE_COUNT] = {signals, POLLIN, 0}};
         for (size_t i = 0; i < DEATH_PIPES; i++)
             ready[FIRST_DEATH_PIPE + i] = (struct pollfd){self->death_pipes[i], 0, 0};
-        for (enum role role = 0; role < ROLE_COUNT; role++)
-            ready[role] =
-                (struct pollfd){self->children[role].pid ? self->children[role].channel : -1, POLLIN, 0};
+        for (enum role role = 0; role < ROLE_COUNT; role++) {
+            ready[role] = (struct pollfd){-1, POLLIN, 0};
+            if (self->children[role].pid)
+                ready[role].fd = self->children[role].channel;
+        }
         struct timespec timeout = to_timespec(elapsed(next_tick, clock_now()));
         ppoll(ready, COUNT_OF(ready), &timeout, NULL);
         for (size_t i = 0; i < DEATH_PIPES; i++) {

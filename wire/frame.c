@@ -125,7 +125,9 @@ size_t frame_answer_host(uint8_t answer[FRAME_MAX], const uint8_t *frame, size_t
 {
     if (length < ETH_LENGTH + VLAN_LENGTH || length > FRAME_MAX)
         return 0;
-    size_t header = ETH_LENGTH + (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN ? VLAN_LENGTH : 0);
+    size_t header = ETH_LENGTH;
+    if (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN)
+        header += VLAN_LENGTH;
     uint16_t type = get_be16(frame + header - 2);
     memcpy(answer, frame, length);
     memcpy(answer + ETH_DESTINATION, frame + ETH_SOURCE, MAC_LENGTH);

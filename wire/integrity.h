@@ -24,7 +24,9 @@ WIRE_INLINE uint64_t checksum_of_words(const uint8_t *p, size_t length)
 WIRE_INLINE bool frame_checksums_hold(const uint8_t *frame, const struct frame_view *view)
 {
     const uint8_t *udp = view->payload - UDP_LENGTH;
-    const uint8_t *ip = frame + ETH_LENGTH + (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN ? VLAN_LENGTH : 0);
+    const uint8_t *ip = frame + ETH_LENGTH;
+    if (get_be16(frame + ETH_TYPE) == ETH_TYPE_VLAN)
+        ip += VLAN_LENGTH;
     uint64_t header = checksum_of_words(ip, IP4_LENGTH);
     if (udp != ip + IP4_LENGTH)
         header = checksum_add(0, ip, (size_t)(udp - ip));

@@ -30,7 +30,9 @@ WIRE_INLINE enum order sequence_order(const struct beat *beat, const struct pack
 {
     if (packet_type(p) == PACKET_SYNC || !packet_sequence(p) || !beat->sequence)
         return ORDER_UNKNOWN;
-    return beat->sequence - packet_sequence(p) <= SEQUENCE_GAP_MAX ? ORDER_BEHIND : ORDER_AHEAD;
+    if (beat->sequence - packet_sequence(p) <= SEQUENCE_GAP_MAX)
+        return ORDER_BEHIND;
+    return ORDER_AHEAD;
 }
 
 WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const struct packet *p, uint64_t now)

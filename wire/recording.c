@@ -36,7 +36,9 @@ bool recording_unwrap(int link, const uint8_t *frame, size_t size, struct record
     if (!kind || size < kind->length)
         return false;
     size_t at = kind->length;
-    unsigned type = kind->type_at == NO_TYPE ? ETH_TYPE_IPV4 : get_be16(frame + kind->type_at);
+    unsigned type = ETH_TYPE_IPV4;
+    if (kind->type_at != NO_TYPE)
+        type = get_be16(frame + kind->type_at);
     for (; (type == ETH_TYPE_VLAN || type == ETH_TYPE_OUTER_VLAN) && at + VLAN_LENGTH <= size;
          at += VLAN_LENGTH)
         type = get_be16(frame + at + 2);

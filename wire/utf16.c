@@ -88,6 +88,9 @@ void utf16_read(char *out, size_t size, const uint8_t *field, size_t field_bytes
 
 void utf16_write_ascii(uint8_t *field, size_t field_bytes, const char *text)
 {
-    for (size_t i = 0; i + 2 <= field_bytes; i += 2)
-        put_le16(field + i, *text ? (uint8_t)*text++ : 0);
+    for (size_t i = 0; i + 2 <= field_bytes; i += 2) {
+        put_le16(field + i, (uint8_t)*text);
+        if (*text)
+            text++;
+    }
 }

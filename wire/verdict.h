@@ -120,7 +120,9 @@ WIRE_INLINE enum verdict check_networking(const uint8_t *p, const uint8_t *end, 
         return VERDICT_KEYED_LOGIN;
     if (get_be32(p + NET_SIGNATURE) != 0x14 || get_be24(p + NET_SIGNATURE + 4) != 0)
         return VERDICT_BAD_SIGNATURE;
-    return networking_length_fits(p, end, length) ? VERDICT_NETWORKING : VERDICT_BAD_NETWORKING_LENGTH;
+    if (networking_length_fits(p, end, length))
+        return VERDICT_NETWORKING;
+    return VERDICT_BAD_NETWORKING_LENGTH;
 }
 
 WIRE_INLINE enum verdict check_rdac(const uint8_t *p, const uint8_t *end, uint32_t length)
@@ -156,7 +158,9 @@ WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *
         if (ip + IP4_LENGTH > end)
             return NULL;
     }
-    return get_be16(ip - 2) == ETH_TYPE_IPV4 && ip[IP4_VERSION] >> 4 == 4 ? ip : NULL;
+    if (get_be16(ip - 2) == ETH_TYPE_IPV4 && ip[IP4_VERSION] >> 4 == 4)
+        return ip;
+    return NULL;
 }
 
 /*

@@ -107,8 +107,10 @@ bool interface_look_up(const char *interface, struct interface_facts *facts, str
         g_strlcpy(facts->driver, driver.driver, sizeof(facts->driver));
     facts->hands_on_xdp = g_strv_contains(handing_on, facts->driver);
     facts->queues = count_channels(probe, interface);
-    if (!facts->queues)
-        facts->queues = facts->hands_on_xdp ? count_members_queues(probe, facts->index) : 1;
+    if (!facts->queues && facts->hands_on_xdp)
+        facts->queues = count_members_queues(probe, facts->index);
+    else if (!facts->queues)
+        facts->queues = 1;
     char name[IF_NAMESIZE]; /* addresses are not listed by an alternative name */
     if (if_indextoname(facts->index, name))
         list_addresses(name, facts->addresses);

@@ -116,8 +116,9 @@ static bool sample_flood(struct stage *stage, const struct flood *flood, double 
     struct bare_job job = {"f0", frames, FLOOD_FRAMES, .time = 2 * run->time + 300 * MS};
     compose_header(&packet, &(struct stream){lc_make(true, 9, 7, 0), 0, 1, 1});
     packet.bytes[SVC_COLOUR] ^= flood->malformed << 4;
-    size_t length =
-        flood->port == PORT_SERVICE ? SVC_LENGTH : net_write_request(packet.bytes, 1, PORT_NETWORKING);
+    size_t length = SVC_LENGTH;
+    if (flood->port != PORT_SERVICE)
+        length = net_write_request(packet.bytes, 1, PORT_NETWORKING);
     for (uint32_t i = 0; i < FLOOD_FRAMES; i++) {
         struct frame_ends ends = {stage->field_mac,
                                   .from = {flood->first_address + i % 256, (uint16_t)(1024 + i)},

@@ -65,7 +65,10 @@ static double search(struct load *load, double guess, double step, uint64_t time
             low = guess;
         else
             high = guess;
-        guess = low > 0 ? low * step : high / step;
+        if (low > 0)
+            guess = low * step;
+        else
+            guess = high / step;
     }
     for (unsigned i = 0; low > 0 && i < HALVINGS && high > low * 1.04; i++) {
         double rate = (low + high) / 2;

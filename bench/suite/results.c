@@ -29,7 +29,9 @@ static int compare_doubles(const void *left, const void *right)
 double share_of(GArray *values, double share)
 {
     g_array_sort(values, compare_doubles);
-    return values->len ? g_array_index(values, double, lround(share * (values->len - 1))) : 0;
+    if (!values->len)
+        return 0;
+    return g_array_index(values, double, lround(share * (values->len - 1)));
 }
 
 /* With `divisors` NULL, the samples themselves. */
@@ -69,11 +71,18 @@ double median(const struct run *run, const char *name)
 
 void target(struct run *run, const char *name, double value, enum bound bound, double limit)
 {
-    json_array_append_new(
-        json_object_get(run->measure, "targets"),
-        json_pack("{ss sf sf sb}", "name", name, "value", isfinite(value) ? value : 0,
-                  bound == AT_LEAST ? "at_least" : "at_most", limit, "met",
-                  isfinite(value) && (bound == AT_LEAST ? value >= limit : value <= limit)));
+    const char *kind = "at_most";
+    bool met = value <= limit;
+    if (bound == AT_LEAST) {
+        kind = "at_least";
+        met = value >= limit;
+    }
+    if (!isfinite(value)) {
+        value = 0;
+        met = false;
+    }
+    json_array_append_new(json_object_get(run->measure, "targets"),
+                          json_pack("{ss sf sf sb}", "name", name, "value", value, kind, limit, "met", met));
 }
 
 void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit)

@@ -54,7 +54,10 @@ static void account(struct soak *soak, struct group *group)
             soak->dataplane_kills - group->kills, owed, owed - missing, (double)group->call->reordered);
     soak->owed += owed;
     soak->lost_to_kills += excused;
-    soak->unexplained += missing > 0 ? missing - excused : -missing;
+    if (missing > 0)
+        soak->unexplained += missing - excused;
+    else
+        soak->unexplained -= missing;
     soak->reordered += (double)group->call->reordered;
     g_clear_pointer(&group->call, transmission_free);
 }

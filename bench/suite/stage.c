@@ -111,7 +111,9 @@ double stage_statistic(const struct stage *stage, const char *path)
 static double mib_of(const char *rollup, const char *label)
 {
     const char *line = rollup ? strstr(rollup, label) : NULL;
-    return line ? strtod(line + strlen(label), NULL) / 1024 : 0;
+    if (!line)
+        return 0;
+    return strtod(line + strlen(label), NULL) / 1024;
 }
 
 struct usage_of_hub stage_usage(const struct stage *stage)

@@ -1,4 +1,5 @@
-/* Step 4: take and give up repeater slots. Workers may race for one, so each change is a compare-and-swap. */
+/* Step 4: take and give up endpoints' slots. Workers may race for one, so each change is a compare-and-swap.
+ */
 #include "dataplane/engine/state.h"
 #include "wire/compose.h"
 
@@ -13,7 +14,9 @@ static uint64_t hang_to_keep(const struct slot_out *out, uint64_t owner)
 {
     if (!(owner & OWNER_HELD))
         return owner;
-    return owner & OWNER_DATA ? LOAD_RELAXED(out->kept_hang) : 0;
+    if (owner & OWNER_DATA)
+        return LOAD_RELAXED(out->kept_hang);
+    return 0;
 }
 
 /* Tells one listener that the voice call which held it is over. */
@@ -49,7 +52,9 @@ static void remember_sent(struct engine *engine, uint32_t slot, const union call
 static struct call_tally *tally_of(struct engine *engine, uint64_t token)
 {
     struct slot_in *in = &engine->shm->in[token_source(token)];
-    return in->serial == token_serial(token) ? &in->tally : NULL;
+    if (in->serial == token_serial(token))
+        return &in->tally;
+    return NULL;
 }
 
 /* A trunk is never held, and takes every call but those that came by it. */

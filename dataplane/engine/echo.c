@@ -12,7 +12,7 @@ enum { OWN_COPIES_MAX = 2 };
 /* The calls that a suspect may be an echo of. */
 struct originals {
     unsigned count;
-    unsigned own; /* those that are data which the repeater sent itself, and was sent back */
+    unsigned own; /* How many of them are data that the repeater sent itself, and was sent back. */
     union sent_call calls[SENT_CALLS];
 };
 

@@ -72,9 +72,10 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
     struct route_view routes = routes_of(engine->tables, route.slot);
     struct cursor from = delivery->cursor;
     uint32_t list_id = route_list_target(engine->tables, route);
-    /* A call to a radio that is pinned to the caller's own site may come back to the caller's repeater. */
-    uint32_t sender =
-        route.kind == ROUTE_PINNED_SITE ? 0 : slot_endpoint(token_source(delivery->call->token));
+    /* A call to a radio that is pinned to the caller's own site may come back to the caller's endpoint. */
+    uint32_t sender = 0;
+    if (route.kind != ROUTE_PINNED_SITE)
+        sender = slot_endpoint(token_source(delivery->call->token));
     size_t budget = SLICE;
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
          kinds &= kinds - 1) {

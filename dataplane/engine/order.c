@@ -33,7 +33,9 @@ static uint64_t time_of_arrival(const struct engine *engine, const struct slot_i
 {
     const struct slot_waiting *waiting = waiting_of(engine, in);
     uintptr_t offset = (uintptr_t)packet - (uintptr_t)waiting->stragglers;
-    return offset < sizeof(waiting->stragglers) ? waiting->last_straggler : engine->now;
+    if (offset < sizeof(waiting->stragglers))
+        return waiting->last_straggler;
+    return engine->now;
 }
 
 /* The call that is `age` before the slot's latest, if it has just ended and the packet could be of it. */

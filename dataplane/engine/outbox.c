@@ -138,7 +138,7 @@ void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const s
         put_be32(payload, HMTP_MAGIC);
         memcpy(payload + HMTP_PREFIX, packet, SVC_LENGTH);
         size_t skip = link.flags & LINK_HMTP ? 0 : HMTP_PREFIX;
-        outbox_datagram(engine, link.flags & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE, to, link,
-                        payload + skip, sizeof(payload) - skip);
+        enum msc_port port = link.flags & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
+        outbox_datagram(engine, port, to, link, payload + skip, sizeof(payload) - skip);
     }
 }

@@ -12,8 +12,10 @@ static bool take_from(struct engine *engine, uint32_t slot, uint8_t previous)
         return false;
     engine->owned[engine->owned_count++] = slot;
     /* Any earlier call that the previous worker had yet to release is released now. */
-    if (previous)
-        PUBLISH(in->released, in->call.token ? token_serial(in->call.token) - 1 : in->serial);
+    if (previous && in->call.token)
+        PUBLISH(in->released, token_serial(in->call.token) - 1);
+    else if (previous)
+        PUBLISH(in->released, in->serial);
     return true;
 }
 

@@ -19,7 +19,9 @@ static char logged_errors[512];
 
 const char *eal_errors(void)
 {
-    return logged_errors[0] ? logged_errors : rte_strerror(rte_errno);
+    if (logged_errors[0])
+        return logged_errors;
+    return rte_strerror(rte_errno);
 }
 
 void eal_clear_errors(void)

@@ -73,7 +73,9 @@ static void write_header(uint8_t *header, const struct data_call *call, size_t b
         header[DATA_HEADER_LAST] = (uint8_t)(8 * padding + call->spare_bits);
     } else if (blocks) {
         header[DATA_HEADER_BLOCKS] = (uint8_t)(FULL_MESSAGE | blocks);
-        header[DATA_HEADER_LAST] = call->confirmed ? (uint8_t)(call->number << 4 | ONLY_FRAGMENT) : 0;
+        header[DATA_HEADER_LAST] = 0;
+        if (call->confirmed)
+            header[DATA_HEADER_LAST] = (uint8_t)(call->number << 4 | ONLY_FRAGMENT);
     } else {
         header[DATA_HEADER_LAST] = call->response;
     }

@@ -54,7 +54,9 @@ static void read_tms(const uint8_t *p, size_t length, struct content *content)
         return;
     length = get_be16(p) + 2U;
     size_t at = TMS_ADDRESS_LENGTH + 1U + p[TMS_ADDRESS_LENGTH];
-    content->text.number = at < length ? p[at] & TMS_NUMBER_MASK : 0;
+    content->text.number = 0;
+    if (at < length)
+        content->text.number = p[at] & TMS_NUMBER_MASK;
     content->text.wants_receipt = p[TMS_FLAGS] & TMS_WANTS_RECEIPT;
     if (at + 1 < length && p[at] & TMS_MORE)
         content->text.number |= p[at + 1] & 0x60;
@@ -161,9 +163,14 @@ void content_read(const struct data_call *call, struct content *content)
 static void wrap_in_ip(struct data_call *call, uint16_t port, const uint8_t *payload, size_t length)
 {
     uint8_t frame[FRAME_MAX];
+    uint32_t network = RADIO_NETWORK;
+    if (call->group)
+        network = (uint32_t)GROUP_NETWORK << 24;
     struct frame_ends ends = {
-        (uint8_t[MAC_LENGTH]){0}, .from = {RADIO_NETWORK | call->source, port},
-        .to = {(call->group ? (uint32_t)GROUP_NETWORK << 24 : RADIO_NETWORK) | call->destination, port}};
+        .own_mac = (uint8_t[MAC_LENGTH]){0},
+        .from = {RADIO_NETWORK | call->source, port},
+        .to = {network | call->destination, port},
+    };
     call->service = SAP_IP;
     call->length = frame_build(frame, &ends, payload, length) - FRAME_IP;
     uint8_t *ip = memcpy(call->bytes, frame + FRAME_IP, call->length);

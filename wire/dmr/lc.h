@@ -95,7 +95,9 @@ static inline enum call_type call_type_of(const struct lc *lc)
 {
     if (lc_destination(lc) >= DMR_ALL_CALL)
         return CALL_ALL;
-    return lc_is_group(lc) ? CALL_GROUP : CALL_PRIVATE;
+    if (lc_is_group(lc))
+        return CALL_GROUP;
+    return CALL_PRIVATE;
 }
 
 const char *call_type_name(unsigned type);

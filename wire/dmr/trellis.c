@@ -23,7 +23,9 @@ static unsigned place_of(unsigned step, unsigned bit)
 {
     static const uint8_t columns[] = {0, 13, 25, 37};
     unsigned at = 4 * (columns[step % 4] + step / 4) + bit;
-    return at < HALF_BITS ? at : at + MIDDLE_BITS;
+    if (at < HALF_BITS)
+        return at;
+    return at + MIDDLE_BITS;
 }
 
 void trellis_write(uint8_t burst[BURST_LENGTH], const uint8_t block[TRELLIS_LENGTH])

@@ -5,7 +5,9 @@
 enum msc_port net_service(const uint8_t *packet)
 {
     uint32_t service = get_le32(packet + NET_SERVICE) - NET_SERVICE_BASE;
-    return service < PORT_COUNT ? (enum msc_port)service : PORT_COUNT;
+    if (service < PORT_COUNT)
+        return (enum msc_port)service;
+    return PORT_COUNT;
 }
 
 size_t net_write_header(uint8_t *out, enum net_type type, uint8_t counter)
