@@ -1,10 +1,23 @@
-/* Where each radio was last heard. Workers write it as calls begin. */
+/*
+ * Where each radio was last heard. Workers write the table as calls begin, without locks.
+ *
+ * A radio has one home bucket, and a few overflow buckets for when its home is full. The overflow buckets
+ * lie apart, so a small hub never touches their pages. An entry never moves and never becomes empty again,
+ * so a search ends at the first empty one.
+ */
 #pragma once
 
 #include "base/hash.h"
 #include "shm/limits.h"
 
-enum { RADIO_BUCKETS = 1 << 16, RADIO_WAYS = 8, RADIO_ENTRIES = RADIO_BUCKETS * RADIO_WAYS };
+enum {
+    RADIO_PLACES_MAX = 500000, /* The table forgets none of this many. One in eight of them then overflows. */
+    RADIO_HOME_BUCKETS = 1 << 16,
+    RADIO_OVERFLOW_BUCKETS = 1 << 15,
+    RADIO_WAYS = 8,
+    RADIO_ENTRIES = (RADIO_HOME_BUCKETS + RADIO_OVERFLOW_BUCKETS) * RADIO_WAYS,
+    RADIO_PAGE_ENTRIES = 256,
+};
 
 struct radio_table {
     struct hash_key key;
@@ -12,7 +25,8 @@ struct radio_table {
         uint64_t place; /* radio, slot and generation */
         uint64_t heard;
     } entries[RADIO_ENTRIES] CACHE_ALIGNED;
-    uint8_t pages_used[RADIO_ENTRIES / 256]; /* spares a scan from making the empty pages resident */
+    uint8_t
+        pages_used[RADIO_ENTRIES / RADIO_PAGE_ENTRIES]; /* Reading an empty page would make it resident. */
 };
 
 struct whereabouts {

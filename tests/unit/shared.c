@@ -43,29 +43,100 @@ static struct radio_table *new_radio_table(void)
     return table;
 }
 
+/* Returns distinct IDs for distinct numbers. Each step of the scattering can be undone. */
+static uint32_t radio_id(uint32_t number, bool scattered)
+{
+    if (!scattered)
+        return number;
+    uint32_t id = number * 0x9e3779 & 0xffffff;
+    id ^= id >> 11;
+    return id * 0x85ebcb & 0xffffff;
+}
+
+static void note_radios(struct radio_table *table, uint32_t repeaters, bool scattered)
+{
+    for (uint32_t i = 1; i <= RADIO_PLACES_MAX; i++)
+        radio_note(table, &(struct whereabouts){radio_id(i, scattered), slot_id(2 + i % repeaters, 0), 0, i});
+}
+
+static uint32_t count_radios_kept(const struct radio_table *table, uint32_t repeaters, bool scattered)
+{
+    uint32_t kept = 0;
+    struct whereabouts where;
+    for (uint32_t i = 1; i <= RADIO_PLACES_MAX; i++) {
+        if (radio_find(table, radio_id(i, scattered), &where) && where.slot == slot_id(2 + i % repeaters, 0))
+            kept++;
+    }
+    return kept;
+}
+
+TEST(the_radio_table_keeps_all_of_500000_radios)
+{
+    struct radio_table *table = new_radio_table();
+    GRand *random = seeded(3);
+    for (unsigned round = 0; round < 8; round++) {
+        bool scattered = round & 1;
+        uint32_t repeaters = round & 2 ? REPEATERS_MAX : 1;
+        memset(table, 0, sizeof(*table));
+        for (size_t i = 0; i < COUNT_OF(table->key.words); i++)
+            table->key.words[i] = (uint64_t)g_rand_int(random) << 32 | g_rand_int(random);
+        note_radios(table, repeaters, scattered);
+        CHECK_EQUAL(count_radios_kept(table, repeaters, scattered), 500000);
+        uint32_t listed = 0;
+        struct whereabouts where;
+        for (uint32_t cursor = 0; radio_next(table, &cursor, &where);)
+            listed++;
+        CHECK_EQUAL(listed, 500000);
+    }
+}
+
+TEST(a_radio_that_two_workers_entered_at_once_moves_in_both_entries)
+{
+    struct radio_table *table = new_radio_table();
+    struct whereabouts where;
+    uint32_t cursor = 0;
+    radio_note(table, &(struct whereabouts){111, slot_id(1, 0), 0, 1});
+    CHECK(radio_next(table, &cursor, &where));
+    struct radio_entry *first = &table->entries[cursor - 1];
+    first[1] = first[0];
+    CHECK(radio_note(table, &(struct whereabouts){111, slot_id(2, 0), 0, 2}));
+    first->place ^= 1ULL << 63; /* Another radio takes the first entry. */
+    CHECK(radio_find(table, 111, &where));
+    CHECK_EQUAL(where.slot, slot_id(2, 0));
+}
+
 TEST(a_full_radio_table_forgets_the_oldest)
 {
     struct radio_table *table = new_radio_table();
     struct whereabouts where;
-    for (uint32_t radio = 1; radio <= 4 * RADIO_ENTRIES; radio++)
+    for (uint32_t radio = 1; radio <= 2 * RADIO_ENTRIES; radio++)
         radio_note(table, &(struct whereabouts){radio, slot_id(1, radio % 2), 0, radio});
     for (uint32_t back = 0; back < 10000; back++)
-        CHECK(radio_find(table, 4 * RADIO_ENTRIES - back, &where) &&
+        CHECK(radio_find(table, 2 * RADIO_ENTRIES - back, &where) &&
               slot_number(where.slot) == where.radio % 2);
     CHECK(!radio_find(table, 1, &where));
 }
 
+static void send_endless_radio_ids(struct radio_table *table)
+{
+    for (uint32_t radio = RADIO_PLACES_MAX + 1; radio <= RADIO_PLACES_MAX + 3 * RADIO_ENTRIES / 2; radio++)
+        radio_note(table, &(struct whereabouts){radio, slot_id(1, radio % 2), 0, radio});
+}
+
 TEST(a_repeater_that_sends_endless_radio_ids_pushes_out_only_its_own)
 {
-    enum { OTHERS = 20000 };
     struct radio_table *table = new_radio_table();
-    struct whereabouts where;
-    for (uint32_t radio = 1; radio <= OTHERS; radio++)
-        radio_note(table, &(struct whereabouts){radio, slot_id(2 + radio % 100, 0), 0, radio});
-    for (uint32_t radio = OTHERS + 1; radio <= 4 * RADIO_ENTRIES; radio++)
-        radio_note(table, &(struct whereabouts){radio, slot_id(1, radio % 2), 0, radio});
-    for (uint32_t radio = 1; radio <= OTHERS; radio++)
-        CHECK(radio_find(table, radio, &where));
+    note_radios(table, 100, false);
+    send_endless_radio_ids(table);
+    CHECK_EQUAL(count_radios_kept(table, 100, false), RADIO_PLACES_MAX);
+}
+
+TEST(a_repeater_that_has_filled_the_radio_table_gives_way_to_all_others)
+{
+    struct radio_table *table = new_radio_table();
+    send_endless_radio_ids(table);
+    note_radios(table, 100, false);
+    CHECK_EQUAL(count_radios_kept(table, 100, false), RADIO_PLACES_MAX);
 }
 
 TEST(every_stamper_writes_the_frame_that_the_slow_path_builds)
