@@ -58,7 +58,7 @@ static void remove_entry(struct hub *hub, uint32_t slot, unsigned place)
     entries[place] = entries[*count_of(hub, slot) - 1];
     --*count_of(hub, slot);
     g_array_append_val(hub->recheck, index);
-    hub->changes++;
+    repeater_count_change(hub, index);
 }
 
 unsigned dynamic_drop(struct hub *hub, uint32_t slot)
@@ -74,7 +74,7 @@ static void use(struct hub *hub, uint32_t slot, uint32_t talkgroup, bool subscri
 {
     struct dynamic_talkgroup *entries = hub->shm->dynamic[slot];
     unsigned oldest = 0;
-    hub->changes++;
+    repeater_count_change(hub, slot_endpoint(slot));
     for (unsigned i = 0; i < *count_of(hub, slot); i++) {
         if (entries[i].talkgroup == talkgroup) {
             entries[i] = dynamic_entry(hub, talkgroup, 0);

@@ -135,7 +135,7 @@ void endpoint_remove(struct hub *hub, uint32_t index, const char *reason)
         if (running->module->protocol->drop)
             running->module->protocol->drop(running->state, index);
         repeater_leave(hub, index);
-        hub->changes++;
+        repeater_count_change(hub, index);
     }
     endpoint_unplace(hub, index);
     free_index(hub, index);

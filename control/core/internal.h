@@ -104,6 +104,9 @@ void repeater_enter(struct hub *hub, uint32_t index);
 void repeater_leave(struct hub *hub, uint32_t index);
 unsigned repeaters_at(const struct hub *hub, uint32_t address);
 
+/* Counts a change to an endpoint, and tells the modules if it is a repeater. */
+void repeater_count_change(struct hub *hub, uint32_t index);
+
 /* admission.c */
 struct admission *admission_new(void);
 void admission_free(struct admission *admission);

@@ -56,6 +56,13 @@ struct module {
     /* The hub has become the active one of its cluster, or a standby. */
     void (*on_role_change)(void *state);
 
+    /*
+     * What is saved of a repeater changes, or the repeater is about to be removed. The change may be half
+     * made, so only its protocol and its peer may be read. A repeater that moves is announced with both
+     * peers.
+     */
+    void (*on_repeater_change)(void *state, uint32_t index);
+
     /* The data decoder has read a message. */
     void (*on_data_message)(void *state, const struct data_message *message);
 

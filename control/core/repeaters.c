@@ -81,16 +81,25 @@ uint32_t repeater_add(struct hub *hub, enum protocol_id protocol, struct address
     return index;
 }
 
+void repeater_count_change(struct hub *hub, uint32_t index)
+{
+    hub->changes++;
+    if (endpoint_is_repeater(hub, index))
+        ANNOUNCE(hub, on_repeater_change, index);
+}
+
 void repeater_update(struct hub *hub, uint32_t index, struct repeater_facts facts)
 {
     struct registration *registration = registration_at(hub, index);
     if (registration->id != facts.id)
         admission_forget_id(hub, index);
+    if (registration->peer.port != facts.port)
+        repeater_count_change(hub, index);
     registration->id = facts.id;
     registration->link = facts.link;
     registration->peer.port = facts.port;
     hub->endpoints[index].port = facts.port;
-    hub->changes++;
+    repeater_count_change(hub, index);
     endpoint_place(hub, index);
 }
 

@@ -1,6 +1,5 @@
 #include "control/core/work_queue.h"
 
-#include <glib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
@@ -81,4 +80,18 @@ void work_queue_add(struct work_queue *queue, void (*work)(void *data), void (*d
     }
     queue->open++;
     g_thread_pool_push(queue->thread, g_memdup2(&(struct job){work, done, data}, sizeof(struct job)), NULL);
+}
+
+static void free_bytes(void *bytes)
+{
+    g_byte_array_unref(bytes);
+}
+
+static void do_nothing(UNUSED void *data)
+{
+}
+
+void work_queue_discard(struct work_queue *queue, GByteArray *bytes)
+{
+    work_queue_add(queue, free_bytes, do_nothing, bytes);
 }
