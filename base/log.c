@@ -82,3 +82,7 @@ void log_line(enum log_level level, const char *format, ...)
             STORE_RELAXED(output.lost, 0);
     }
 }
+
+void log_discard(UNUSED const char *message, UNUSED void *context)
+{
+}

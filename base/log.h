@@ -10,6 +10,9 @@ void log_start(const char *process);
 /* Hands each message to `sink` instead of writing it. NULL restores standard error. */
 void log_divert(void (*sink)(const char *message, void *context), void *context);
 
+/* A sink that keeps nothing. */
+void log_discard(const char *message, void *context);
+
 void log_line(enum log_level level, const char *format, ...) PRINTF_LIKE(2);
 
 #define log_info(...) log_line(LEVEL_INFO, __VA_ARGS__)

@@ -17,9 +17,9 @@
 
 #define DATE_STEP (100 * MS) /* A smaller change of the date is not followed. */
 
-/* The loop wakes this often at least, and counts as hung when a step takes much longer than HUNG_STEP. */
+/* The loop wakes this often at least, and counts as hung when a step takes longer than HUNG_STEP. */
 #define LONGEST_WAIT (250 * MS)
-#define HUNG_STEP (900 * MS)
+#define HUNG_STEP (1200 * MS)
 
 struct process {
     const char *config_path;

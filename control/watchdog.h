@@ -1,6 +1,6 @@
 /*
- * Shows the supervisor that control is alive. A thread gives the signs, so a frozen process is noticed at
- * once. It gives them only for as long as the loop has allowed, so a loop that hangs is noticed soon after.
+ * A thread that shows the supervisor that control is alive, so that a frozen process is noticed at once. It
+ * also ends the process if the loop is stuck, so that the supervisor replaces it.
  */
 #pragma once
 

@@ -7,10 +7,6 @@
 
 enum { LENGTH = FRAME_PAYLOAD + SVC_LENGTH, ADDRESSES = 1 << 17 };
 
-static void ignore(UNUSED const char *message, UNUSED void *context)
-{
-}
-
 struct memory_hub *populated_hub_new(unsigned groups, unsigned members, unsigned workers, struct error *error)
 {
     g_autoptr(GString) config = g_string_new(NULL);
@@ -23,7 +19,7 @@ struct memory_hub *populated_hub_new(unsigned groups, unsigned members, unsigned
                                address_text(LAB_REPEATERS + group * members).text,
                                address_text(LAB_REPEATERS + group * members + members - 1).text,
                                10001 + group);
-    log_divert(ignore, NULL);
+    log_divert(log_discard, NULL);
     struct memory_hub *memory = memory_hub_new(config->str, error);
     if (!memory)
         return NULL;

@@ -32,6 +32,7 @@ static const struct measure {
     {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
     {"records", "Searching ten million call records", measure_records, ONLY_BY_NAME},
     {"trunks", "1,000 calls at once between two hubs", measure_trunks, NEEDS_ROOT | ONLY_BY_NAME},
+    {"steps", "Control's steps in a hub at its limits", measure_steps, NEEDS_ROOT | ONLY_BY_NAME},
     {"load", "The highest rate with no loss at --master", measure_load, ONLY_BY_NAME},
     {"soak", "10,000 repeaters with churn, reloads and kills", measure_soak, NEEDS_ROOT | ONLY_BY_NAME},
 };
@@ -41,7 +42,7 @@ static const struct usage usage = {
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
     "three minutes:\n"
     "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, flood.\n"
-    "These run only by name: takeover, config, records, trunks, load, soak.\n"
+    "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",
     OPTIONS({"json", NULL, "print JSON"},
@@ -49,7 +50,7 @@ static const struct usage usage = {
             {"repeats", "N", "samples of each figure (5)"},
             {"time", "TIME", "of one sample (500ms), or of the soak (10min)"},
             {"master", "HOST:PORT", "load: the MSC master to aim at, which must have talkgroup 91 on slot 1"},
-            {"repeaters", "N", "load, soak: how many (96, 10000)"},
+            {"repeaters", "N", "load, soak, steps: how many (96, 10000, 99999)"},
             {"queues", "N", "of the interface, for soak (1)"},
             {"from", "ADDRESS", "load: the first of the repeaters' local addresses"}),
 };

@@ -2,6 +2,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <sys/mount.h>
+#include <sys/ptrace.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -289,4 +290,22 @@ TEST(with_a_user_set_no_thread_of_control_or_the_dataplane_has_any_privilege)
                    .out,
                "660 600\n");
     CHECK(rows("calls") == 2 && !json_array_size(json_object_get(ask("status", "{}"), "troubles")));
+}
+
+/* A tracer stops one thread alone. The supervisor learns of that thread's end only after the tracer has. */
+TEST(control_is_replaced_when_its_loop_alone_is_stuck_and_the_log_says_for_how_long)
+{
+    begin(SITES);
+    pid_t control = instance_pid(rig.hub, "control");
+    int status = 0;
+    CHECK(ptrace(PTRACE_SEIZE, control, NULL, NULL) == 0 &&
+          ptrace(PTRACE_INTERRUPT, control, NULL, NULL) == 0);
+    CHECK(waitpid(control, &status, __WALL) == control && WIFSTOPPED(status));
+    for (unsigned i = 0; i < 1000 && waitpid(control, &status, __WALL | WNOHANG) == 0; i++)
+        pass(10 * MS);
+    CHECK(WIFEXITED(status));
+    await_replacement(control);
+    CHECK_HOLDS(hub_log(), "its loop made no progress for 1.");
+    HEARS(b, talk(a, CALL(a, 1, .destination = 91)));
+    CHECK(number("stats", "longest_step_s") > 0);
 }
