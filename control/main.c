@@ -69,7 +69,8 @@ static uint64_t do_round(struct process *process)
         uint64_t wanted = http_tick(process->http);
         next = MIN(next, wanted);
     }
-    return next;
+    uint64_t wanted = api_tick(process->api);
+    return MIN(next, wanted);
 }
 
 static uint64_t processor_time(void)

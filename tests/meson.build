@@ -26,6 +26,7 @@ foreach name : [
   'system/doctor',
   'system/decode',
   'scenarios/chaos',
+  'scenarios/listings',
   'scenarios/trunks',
   'scenarios/modules',
   'unit/coding',

@@ -18,6 +18,8 @@ struct server {
 struct client {
     struct server *server;
     struct bufferevent *stream;
+    struct turn turn;
+    char *request; /* It is NULL until the whole line has come. */
     struct answer *answer;
     bool answered;
     bool guest;
@@ -28,6 +30,8 @@ static void close_client(struct client *client)
     g_queue_remove(&client->server->clients, client);
     if (client->answer)
         answer_free(client->answer);
+    turn_cancel(&client->turn);
+    free(client->request);
     bufferevent_free(client->stream);
     g_free(client);
 }
@@ -35,23 +39,16 @@ static void close_client(struct client *client)
 static void on_drained(struct bufferevent *stream, void *context)
 {
     struct client *client = context;
-    struct evbuffer *output = bufferevent_get_output(stream);
-    if (client->answered && !evbuffer_get_length(output))
+    if (client->answered && !evbuffer_get_length(bufferevent_get_output(stream)))
         close_client(client);
-    else if (client->answer && !client->answered) {
-        struct answer *answer = client->answer;
-        hub_read_clock(client->server->api->hub);
-        for (json_t *item; evbuffer_get_length(output) < OUTPUT_BYTES && (item = answer_take(answer));)
-            json_write_new(output, "+", item, "\n");
-        client->answered = answer->finished && !answer->items.length;
-        if (client->answered)
-            evbuffer_add_printf(output, "=%d %s\n", answer->status, answer->error.text);
-    }
+    else if (client->request)
+        turn_request(&client->turn);
 }
 
 static void on_news(void *context)
 {
-    bufferevent_trigger(((struct client *)context)->stream, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
+    struct client *client = context;
+    turn_request(&client->turn);
 }
 
 struct answer *server_ask(struct api *api, const char *line, bool guest)
@@ -68,22 +65,43 @@ struct answer *server_ask(struct api *api, const char *line, bool guest)
     return answer;
 }
 
+/* Starts the answer, or sends its next item. */
+static bool work(void *context)
+{
+    struct client *client = context;
+    struct evbuffer *output = bufferevent_get_output(client->stream);
+    if (client->answered || evbuffer_get_length(output) >= OUTPUT_BYTES)
+        return false;
+    if (!client->answer) {
+        client->answer = server_ask(client->server->api, client->request, client->guest);
+        client->answer->ready = on_news;
+        client->answer->reader = client;
+    }
+    struct answer *answer = client->answer;
+    json_t *item = answer_take(answer);
+    if (item)
+        json_write_new(output, "+", item, "\n");
+    if (answer_is_over(answer)) {
+        evbuffer_add_printf(output, "=%d %s\n", answer->status, answer->error.text);
+        client->answered = true;
+    }
+    return answer_has_work(answer);
+}
+
 static void on_input(struct bufferevent *stream, void *context)
 {
     struct client *client = context;
     struct evbuffer *input = bufferevent_get_input(stream);
-    char *line = client->answer ? NULL : evbuffer_readln(input, NULL, EVBUFFER_EOL_CRLF);
-    if (!client->answer && (line || evbuffer_get_length(input) >= REQUEST_BYTES_MAX)) {
-        hub_catch_up(client->server->api->hub);
-        client->answer = server_ask(client->server->api, line ? line : " ", client->guest);
-        client->answer->ready = on_news;
-        client->answer->reader = client;
+    if (!client->request) {
+        client->request = evbuffer_readln(input, NULL, EVBUFFER_EOL_CRLF);
+        if (!client->request && evbuffer_get_length(input) >= REQUEST_BYTES_MAX)
+            client->request = strdup(" "); /* This is no command, so the client is told the format. */
+        if (!client->request)
+            return;
         bufferevent_set_timeouts(stream, NULL, &(struct timeval){STALL_SECONDS, 0});
-        on_news(client);
+        turn_request(&client->turn);
     }
-    free(line);
-    if (client->answer)
-        evbuffer_drain(input, SIZE_MAX);
+    evbuffer_drain(input, SIZE_MAX);
 }
 
 static void on_end(UNUSED struct bufferevent *stream, UNUSED short what, void *client)
@@ -120,7 +138,7 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t socke
     struct client *client = g_new(struct client, 1);
     *client = (struct client){
         server, bufferevent_socket_new(evconnlistener_get_base(listener), socket, BEV_OPT_CLOSE_ON_FREE),
-        .guest = is_guest(socket)};
+        .turn = {&server->api->turns, work, client}, .guest = is_guest(socket)};
     g_queue_push_tail(&server->clients, client);
     bufferevent_setcb(client->stream, on_input, on_drained, on_end, client);
     bufferevent_setwatermark(client->stream, EV_READ, 0, REQUEST_BYTES_MAX);

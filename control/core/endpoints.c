@@ -16,6 +16,16 @@ uint32_t endpoint_after(const struct hub *hub, uint32_t index)
     return 0;
 }
 
+uint32_t endpoint_indexes_used(const struct hub *hub)
+{
+    return shm_endpoints_used(hub->shm);
+}
+
+bool endpoint_is_in_use(const struct hub *hub, uint32_t index)
+{
+    return registration_at(hub, index)->kind != ENDPOINT_FREE;
+}
+
 const struct registration *endpoint_registration(const struct hub *hub, uint32_t index)
 {
     return registration_at(hub, index);

@@ -13,6 +13,10 @@
 /* Returns the next index that is in use, or 0. */
 uint32_t endpoint_after(const struct hub *hub, uint32_t index);
 
+/* For a walk in slices, which must count free indexes too: all that were ever used are below this number. */
+uint32_t endpoint_indexes_used(const struct hub *hub);
+bool endpoint_is_in_use(const struct hub *hub, uint32_t index);
+
 const struct registration *endpoint_registration(const struct hub *hub, uint32_t index);
 uint32_t endpoint_generation(const struct hub *hub, uint32_t index);
 bool endpoint_is_repeater(const struct hub *hub, uint32_t index);

@@ -165,9 +165,10 @@ static void fuzz_socket(const uint8_t *data, size_t size)
 {
     g_autofree char *line = g_strndup((const char *)data, size);
     struct answer *answer = server_ask(api, line, false);
-    for (json_t *item; (item = answer_take(answer));)
-        json_decref(item);
+    while (answer_has_work(answer))
+        json_decref(answer_take(answer));
     answer_free(answer);
+    turns_run(&api->turns);
     g_queue_clear(&api->reloads);
     step();
 }

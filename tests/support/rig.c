@@ -199,12 +199,16 @@ static json_t *ask_in_memory(const char *command, json_t *request)
     pass(0);
     struct answer *answer = api_ask(rig.api, command, request, false);
     json_t *items = json_array();
-    for (json_t *item; (item = answer_take(answer));)
-        json_array_append_new(items, item);
+    while (answer_has_work(answer)) {
+        json_t *item = answer_take(answer);
+        if (item)
+            json_array_append_new(items, item);
+    }
     error = answer->error;
     if (answer->status != EXIT_DONE)
         g_clear_pointer(&items, json_decref);
     answer_free(answer);
+    turns_run(&rig.api->turns);
     pass(0);
     return items;
 }

@@ -18,6 +18,21 @@ void answer_free(struct answer *answer)
     g_free(answer);
 }
 
+void answer_set_maker(struct answer *answer, void (*produce)(struct answer *answer),
+                      void (*release)(struct answer *answer), void *maker)
+{
+    if (answer->release)
+        answer->release(answer);
+    answer->produce = produce;
+    answer->release = release;
+    answer->maker = maker;
+}
+
+void answer_free_maker(struct answer *answer)
+{
+    g_free(answer->maker);
+}
+
 static void tell_reader(const struct answer *answer)
 {
     if (answer->ready)
@@ -42,6 +57,12 @@ void answer_with(struct answer *answer, json_t *value)
     answer_finish(answer);
 }
 
+void answer_resume(struct answer *answer)
+{
+    answer->waiting = false;
+    tell_reader(answer);
+}
+
 void answer_finish(struct answer *answer)
 {
     answer->finished = true;
@@ -61,9 +82,21 @@ void answer_fail(struct answer *answer, enum exit_status status, const char *for
     answer_finish(answer);
 }
 
+bool answer_has_work(const struct answer *answer)
+{
+    if (answer->items.length)
+        return true;
+    return answer->produce && !answer->finished && !answer->waiting;
+}
+
+bool answer_is_over(const struct answer *answer)
+{
+    return answer->finished && !answer->items.length;
+}
+
 json_t *answer_take(struct answer *answer)
 {
-    if (!answer->items.length && !answer->finished && answer->produce) {
+    if (!answer->items.length && answer_has_work(answer)) {
         void (*ready)(void *) = answer->ready;
         answer->ready = NULL;
         answer->produce(answer);

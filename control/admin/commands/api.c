@@ -5,18 +5,31 @@
 #include "control/core/feed.h"
 #include "control/core/repeaters.h"
 
-struct api *api_new(struct hub *hub, int supervisor)
+struct api *api_new(struct hub *hub, int supervisor_channel)
 {
     struct api *api = g_new(struct api, 1);
-    *api = (struct api){hub, g_ptr_array_new(), .supervisor = supervisor};
+    *api = (struct api){
+        .hub = hub, .supervisor_channel = supervisor_channel, .event_followers = g_ptr_array_new()};
+    ranking_pool_init(&api->rankings, &api->turns);
     return api;
 }
 
 void api_free(struct api *api)
 {
-    g_ptr_array_unref(api->followers);
+    ranking_pool_clear(&api->rankings);
+    g_ptr_array_unref(api->event_followers);
     g_queue_clear(&api->reloads);
     g_free(api);
+}
+
+uint64_t api_tick(struct api *api)
+{
+    if (!turns_run(&api->turns))
+        return UINT64_MAX;
+
+    /* What a command has changed is published before its answer goes out. */
+    hub_flush(api->hub);
+    return hub_now(api->hub);
 }
 
 bool query_flag(const struct query *query, const char *name)
@@ -33,49 +46,20 @@ bool query_number(const struct query *query, const char *name, uint64_t least, u
            MISUSED(query->answer, "%s", error.text);
 }
 
-GArray *query_repeaters(const struct query *query)
+void answer_fail_for_memory(struct answer *answer)
 {
-    const struct hub *hub = query->hub;
-    const char *text = query_text(query, "repeater");
-    if (!text) {
-        answer_fail(query->answer, EXIT_USAGE, "name a repeater, by its site, its address or its ID");
-        return NULL;
-    }
-    const struct site *site = config_site_named(hub_config(hub), text);
-    struct address_port at = {0};
-    uint64_t id = 0;
-    bool known = site || number_parse(text, 1, DMR_ID_MAX, &id) || address_parse(text, &at.address) ||
-                 address_port_parse(text, &at.address, &at.port);
-
-    GArray *found = g_array_new(false, false, sizeof(uint32_t));
-    FOR_EACH_ENDPOINT(hub, index) {
-        const struct registration *registration = endpoint_registration(hub, index);
-        if (site ? endpoint_site(hub, index) == site
-            : id ? registration->id == id
-                 : at.address && registration->peer.address == at.address &&
-                       (!at.port || registration->peer.port == at.port))
-            g_array_append_val(found, index);
-    }
-    if (found->len)
-        return found;
-    g_array_unref(found);
-    if (known)
-        answer_fail(
-            query->answer, EXIT_FAILED,
-            "no repeater is registered as \"%.70s\"; `mschub sites` and `mschub problems` may say why", text);
-    else
-        answer_fail(query->answer, EXIT_USAGE,
-                    "\"%.70s\" is not a site, an address or a repeater ID; `mschub sites` lists the sites",
-                    text);
-    return NULL;
+    answer_fail(answer, EXIT_FAILED,
+                "the lists that are being made would take more than %d MiB; give a limit or a filter, or ask "
+                "again when the others are done",
+                RANKING_MEGABYTES_MAX);
 }
 
 static void tell_followers(void *context, json_t *event)
 {
     const struct api *api = context;
     bool personal = json_object_get(event, "text") || json_object_get(event, "latitude");
-    for (guint i = 0; i < api->followers->len; i++) {
-        struct answer *follower = g_ptr_array_index(api->followers, i);
+    for (guint i = 0; i < api->event_followers->len; i++) {
+        struct answer *follower = g_ptr_array_index(api->event_followers, i);
         if (!personal || !follower->for_guest)
             answer_add(follower, json_incref(event));
     }
@@ -84,8 +68,8 @@ static void tell_followers(void *context, json_t *event)
 static void stop_following(struct answer *answer)
 {
     struct api *api = answer->maker;
-    g_ptr_array_remove_fast(api->followers, answer);
-    if (!api->followers->len)
+    g_ptr_array_remove_fast(api->event_followers, answer);
+    if (!api->event_followers->len)
         feed_set_follower(api->hub, NULL, NULL);
 }
 
@@ -93,13 +77,14 @@ static void command_events(const struct query *query)
 {
     *query->answer = (struct answer){
         .list = true, .for_guest = query->guest, .release = stop_following, .maker = query->api};
-    g_ptr_array_add(query->api->followers, query->answer);
+    g_ptr_array_add(query->api->event_followers, query->answer);
     feed_set_follower(query->hub, tell_followers, query->api);
 }
 
 static void stop_waiting(struct answer *answer)
 {
-    GList *place = g_queue_find(&((struct api *)answer->maker)->reloads, answer);
+    struct api *api = answer->maker;
+    GList *place = g_queue_find(&api->reloads, answer);
     if (place)
         place->data = NULL;
 }
@@ -109,7 +94,7 @@ static void command_reload(const struct query *query)
 {
     *query->answer = (struct answer){.release = stop_waiting, .maker = query->api};
     g_queue_push_tail(&query->api->reloads, query->answer);
-    signal_send(query->api->supervisor, SIGNAL_RELOAD, RELOAD_ASKED, NULL, -1);
+    signal_send(query->api->supervisor_channel, SIGNAL_RELOAD, RELOAD_ASKED, NULL, -1);
 }
 
 void api_reloaded(struct api *api, const struct error *error)
@@ -182,7 +167,9 @@ static const struct command *find_command(const struct api *api, const char *nam
         if (!strcmp(name, commands[i].name) && (!guest || commands[i].for_guests))
             return &commands[i];
     }
-    return protocol_with_command(api->hub, name) ? &protocol_command : NULL;
+    if (protocol_with_command(api->hub, name))
+        return &protocol_command;
+    return NULL;
 }
 
 bool api_offers(const struct api *api, const char *command, bool guest)

@@ -6,18 +6,24 @@
 
 #include "base/options.h"
 #include "control/admin/commands/answer.h"
+#include "control/admin/commands/ranking.h"
 #include "control/core/endpoints.h"
 
 struct api {
     struct hub *hub;
-    GPtrArray *followers; /* answers that wait for events */
-    GQueue reloads;       /* and for the outcome of a reload, oldest first; NULL for a client that has gone */
-    struct answer *capture; /* The answer that captured frames go to, or NULL. */
-    int supervisor;         /* the channel, or -1 */
+    int supervisor_channel;     /* It is -1 if there is no supervisor. */
+    GPtrArray *event_followers; /* These answers wait for events. */
+    GQueue reloads;             /* These wait for a reload, oldest first. NULL is a client that has gone. */
+    struct answer *capture;     /* Captured frames go to this answer, unless it is NULL. */
+    struct turns turns;
+    struct ranking_pool rankings;
 };
 
-struct api *api_new(struct hub *hub, int supervisor);
+struct api *api_new(struct hub *hub, int supervisor_channel);
 void api_free(struct api *api);
+
+/* Does one round's share of the work for all clients. It returns when it wants to run again. */
+uint64_t api_tick(struct api *api);
 
 /* A `guest` may only look. */
 bool api_offers(const struct api *api, const char *command, bool guest);
@@ -37,7 +43,7 @@ struct query {
     const char *command;
 };
 
-/* NULL if it is not there. */
+/* Returns NULL if the parameter is not there. */
 static inline const char *query_text(const struct query *query, const char *name)
 {
     return option_text(query->request, name);
@@ -49,9 +55,11 @@ bool query_flag(const struct query *query, const char *name);
 bool query_number(const struct query *query, const char *name, uint64_t least, uint64_t most,
                   uint64_t *number);
 
-/* The endpoints that the parameter `repeater` means: by site name, address, address and port, or ID. NULL if
- * none. */
-GArray *query_repeaters(const struct query *query);
+/* Fails an answer whose ranking has found no memory. */
+void answer_fail_for_memory(struct answer *answer);
+
+/* problems.c: returns an array of struct problem, which stays as it is while the hub goes on. */
+GArray *copy_problems(const struct hub *hub);
 
 /* protocols.c: the listings that protocols bring with them. It returns NULL if no protocol has this command.
  */

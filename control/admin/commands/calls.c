@@ -6,20 +6,31 @@
 
 enum { DEFAULT_LIMIT = 100, PAGE = 512 };
 
+enum stage { SCANNING_ACTIVE, SCANNING_RECENT, SORTING, GIVING };
+
 struct cursor {
-    struct search search;
+    struct search search; /* It comes first, so that a page leads back to its cursor. */
     struct hub *hub;
-    struct answer *answer; /* NULL once its reader has gone */
-    GArray *in_memory;     /* oldest first */
+    struct answer *answer; /* It is NULL once the reader has gone. */
     uint64_t left;
-    bool on_disk; /* there may be more there */
+    enum stage stage;
+
+    struct ranking *in_memory;
+    uint32_t next_slot; /* This counts two for each endpoint. */
+    bool wants_recent;  /* The ended calls come from memory, because the disk does not have them all. */
+    uint64_t next_recent, recent_end;
+    uint64_t ended_before; /* So many calls had ended when the scan began. */
+    GArray *given_active;  /* These are the active calls that started at the time of the last row. */
+
+    bool more_on_disk;
     bool searching;
+    guint next_in_page;
 };
 
 static void free_cursor(struct cursor *cursor)
 {
     g_array_unref(cursor->search.records);
-    g_array_unref(cursor->in_memory);
+    g_array_unref(cursor->given_active);
     g_free(cursor);
 }
 
@@ -27,70 +38,154 @@ static void release(struct answer *answer)
 {
     struct cursor *cursor = answer->maker;
     cursor->answer = NULL;
+    ranking_discard(cursor->in_memory);
     if (!cursor->searching)
         free_cursor(cursor);
 }
 
-static void give(struct cursor *cursor, const struct call_record *record)
+/* Of two calls that started together, the one with the higher `place` comes first. */
+static void keep(struct cursor *cursor, const struct call_record *record, double place)
 {
-    if (!cursor->left)
-        return;
-    json_t *row = record_to_json(cursor->hub, record);
-    /* Elsewhere `refused` tells programs that the call was not let in, so only this list says more. */
-    if (cursor->search.filter.refused && record->unheard)
-        json_object_set(row, "refused", json_object_get(row, "unheard"));
-    cursor->left--;
-    answer_add(cursor->answer, row);
-}
-
-static void give_from_memory(struct cursor *cursor, uint64_t since, unsigned most)
-{
-    for (GArray *records = cursor->in_memory; records->len && most; most--) {
-        const struct call_record *newest = &g_array_index(records, struct call_record, records->len - 1);
-        if (newest->started < since)
-            return;
-        give(cursor, newest);
-        g_array_set_size(records, records->len - 1);
-    }
+    const struct sort_key keys[] = {{KEY_NUMBER, (double)record->started}, {KEY_NUMBER, place}};
+    if (record_matches(record, &cursor->search.filter) && !ranking_add(cursor->in_memory, keys, record))
+        answer_fail_for_memory(cursor->answer);
 }
 
 static void on_page(void *search)
 {
     struct cursor *cursor = search;
-    GArray *page = cursor->search.records;
     cursor->searching = false;
     if (!cursor->answer) {
         free_cursor(cursor);
         return;
     }
-    for (guint i = 0; i < page->len; i++) {
-        const struct call_record *record = &g_array_index(page, struct call_record, i);
-        give_from_memory(cursor, record->started, UINT_MAX);
-        give(cursor, record);
+    cursor->more_on_disk = cursor->search.records->len == cursor->search.most;
+    answer_resume(cursor->answer);
+}
+
+static void ask_for_page(struct cursor *cursor)
+{
+    g_array_set_size(cursor->search.records, 0);
+    cursor->next_in_page = 0;
+    cursor->search.most = (unsigned)MIN(cursor->left, PAGE);
+    cursor->searching = true;
+    cursor->answer->waiting = true;
+    writer_search(cursor->hub, &cursor->search);
+}
+
+static void scan_active(struct cursor *cursor)
+{
+    const struct hub *hub = cursor->hub;
+    for (unsigned i = 0; i < SLICE_ITEMS; i++) {
+        uint32_t place = cursor->next_slot++;
+        if (place / 2 >= endpoint_indexes_used(hub)) {
+            cursor->recent_end = cursor->wants_recent ? calls_ended(hub) : 0;
+            cursor->stage = SCANNING_RECENT;
+            return;
+        }
+        struct call_record record;
+        if (record_of_active_call(hub, slot_id(place / 2, place % 2), &record))
+            keep(cursor, &record, place);
     }
-    cursor->on_disk = page->len == cursor->search.most;
-    g_array_set_size(page, 0);
-    if (cursor->search.failed)
+}
+
+static void scan_recent(struct cursor *cursor)
+{
+    const struct hub *hub = cursor->hub;
+    uint64_t oldest = elapsed(calls_ended(hub), RECENT_CALLS);
+    cursor->next_recent = MAX(cursor->next_recent, oldest);
+    for (unsigned i = 0; i < SLICE_ITEMS && cursor->next_recent < cursor->recent_end; i++) {
+        uint64_t number = cursor->next_recent++;
+        keep(cursor, calls_recent(hub, number), -(double)(cursor->recent_end - number));
+    }
+    if (cursor->next_recent >= cursor->recent_end)
+        cursor->stage = SORTING;
+}
+
+static bool is_same_call(const struct call_record *one, const struct call_record *other)
+{
+    return one->started == other->started && one->source == other->source &&
+           one->destination == other->destination && one->slot == other->slot &&
+           one->address == other->address;
+}
+
+static bool was_given_as_active(const struct cursor *cursor, const struct call_record *record)
+{
+    if (record->active || calls_ended(cursor->hub) == cursor->ended_before)
+        return false;
+    for (guint i = 0; i < cursor->given_active->len; i++) {
+        if (is_same_call(&g_array_index(cursor->given_active, struct call_record, i), record))
+            return true;
+    }
+    return false;
+}
+
+static void note_active(GArray *given, const struct call_record *record)
+{
+    if (given->len && g_array_index(given, struct call_record, 0).started != record->started)
+        g_array_set_size(given, 0);
+    g_array_append_vals(given, record, 1);
+}
+
+/* A call that ends while the list is made may be found twice, and is given only as it was found first. */
+static void give(struct cursor *cursor, const struct call_record *record)
+{
+    if (was_given_as_active(cursor, record))
+        return;
+    if (record->active)
+        note_active(cursor->given_active, record);
+    json_t *row = record_to_json(cursor->hub, record);
+
+    /* Elsewhere `refused` tells programs that the call was not let in, so only this list says more. */
+    if (cursor->search.filter.refused && record->unheard)
+        json_object_set(row, "refused", json_object_get(row, "unheard"));
+    answer_add(cursor->answer, row);
+    if (--cursor->left == 0)
+        answer_finish(cursor->answer);
+}
+
+static void give_next(struct cursor *cursor)
+{
+    const GArray *page = cursor->search.records;
+    const struct call_record *from_memory = ranking_first(cursor->in_memory);
+    const struct call_record *from_disk = NULL;
+    if (cursor->next_in_page < page->len)
+        from_disk = &g_array_index(page, struct call_record, cursor->next_in_page);
+
+    if (!from_disk && cursor->search.failed) {
         answer_fail(cursor->answer, EXIT_FAILED, "cannot read the call records: %s",
                     cursor->search.error.text);
-    else if (!cursor->on_disk)
-        cursor->answer->produce(cursor->answer);
+    } else if (!from_disk && cursor->more_on_disk) {
+        ask_for_page(cursor);
+    } else if (from_memory && (!from_disk || from_memory->started >= from_disk->started)) {
+        give(cursor, from_memory);
+        ranking_remove_first(cursor->in_memory);
+    } else if (from_disk) {
+        give(cursor, from_disk);
+        cursor->next_in_page++;
+    } else {
+        answer_finish(cursor->answer);
+    }
 }
 
 static void produce(struct answer *answer)
 {
     struct cursor *cursor = answer->maker;
-    if (cursor->on_disk && cursor->left) {
-        if (!cursor->searching) {
-            cursor->searching = true;
-            cursor->search.most = (unsigned)MIN(cursor->left, PAGE);
-            writer_search(cursor->hub, &cursor->search);
-        }
-        return;
+    switch (cursor->stage) {
+    case SCANNING_ACTIVE:
+        scan_active(cursor);
+        break;
+    case SCANNING_RECENT:
+        scan_recent(cursor);
+        break;
+    case SORTING:
+        if (ranking_sort_some(cursor->in_memory))
+            cursor->stage = GIVING;
+        break;
+    case GIVING:
+        give_next(cursor);
+        break;
     }
-    give_from_memory(cursor, 0, PAGE);
-    if (!cursor->left || !cursor->in_memory->len)
-        answer_finish(answer);
 }
 
 /* A duration means that long ago. */
@@ -105,8 +200,11 @@ static bool read_time(const struct query *query, const char *name, uint64_t *dat
         return true;
     }
     static const char shape[] = "0000-00-00T00:00:00";
-    g_autofree char *whole = g_strconcat(
-        text, strlen(text) >= 10 && strlen(text) < sizeof(shape) ? shape + strlen(text) : "", NULL);
+    size_t length = strlen(text);
+    const char *missing = "";
+    if (length >= strlen("0000-00-00") && length < sizeof(shape))
+        missing = shape + length;
+    g_autofree char *whole = g_strconcat(text, missing, NULL);
     g_autoptr(GTimeZone) utc = g_time_zone_new_utc();
     g_autoptr(GDateTime) time = g_date_time_new_from_iso8601(whole, utc);
     if (!time || g_date_time_to_unix(time) <= 0)
@@ -123,40 +221,19 @@ static bool read_filter(const struct query *query, struct call_filter *filter)
 {
     uint64_t radio = 0;
     uint64_t talkgroup = 0;
-    const char *name = query_text(query, "site");
-    const struct site *site = name ? config_site_named(hub_config(query->hub), name) : NULL;
-    bool good = query_number(query, "radio", 1, DMR_ID_MAX, &radio) &&
-                query_number(query, "talkgroup", 1, DMR_ID_MAX, &talkgroup);
+    if (!query_number(query, "radio", 1, DMR_ID_MAX, &radio) ||
+        !query_number(query, "talkgroup", 1, DMR_ID_MAX, &talkgroup))
+        return false;
     *filter = (struct call_filter){
         .radio = (uint32_t)radio, .talkgroup = (uint32_t)talkgroup, .refused = query_flag(query, "refused")};
-    g_strlcpy(filter->site,
-              site   ? site->name
-              : name ? name
-                     : "",
-              sizeof(filter->site)); /* it may have left the config */
-    return good && read_time(query, "since", &filter->since) && read_time(query, "until", &filter->until);
-}
 
-static int compare_starts(const void *left, const void *right)
-{
-    const struct call_record *a = left;
-    const struct call_record *b = right;
-    return (a->started > b->started) - (a->started < b->started);
-}
-
-static void gather(struct cursor *cursor, bool recent)
-{
-    const struct hub *hub = cursor->hub;
-    struct call_record record;
-    for (uint64_t i = elapsed(calls_ended(hub), RECENT_CALLS); recent && i < calls_ended(hub); i++) {
-        if (record_matches(calls_recent(hub, i), &cursor->search.filter))
-            g_array_append_vals(cursor->in_memory, calls_recent(hub, i), 1);
+    /* A site that has left the config still has its records. */
+    const char *name = query_text(query, "site");
+    if (name) {
+        const struct site *site = config_site_named(hub_config(query->hub), name);
+        g_strlcpy(filter->site, site ? site->name : name, sizeof(filter->site));
     }
-    for (uint32_t place = 0; record_next_active(hub, &place, &record);) {
-        if (record_matches(&record, &cursor->search.filter))
-            g_array_append_val(cursor->in_memory, record);
-    }
-    g_array_sort(cursor->in_memory, compare_starts);
+    return read_time(query, "since", &filter->since) && read_time(query, "until", &filter->until);
 }
 
 void command_calls(const struct query *query)
@@ -165,21 +242,29 @@ void command_calls(const struct query *query)
     uint64_t limit = DEFAULT_LIMIT;
     if (!read_filter(query, &filter) || !query_number(query, "limit", 0, UINT32_MAX, &limit))
         return;
-    bool ended_too = !query_flag(query, "active");
+
+    /* Each call may be kept twice, as active and as ended. */
+    uint64_t capacity = limit ? 2 * limit : UINT64_MAX;
+    struct sort_order newest_first = {2, {true, true}};
     struct cursor *cursor = g_new(struct cursor, 1);
     *cursor = (struct cursor){
-        {filter, BOOKMARK_START, .records = g_array_new(false, false, sizeof(struct call_record)),
-         .done = on_page},
-        query->hub,
-        query->answer,
-        g_array_new(false, false, sizeof(struct call_record)),
-        limit ? limit : UINT64_MAX,
-        ended_too && writer_is_whole(query->hub),
+        .search = {filter, BOOKMARK_START, .records = g_array_new(false, false, sizeof(struct call_record)),
+                   .done = on_page},
+        .hub = query->hub,
+        .answer = query->answer,
+        .left = limit ? limit : UINT64_MAX,
+        .in_memory = ranking_new(&query->api->rankings, newest_first, sizeof(struct call_record), capacity),
+        .ended_before = calls_ended(query->hub),
+        .given_active = g_array_new(false, false, sizeof(struct call_record)),
     };
-    *query->answer = (struct answer){.list = true, .produce = produce, .release = release, .maker = cursor};
-    if (query_flag(query,
-                   "sample")) /* a first row that only shows the fields, for the header of a CSV file */
+    if (!query_flag(query, "active")) {
+        cursor->more_on_disk = writer_is_whole(query->hub);
+        cursor->wants_recent = !cursor->more_on_disk;
+    }
+    query->answer->list = true;
+    answer_set_maker(query->answer, produce, release, cursor);
+
+    /* This first row only shows the fields, for the header of a CSV file. */
+    if (query_flag(query, "sample"))
         answer_add(query->answer, record_to_json(query->hub, &(struct call_record){0}));
-    gather(cursor, ended_too && !cursor->on_disk);
-    produce(query->answer); /* now, so that a call which is about to end is not listed twice */
 }

@@ -59,13 +59,15 @@ void command_capture(const struct query *query)
 {
     struct hub *hub = query->hub;
     struct tap tap = {0};
-    if (query->api->capture)
+    if (query->api->capture) {
         answer_fail(query->answer, EXIT_FAILED, "another capture is running; stop it first");
-    if (query->api->capture || !read_filter(query, &tap))
+        return;
+    }
+    if (!read_filter(query, &tap))
         return;
     *query->answer = (struct answer){.list = true, .release = release, .maker = query->api};
     query->api->capture = query->answer;
     rings_set_frame_taker(hub, on_frame, query->api);
     start_tap(&hub_shm(hub)->tap, &tap);
-    answer_add(query->answer, json_object()); /* says that it has begun */
+    answer_add(query->answer, json_object()); /* This tells the client that the capture has begun. */
 }

@@ -3,24 +3,43 @@
 
 #include "control/admin/commands/api.h"
 
-static int compare_dates(const void *left, const void *right)
+/* The table is copied, so that it stays as it is while the rows are made. */
+struct snapshot {
+    const struct hub *hub;
+    size_t next, count;
+    struct emergency entries[EMERGENCIES_MAX];
+};
+
+static int compare_newest_first(const void *left, const void *right)
 {
-    const struct emergency *a = left;
-    const struct emergency *b = right;
-    return (a->declared < b->declared) - (a->declared > b->declared);
+    const struct emergency *one = left;
+    const struct emergency *other = right;
+    if (one->declared == other->declared)
+        return 0;
+    return one->declared > other->declared ? -1 : 1;
+}
+
+static void produce(struct answer *answer)
+{
+    struct snapshot *snapshot = answer->maker;
+    if (snapshot->next < snapshot->count)
+        answer_add(answer, emergency_to_json(snapshot->hub, &snapshot->entries[snapshot->next++]));
+    else
+        answer_finish(answer);
 }
 
 void command_emergencies(const struct query *query)
 {
-    g_autofree struct emergency *sorted =
-        g_memdup2(hub_shm(query->hub)->emergencies, sizeof(hub_shm(query->hub)->emergencies));
-    qsort(sorted, EMERGENCIES_MAX, sizeof(*sorted), compare_dates);
-    query->answer->list = true;
+    const struct emergency *table = hub_shm(query->hub)->emergencies;
+    struct snapshot *snapshot = g_new0(struct snapshot, 1);
+    snapshot->hub = query->hub;
     for (size_t i = 0; i < EMERGENCIES_MAX; i++) {
-        if (sorted[i].radio)
-            answer_add(query->answer, emergency_to_json(query->hub, &sorted[i]));
+        if (table[i].radio)
+            snapshot->entries[snapshot->count++] = table[i];
     }
-    answer_finish(query->answer);
+    qsort(snapshot->entries, snapshot->count, sizeof(*table), compare_newest_first);
+    query->answer->list = true;
+    answer_set_maker(query->answer, produce, answer_free_maker, snapshot);
 }
 
 void command_settle(const struct query *query)

@@ -2,6 +2,7 @@
  */
 #include "api/values.h"
 #include "control/admin/commands/listing.h"
+#include "control/admin/commands/search.h"
 #include "control/core/repeaters.h"
 #include "shm/decide.h"
 
@@ -17,9 +18,30 @@ struct item {
     char site[CONFIG_NAME_MAX + 1];
     uint32_t address;
     bool hears;
-    uint8_t slot; /* 1 or 2; 0 if it has no part in the call */
+    uint8_t slot; /* It is 1 or 2, or 0 if the endpoint has no part in the call. */
     uint32_t destination;
     struct counter_name why;
+};
+
+/* The call that is asked about. */
+struct question {
+    struct lc lc;
+    unsigned slot;
+    uint32_t sender, sender_generation;
+};
+
+/* The walk gives the sender, then the other endpoints, and then the sites that have none. */
+struct walk {
+    struct question question;
+    union call call;
+    uint32_t next_index, next_site;
+    bool *present; /* It tells by site number whether the site has an endpoint. */
+};
+
+/* The sender is looked for before the walk begins. */
+struct sender_search {
+    struct repeater_search search;
+    struct question question;
 };
 
 static json_t *field_of(UNUSED const struct hub *hub, const void *pointer, unsigned field)
@@ -75,9 +97,9 @@ static struct counter_name listener_reason(enum list_kind kind, enum claim claim
         return (struct counter_name){"all", "the slot takes every call"};
     if (kind == LIST_EVERY)
         return (struct counter_name){"all_call", "an all-call reaches every repeater"};
-    return kind < LIST_ALL ? (struct counter_name){"subscribed", "the slot has the talkgroup"}
-                           : (struct counter_name){
-                                 "radio_here", "the radio is pinned to this slot, or was last heard on it"};
+    if (kind < LIST_ALL)
+        return (struct counter_name){"subscribed", "the slot has the talkgroup"};
+    return (struct counter_name){"radio_here", "the radio is pinned to this slot, or was last heard on it"};
 }
 
 static struct counter_name bystander_reason(const struct hub *hub, uint32_t index, struct route route)
@@ -96,9 +118,9 @@ static struct counter_name bystander_reason(const struct hub *hub, uint32_t inde
     if (route_is_talkgroup(route))
         return (struct counter_name){"not_subscribed",
                                      "the talkgroup is not in the site's list for that slot"};
-    return site->private_calls
-               ? (struct counter_name){"radio_elsewhere", "the radio was not last heard there"}
-               : (struct counter_name){"private_forbidden", "the site forbids private calls"};
+    if (site->private_calls)
+        return (struct counter_name){"radio_elsewhere", "the radio was not last heard there"};
+    return (struct counter_name){"private_forbidden", "the site forbids private calls"};
 }
 
 static struct item item_for(const struct site *site, uint32_t address, struct counter_name why)
@@ -134,43 +156,123 @@ static bool returns_to_other_slot(const struct hub *hub, const union call *call)
            decide_subscription(shm_tables(hub_shm(hub)), call, other, &subscription);
 }
 
-static GArray *judge_all(const struct hub *hub, const union call *call)
+static void offer_sender(const struct walk *walk, const struct hub *hub, struct list *list)
 {
-    uint32_t source = token_source(call->token);
-    uint32_t sender = slot_endpoint(source);
-    GArray *items = g_array_new(false, false, sizeof(struct item));
-    g_autofree bool *present = g_new0(bool, hub_config(hub)->sites->len);
+    uint32_t sender = walk->question.sender;
     struct item item = item_for(endpoint_site(hub, sender), endpoint_registration(hub, sender)->peer.address,
-                                sender_reason(call->route));
-    item.slot = (uint8_t)(slot_number(source) + 1);
-    item.destination = lc_destination(&call->lc);
-    g_array_append_val(items, item);
-    FOR_EACH_ENDPOINT(hub, index) {
-        const struct site *site = endpoint_site(hub, index);
-        bool local = !endpoint_is_repeater(hub, index);
-        if (site)
-            present[site->number] = true;
-        if ((local && !endpoint_hearing(hub, index)) ||
-            (index == sender && !returns_to_other_slot(hub, call)))
-            continue;
-        item = judge(hub, call, index);
-        g_array_append_val(items, item);
+                                sender_reason(walk->call.route));
+    item.slot = (uint8_t)(walk->question.slot + 1);
+    item.destination = lc_destination(&walk->call.lc);
+    list_offer(list, &item);
+}
+
+static void offer_endpoint(struct walk *walk, const struct hub *hub, struct list *list, uint32_t index)
+{
+    const struct site *site = endpoint_site(hub, index);
+    if (site)
+        walk->present[site->number] = true;
+    if (!endpoint_is_repeater(hub, index) && !endpoint_hearing(hub, index))
+        return;
+    if (index == walk->question.sender && !returns_to_other_slot(hub, &walk->call))
+        return;
+    struct item item = judge(hub, &walk->call, index);
+    list_offer(list, &item);
+}
+
+static void offer_absent_site(const struct hub *hub, struct list *list, uint32_t number)
+{
+    struct item item = item_for(config_site(hub_config(hub), number), 0,
+                                (struct counter_name){"down", "it is not connected; see `mschub sites`"});
+    list_offer(list, &item);
+}
+
+static bool step(void *context, const struct hub *hub, struct list *list)
+{
+    struct walk *walk = context;
+    if (!walk->next_index) {
+        offer_sender(walk, hub, list);
+        walk->next_index = 1;
+    } else if (!walk->next_site && walk->next_index < endpoint_indexes_used(hub)) {
+        uint32_t index = walk->next_index++;
+        if (endpoint_is_in_use(hub, index))
+            offer_endpoint(walk, hub, list, index);
+    } else if (walk->next_site < hub_config(hub)->sites->len) {
+        uint32_t number = walk->next_site++;
+        if (!walk->present[number])
+            offer_absent_site(hub, list, number);
+    } else {
+        return false;
     }
-    for (uint32_t number = 0; number < hub_config(hub)->sites->len; number++) {
-        if (present[number])
-            continue;
-        item = item_for(config_site(hub_config(hub), number), 0,
-                        (struct counter_name){"down", "it is not connected; see `mschub sites`"});
-        g_array_append_val(items, item);
+    return true;
+}
+
+/* On failure the answer says why. */
+static bool plan_call(const struct hub *hub, const struct question *question, union call *call,
+                      struct answer *answer)
+{
+    if (endpoint_generation(hub, question->sender) != question->sender_generation) {
+        answer_fail(answer, EXIT_FAILED, "that repeater has just gone; `mschub sites` may say why");
+        return false;
     }
-    return items;
+    uint32_t source = slot_id(question->sender, question->slot);
+    *call = (union call){0};
+    call->lc = question->lc;
+    call->route = decide_route(hub_shm(hub), shm_tables(hub_shm(hub)), source, &call->lc, false, 0);
+    if (!lc_source(&call->lc) && call->route.refusal == REFUSAL_RADIO_DENIED)
+        return MISUSED(answer,
+                       "an allow list applies there, so the answer depends on who calls; add --radio ID");
+    call->conversation = decide_conversation(&call->route, &call->lc);
+    call->token =
+        token_make(source, LOAD_RELAXED(hub_shm(hub)->in[source].serial) + 1, call->route.rank, false);
+    return true;
+}
+
+static void start(void *context, const struct hub *hub, struct answer *answer)
+{
+    struct walk *walk = context;
+    walk->next_index = 0;
+    walk->next_site = 0;
+    walk->present = g_new0(bool, hub_config(hub)->sites->len);
+    plan_call(hub, &walk->question, &walk->call, answer);
+}
+
+static void stop(void *context)
+{
+    struct walk *walk = context;
+    g_free(walk->present);
+}
+
+static void look_for_sender(struct answer *answer)
+{
+    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
+    static const struct listing listing = {
+        .fields = names,
+        .item_size = sizeof(struct item),
+        .start = start,
+        .step = step,
+        .stop = stop,
+        .field = field_of,
+    };
+    struct sender_search *looking = answer->maker;
+    const struct query *query = &looking->search.query;
+    struct walk walk = {.question = looking->question};
+    walk.question.sender = repeater_search_next(&looking->search);
+    if (!walk.question.sender)
+        return;
+    walk.question.sender_generation = endpoint_generation(query->hub, walk.question.sender);
+    if (plan_call(query->hub, &walk.question, &walk.call, answer))
+        listing_answer(query, &listing, g_memdup2(&walk, sizeof(walk)));
+}
+
+static void release_search(struct answer *answer)
+{
+    struct sender_search *looking = answer->maker;
+    repeater_search_clear(&looking->search);
+    g_free(looking);
 }
 
 void command_explain(const struct query *query)
 {
-    static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
-    static const struct listing listing = {names, field_of, NULL, NULL};
-    const struct hub *hub = query->hub;
     uint64_t slot = 0;
     uint64_t destination = 0;
     uint64_t radio = 0;
@@ -182,22 +284,10 @@ void command_explain(const struct query *query)
         answer_fail(query->answer, EXIT_USAGE, "explain needs a repeater, a slot and a destination");
         return;
     }
-    g_autoptr(GArray) senders = query_repeaters(query);
-    if (!senders)
-        return;
-
-    uint32_t source = slot_id(g_array_index(senders, uint32_t, 0), (unsigned)slot - 1);
-    union call call = {0};
-    call.lc = lc_make(!query_flag(query, "private"), (uint32_t)radio, (uint32_t)destination,
-                      query_flag(query, "emergency") ? LC_EMERGENCY : 0);
-    call.route = decide_route(hub_shm(hub), shm_tables(hub_shm(hub)), source, &call.lc, false, 0);
-    if (!radio && call.route.refusal == REFUSAL_RADIO_DENIED) {
-        answer_fail(query->answer, EXIT_USAGE,
-                    "an allow list applies there, so the answer depends on who calls; add --radio ID");
-        return;
-    }
-    call.conversation = decide_conversation(&call.route, &call.lc);
-    call.token =
-        token_make(source, LOAD_RELAXED(hub_shm(hub)->in[source].serial) + 1, call.route.rank, false);
-    listing_answer(query, &listing, judge_all(hub, &call));
+    struct sender_search *looking = g_new0(struct sender_search, 1);
+    looking->question.slot = (unsigned)slot - 1;
+    looking->question.lc = lc_make(!query_flag(query, "private"), (uint32_t)radio, (uint32_t)destination,
+                                   query_flag(query, "emergency") ? LC_EMERGENCY : 0);
+    repeater_search_start(&looking->search, query);
+    answer_set_maker(query->answer, look_for_sender, release_search, looking);
 }

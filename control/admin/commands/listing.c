@@ -1,232 +1,340 @@
 #include "control/admin/commands/listing.h"
 
-#include "api/values.h"
 #include "base/suggest.h"
 #include "base/text.h"
+#include "control/admin/commands/conditions.h"
 
-enum { ROWS_AT_ONCE = 64, CONDITIONS_MAX = 16 };
-
-struct rank {
-    json_t *key;
-    guint item;
+enum {
+    CONDITIONS_MAX = 16,
+    SPARE_ROWS = 16, /* These are kept beyond the limit, to stand in for repeaters that go. */
+    JSON_COST = 16,  /* Making a field's JSON counts as this many items of a slice. */
 };
 
-struct cursor {
-    const struct hub *hub;
+enum stage { STARTING, GATHERING, SORTING, GIVING };
+
+struct list {
+    struct api *api;
+    struct answer *answer;
     const struct listing *listing;
-    GArray *items;
-    GArray *ranks;
-    guint next;
-    uint64_t fields; /* a bit for each that is wanted */
+    void *walk;
+
+    uint64_t limit;  /* It is 0 if there is none. */
+    uint64_t fields; /* It has a bit for each field that is wanted. */
+    char *site;
+    unsigned condition_count;
+    struct condition conditions[CONDITIONS_MAX];
+    unsigned condition_fields[CONDITIONS_MAX];
+    struct sort_order order;
+    unsigned sort_fields[SORT_KEYS_MAX];
+
+    enum stage stage;
+    uint32_t config_count; /* The walk began under this config. */
+    struct ranking *ranking;
+    unsigned spent; /* This counts the items of the current slice. */
+    uint64_t given;
 };
 
-bool endpoint_item_lives(const struct hub *hub, const void *item)
-{
-    const struct endpoint_item *endpoint = item;
-    return endpoint_generation(hub, endpoint->index) == endpoint->generation;
-}
+/* The keys of one item, and the values that their texts lie in. */
+struct item_keys {
+    struct sort_key keys[SORT_KEYS_MAX];
+    json_t *values[SORT_KEYS_MAX];
+};
 
 json_t *json_site(const struct site *site)
 {
     return site ? json_string_nocheck(site->name) : json_null();
 }
 
-static const void *item_at(const struct cursor *cursor, guint place)
+static bool find_field(const struct list *list, const char *name, unsigned *field)
 {
-    return cursor->items->data + (size_t)place * g_array_get_element_size(cursor->items);
-}
-
-static bool find_field(const struct listing *listing, const char *name, unsigned *field,
-                       struct answer *answer)
-{
-    struct suggestion near = {0};
-    for (*field = 0; listing->fields[*field]; ++*field) {
-        if (!g_ascii_strcasecmp(name, listing->fields[*field]))
+    const char *const *names = list->listing->fields;
+    for (*field = 0; names[*field]; ++*field) {
+        if (!g_ascii_strcasecmp(name, names[*field]))
             return true;
-        suggest(&near, name, listing->fields[*field]);
     }
-    g_autofree char *all = g_strjoinv(", ", (char **)listing->fields);
-    return near.best ? MISUSED(answer, "there is no field \"%.60s\"; did you mean %s?", name, near.best)
-                     : MISUSED(answer, "there is no field \"%.60s\"; the fields are %s", name, all);
+    struct suggestion near = {0};
+    for (unsigned i = 0; names[i]; i++)
+        suggest(&near, name, names[i]);
+    if (near.best)
+        return MISUSED(list->answer, "there is no field \"%.60s\"; did you mean %s?", name, near.best);
+    g_autofree char *all = g_strjoinv(", ", (char **)names);
+    return MISUSED(list->answer, "there is no field \"%.60s\"; the fields are %s", name, all);
 }
 
-/* Addresses become numbers, so that .9 comes before .10. */
-static json_t *comparable(json_t *value)
+static bool read_fields(struct list *list, const char *text)
 {
-    uint32_t address;
-    const char *text = json_string_value(value);
-    json_t *number = json_is_boolean(value)                  ? json_integer(json_is_true(value))
-                     : text && address_parse(text, &address) ? json_integer(address)
-                                                             : NULL;
-    if (number)
-        json_decref(value);
-    return number ? number : value;
-}
-
-static int compare_values(const json_t *a, const json_t *b)
-{
-    if (json_is_number(a) && json_is_number(b))
-        return (json_number_value(a) > json_number_value(b)) - (json_number_value(a) < json_number_value(b));
-    if (json_is_string(a) && json_is_string(b))
-        return g_ascii_strcasecmp(json_string_value(a), json_string_value(b));
-    return (int)json_typeof(a) - (int)json_typeof(b);
-}
-
-/* What is typed is read as the kind of value that it is compared with. */
-static json_t *read_like(const json_t *value, const char *text)
-{
-    char *end;
-    double number = g_ascii_strtod(text, &end);
-    if (json_is_boolean(value))
-        return json_boolean(!g_ascii_strcasecmp(text, "yes") || !g_ascii_strcasecmp(text, "true"));
-    json_t *real = json_is_number(value) && *text && !*end ? json_real(number) : NULL;
-    return real ? real : *text ? json_string_nocheck(text) : json_null();
-}
-
-static bool meets(json_t *value, const char *operator, const char * text)
-{
-    if (*operator== '~') {
-        g_autofree char *whole = json_is_string(value) ? g_utf8_casefold(json_string_value(value), -1)
-                                                       : json_dumps(value, JSON_ENCODE_ANY);
-        g_autofree char *part = g_utf8_casefold(text, -1);
-        return !json_is_null(value) && strstr(whole, part);
+    if (!text || !*text) {
+        list->fields = UINT64_MAX;
+        return true;
     }
-    g_autoptr(json_t) right = comparable(read_like(value, text));
-    g_autoptr(json_t) left = comparable(json_incref(value));
-    int order = compare_values(left, right);
-    if (*operator== '!' || * operator== '=')
-        return (order == 0) == (*operator== '=');
-    bool alike = json_is_number(left) ? json_is_number(right) : json_typeof(left) == json_typeof(right);
-    return alike && (order ? (order < 0) == (*operator== '<') : operator[1] == '=');
-}
-
-static bool filter(struct cursor *cursor, const char *condition, struct answer *answer)
-{
-    size_t length = condition ? strcspn(condition, "=!<>~") : 0;
-    if (!length || !condition[length] || (condition[length] == '!' && condition[length + 1] != '='))
-        return MISUSED(answer,
-                       "where: \"%.60s\" is not a condition; write a field, one of = != < <= > >= ~, and a "
-                       "value, as in lost>0",
-                       condition ? condition : "");
-    const char *operator= condition + length;
-    g_autofree char *name = g_strstrip(g_strndup(condition, length));
-    g_autofree char *text = g_strstrip(g_strdup(operator+ 1 +(operator[1] == '=')));
-    unsigned field;
-    if (!find_field(cursor->listing, name, &field, answer))
-        return false;
-    guint kept = 0;
-    for (guint i = 0; i < cursor->ranks->len; i++) {
-        struct rank rank = g_array_index(cursor->ranks, struct rank, i);
-        g_autoptr(json_t) value = cursor->listing->field(cursor->hub, item_at(cursor, rank.item), field);
-        if (meets(value, operator, text))
-            g_array_index(cursor->ranks, struct rank, kept++) = rank;
-    }
-    g_array_set_size(cursor->ranks, kept);
-    return true;
-}
-
-static bool filter_all(struct cursor *cursor, const struct query *query)
-{
-    const char *site = query_text(query, "site");
-    if (site && !config_site_named(hub_config(query->hub), site))
-        return MISUSED(query->answer, "there is no site \"%.70s\"; `mschub sites` lists them", site);
-    g_autofree char *of_site =
-        site ? g_strconcat("site==", config_site_named(hub_config(query->hub), site)->name, NULL) : NULL;
-    json_t *where = json_object_get(query->request, "where");
-    bool good = !site || filter(cursor, of_site, query->answer);
-    if (json_array_size(where) > CONDITIONS_MAX)
-        return MISUSED(query->answer, "where: give at most %d conditions", CONDITIONS_MAX);
-    for (size_t i = 0; good && i < json_array_size(where); i++)
-        good = filter(cursor, json_string_value(json_array_get(where, i)), query->answer);
-    return good && (!json_is_string(where) || filter(cursor, json_string_value(where), query->answer));
-}
-
-/* What is not known comes last, either way. */
-static int compare_ranks(const void *left, const void *right, void *descending)
-{
-    const json_t *a = ((const struct rank *)left)->key;
-    const json_t *b = ((const struct rank *)right)->key;
-    if (json_is_null(a) || json_is_null(b))
-        return json_is_null(a) - json_is_null(b);
-    return descending ? compare_values(b, a) : compare_values(a, b);
-}
-
-/* The sort is stable, so it goes from the last key to the first. */
-static bool sort(struct cursor *cursor, const char *order, struct answer *answer)
-{
-    g_auto(GStrv) names = g_strsplit(order, ",", 4);
-    for (guint n = g_strv_length(names); n-- > 0;) {
-        bool descending = *g_strstrip(names[n]) == '-';
-        unsigned field;
-        if (!find_field(cursor->listing, names[n] + descending, &field, answer))
-            return false;
-        struct rank *ranks = (void *)cursor->ranks->data;
-        for (guint i = 0; i < cursor->ranks->len; i++)
-            ranks[i].key =
-                comparable(cursor->listing->field(cursor->hub, item_at(cursor, ranks[i].item), field));
-        g_array_sort_with_data(cursor->ranks, compare_ranks, GINT_TO_POINTER(descending));
-        for (guint i = 0; i < cursor->ranks->len; i++)
-            json_decref(ranks[i].key);
-    }
-    return true;
-}
-
-static bool choose_fields(struct cursor *cursor, const char *list, struct answer *answer)
-{
-    g_auto(GStrv) names = g_strsplit(list ? list : "", ",", 0);
-    cursor->fields = *names ? 0 : UINT64_MAX;
+    g_auto(GStrv) names = g_strsplit(text, ",", 0);
     for (char **name = names; *name; name++) {
         unsigned field;
-        if (!find_field(cursor->listing, g_strstrip(*name), &field, answer))
+        if (!find_field(list, g_strstrip(*name), &field))
             return false;
-        cursor->fields |= 1ULL << field;
+        list->fields |= 1ULL << field;
     }
     return true;
 }
 
-static void produce_rows(struct answer *answer)
+static bool read_site(struct list *list, const char *name)
 {
-    struct cursor *cursor = answer->maker;
-    const struct listing *listing = cursor->listing;
-    while (answer->items.length < ROWS_AT_ONCE && cursor->next < cursor->ranks->len) {
-        const void *item = item_at(cursor, g_array_index(cursor->ranks, struct rank, cursor->next++).item);
-        if (listing->lives && !listing->lives(cursor->hub, item))
-            continue;
-        json_t *row = json_object();
-        for (unsigned field = 0; listing->fields[field]; field++) {
-            if (cursor->fields >> field & 1)
-                json_object_set_new_nocheck(row, listing->fields[field],
-                                            listing->field(cursor->hub, item, field));
-        }
-        answer_add(answer, row);
+    if (!name)
+        return true;
+    const struct site *site = config_site_named(hub_config(list->api->hub), name);
+    if (!site)
+        return MISUSED(list->answer, "there is no site \"%.70s\"; `mschub sites` lists them", name);
+    list->site = g_strdup(site->name);
+    return true;
+}
+
+static bool read_condition(struct list *list, const char *text)
+{
+    unsigned place = list->condition_count;
+    if (!condition_parse(&list->conditions[place], text))
+        return MISUSED(list->answer,
+                       "where: \"%.60s\" is not a condition; write a field, one of = != < <= > >= ~, and a "
+                       "value, as in lost>0",
+                       text ? text : "");
+    list->condition_count++;
+    return find_field(list, list->conditions[place].field_name, &list->condition_fields[place]);
+}
+
+static bool read_conditions(struct list *list, const json_t *where)
+{
+    if (json_is_string(where))
+        return read_condition(list, json_string_value(where));
+    if (json_array_size(where) > CONDITIONS_MAX)
+        return MISUSED(list->answer, "where: give at most %d conditions", CONDITIONS_MAX);
+    for (size_t i = 0; i < json_array_size(where); i++) {
+        if (!read_condition(list, json_string_value(json_array_get(where, i))))
+            return false;
     }
-    if (cursor->next == cursor->ranks->len)
-        answer_finish(answer);
+    return true;
 }
 
-static void release_cursor(struct answer *answer)
+static bool read_order(struct list *list, const char *text)
 {
-    struct cursor *cursor = answer->maker;
-    g_array_unref(cursor->items);
-    g_array_unref(cursor->ranks);
-    g_free(cursor);
+    if (!text)
+        text = list->listing->order;
+    if (!text)
+        return true;
+    g_auto(GStrv) names = g_strsplit(text, ",", SORT_KEYS_MAX);
+    list->order.count = g_strv_length(names);
+    for (unsigned key = list->order.count; key-- > 0;) {
+        const char *name = g_strstrip(names[key]);
+        if (*name == '-') {
+            list->order.descending[key] = true;
+            name++;
+        }
+        if (!find_field(list, name, &list->sort_fields[key]))
+            return false;
+    }
+    return true;
 }
 
-void listing_answer(const struct query *query, const struct listing *listing, GArray *items)
+bool list_wants_site(const struct list *list, const struct site *site)
 {
-    struct answer *answer = query->answer;
-    struct cursor *cursor = g_new(struct cursor, 1);
-    *cursor = (struct cursor){query->hub, listing, items,
-                              g_array_sized_new(false, false, sizeof(struct rank), items->len)};
-    *answer =
-        (struct answer){.list = true, .produce = produce_rows, .release = release_cursor, .maker = cursor};
-    for (struct rank rank = {0}; rank.item < items->len; rank.item++)
-        g_array_append_val(cursor->ranks, rank);
+    if (!list->site)
+        return true;
+    return site && !g_ascii_strcasecmp(site->name, list->site);
+}
 
-    const char *order = query_text(query, "sort") ? query_text(query, "sort") : listing->order;
-    uint64_t limit = 0;
-    if (query_number(query, "limit", 0, UINT32_MAX, &limit) &&
-        choose_fields(cursor, query_text(query, "fields"), answer) && filter_all(cursor, query) &&
-        (!order || sort(cursor, order, answer)) && limit && limit < cursor->ranks->len)
-        g_array_set_size(cursor->ranks, (guint)limit);
+struct sort_key key_of_text(const char *text)
+{
+    uint32_t address;
+    if (g_ascii_isdigit(*text) && address_parse(text, &address))
+        return key_of_number(address);
+    return (struct sort_key){KEY_TEXT, .text = text};
+}
+
+static struct sort_key key_of_value(const json_t *value)
+{
+    if (json_is_string(value))
+        return key_of_text(json_string_value(value));
+    if (json_is_number(value))
+        return key_of_number(json_number_value(value));
+    if (json_is_boolean(value))
+        return key_of_number(json_is_true(value));
+    if (json_is_array(value))
+        return (struct sort_key){KEY_LIST};
+    return (struct sort_key){KEY_UNKNOWN};
+}
+
+static json_t *make_field(struct list *list, const void *item, unsigned field)
+{
+    list->spent += JSON_COST;
+    return list->listing->field(list->api->hub, item, field);
+}
+
+static void make_keys(struct list *list, const void *item, struct item_keys *made)
+{
+    const struct listing *listing = list->listing;
+    for (unsigned key = 0; key < list->order.count; key++) {
+        unsigned field = list->sort_fields[key];
+        made->values[key] = NULL;
+        if (listing->key && listing->key(list->api->hub, item, field, &made->keys[key]))
+            continue;
+        made->values[key] = make_field(list, item, field);
+        made->keys[key] = key_of_value(made->values[key]);
+    }
+}
+
+static void clear_keys(const struct list *list, const struct item_keys *made)
+{
+    for (unsigned key = 0; key < list->order.count; key++)
+        json_decref(made->values[key]);
+}
+
+static bool meets_conditions(struct list *list, const void *item)
+{
+    for (unsigned i = 0; i < list->condition_count; i++) {
+        g_autoptr(json_t) value = make_field(list, item, list->condition_fields[i]);
+        if (!condition_is_met(&list->conditions[i], value))
+            return false;
+    }
+    return true;
+}
+
+void list_offer(struct list *list, const void *item)
+{
+    if (!meets_conditions(list, item))
+        return;
+    struct item_keys made = {0};
+    make_keys(list, item, &made);
+    if (!ranking_add(list->ranking, made.keys, item))
+        answer_fail_for_memory(list->answer);
+    clear_keys(list, &made);
+}
+
+bool list_is_closed_to(struct list *list, const void *item)
+{
+    if (!ranking_was_full(list->ranking))
+        return false;
+    struct item_keys made = {0};
+    make_keys(list, item, &made);
+    bool has_place = ranking_has_place_for(list->ranking, made.keys);
+    clear_keys(list, &made);
+    return !has_place;
+}
+
+static void stop_walk(struct list *list)
+{
+    if (list->stage == STARTING)
+        return;
+    ranking_discard(list->ranking);
+    if (list->listing->stop)
+        list->listing->stop(list->walk);
+    list->stage = STARTING;
+}
+
+static void start_walk(struct list *list)
+{
+    uint64_t capacity = list->limit ? list->limit + SPARE_ROWS : UINT64_MAX;
+    list->ranking = ranking_new(&list->api->rankings, list->order, list->listing->item_size, capacity);
+    list->config_count = hub_config_count(list->api->hub);
+    list->stage = GATHERING;
+    list->listing->start(list->walk, list->api->hub, list->answer);
+}
+
+static void gather_some(struct list *list)
+{
+    const struct hub *hub = list->api->hub;
+    if (list->config_count != hub_config_count(hub)) {
+        stop_walk(list);
+        return;
+    }
+    for (list->spent = 0; list->spent < SLICE_ITEMS; list->spent++) {
+        bool has_enough = !list->order.count && ranking_was_full(list->ranking);
+        if (has_enough || !list->listing->step(list->walk, hub, list)) {
+            list->stage = SORTING;
+            return;
+        }
+    }
+}
+
+static json_t *make_row(struct list *list, const void *item)
+{
+    const char *const *names = list->listing->fields;
+    json_t *row = json_object();
+    for (unsigned field = 0; names[field]; field++) {
+        if (list->fields >> field & 1)
+            json_object_set_new_nocheck(row, names[field], make_field(list, item, field));
+    }
+    return row;
+}
+
+/* If rows were left out for the limit, then too many of those that were kept have gone since. */
+static void run_out_of_rows(struct list *list)
+{
+    if (!ranking_was_full(list->ranking))
+        answer_finish(list->answer);
+    else if (!list->given)
+        stop_walk(list);
+    else
+        answer_fail(list->answer, EXIT_FAILED,
+                    "the list is not whole, because repeaters went while it was being sent; ask again");
+}
+
+static void give_row(struct list *list)
+{
+    const void *item = ranking_first(list->ranking);
+    if (!item) {
+        run_out_of_rows(list);
+        return;
+    }
+    if (!list->listing->lives || list->listing->lives(list->api->hub, item)) {
+        answer_add(list->answer, make_row(list, item));
+        list->given++;
+    }
+    ranking_remove_first(list->ranking);
+    if (list->limit && list->given == list->limit)
+        answer_finish(list->answer);
+}
+
+static void produce(struct answer *answer)
+{
+    struct list *list = answer->maker;
+    switch (list->stage) {
+    case STARTING:
+        start_walk(list);
+        break;
+    case GATHERING:
+        gather_some(list);
+        break;
+    case SORTING:
+        if (ranking_sort_some(list->ranking))
+            list->stage = GIVING;
+        break;
+    case GIVING:
+        give_row(list);
+        break;
+    }
+    if (answer->finished)
+        stop_walk(list);
+}
+
+static void release(struct answer *answer)
+{
+    struct list *list = answer->maker;
+    stop_walk(list);
+    for (unsigned i = 0; i < list->condition_count; i++)
+        condition_clear(&list->conditions[i]);
+    g_free(list->site);
+    g_free(list->walk);
+    g_free(list);
+}
+
+void listing_answer(const struct query *query, const struct listing *listing, void *walk)
+{
+    struct list *list = g_new(struct list, 1);
+    *list = (struct list){.api = query->api, .answer = query->answer, .listing = listing, .walk = walk};
+    if (query_number(query, "limit", 0, UINT32_MAX, &list->limit) &&
+        read_fields(list, query_text(query, "fields")) && read_site(list, query_text(query, "site")) &&
+        read_conditions(list, json_object_get(query->request, "where")))
+        read_order(list, query_text(query, "sort"));
+
+    /* This comes last, since the query may belong to the maker that it releases. */
+    list->answer->list = true;
+    answer_set_maker(list->answer, produce, release, list);
 }

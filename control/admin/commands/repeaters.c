@@ -18,6 +18,15 @@
 
 enum { FIELDS(FIELD_ID) };
 
+struct item {
+    uint32_t index, generation;
+};
+
+struct walk {
+    bool all; /* Repeaters that are not admitted are listed too. */
+    uint32_t index;
+};
+
 static const char *state_of(const struct hub *hub, uint32_t index, const struct description *description)
 {
     if (!endpoint_site(hub, index))
@@ -34,20 +43,25 @@ static json_t *json_activity(const struct hub *hub, uint32_t slot)
     uint64_t owner = ACQUIRE(hub_shm(hub)->out[slot].owner);
     union call call;
     struct subscription heard = {0};
-    bool held = owner_call(hub_shm(hub), owner, &call);
-    bool hanging =
-        !(owner & OWNER_HELD) && hang_rank(owner) && hang_age(owner, hub_now(hub)) < tables->rules.hang_time;
-    if (held && owner & OWNER_SENDING)
-        heard.destination = lc_destination(&call.lc);
-    else if (held)
-        decide_subscription(tables, &call, slot, &heard);
-    return json_pack("{si ss so so sb}", "slot", slot_number(slot) + 1, "state",
-                     held      ? owner & OWNER_SENDING ? "sending" : "hearing"
-                     : hanging ? "hang_time"
-                               : "idle",
-                     "source", json_id(held ? lc_source(&call.lc) : 0), "destination",
-                     json_id(heard.destination), "emergency",
-                     held && token_rank(call.token) == RANK_EMERGENCY);
+    const char *state = "idle";
+    uint32_t source = 0;
+    bool emergency = false;
+    if (owner_call(hub_shm(hub), owner, &call)) {
+        source = lc_source(&call.lc);
+        emergency = token_rank(call.token) == RANK_EMERGENCY;
+        if (owner & OWNER_SENDING) {
+            state = "sending";
+            heard.destination = lc_destination(&call.lc);
+        } else {
+            state = "hearing";
+            decide_subscription(tables, &call, slot, &heard);
+        }
+    } else if (!(owner & OWNER_HELD) && hang_rank(owner) &&
+               hang_age(owner, hub_now(hub)) < tables->rules.hang_time) {
+        state = "hang_time";
+    }
+    return json_pack("{si ss so so sb}", "slot", slot_number(slot) + 1, "state", state, "source",
+                     json_id(source), "destination", json_id(heard.destination), "emergency", emergency);
 }
 
 static json_t *json_slot(const struct hub *hub, uint32_t slot)
@@ -70,8 +84,9 @@ static json_t *json_slot(const struct hub *hub, uint32_t slot)
 
 static json_t *json_share(uint64_t missing, uint64_t present)
 {
-    return missing + present ? json_rounded(100.0 * (double)missing / (double)(missing + present), 10)
-                             : json_null();
+    if (!missing && !present)
+        return json_null();
+    return json_rounded(100.0 * (double)missing / (double)(missing + present), 10);
 }
 
 static json_t *traffic_field(const struct hub *hub, uint32_t index, unsigned field)
@@ -118,7 +133,7 @@ static json_t *json_path_why(const struct hub *hub, uint32_t index)
 
 static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
 {
-    uint32_t index = ((const struct endpoint_item *)item)->index;
+    uint32_t index = ((const struct item *)item)->index;
     const struct registration *registration = endpoint_registration(hub, index);
     const struct description description = endpoint_describe(hub, index);
     switch (field) {
@@ -173,17 +188,59 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
     }
 }
 
+static bool key_of(const struct hub *hub, const void *pointer, unsigned field, struct sort_key *key)
+{
+    const struct item *item = pointer;
+    const struct site *site = endpoint_site(hub, item->index);
+    uint32_t address = endpoint_registration(hub, item->index)->peer.address;
+    if (field == FIELD_SITE && site)
+        *key = key_of_text(site->name);
+    else if (field == FIELD_ADDRESS && address)
+        *key = key_of_number(address);
+    else
+        return false;
+    return true;
+}
+
+static bool lives(const struct hub *hub, const void *pointer)
+{
+    const struct item *item = pointer;
+    return endpoint_generation(hub, item->index) == item->generation;
+}
+
+static void start(void *context, UNUSED const struct hub *hub, UNUSED struct answer *answer)
+{
+    struct walk *walk = context;
+    walk->index = 0;
+}
+
+static bool step(void *context, const struct hub *hub, struct list *list)
+{
+    struct walk *walk = context;
+    uint32_t index = ++walk->index;
+    if (index >= endpoint_indexes_used(hub))
+        return false;
+    if (!list_wants_site(list, endpoint_site(hub, index)) || !endpoint_is_repeater(hub, index))
+        return true;
+    if (walk->all || repeater_is_admitted(hub, index))
+        list_offer(list, &(struct item){index, endpoint_generation(hub, index)});
+    return true;
+}
+
 void command_repeaters(const struct query *query)
 {
     static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
-    static const struct listing listing = {names, field_of, endpoint_item_lives, "site,address"};
-    const struct hub *hub = query->hub;
-    bool all = query_flag(query, "all");
-    GArray *items = g_array_new(false, false, sizeof(struct endpoint_item));
-    FOR_EACH_ENDPOINT(hub, index) {
-        struct endpoint_item item = endpoint_item(hub, index);
-        if (all ? endpoint_is_repeater(hub, index) : repeater_is_admitted(hub, index))
-            g_array_append_val(items, item);
-    }
-    listing_answer(query, &listing, items);
+    static const struct listing listing = {
+        .fields = names,
+        .order = "site,address",
+        .item_size = sizeof(struct item),
+        .start = start,
+        .step = step,
+        .field = field_of,
+        .key = key_of,
+        .lives = lives,
+    };
+    struct walk *walk = g_new0(struct walk, 1);
+    walk->all = query_flag(query, "all");
+    listing_answer(query, &listing, walk);
 }

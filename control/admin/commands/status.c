@@ -9,6 +9,14 @@
 #include "control/services/link/monitor.h"
 #include "shm/errors.h"
 
+/* What `status` has to count over all endpoints. */
+struct census {
+    struct hub *hub;
+    uint32_t next_index;
+    int calls;
+    int detours[DETOUR_COUNT];
+};
+
 static json_t *json_process(const struct process_status *process)
 {
     return json_pack("{so sI}", "pid", json_id((uint32_t)LOAD_RELAXED(process->pid)), "restarts",
@@ -18,19 +26,15 @@ static json_t *json_process(const struct process_status *process)
 static enum xdp_mode prefilter_mode(const struct hub *hub)
 {
     uint32_t mode = LOAD_RELAXED(hub_shm(hub)->host.prefilter);
-    return hub_setup(hub)->driver == DRIVER_AF_XDP && mode < XDP_NONE ? mode : XDP_NONE;
+    if (hub_setup(hub)->driver != DRIVER_AF_XDP || mode >= XDP_NONE)
+        return XDP_NONE;
+    return mode;
 }
 
 /* How many repeaters are on the slower path, for each reason that any has. */
-static json_t *json_kernel_path(const struct hub *hub)
+static json_t *json_kernel_path(const int counts[DETOUR_COUNT])
 {
-    int counts[DETOUR_COUNT] = {0};
     json_t *object = json_object();
-    FOR_EACH_ENDPOINT(hub, index) {
-        enum detour detour;
-        if (repeater_is_admitted(hub, index) && repeater_is_on_detour(hub, index, &detour))
-            counts[detour]++;
-    }
     for (enum detour detour = 0; detour < DETOUR_COUNT; detour++) {
         if (counts[detour])
             json_object_set_new(object, detour_name(detour), json_integer(counts[detour]));
@@ -38,9 +42,9 @@ static json_t *json_kernel_path(const struct hub *hub)
     return object;
 }
 
-static void add_host(const struct hub *hub, json_t *status)
+static void add_host(const struct census *census, json_t *status)
 {
-    const struct host_status *host = &hub_shm(hub)->host;
+    const struct host_status *host = &hub_shm(census->hub)->host;
     json_t *addresses = json_array();
     json_t *notes = json_array();
     for (size_t i = 0; i < HUB_ADDRESSES_MAX && LOAD_RELAXED(host->addresses[i]); i++)
@@ -50,39 +54,22 @@ static void add_host(const struct hub *hub, json_t *status)
         json_array_append_new(notes, json_text(note.text));
     json_object_update_new(status, json_pack("{so si so so}", "addresses", addresses, "queues",
                                              (int)LOAD_RELAXED(host->queues), "kernel_path",
-                                             json_kernel_path(hub), "notes", notes));
+                                             json_kernel_path(census->detours), "notes", notes));
 }
 
-void command_status(const struct query *query)
+static int count_open_emergencies(const struct shm *shm)
 {
-    struct hub *hub = query->hub;
-    if (LOAD_RELAXED(hub_shm(hub)->host.trouble.text[0])) /* so that it is named as soon as it counts */
-        link_monitor_check(hub);
-    const struct shm *shm = hub_shm(hub);
-    const struct setup *setup = hub_setup(hub);
-    int repeaters = repeaters_admitted(hub);
-    int calls = 0;
-    struct call_record record;
-    for (uint32_t place = 0; record_next_active(hub, &place, &record);)
-        calls += !record.refusal;
-    json_t *status =
-        json_pack("{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
-                  hub_is_healthy(hub) && !LOAD_RELAXED(shm->standby), "driver", driver_names[setup->driver],
-                  "prefilter", xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface),
-                  "address", json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
-                  setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control",
-                  json_process(&shm->control), "dataplane", json_process(&shm->dataplane), "spare",
-                  json_pack("{so}", "pid", json_id((uint32_t)LOAD_RELAXED(shm->spare.pid))), "workers",
-                  setup->workers, "repeaters", repeaters, "calls", calls, "uptime_s",
-                  json_seconds(elapsed(hub_now(hub), shm->started)));
-    json_object_set_new(status, "bridge", json_process(&shm->bridge));
-    json_object_set_new(status, "standby", json_boolean(LOAD_RELAXED(shm->standby)));
-    json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
-    add_host(hub, status);
     int open = 0;
-    for (size_t i = 0; i < EMERGENCIES_MAX; i++)
-        open += shm->emergencies[i].radio && !shm->emergencies[i].acknowledged;
-    json_object_set_new(status, "emergencies", json_integer(open));
+    for (size_t i = 0; i < EMERGENCIES_MAX; i++) {
+        if (shm->emergencies[i].radio && !shm->emergencies[i].acknowledged)
+            open++;
+    }
+    return open;
+}
+
+static json_t *json_troubles(const struct hub *hub)
+{
+    const struct shm *shm = hub_shm(hub);
     json_t *troubles = json_array();
     struct error failure;
     if (!LOAD_RELAXED(shm->dataplane.pid) && error_acquire(&shm->dataplane_failure, &failure)) {
@@ -92,8 +79,67 @@ void command_status(const struct query *query)
     }
     for (size_t i = 0; fault_text(hub, i); i++)
         json_array_append_new(troubles, json_text(fault_text(hub, i)));
-    json_object_set_new(status, "troubles", troubles);
-    answer_with(query->answer, status);
+    return troubles;
+}
+
+static json_t *json_status(const struct census *census)
+{
+    struct hub *hub = census->hub;
+    const struct shm *shm = hub_shm(hub);
+    const struct setup *setup = hub_setup(hub);
+
+    /* A trouble of the host is named as soon as it counts against the hub's health. */
+    if (LOAD_RELAXED(shm->host.trouble.text[0]))
+        link_monitor_check(hub);
+    json_t *status =
+        json_pack("{ss sb ss ss so so s[iii] so so so si si si so}", "version", MSCHUB_VERSION, "forwarding",
+                  hub_is_healthy(hub) && !LOAD_RELAXED(shm->standby), "driver", driver_names[setup->driver],
+                  "prefilter", xdp_mode_names[prefilter_mode(hub)], "interface", json_text(setup->interface),
+                  "address", json_address(setup->hub.address), "ports", setup->hub.ports[PORT_NETWORKING],
+                  setup->hub.ports[PORT_SERVICE], setup->hub.ports[PORT_RDAC], "control",
+                  json_process(&shm->control), "dataplane", json_process(&shm->dataplane), "spare",
+                  json_pack("{so}", "pid", json_id((uint32_t)LOAD_RELAXED(shm->spare.pid))), "workers",
+                  setup->workers, "repeaters", (int)repeaters_admitted(hub), "calls", census->calls,
+                  "uptime_s", json_seconds(elapsed(hub_now(hub), shm->started)));
+    json_object_set_new(status, "bridge", json_process(&shm->bridge));
+    json_object_set_new(status, "standby", json_boolean(LOAD_RELAXED(shm->standby)));
+    json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));
+    add_host(census, status);
+    json_object_set_new(status, "emergencies", json_integer(count_open_emergencies(shm)));
+    json_object_set_new(status, "troubles", json_troubles(hub));
+    return status;
+}
+
+/* A free index counts too, since the call of a repeater that has just gone is open until a worker notices. */
+static void count_endpoint(struct census *census, uint32_t index)
+{
+    const struct hub *hub = census->hub;
+    for (unsigned slot = 0; slot < 2; slot++) {
+        struct call_report report;
+        if (report_of_active_call(hub, slot_id(index, slot), &report) && !report.call.route.refusal)
+            census->calls++;
+    }
+    enum detour detour;
+    if (hub_setup(hub)->driver == DRIVER_AF_XDP && repeater_is_admitted(hub, index) &&
+        repeater_is_on_detour(hub, index, &detour))
+        census->detours[detour]++;
+}
+
+static void produce_status(struct answer *answer)
+{
+    struct census *census = answer->maker;
+    uint32_t used = endpoint_indexes_used(census->hub);
+    for (unsigned i = 0; i < SLICE_ITEMS && census->next_index < used; i++)
+        count_endpoint(census, census->next_index++);
+    if (census->next_index >= used)
+        answer_with(answer, json_status(census));
+}
+
+void command_status(const struct query *query)
+{
+    struct census *census = g_new0(struct census, 1);
+    census->hub = query->hub;
+    answer_set_maker(query->answer, produce_status, answer_free_maker, census);
 }
 
 static json_t *json_counts(const struct counter_name *names, const uint64_t *counts, size_t count)

@@ -1,4 +1,6 @@
 /* talkgroups: the traffic on each of the network's talkgroups since control started. */
+#include <math.h>
+
 #include "api/values.h"
 #include "control/admin/commands/listing.h"
 #include "control/services/calls/statistics.h"
@@ -44,13 +46,44 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
     }
 }
 
+/* Airtime sorts as it is shown, in whole milliseconds. */
+static bool key_of(UNUSED const struct hub *hub, const void *item, unsigned field, struct sort_key *key)
+{
+    const struct talkgroup_totals *totals = item;
+    if (field != FIELD_AIRTIME)
+        return false;
+    *key = key_of_number(round((double)totals->airtime / SECOND * 1000));
+    return true;
+}
+
+static void start(void *walk, UNUSED const struct hub *hub, UNUSED struct answer *answer)
+{
+    uint32_t *place = walk;
+    *place = 0;
+}
+
+static bool step(void *walk, const struct hub *hub, struct list *list)
+{
+    uint32_t *place = walk;
+    const struct talkgroup_totals *totals = talkgroup_totals_at(hub, *place);
+    if (!totals)
+        return false;
+    list_offer(list, totals);
+    ++*place;
+    return true;
+}
+
 void command_talkgroups(const struct query *query)
 {
     static const char *const names[] = {FIELDS(FIELD_NAME) NULL};
-    static const struct listing listing = {names, field_of, NULL, "-airtime_s"};
-    GArray *items = g_array_new(false, false, sizeof(struct talkgroup_totals));
-    g_autoptr(GPtrArray) totals = talkgroup_totals_list(query->hub);
-    for (guint i = 0; i < totals->len; i++)
-        g_array_append_vals(items, g_ptr_array_index(totals, i), 1);
-    listing_answer(query, &listing, items);
+    static const struct listing listing = {
+        .fields = names,
+        .order = "-airtime_s",
+        .item_size = sizeof(struct talkgroup_totals),
+        .start = start,
+        .step = step,
+        .field = field_of,
+        .key = key_of,
+    };
+    listing_answer(query, &listing, g_new0(uint32_t, 1));
 }

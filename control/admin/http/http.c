@@ -60,10 +60,12 @@ static json_t *read_parameters(const char *query)
     json_t *parameters = json_object();
     json_t *where = json_array();
     bool good = true;
-    for (const struct evkeyval *pair = pairs.tqh_first; good && pair; pair = pair->next.tqe_next)
-        good = (strcmp(pair->key, "where") != 0
-                    ? json_object_set_new(parameters, pair->key, json_string(pair->value))
-                    : json_array_append_new(where, json_string(pair->value))) == 0;
+    for (const struct evkeyval *pair = pairs.tqh_first; good && pair; pair = pair->next.tqe_next) {
+        if (!strcmp(pair->key, "where"))
+            good = json_array_append_new(where, json_string(pair->value)) == 0;
+        else
+            good = json_object_set_new(parameters, pair->key, json_string(pair->value)) == 0;
+    }
     evhttp_clear_headers(&pairs);
     if (json_array_size(where))
         json_object_set(parameters, "where", where);
@@ -84,28 +86,37 @@ static void serve_api(struct http *http, struct evhttp_request *request, const c
         reply_error(request, HTTP_BADREQUEST, "write the parameters as name=value&name=value, in UTF-8");
     else if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
         reply_text(request, HTTP_OK, "application/json", "");
+    else if (live)
+        stream_answer(http->api, request, live_watch(http->live), REPLY_EVENTS);
+    else if (!strcmp(command, "events"))
+        stream_command(http->api, request, command, parameters, REPLY_EVENTS);
     else
-        stream_answer(request, live ? live_watch(http->live) : api_ask(http->api, command, parameters, true),
-                      live || !strcmp(command, "events"));
+        stream_command(http->api, request, command, parameters, REPLY_JSON);
+}
+
+static void serve_health(const struct http *http, struct evhttp_request *request)
+{
+    hub_read_clock(http->api->hub);
+    if (hub_is_healthy(http->api->hub))
+        reply_text(request, HTTP_OK, "text/plain", "ok\n");
+    else
+        reply_text(request, HTTP_UNWELL, "text/plain", "not forwarding; see /api/v1/status\n");
 }
 
 static void route(struct http *http, struct evhttp_request *request)
 {
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
     const char *path = evhttp_uri_get_path(uri) ? evhttp_uri_get_path(uri) : "";
-    bool healthy = hub_is_healthy(http->api->hub);
-    g_autofree char *metrics = !strcmp(path, "/metrics") ? metrics_text(http->api) : NULL;
     if (!strcmp(path, "/"))
         reply_text(request, HTTP_OK, "text/html; charset=utf-8", page);
     else if (!strcmp(path, "/dashboard.js"))
         reply_text(request, HTTP_OK, "text/javascript; charset=utf-8", script);
     else if (!strcmp(path, "/dashboard.css"))
         reply_text(request, HTTP_OK, "text/css; charset=utf-8", style);
-    else if (metrics)
-        reply_text(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8", metrics);
+    else if (!strcmp(path, "/metrics"))
+        stream_answer(http->api, request, metrics_scrape(http->api), REPLY_METRICS);
     else if (!strcmp(path, "/healthz"))
-        reply_text(request, healthy ? HTTP_OK : HTTP_UNWELL, "text/plain",
-                   healthy ? "ok\n" : "not forwarding; see /api/v1/status\n");
+        serve_health(http, request);
     else if (g_str_has_prefix(path, API_PREFIX))
         serve_api(http, request, path + strlen(API_PREFIX), evhttp_uri_get_query(uri));
     else
@@ -119,7 +130,8 @@ static void on_request(struct evhttp_request *request, void *context)
         evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
     for (guint i = 0; i < http->connections->len; i++) {
         struct connection *connection = &g_array_index(http->connections, struct connection, i);
-        connection->asked |= connection->stream == stream;
+        if (connection->stream == stream)
+            connection->asked = true;
     }
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
     evhttp_add_header(headers, "Content-Security-Policy",
@@ -127,7 +139,6 @@ static void on_request(struct evhttp_request *request, void *context)
     evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
     evhttp_add_header(headers, "Cache-Control", "no-store");
     evhttp_add_header(headers, "Connection", "close");
-    hub_catch_up(http->api->hub);
     if (evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) {
         route(http, request);
     } else {
@@ -183,8 +194,10 @@ static guint place_to_free(const struct http *http)
     unsigned most = 0;
     for (guint i = 0; i < CONNECTIONS_MAX; i++) {
         unsigned held = 0;
-        for (guint other = 0; other < CONNECTIONS_MAX; other++)
-            held += addresses[other] == addresses[i];
+        for (guint other = 0; other < CONNECTIONS_MAX; other++) {
+            if (addresses[other] == addresses[i])
+                held++;
+        }
         if (held > most || (held == most && connections[chosen].asked && !connections[i].asked)) {
             most = held;
             chosen = i;

@@ -13,14 +13,23 @@ uint64_t http_tick(struct http *http);
 
 /* What follows is for the files of this folder. */
 
-/* A reply that goes out in pieces, at the pace of its reader. Events go out as server-sent events, and all
- * else as JSON. */
-void stream_answer(struct evhttp_request *request, struct answer *answer, bool events);
+enum reply_form {
+    REPLY_JSON,
+    REPLY_EVENTS,  /* Each item is a server-sent event. An item that is a string holds JSON as text. */
+    REPLY_METRICS, /* The one item is a string, which is sent whole. */
+};
+
+/* Each sends an answer in turns, at the pace of its reader. The command is asked in the first turn. */
+void stream_answer(struct api *api, struct evhttp_request *request, struct answer *answer,
+                   enum reply_form form);
+void stream_command(struct api *api, struct evhttp_request *request, const char *command, json_t *parameters,
+                    enum reply_form form);
+
 void reply_text(struct evhttp_request *request, int code, const char *type, const char *text);
 void reply_error(struct evhttp_request *request, int code, const char *message);
 
-/* In the text format of Prometheus. Release with g_free(). */
-char *metrics_text(struct api *api);
+/* The answer is one string, in the text format of Prometheus. */
+struct answer *metrics_scrape(struct api *api);
 
 /* The dashboard's feed: one picture of the hub, made once for all who watch. */
 struct live *live_new(struct api *api);

@@ -1,3 +1,5 @@
+/* The dashboard's feed. Its picture of the hub is written once, as text, for all who watch. */
+#include "api/values.h"
 #include "control/admin/http/http.h"
 
 #define INTERVAL (500 * MS)
@@ -6,98 +8,144 @@
 enum { REST_FACTOR = 40 };
 
 static const struct {
-    const char *command, *request;
+    const char *name, *command, *request;
 } parts[] = {
-    {"status", "{}"},
-    {"stats", "{}"},
-    {"emergencies", "{}"},
-    {"sites", "{\"limit\":\"100\"}"},
-    {"repeaters", "{\"limit\":\"200\",\"fields\":\"site,address,id,callsign,model,state,loss_pct,keepalive_"
-                  "loss_pct,slots\"}"},
-    {"calls", "{\"limit\":\"50\",\"active\":\"yes\"}"},
-    {"calls", "{\"limit\":\"50\"}"},
+    {"status", "status", "{}"},
+    {"stats", "stats", "{}"},
+    {"emergencies", "emergencies", "{}"},
+    {"sites", "sites", "{\"limit\":\"100\"}"},
+    {"repeaters", "repeaters",
+     "{\"limit\":\"200\",\"fields\":\"site,address,id,callsign,model,state,loss_pct,keepalive_loss_pct,"
+     "slots\"}"},
+    {"active", "calls", "{\"limit\":\"50\",\"active\":\"yes\"}"},
+    {"calls", "calls", "{\"limit\":\"50\"}"},
 };
-static const char *const part_names[COUNT_OF(parts)] = {"status",    "stats",  "emergencies", "sites",
-                                                        "repeaters", "active", "calls"};
 
 struct live {
     struct api *api;
     GPtrArray *watchers;
-    json_t *picture; /* while it is being made */
-    size_t part;
+    struct turn turn;
+    uint64_t next_picture;
+
+    /* These are for the picture that is being made. */
+    GString *picture;
+    size_t part, rows;
     struct answer *answer;
-    uint64_t cost, next;
+    uint64_t cost;
 };
+
+static void on_news(void *context)
+{
+    struct live *live = context;
+    turn_request(&live->turn);
+}
+
+static void begin_part(struct live *live)
+{
+    g_autoptr(json_t) request = json_loads(parts[live->part].request, 0, NULL);
+    live->answer = api_ask(live->api, parts[live->part].command, request, true);
+    live->answer->ready = on_news;
+    live->answer->reader = live;
+    live->rows = 0;
+    g_string_append_printf(live->picture, "%c\"%s\":", live->part ? ',' : '{', parts[live->part].name);
+    if (live->answer->list)
+        g_string_append_c(live->picture, '[');
+}
+
+static void add_row(struct live *live, const json_t *row)
+{
+    if (live->rows++)
+        g_string_append_c(live->picture, ',');
+    char *text = json_dumps(row, JSON_COMPACT | JSON_STYLE);
+    g_string_append(live->picture, text ? text : "null");
+    free(text);
+}
+
+static void end_part(struct live *live)
+{
+    if (live->answer->list)
+        g_string_append_c(live->picture, ']');
+    g_clear_pointer(&live->answer, answer_free);
+    live->part++;
+}
+
+/* A slow watcher skips pictures. */
+static void send_picture(struct live *live)
+{
+    g_string_append_c(live->picture, '}');
+    g_autoptr(json_t) text = json_stringn_nocheck(live->picture->str, live->picture->len);
+    for (guint i = 0; i < live->watchers->len; i++) {
+        struct answer *watcher = g_ptr_array_index(live->watchers, i);
+        if (!watcher->items.length)
+            answer_add(watcher, json_incref(text));
+    }
+    g_string_free(g_steal_pointer(&live->picture), true);
+    live->next_picture = hub_now(live->api->hub) + MAX(INTERVAL, REST_FACTOR * live->cost);
+}
+
+static bool work(void *context)
+{
+    struct live *live = context;
+    if (!live->picture)
+        return false;
+    uint64_t started = clock_now();
+    if (!live->answer)
+        begin_part(live);
+    g_autoptr(json_t) row = answer_take(live->answer);
+    if (row)
+        add_row(live, row);
+    live->cost += clock_now() - started;
+    if (!answer_is_over(live->answer))
+        return answer_has_work(live->answer);
+
+    end_part(live);
+    if (live->part < COUNT_OF(parts))
+        return true;
+    send_picture(live);
+    return false;
+}
 
 struct live *live_new(struct api *api)
 {
     struct live *live = g_new(struct live, 1);
-    *live = (struct live){api, g_ptr_array_new()};
+    *live = (struct live){.api = api, .watchers = g_ptr_array_new(), .turn = {&api->turns, work, live}};
     return live;
 }
 
 void live_free(struct live *live)
 {
     g_clear_pointer(&live->answer, answer_free);
-    json_decref(live->picture);
+    turn_cancel(&live->turn);
+    if (live->picture)
+        g_string_free(live->picture, true);
     g_ptr_array_unref(live->watchers);
     g_free(live);
 }
 
 static void stop_watching(struct answer *answer)
 {
-    g_ptr_array_remove_fast(((struct live *)answer->maker)->watchers, answer);
+    struct live *live = answer->maker;
+    g_ptr_array_remove_fast(live->watchers, answer);
 }
 
 struct answer *live_watch(struct live *live)
 {
     struct answer *answer = answer_new();
-    *answer = (struct answer){.list = true, .release = stop_watching, .maker = live};
+    answer->list = true;
+    answer_set_maker(answer, NULL, stop_watching, live);
     g_ptr_array_add(live->watchers, answer);
     return answer;
 }
 
-/* False while the part waits for the disk. */
-static bool add_part(struct live *live)
-{
-    if (!live->answer) {
-        g_autoptr(json_t) request = json_loads(parts[live->part].request, 0, NULL);
-        live->answer = api_ask(live->api, parts[live->part].command, request, true);
-        json_object_set_new(live->picture, part_names[live->part], json_array());
-    }
-    for (json_t *item; (item = answer_take(live->answer));) {
-        if (live->answer->list)
-            json_array_append_new(json_object_get(live->picture, part_names[live->part]), item);
-        else
-            json_object_set_new(live->picture, part_names[live->part], item);
-    }
-    if (!live->answer->finished)
-        return false;
-    g_clear_pointer(&live->answer, answer_free);
-    live->part++;
-    return true;
-}
-
 uint64_t live_tick(struct live *live)
 {
-    uint64_t now = hub_now(live->api->hub);
-    if (!live->picture && (!live->watchers->len || now < live->next))
-        return live->watchers->len ? live->next : UINT64_MAX;
-    if (!live->picture)
-        *live = (struct live){live->api, live->watchers, json_object()};
-    uint64_t start = clock_now();
-    bool added = add_part(live);
-    live->cost += clock_now() - start;
-    if (live->part < COUNT_OF(parts))
-        return added ? now : UINT64_MAX;
-
-    /* A slow watcher skips pictures. */
-    for (guint i = 0; i < live->watchers->len; i++) {
-        struct answer *watcher = g_ptr_array_index(live->watchers, i);
-        if (!watcher->items.length)
-            answer_add(watcher, json_incref(live->picture));
-    }
-    g_clear_pointer(&live->picture, json_decref);
-    live->next = now + MAX(INTERVAL, REST_FACTOR * live->cost);
-    return live->next;
+    if (live->picture || !live->watchers->len)
+        return UINT64_MAX;
+    if (hub_now(live->api->hub) < live->next_picture)
+        return live->next_picture;
+    live->picture = g_string_new(NULL);
+    live->part = 0;
+    live->cost = 0;
+    turn_request(&live->turn);
+    return UINT64_MAX;
 }

@@ -7,16 +7,18 @@
 
 enum { SECTIONS_SHOWN = 200 };
 
-static json_t *fetch(struct api *api, const char *command, const char *request)
-{
-    g_autoptr(json_t) parameters = json_loads(request, 0, NULL);
-    struct answer *answer = api_ask(api, command, parameters, true);
-    json_t *items = json_array();
-    for (json_t *item; (item = answer_take(answer));)
-        json_array_append_new(items, item);
-    answer_free(answer);
-    return items;
-}
+/* A scrape asks these commands in turn, and then the command of each protocol that has one. */
+enum part { PART_STATUS, PART_STATS, PART_SITES, PART_PROTOCOL };
+
+struct scrape {
+    struct api *api;
+    GString *text;
+    enum part part;
+    const struct running_module *running; /* The protocol whose rows are read. */
+    struct answer *source;
+    size_t rows;
+    GPtrArray *families; /* A row adds a line to each of these strings, which hold one metric each. */
+};
 
 static void begin(GString *out, const char *name, const char *help)
 {
@@ -76,36 +78,40 @@ static GString *label_of(const json_t *site)
     return label;
 }
 
-static void add_protocol(GString *out, const struct running_module *running)
+static void free_family(void *family)
 {
-    const struct protocol_listing *listing = running->module->protocol->listing;
-    g_autoptr(json_t) rows = json_array();
-    for (json_t *row; json_array_size(rows) < SECTIONS_SHOWN &&
-                      (row = listing->row(running->state, json_array_size(rows)));)
-        json_array_append_new(rows, row);
+    g_string_free(family, true);
+}
 
+static void begin_family(struct scrape *scrape, const char *name, const char *help)
+{
+    GString *family = g_string_new(NULL);
+    begin(family, name, help);
+    g_ptr_array_add(scrape->families, family);
+}
+
+static void add_protocol_row(const struct scrape *scrape, const json_t *row)
+{
+    const struct protocol_listing *listing = scrape->running->module->protocol->listing;
+    g_autoptr(GString) label = label_of(row);
     for (size_t n = 0; n < listing->counter_count; n++) {
-        const struct counter_name *counter = &listing->counters[n];
-        g_autofree char *name = g_strconcat(listing->metric_prefix, counter->name, "_total", NULL);
-        begin(out, name, counter->help);
-        for (size_t i = 0; i < json_array_size(rows); i++) {
-            g_autoptr(GString) label = label_of(json_array_get(rows, i));
-            g_string_append_printf(out, "mschub_%s{site=\"%s\"} %.15g\n", name, label->str,
-                                   number_at(json_array_get(rows, i), counter->name));
-        }
+        const char *name = listing->counters[n].name;
+        g_string_append_printf(g_ptr_array_index(scrape->families, n),
+                               "mschub_%s%s_total{site=\"%s\"} %.15g\n", listing->metric_prefix, name,
+                               label->str, number_at(row, name));
     }
 }
 
-static void add_sites(GString *out, const json_t *sites, const char *name, const char *help,
-                      const char *state, bool is)
+static void add_site(const struct scrape *scrape, const json_t *site)
 {
-    begin(out, name, help);
-    for (size_t i = 0; i < json_array_size(sites); i++) {
-        const json_t *site = json_array_get(sites, i);
-        g_autoptr(GString) label = label_of(site);
-        g_string_append_printf(out, "mschub_%s{site=\"%s\",kind=\"%s\"} %d\n", name, label->str,
-                               text_at(site, "kind"), !strcmp(text_at(site, "state"), state) == is);
-    }
+    g_autoptr(GString) label = label_of(site);
+    const char *kind = text_at(site, "kind");
+    bool up = strcmp(text_at(site, "state"), "down") != 0;
+    bool lossy = strcmp(text_at(site, "state"), "lossy") == 0;
+    g_string_append_printf(g_ptr_array_index(scrape->families, 0),
+                           "mschub_site_up{site=\"%s\",kind=\"%s\"} %d\n", label->str, kind, up);
+    g_string_append_printf(g_ptr_array_index(scrape->families, 1),
+                           "mschub_site_lossy{site=\"%s\",kind=\"%s\"} %d\n", label->str, kind, lossy);
 }
 
 static void add_status(GString *out, const json_t *status)
@@ -126,15 +132,9 @@ static void add_status(GString *out, const json_t *status)
                                number_at(json_object_get(status, *process), "restarts"));
 }
 
-char *metrics_text(struct api *api)
+static void add_stats(GString *out, const json_t *stats)
 {
-    g_autoptr(json_t) status = fetch(api, "status", "{}");
-    g_autoptr(json_t) all_stats = fetch(api, "stats", "{}");
-    g_autoptr(json_t) sites = fetch(api, "sites", SITES_REQUEST);
-    const json_t *stats = json_array_get(all_stats, 0);
     const json_t *dataplane = json_object_get(stats, "dataplane");
-    GString *out = g_string_new(NULL);
-    add_status(out, json_array_get(status, 0));
     add_each(out, "dataplane_", dataplane, counter_names, COUNTER_BUSY_US);
     add_each(out, "control_", json_object_get(stats, "control"), control_names, CONTROL_COUNT);
     add_plain(out, "control_longest_step_seconds", "the longest step of control's loop in the last minute",
@@ -146,12 +146,115 @@ char *metrics_text(struct api *api)
     add_reasons(out, "dataplane_blocked_total", "copies that a subscribed slot could not take",
                 json_object_get(dataplane, "blocked"));
     add_workers(out, json_object_get(dataplane, "workers"));
-    add_sites(out, sites, "site_up",
-              "1 if the site, dispatcher or trunk is connected; the first 1000 by name", "down", false);
-    add_sites(out, sites, "site_lossy", "1 if it loses packets or keep-alives", "lossy", true);
-    for (const struct running_module *running = hub_modules(api->hub); running->module; running++) {
-        if (running->module->protocol && running->module->protocol->listing)
-            add_protocol(out, running);
+}
+
+static void ask(struct scrape *scrape, const char *command, const char *request)
+{
+    g_autoptr(json_t) parameters = json_loads(request, 0, NULL);
+    scrape->source = api_ask(scrape->api, command, parameters, true);
+    scrape->rows = 0;
+}
+
+/* Returns false if no protocol with a listing is left. */
+static bool begin_protocol(struct scrape *scrape)
+{
+    for (; scrape->running->module; scrape->running++) {
+        const struct protocol *protocol = scrape->running->module->protocol;
+        if (!protocol || !protocol->listing)
+            continue;
+        const struct protocol_listing *listing = protocol->listing;
+        for (size_t n = 0; n < listing->counter_count; n++) {
+            const struct counter_name *counter = &listing->counters[n];
+            g_autofree char *name = g_strconcat(listing->metric_prefix, counter->name, "_total", NULL);
+            begin_family(scrape, name, counter->help);
+        }
+        ask(scrape, listing->command, "{}");
+        return true;
     }
-    return g_string_free(out, false);
+    return false;
+}
+
+/* Returns false if no part is left. */
+static bool begin_part(struct scrape *scrape)
+{
+    switch (scrape->part) {
+    case PART_STATUS:
+        ask(scrape, "status", "{}");
+        return true;
+    case PART_STATS:
+        ask(scrape, "stats", "{}");
+        return true;
+    case PART_SITES:
+        begin_family(scrape, "site_up",
+                     "1 if the site, dispatcher or trunk is connected; the first 1000 by name");
+        begin_family(scrape, "site_lossy", "1 if it loses packets or keep-alives");
+        ask(scrape, "sites", SITES_REQUEST);
+        return true;
+    default:
+        return begin_protocol(scrape);
+    }
+}
+
+static void add_row(struct scrape *scrape, const json_t *row)
+{
+    if (scrape->part == PART_STATUS)
+        add_status(scrape->text, row);
+    else if (scrape->part == PART_STATS)
+        add_stats(scrape->text, row);
+    else if (scrape->part == PART_SITES)
+        add_site(scrape, row);
+    else
+        add_protocol_row(scrape, row);
+    scrape->rows++;
+}
+
+static void end_part(struct scrape *scrape)
+{
+    for (guint i = 0; i < scrape->families->len; i++) {
+        const GString *family = g_ptr_array_index(scrape->families, i);
+        g_string_append_len(scrape->text, family->str, (gssize)family->len);
+    }
+    g_ptr_array_set_size(scrape->families, 0);
+    g_clear_pointer(&scrape->source, answer_free);
+    if (scrape->part == PART_PROTOCOL)
+        scrape->running++;
+    else
+        scrape->part++;
+}
+
+static void produce(struct answer *answer)
+{
+    struct scrape *scrape = answer->maker;
+    if (!scrape->source && !begin_part(scrape)) {
+        answer_with(answer, json_stringn_nocheck(scrape->text->str, scrape->text->len));
+        return;
+    }
+    g_autoptr(json_t) row = answer_take(scrape->source);
+    if (row)
+        add_row(scrape, row);
+    if (answer_is_over(scrape->source) || (scrape->part == PART_PROTOCOL && scrape->rows == SECTIONS_SHOWN))
+        end_part(scrape);
+}
+
+static void release(struct answer *answer)
+{
+    struct scrape *scrape = answer->maker;
+    g_clear_pointer(&scrape->source, answer_free);
+    g_ptr_array_unref(scrape->families);
+    g_string_free(scrape->text, true);
+    g_free(scrape);
+}
+
+struct answer *metrics_scrape(struct api *api)
+{
+    struct scrape *scrape = g_new(struct scrape, 1);
+    *scrape = (struct scrape){
+        .api = api,
+        .text = g_string_new(NULL),
+        .running = hub_modules(api->hub),
+        .families = g_ptr_array_new_with_free_func(free_family),
+    };
+    struct answer *answer = answer_new();
+    answer_set_maker(answer, produce, release, scrape);
+    return answer;
 }

@@ -64,14 +64,21 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
     return record;
 }
 
-static bool record_of_slot(const struct hub *hub, uint32_t slot, struct call_record *record)
+bool report_of_active_call(const struct hub *hub, uint32_t slot, struct call_report *report)
 {
     const struct slot_in *in = &hub_shm(hub)->in[slot];
-    struct call_report report = {MESSAGE_CALL_START, .slot = slot};
-    if (!call_load(&in->call, &report.call) || report.call.lone || report.call.route.kind == ROUTE_HELD)
+    union call call;
+    if (!call_load(&in->call, &call) || call.lone || call.route.kind == ROUTE_HELD)
         return false;
-    report.last_packet = LOAD_RELAXED(in->last_packet);
-    if (!tally_load(in, report.call.token, &report.tally))
+    *report = (struct call_report){MESSAGE_CALL_START, .slot = slot, .call = call};
+    report->last_packet = LOAD_RELAXED(in->last_packet);
+    return tally_load(in, call.token, &report->tally);
+}
+
+bool record_of_active_call(const struct hub *hub, uint32_t slot, struct call_record *record)
+{
+    struct call_report report;
+    if (!report_of_active_call(hub, slot, &report))
         return false;
     struct call_facts facts = hub_call_facts(hub, report.call.token);
     *record = record_make(hub, &report, &facts);
@@ -83,7 +90,7 @@ bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_rec
 {
     while (*cursor / 2 < shm_endpoints_used(hub_shm(hub))) {
         uint32_t place = (*cursor)++;
-        if (record_of_slot(hub, slot_id(place / 2, place % 2), record))
+        if (record_of_active_call(hub, slot_id(place / 2, place % 2), record))
             return true;
     }
     return false;

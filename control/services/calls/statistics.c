@@ -17,15 +17,23 @@ struct statistics {
     struct hub *hub;
     struct call_record recent[RECENT_CALLS]; /* This is a ring. */
     uint64_t ended;
-    struct fair_table *talkgroups;
-    GHashTable *origins; /* Those of the calls under way, by slot. */
+    struct talkgroup_totals
+        totals[TALKGROUPS_COUNTED]; /* These never move, so a list can walk them in slices. */
+    uint32_t totals_used;
+    struct fair_table *talkgroups; /* It finds a channel's totals, and chooses those that give way. */
+    GHashTable *origins;           /* Those of the calls under way, by slot. */
 };
+
+/* The place of totals that give way is used again at once. */
+static void leave_in_place(UNUSED void *totals)
+{
+}
 
 static void *start(struct hub *hub)
 {
     struct statistics *statistics = g_new0(struct statistics, 1);
     statistics->hub = hub;
-    statistics->talkgroups = fair_table_new(TALKGROUPS_COUNTED, TALKGROUPS_COUNTED, g_free);
+    statistics->talkgroups = fair_table_new(TALKGROUPS_COUNTED, TALKGROUPS_COUNTED, leave_in_place);
     statistics->origins = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return statistics;
 }
@@ -40,13 +48,16 @@ static void stop(void *state)
 
 static void add_to_slot(struct slot_totals *totals, const struct call_record *record)
 {
-    totals->calls += !record->refusal;
-    totals->refused += record->refusal != 0;
+    if (record->refusal)
+        totals->refused++;
+    else
+        totals->calls++;
     totals->packets += record->packets;
     totals->airtime += (uint32_t)((record->duration + SECOND / 20) / (SECOND / 10));
     totals->lost += record->quality.lost;
     totals->reordered += record->quality.reordered;
-    totals->jitter = record->data ? totals->jitter : record->quality.jitter;
+    if (!record->data)
+        totals->jitter = record->quality.jitter;
 }
 
 /* A talkgroup counts towards the share of whoever called it first. */
@@ -59,9 +70,12 @@ static void add_to_talkgroup(struct statistics *statistics, uint32_t slot, const
     if (totals) {
         fair_table_renew(talkgroups, hub_key(hub, channel));
     } else {
-        totals = g_new(struct talkgroup_totals, 1);
+        gpointer share = endpoint_share(hub, slot_endpoint(slot));
+        totals = fair_table_next_to_go(talkgroups, share);
+        if (!totals)
+            totals = &statistics->totals[statistics->totals_used++];
+        fair_table_add(talkgroups, hub_key(hub, channel), share, totals);
         *totals = (struct talkgroup_totals){channel};
-        fair_table_add(talkgroups, hub_key(hub, channel), endpoint_share(hub, slot_endpoint(slot)), totals);
     }
     totals->calls++;
     totals->packets += record->packets;
@@ -69,7 +83,8 @@ static void add_to_talkgroup(struct statistics *statistics, uint32_t slot, const
     totals->lost += record->quality.lost;
     totals->reordered += record->quality.reordered;
     totals->blocked += record->blocked;
-    totals->jitter = record->data ? totals->jitter : record->quality.jitter;
+    if (!record->data)
+        totals->jitter = record->quality.jitter;
     totals->last_source = record->source;
     totals->last_call = record->started;
 }
@@ -165,7 +180,10 @@ const struct call_record *calls_recent(const struct hub *hub, uint64_t number)
     return &statistics_of(hub)->recent[number % RECENT_CALLS];
 }
 
-GPtrArray *talkgroup_totals_list(const struct hub *hub)
+const struct talkgroup_totals *talkgroup_totals_at(const struct hub *hub, uint32_t place)
 {
-    return fair_table_values(statistics_of(hub)->talkgroups);
+    const struct statistics *statistics = statistics_of(hub);
+    if (place >= statistics->totals_used)
+        return NULL;
+    return &statistics->totals[place];
 }

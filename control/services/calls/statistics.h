@@ -20,5 +20,5 @@ uint64_t calls_ended(const struct hub *hub);
 /* The record of one of the last RECENT_CALLS calls that ended. The first of all has the number 0. */
 const struct call_record *calls_recent(const struct hub *hub, uint64_t number);
 
-/* Each is a struct talkgroup_totals. Release the array, and not its items. */
-GPtrArray *talkgroup_totals_list(const struct hub *hub);
+/* Returns NULL after the last. A talkgroup keeps its place for as long as it is counted. */
+const struct talkgroup_totals *talkgroup_totals_at(const struct hub *hub, uint32_t place);

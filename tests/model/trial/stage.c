@@ -127,7 +127,10 @@ static void run_again(struct stage *stage)
 
 static void command(struct stage *stage, const char *name, json_t *request)
 {
-    answer_free(api_ask(stage->api, name, request, false));
+    struct answer *answer = api_ask(stage->api, name, request, false);
+    while (answer_has_work(answer))
+        json_decref(answer_take(answer));
+    answer_free(answer);
     json_decref(request);
     run_again(stage);
 }

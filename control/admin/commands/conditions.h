@@ -1,0 +1,20 @@
+/* The conditions of `where`, such as lost>0. */
+#pragma once
+
+#include "base/json.h"
+#include "base/util.h"
+
+enum relation { EQUAL, UNEQUAL, LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL, CONTAINS };
+
+struct condition {
+    char *field_name;
+    enum relation relation;
+    char *text;
+    char *folded_text;
+};
+
+/* Returns false if the text, which may be NULL, is no condition. */
+bool condition_parse(struct condition *condition, const char *text);
+void condition_clear(struct condition *condition);
+
+bool condition_is_met(const struct condition *condition, json_t *value);
