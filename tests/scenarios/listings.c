@@ -9,8 +9,8 @@ static const char *config_of_sites(unsigned sites, unsigned talkgroups)
 {
     GString *config = g_string_new("");
     for (unsigned site = 1; site <= sites; site++) {
-        g_string_append_printf(config, "[site s%u]\naddress = @%u\nslot2 = %u\nslot1 = 9000", site * 7919 % 10007,
-                               site, 1 + site % 5);
+        g_string_append_printf(config, "[site s%u]\naddress = @%u\nslot2 = %u\nslot1 = 9000",
+                               site * 7919 % 10007, site, 1 + site % 5);
         for (unsigned i = 1; i < talkgroups; i++)
             g_string_append_printf(config, ", %u", 2 * i + site % 7);
         g_string_append_c(config, '\n');
@@ -96,11 +96,12 @@ TEST(a_short_list_of_routes_does_not_walk_every_subscription)
 {
     enum { REPEATERS = 500, TALKGROUPS = 200, FEW_STEPS_EACH = REPEATERS * 6 / SLICE_ITEMS + 10 };
     start_crowd(config_of_sites(REPEATERS, TALKGROUPS), REPEATERS);
-    CHECK(count_slices("routes", "{'limit':'1','sort':'-talkgroup'}") >= REPEATERS * TALKGROUPS / SLICE_ITEMS);
+    CHECK(count_slices("routes", "{'limit':'1','sort':'-talkgroup'}") >=
+          REPEATERS * TALKGROUPS / SLICE_ITEMS);
     CHECK(count_slices("routes", "{'limit':'1'}") <= FEW_STEPS_EACH);
-    CHECK(count_slices("routes", "{'limit':'1','sort':'id','talkgroup':'100'}") <= FEW_STEPS_EACH);
-    CHECK(count_slices("routes", "{'limit':'1','sort':'id','slot':'2'}") <= FEW_STEPS_EACH);
-    CHECK(count_slices("routes", "{'limit':'1','sort':'id','site':'s7919'}") <= FEW_STEPS_EACH);
+    CHECK(count_slices("routes", "{'limit':'1','sort':'-talkgroup','talkgroup':'100'}") <= FEW_STEPS_EACH);
+    CHECK(count_slices("routes", "{'limit':'1','sort':'-talkgroup','slot':'2'}") <= FEW_STEPS_EACH);
+    CHECK(count_slices("routes", "{'limit':'1','sort':'-talkgroup','site':'s7919'}") <= FEW_STEPS_EACH);
 }
 
 static const char *pick(GRand *random, const char *choices)
@@ -109,9 +110,9 @@ static const char *pick(GRand *random, const char *choices)
     return words[g_rand_int_range(random, 0, (int)g_strv_length(words))];
 }
 
-#define MIXED_SITES                                                                                  \
-    "[site wide]\naddress = @61-@80\nslot1 = 1-20, 30\nslot2 = all\nlisten1 = 5-8, 18-25\n"          \
-    "[site mapped]\naddress = @81-@100\nslot1 = 50\nmap = 1:60 -> 2:3, 1:61 -> 1:1, 2:9 -> 1:700\n"
+#define MIXED_SITES                                                                         \
+    "[site wide]\naddress = @61-@80\nslot1 = 1-20, 30\nslot2 = all\nlisten1 = 5-8, 18-25\n" \
+    "[site mapped]\naddress = @81-@100\nslot1 = 50\nmap = 1/60 -> 2/3, 1/61 -> 1/1, 2/9 -> 1/700\n"
 
 TEST(a_limit_gives_the_first_rows_of_the_whole_list)
 {
@@ -133,7 +134,8 @@ TEST(a_limit_gives_the_first_rows_of_the_whole_list)
         if (round % 3) {
             const char *first = pick(random, lists[n].fields);
             const char *second = pick(random, lists[n].fields);
-            request = text_of("%s,'sort':'%s%s,%s'", request, g_rand_boolean(random) ? "-" : "", first, second);
+            request =
+                text_of("%s,'sort':'%s%s,%s'", request, g_rand_boolean(random) ? "-" : "", first, second);
         }
         size_t limit = (size_t)g_rand_int_range(random, 1, 150);
         json_t *whole = ask(lists[n].command, text_of("{%s}", request));
