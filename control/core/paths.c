@@ -69,7 +69,6 @@ static void look_at_interface(const struct hub *hub)
     if (hub->now < paths->interface_until)
         return;
     paths->interface_until = hub->now + KEPT_FOR / 10;
-    paths->interface = LOAD_RELAXED(hub->shm->host.interface);
     netlink_device(paths->kernel, paths->interface, &facts);
     paths->master = facts.master;
 }
@@ -92,6 +91,19 @@ static void look_up_route(const struct hub *hub, struct known_route *route)
         /* A machine with a second NIC for its management often has its default route there. */
         route->exit = EXIT_OTHER;
     }
+}
+
+/* What the kernel said of an interface that has since been made anew would lead to its old gateway. */
+static void follow_interface(const struct hub *hub)
+{
+    struct paths *paths = hub->paths;
+    unsigned interface = LOAD_RELAXED(hub->shm->host.interface);
+    if (interface == paths->interface)
+        return;
+    paths->interface = interface;
+    paths->interface_until = 0;
+    memset(paths->routes, 0, sizeof(paths->routes));
+    memset(paths->gateways, 0, sizeof(paths->gateways));
 }
 
 static const struct known_route *route_to(const struct hub *hub, uint32_t address)
@@ -150,6 +162,7 @@ static union link through_gateway(struct hub *hub, uint32_t index, const struct 
 
 static union link choose_by_route(struct hub *hub, uint32_t index, uint32_t address, union link came_by)
 {
+    follow_interface(hub);
     const struct known_route *route = route_to(hub, address);
     /* A tag that is still on the frame is believed, whatever VLANs the kernel has. */
     if (route->exit == EXIT_UNKNOWN || (came_by.flags & LINK_TAGGED && came_by.flags != route->tag))
