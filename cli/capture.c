@@ -50,14 +50,10 @@ static enum exit_status run(const struct invocation *invocation)
     if (!option_number(invocation->options, "count", 1, UINT32_MAX, &most, &error) ||
         !option_duration(invocation->options, "duration", &duration, &error))
         return give_up(EXIT_USAGE, "%s", error.text);
-    bool is_unfit;
-    if (!strcmp(path, "-"))
-        is_unfit = isatty(STDOUT_FILENO);
-    else
-        is_unfit = g_file_test(path, G_FILE_TEST_IS_REGULAR) && !option_text(invocation->options, "force");
-    if (is_unfit && *path == '-')
+    bool to_output = !strcmp(path, "-");
+    if (to_output && isatty(STDOUT_FILENO))
         return give_up(EXIT_USAGE, "%s is a terminal; name a file, or pipe it to `mschub decode -`", path);
-    if (is_unfit)
+    if (!to_output && g_file_test(path, G_FILE_TEST_IS_REGULAR) && !option_text(invocation->options, "force"))
         return give_up(EXIT_USAGE, "%s exists; name another file, or add --force", path);
     for (const char *const *own = (const char *[]){"file", "count", "duration", "force", NULL}; *own; own++)
         json_object_del(invocation->options, *own);
