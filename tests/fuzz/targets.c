@@ -7,8 +7,9 @@
 #include "control/admin/socket.h"
 #include "control/core/reload.h"
 #include "control/core/repeaters.h"
-#include "control/services/cluster/changes.h"
+#include "control/services/cluster/follower.h"
 #include "control/services/state/file.h"
+#include "control/services/state/walk.h"
 #include "tests/fuzz/data.h"
 #include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
@@ -122,10 +123,22 @@ static void seed_config(void)
     seed(more, strlen(more));
 }
 
+static void follow(const uint8_t *data, size_t size, bool as_snapshot)
+{
+    struct work_queue *queue = work_queue_new(NULL);
+    struct follower *follower = follower_new(hub->hub, queue);
+    follower_begin(follower, g_byte_array_append(g_byte_array_new(), data, (guint)size), as_snapshot);
+    while (follower_step(follower))
+        continue;
+    work_queue_free(queue);
+    follower_free(follower);
+}
+
 static void fuzz_state(const uint8_t *data, size_t size)
 {
     state_decode(hub->hub, data, size, &(unsigned){0}, &(struct error){""});
-    changes_apply(hub->hub, data, size, true);
+    follow(data, size, true);
+    follow(data, size, false);
     g_byte_array_unref(state_encode(hub->hub));
     step();
 }

@@ -62,9 +62,11 @@ static void has_only_the_first(void)
     CHECK_EQUAL(number("emergencies", "0.radio"), 111);
 }
 
+/* Once a hub has dealt with what it read, it sets the writer's name: to its own, or to ask for a snapshot. */
 static void await_read(void)
 {
     AWAIT(strstr(redis("info commandstats"), "cmdstat_xread"));
+    AWAIT(strstr(redis("info commandstats"), "cmdstat_set:"));
 }
 
 static void forget_reads(void)

@@ -3,7 +3,8 @@
 
 #include "control/services/calls/database.h"
 #include "control/services/cluster/changes.h"
-#include "control/services/state/records.h"
+#include "control/services/cluster/follower.h"
+#include "control/services/state/walk.h"
 #include "tests/support/rig.h"
 
 static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
@@ -125,6 +126,8 @@ TEST(a_standby_that_follows_the_changes_has_the_same_state)
     start_on("memory", FOLLOWED);
     struct memory_hub *standby = LATER(memory_hub_new("[hub]\n" FOLLOWED, &error), memory_hub_free);
     struct changes *sent = LATER(changes_new(), changes_free);
+    struct follower *follower =
+        LATER(follower_new(standby->hub, LATER(work_queue_new(NULL), work_queue_free)), follower_free);
     GRand *random = seeded(4);
     for (unsigned i = 1; i <= 8; i++)
         join(i);
@@ -139,11 +142,12 @@ TEST(a_standby_that_follows_the_changes_has_the_same_state)
         try_to_ask("settle", text_of("{'cancel':'%u'}", 1 + round % 20));
         pass(3 * SECOND);
         hub_set_clock(standby->hub, hub_now(rig.memory->hub), hub_today(rig.memory->hub));
-        GByteArray *bytes = LATER(changes_collect(sent, rig.memory->hub), g_byte_array_unref);
-        changes_apply(standby->hub, bytes->data, bytes->len, round == 0);
         GByteArray *own = LATER(g_byte_array_new(), g_byte_array_unref),
                    *theirs = LATER(g_byte_array_new(), g_byte_array_unref);
         records_write(rig.memory->hub, own);
+        follower_begin(follower, changes_collect(sent, own), round == 0);
+        while (follower_step(follower))
+            continue;
         records_write(standby->hub, theirs);
         CHECK_EQUAL(theirs->len, own->len);
         for (size_t at = 0, length; (length = record_length(own->data + at, own->len - at));

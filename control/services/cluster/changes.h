@@ -1,20 +1,21 @@
-/* The difference between two states of the hub, as records. */
+/* The difference between two states, as records. It works on bytes alone, so any thread may do it. */
 #pragma once
 
 #include "control/services/state/records.h"
 
-/* What has been collected so far: at first, nothing. */
+/* A digest of each record of the state that was last collected. At first that state is empty. */
 struct changes *changes_new(void);
 void changes_free(struct changes *changes);
 
-/* A RECORD_GONE for each record that is no more, and then those that are new or differ. */
-GByteArray *changes_collect(struct changes *changes, struct hub *hub);
-
-/* Makes the hub follow. What a snapshot does not have is removed. */
-void changes_apply(struct hub *hub, const uint8_t *bytes, size_t size, bool snapshot);
+/* Returns a RECORD_GONE for each record that `state` no longer has, and then those that are new or differ. */
+GByteArray *changes_collect(struct changes *changes, const GByteArray *state);
 
 /*
- * Makes a hub that is at work follow `history`, which is a snapshot and then all the changes to it. What the
- * hub has itself changed since `start` was collected stands, and what is the same is not touched.
+ * Returns the last record for each key of `history`: first those that say what is gone, then the repeaters,
+ * and then the rest. Types that this hub does not know are left out.
  */
-void changes_catch_up(struct hub *hub, struct changes *start, const GByteArray *history);
+GByteArray *changes_fold(const GByteArray *history);
+
+/* Returns the changes that lead from the state `own` to the end of `history`, which begins with a snapshot.
+ */
+GByteArray *changes_towards(const GByteArray *own, const GByteArray *history);

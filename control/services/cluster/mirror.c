@@ -1,329 +1,380 @@
 #include "control/services/cluster/mirror.h"
 
-#include <hiredis/adapters/libevent.h>
-#include <hiredis/async.h>
-
 #include "base/text.h"
 #include "control/core/faults.h"
-#include "control/services/cluster/changes.h"
+#include "control/services/cluster/follower.h"
+#include "control/services/cluster/stream.h"
+#include "control/services/state/walk.h"
 
-#define PAUSE (50 * MS)           /* between two writes, and between a standby's reads */
-#define CHECK_INTERVAL (500 * MS) /* that the stream is still this hub's */
+#define PAUSE (50 * MS)           /* The least time between two writes, and between two reads. */
+#define CHECK_INTERVAL (500 * MS) /* How often the active hub checks that the stream is still its own. */
 #define RETRY_INTERVAL (500 * MS)
-#define ANSWER_TIME (3 * SECOND)
 
-enum { COST_FACTOR = 20, SMALL_LOG = 1 << 16 };
+/* The next write waits this many times the processor time of the last, which bounds the mirror's load. */
+enum { COST_FACTOR = 20 };
 
+/* One exchange with Redis. All of it is the thread's until the job is done. */
+struct job {
+    bool succeeded;
+    struct error error;
+
+    struct redis_login login; /* For connecting. */
+
+    bool from_start; /* For reading. */
+    struct stream_news news;
+
+    GByteArray *state; /* For writing. */
+    bool afresh;
+    uint64_t date; /* The date of the state when the walk began. */
+    uint64_t began;
+    uint64_t cost; /* The processor time of the walk and the write. */
+
+    bool intact; /* For checking. */
+};
+
+/* It does one thing at a time: a walk, a job, or following what it has read. */
 struct mirror {
     struct hub *hub;
-    struct event_base *base;
-    char *stream, *writer_key;
-    char *name; /* of this process, as the stream's writer */
-    redisAsyncContext *redis;
-    uint64_t asked_at; /* of the one command that is under way; else 0 */
-    uint64_t not_before, next_check;
-    struct changes *at_start; /* NULL once it has read the stream, or has been active for a while */
-    uint64_t changes_dated;
-    bool was_standby;
-    char position[48];
-    struct changes *written; /* NULL when the next write must be a snapshot */
-    uint64_t changes_written;
-    size_t snapshot_bytes, log_bytes;
-    long long entries; /* that the stream should have */
+    struct work_queue *queue;
+    struct redis *redis;   /* Only the thread uses it. */
+    struct stream *stream; /* Only the thread uses it. */
+    struct job job;
+    bool has_job;
+    bool connected;
+    bool stopping;
+    uint64_t not_before; /* No job begins before this time. */
+
     uint64_t started;
+    bool has_to_catch_up; /* It has yet to read the stream, even if the hub is active. */
+    bool is_reading;      /* The job is a read. */
+    bool read_from_start;
+    struct follower *follower;
+    uint64_t followed_date; /* The date that the state has once the follower is done. */
+
+    struct walk *walk;
+    bool needs_snapshot;
+    uint64_t changes_written; /* The count of changes when the last walk began. */
+    uint64_t changes_dated;
+    uint64_t next_write, next_check;
 };
 
-static void give_up_on(struct mirror *mirror, const char *why)
+static uint64_t processor_time(void)
+{
+    return clock_ns(CLOCK_THREAD_CPUTIME_ID) / 1000;
+}
+
+static void begin_job(struct mirror *mirror, void (*work)(void *mirror), void (*done)(void *mirror))
+{
+    mirror->has_job = true;
+    work_queue_add(mirror->queue, work, done, mirror);
+}
+
+/* Returns whether the job succeeded. If it did not, the mirror starts afresh a little later. */
+static bool end_job(struct mirror *mirror)
 {
     struct hub *hub = mirror->hub;
-    fault_set(hub, "redis", "Redis at %s: %s; calls go on, but a standby may be behind",
-              address_port_text(hub_config(hub)->redis.address, hub_config(hub)->redis.port).text, why);
-    mirror->asked_at = 0;
+    hub_read_clock(hub);
+    mirror->has_job = false;
+    mirror->connected = mirror->job.succeeded;
+    if (mirror->job.succeeded)
+        return true;
     mirror->not_before = hub_now(hub) + RETRY_INTERVAL;
-    g_clear_pointer(&mirror->written, changes_free);
-    redisAsyncContext *redis = g_steal_pointer(&mirror->redis);
-    if (redis) {
-        redis->data = NULL;
-        redisAsyncFree(redis);
-    }
+    mirror->needs_snapshot = true;
+    mirror->read_from_start = true;
+    if (mirror->stopping)
+        return false;
+    struct address_port server = hub_config(hub)->redis;
+    fault_set(hub, "redis", "Redis at %s: %s; calls go on, but a standby may be behind",
+              address_port_text(server.address, server.port).text, mirror->job.error.text);
+    return false;
 }
 
-/* The mirror that a good reply is for, or NULL. */
-static struct mirror *accept_reply(redisAsyncContext *redis, const redisReply *reply)
+/* A Redis may let the hub log in and then refuse its commands, so only a read or a write clears the fault. */
+static void clear_fault(struct mirror *mirror)
 {
-    struct mirror *mirror = redis->data;
-    if (!mirror)
-        return NULL;
-    if (!reply) /* hiredis is about to free the connection itself */
-        mirror->redis = redis->data = NULL;
-    if (!reply || reply->type == REDIS_REPLY_ERROR) {
-        give_up_on(mirror, reply ? reply->str : redis->err ? redis->errstr : "the connection closed");
-        return NULL;
-    }
-    mirror->asked_at = 0;
-    return mirror;
+    fault_clear(mirror->hub, "redis", "Redis answers again");
 }
 
-static void on_greeted(redisAsyncContext *redis, void *reply, UNUSED void *context)
+static void on_job_done(void *mirror)
 {
-    accept_reply(redis, reply);
+    end_job(mirror);
 }
 
-static void on_disconnected(const redisAsyncContext *redis, UNUSED int status)
+static void connect_on_thread(void *data)
 {
-    accept_reply((redisAsyncContext *)redis, NULL);
+    struct mirror *mirror = data;
+    struct job *job = &mirror->job;
+    job->succeeded = redis_connect(mirror->redis, &job->login, &job->error);
+    g_free(job->login.user);
+    g_free(job->login.password);
 }
 
-static void on_written(redisAsyncContext *redis, void *reply, UNUSED void *context)
+/* The thread gets copies, because a reload may free the config. */
+static void begin_connecting(struct mirror *mirror)
 {
-    struct mirror *mirror = accept_reply(redis, reply);
-    if (mirror)
-        fault_clear(mirror->hub, "redis", "Redis answers again");
+    const struct config *config = hub_config(mirror->hub);
+    mirror->job.login = (struct redis_login){
+        .server = config->redis,
+        .user = g_strdup(config->redis_user),
+        .password = g_strdup(config->redis_password),
+    };
+    begin_job(mirror, connect_on_thread, on_job_done);
 }
 
-/* A Redis that is short of memory may evict the stream alone. */
-static void on_length(redisAsyncContext *redis, void *pointer, UNUSED void *context)
+static void ask_for_snapshot_on_thread(void *data)
 {
-    const redisReply *reply = pointer;
-    struct mirror *mirror = accept_reply(redis, reply);
-    if (mirror && reply->integer != mirror->entries)
-        g_clear_pointer(&mirror->written, changes_free);
+    struct mirror *mirror = data;
+    mirror->job.succeeded = stream_ask_for_snapshot(mirror->stream, &mirror->job.error);
 }
 
-/* Another name means that two hubs were active at once, that Redis has lost its data, or that a standby asks
- * for a snapshot. */
-static void on_writer(redisAsyncContext *redis, void *pointer, UNUSED void *context)
+static void read_on_thread(void *data)
 {
-    const redisReply *reply = pointer;
-    struct mirror *mirror = accept_reply(redis, reply);
-    if (!mirror)
-        return;
-    if (reply->type != REDIS_REPLY_STRING || strcmp(reply->str, mirror->name) != 0) {
-        g_clear_pointer(&mirror->written, changes_free);
-        return;
-    }
-    mirror->asked_at = clock_now();
-    redisAsyncCommand(redis, on_length, NULL, "XLEN %s", mirror->stream);
-}
-
-static const redisReply *element(const redisReply *reply, size_t place)
-{
-    return reply && reply->type == REDIS_REPLY_ARRAY && place < reply->elements ? reply->element[place]
-                                                                                : NULL;
-}
-
-struct entry {
-    const char *id;
-    bool snapshot;
-    const uint8_t *bytes;
-    size_t size;
-};
-
-static GArray *entries_of(const redisReply *reply)
-{
-    GArray *entries = g_array_new(false, false, sizeof(struct entry));
-    const redisReply *list = element(element(reply, 0), 1);
-    for (size_t i = 0; element(list, i); i++) {
-        const redisReply *id = element(element(list, i), 0);
-        const redisReply *kind = element(element(element(list, i), 1), 0);
-        const redisReply *bytes = element(element(element(list, i), 1), 1);
-        if (!id || !id->str || !kind || !kind->str || !bytes || !bytes->str)
-            continue;
-        struct entry entry = {id->str, !strcmp(kind->str, "snapshot"), (const uint8_t *)bytes->str,
-                              bytes->len};
-        g_array_append_val(entries, entry);
-    }
-    return entries;
-}
-
-/* An active hub reads only as it starts, to learn what it has missed. */
-static void catch_up(struct mirror *mirror, const struct entry *entries, size_t count)
-{
-    g_autoptr(GByteArray) history = g_byte_array_new();
-    records_write(mirror->hub, history); /* for a stream that has lost its snapshot */
-    for (size_t i = 0; i < count; i++) {
-        if (entries[i].snapshot)
-            g_byte_array_set_size(history, 0);
-        g_byte_array_append(history, entries[i].bytes, (guint)entries[i].size);
-    }
-    changes_catch_up(mirror->hub, mirror->at_start, history);
+    struct mirror *mirror = data;
+    struct job *job = &mirror->job;
+    job->succeeded = stream_read(mirror->stream, job->from_start, &job->news, &job->error);
 }
 
 /*
  * The stream is behind this hub's own state if the hub made changes that it could not write. To follow it
  * would bring back what was cancelled or dropped. A stream of the first release has no date, and is believed.
  */
-static void take_entries(struct mirror *mirror, const struct entry *entries, size_t count)
+static bool is_worth_following(const struct mirror *mirror)
+{
+    uint64_t date = mirror->job.news.date;
+    uint64_t own_date = hub_shm(mirror->hub)->state_date;
+    if (!date)
+        return true;
+    if (hub_is_standby(mirror->hub))
+        return !mirror->job.from_start || date >= own_date;
+    return date > own_date;
+}
+
+static void on_read(void *data)
+{
+    struct mirror *mirror = data;
+    const struct stream_news *news = &mirror->job.news;
+    mirror->is_reading = false;
+    if (!end_job(mirror))
+        return;
+    clear_fault(mirror);
+    mirror->has_to_catch_up = false;
+    if (!news->history)
+        return;
+    if (is_worth_following(mirror)) {
+        mirror->followed_date = news->date;
+        follower_begin(mirror->follower, news->history, news->has_snapshot);
+        return;
+    }
+    work_queue_discard(mirror->queue, news->history);
+
+    /* If another hub is active, its state wins all the same. */
+    if (hub_is_standby(mirror->hub))
+        begin_job(mirror, ask_for_snapshot_on_thread, on_job_done);
+}
+
+static void begin_reading(struct mirror *mirror)
+{
+    mirror->not_before = hub_now(mirror->hub) + PAUSE;
+    mirror->job.from_start = mirror->read_from_start;
+    mirror->read_from_start = false;
+    mirror->is_reading = true;
+    begin_job(mirror, read_on_thread, on_read);
+}
+
+/* The state keeps its old date until all is applied, so that a restart in between follows the stream again.
+ */
+static uint64_t follow_slice(struct mirror *mirror)
 {
     struct hub *hub = mirror->hub;
-    const struct entry *last = &entries[count - 1];
-    uint64_t date = records_date(last->bytes, last->size);
-    bool from_start = !strcmp(mirror->position, "0");
-    g_strlcpy(mirror->position, last->id, sizeof(mirror->position));
-    if (!hub_is_standby(hub)) {
-        if (!mirror->at_start || (date && date <= hub_shm(hub)->state_date))
-            return;
-        catch_up(mirror, entries, count);
-    } else if (from_start && date && date < hub_shm(hub)->state_date) {
-        /* If another hub is active, its state wins all the same. This makes it write a snapshot. */
-        redisAsyncCommand(mirror->redis, NULL, NULL, "SET %s nobody", mirror->writer_key);
-        return;
-    } else {
-        for (size_t i = 0; i < count; i++)
-            changes_apply(hub, entries[i].bytes, entries[i].size, entries[i].snapshot);
-    }
-    hub_shm(hub)->state_date = date;
+    bool has_more = follower_step(mirror->follower);
+    if (follower_is_busy(mirror->follower))
+        return has_more ? hub_now(hub) : UINT64_MAX;
+    hub_shm(hub)->state_date = mirror->followed_date;
     hub_count_change(hub);
+    return hub_now(hub);
 }
 
-static void on_entries(redisAsyncContext *redis, void *reply, UNUSED void *context)
+static void check_on_thread(void *data)
 {
-    struct mirror *mirror = accept_reply(redis, reply);
-    if (!mirror)
-        return;
-    g_autoptr(GArray) entries = entries_of(reply);
-    hub_read_clock(mirror->hub);
-    if (entries->len)
-        take_entries(mirror, &g_array_index(entries, struct entry, 0), entries->len);
-    g_clear_pointer(&mirror->at_start, changes_free);
-    fault_clear(mirror->hub, "redis", "Redis answers again");
+    struct mirror *mirror = data;
+    mirror->job.succeeded = stream_check(mirror->stream, &mirror->job.intact, &mirror->job.error);
 }
 
-static void connect_to_redis(struct mirror *mirror)
+static void on_checked(void *data)
 {
-    const struct config *config = hub_config(mirror->hub);
-    redisAsyncContext *redis = mirror->redis =
-        redisAsyncConnect(address_text(config->redis.address).text, config->redis.port);
-    if (!redis || redis->err) {
-        give_up_on(mirror, redis ? redis->errstr : "out of memory");
-        return;
-    }
-    redis->data = mirror;
-    redisLibeventAttach(redis, mirror->base);
-    redisAsyncSetDisconnectCallback(redis, on_disconnected);
-    g_strlcpy(mirror->position, "0", sizeof(mirror->position));
-    if (config->redis_user)
-        redisAsyncCommand(redis, on_greeted, NULL, "AUTH %s %s", config->redis_user,
-                          config->redis_password ? config->redis_password : "");
-    else if (config->redis_password)
-        redisAsyncCommand(redis, on_greeted, NULL, "AUTH %s", config->redis_password);
-    else
-        redisAsyncCommand(redis, on_greeted, NULL, "PING");
+    struct mirror *mirror = data;
+    if (end_job(mirror) && !mirror->job.intact)
+        mirror->needs_snapshot = true;
 }
 
-static void write_changes(struct mirror *mirror)
+static void begin_checking(struct mirror *mirror)
+{
+    mirror->next_check = hub_now(mirror->hub) + CHECK_INTERVAL;
+    begin_job(mirror, check_on_thread, on_checked);
+}
+
+static void write_on_thread(void *data)
+{
+    struct mirror *mirror = data;
+    struct job *job = &mirror->job;
+    uint64_t before = processor_time();
+    job->succeeded = stream_write(mirror->stream, job->state, job->date, job->afresh, &job->error);
+    g_byte_array_unref(job->state);
+    job->cost += processor_time() - before;
+}
+
+static void on_written(void *data)
+{
+    struct mirror *mirror = data;
+    if (!end_job(mirror))
+        return;
+    clear_fault(mirror);
+    mirror->next_write = mirror->job.began + MAX(PAUSE, COST_FACTOR * mirror->job.cost);
+}
+
+static void begin_walk(struct mirror *mirror)
 {
     struct hub *hub = mirror->hub;
-    uint64_t start = clock_now();
-    bool snapshot = !mirror->written || mirror->log_bytes > MAX(2 * mirror->snapshot_bytes, SMALL_LOG);
-    if (snapshot) {
-        g_clear_pointer(&mirror->written, changes_free);
-        mirror->written = changes_new();
-    }
-    g_autoptr(GByteArray) bytes = changes_collect(mirror->written, hub);
+    mirror->job.afresh = mirror->needs_snapshot;
+    mirror->job.date = hub_shm(hub)->state_date;
+    mirror->job.began = hub_now(hub);
+    mirror->job.cost = 0;
+    mirror->needs_snapshot = false;
     mirror->changes_written = hub_changes(hub);
-    mirror->snapshot_bytes = snapshot ? bytes->len : mirror->snapshot_bytes;
-    mirror->log_bytes = snapshot ? 0 : mirror->log_bytes + bytes->len;
-    mirror->not_before = start + MAX(PAUSE, COST_FACTOR * (clock_now() - start));
-    if (!snapshot && !bytes->len) {
-        mirror->asked_at = 0;
-        return;
-    }
-    record_write_date(hub, bytes);
-    mirror->entries = snapshot ? 1 : mirror->entries + 1;
-    const char *data = (const char *)bytes->data;
-    if (snapshot) {
-        redisAsyncCommand(mirror->redis, NULL, NULL, "SET %s %s", mirror->writer_key, mirror->name);
-        redisAsyncCommand(mirror->redis, on_written, NULL, "XADD %s MAXLEN 1 * snapshot %b", mirror->stream,
-                          data, (size_t)bytes->len);
-    } else {
-        redisAsyncCommand(mirror->redis, on_written, NULL, "XADD %s * changes %b", mirror->stream, data,
-                          (size_t)bytes->len);
-    }
+    mirror->walk = walk_begin(hub, g_byte_array_new());
 }
 
-static void ask_next(struct mirror *mirror, bool standby)
+static uint64_t walk_slice(struct mirror *mirror)
 {
-    const struct hub *hub = mirror->hub;
-    mirror->asked_at = hub_now(hub);
-    if (!mirror->redis) {
-        connect_to_redis(mirror);
-    } else if (standby || mirror->at_start) {
-        mirror->not_before = hub_now(hub) + PAUSE;
-        redisAsyncCommand(mirror->redis, on_entries, NULL, "XREAD STREAMS %s %s", mirror->stream,
-                          mirror->position);
-    } else if (mirror->written && hub_now(hub) >= mirror->next_check) {
-        mirror->next_check = hub_now(hub) + CHECK_INTERVAL;
-        redisAsyncCommand(mirror->redis, on_writer, NULL, "GET %s", mirror->writer_key);
-    } else if (!mirror->written || mirror->changes_written != hub_changes(hub)) {
-        write_changes(mirror);
-    } else {
-        mirror->asked_at = 0;
+    uint64_t before = processor_time();
+    bool has_more = walk_step(mirror->walk);
+    mirror->job.cost += processor_time() - before;
+    if (has_more)
+        return hub_now(mirror->hub);
+    mirror->job.state = walk_end(g_steal_pointer(&mirror->walk));
+    begin_job(mirror, write_on_thread, on_written);
+    return UINT64_MAX;
+}
+
+/* Begins whatever an active hub has to do next, and returns when to look again. */
+static uint64_t keep_stream_current(struct mirror *mirror)
+{
+    uint64_t now = hub_now(mirror->hub);
+    if (!mirror->needs_snapshot && now >= mirror->next_check) {
+        begin_checking(mirror);
+        return UINT64_MAX;
     }
+    if (!mirror->needs_snapshot && mirror->changes_written == hub_changes(mirror->hub))
+        return mirror->next_check;
+    if (now < mirror->next_write)
+        return mirror->next_write;
+    begin_walk(mirror);
+    return walk_slice(mirror);
+}
+
+/* Whether the hub takes its state from the stream. An active hub does so as it starts or takes over. */
+static bool is_following(const struct mirror *mirror)
+{
+    return hub_is_standby(mirror->hub) || mirror->has_to_catch_up || mirror->is_reading ||
+           follower_is_busy(mirror->follower);
+}
+
+static void date_changes(struct mirror *mirror)
+{
+    struct hub *hub = mirror->hub;
+    if (mirror->changes_dated == hub_changes(hub))
+        return;
+    mirror->changes_dated = hub_changes(hub);
+
+    /* The date rises even if this machine's clock is behind that of the last active hub. */
+    hub_shm(hub)->state_date = MAX(hub_shm(hub)->state_date + 1, hub_today(hub));
 }
 
 static uint64_t tick(void *state)
 {
     struct mirror *mirror = state;
     struct hub *hub = mirror->hub;
-    bool standby = hub_is_standby(hub);
-    if (standby !=
-        mirror->was_standby) { /* whoever is active now starts afresh, so a new standby reads it all */
-        mirror->was_standby = standby;
-        g_clear_pointer(&mirror->written, changes_free);
-        g_strlcpy(mirror->position, "0", sizeof(mirror->position));
+
+    /* By now every repeater that is alive has been heard, so the stream has nothing to add. */
+    if (!hub_is_standby(hub) && elapsed(hub_now(hub), mirror->started) > hub_config(hub)->repeater_timeout)
+        mirror->has_to_catch_up = false;
+    if (!is_following(mirror)) {
+        follower_keep_own_changes(mirror->follower, false);
+        date_changes(mirror);
     }
-    if (!standby && elapsed(hub_now(hub), mirror->started) > hub_config(hub)->repeater_timeout)
-        g_clear_pointer(&mirror->at_start, changes_free);
-    if (!standby && !mirror->at_start && mirror->changes_dated != hub_changes(hub)) {
-        mirror->changes_dated = hub_changes(hub);
-        /* It rises even if this machine's clock is behind that of the last active hub. */
-        hub_shm(hub)->state_date = MAX(hub_shm(hub)->state_date + 1, hub_today(hub));
-    }
-    if (mirror->asked_at && elapsed(hub_now(hub), mirror->asked_at) > ANSWER_TIME)
-        give_up_on(mirror, "it does not answer");
-    if (!mirror->asked_at && hub_now(hub) >= mirror->not_before)
-        ask_next(mirror, standby);
-    return mirror->asked_at                    ? mirror->asked_at + ANSWER_TIME + MS
-           : mirror->not_before > hub_now(hub) ? mirror->not_before
-                                               : mirror->next_check;
+
+    if (follower_is_busy(mirror->follower))
+        return follow_slice(mirror);
+    if (mirror->walk)
+        return walk_slice(mirror);
+    if (mirror->has_job)
+        return UINT64_MAX;
+    if (hub_now(hub) < mirror->not_before)
+        return mirror->not_before;
+
+    if (!mirror->connected)
+        begin_connecting(mirror);
+    else if (is_following(mirror))
+        begin_reading(mirror);
+    else
+        return keep_stream_current(mirror);
+    return UINT64_MAX;
+}
+
+/* Whichever hub is active now starts afresh, so a new standby reads the whole stream. */
+static void on_role_change(void *state)
+{
+    struct mirror *mirror = state;
+    mirror->needs_snapshot = true;
+    mirror->read_from_start = true;
+    if (mirror->walk)
+        work_queue_discard(mirror->queue, walk_end(g_steal_pointer(&mirror->walk)));
+    follower_keep_own_changes(mirror->follower, !hub_is_standby(mirror->hub));
+}
+
+static void on_repeater_change(void *state, uint32_t index)
+{
+    struct mirror *mirror = state;
+    follower_on_repeater_change(mirror->follower, index);
 }
 
 static void *start(struct hub *hub)
 {
-    if (!hub_setup(hub)->floating)
+    const struct setup *setup = hub_setup(hub);
+    if (!setup->floating)
         return NULL;
-    struct event_base *base = hub_event_base(hub);
-    struct mirror *mirror = g_new(struct mirror, 1);
-    g_autofree char *prefix = g_strconcat(
-        "mschub:1:",
-        address_port_text(hub_setup(hub)->hub.address, hub_setup(hub)->hub.ports[PORT_NETWORKING]).text,
-        NULL);
-    *mirror = (struct mirror){hub,
-                              base,
-                              g_strconcat(prefix, ":state", NULL),
-                              g_strconcat(prefix, ":writer", NULL),
-                              g_uuid_string_random(),
-                              .at_start = changes_new(),
-                              .changes_dated = hub_changes(hub) - 1,
-                              .started = hub_now(hub)};
-    g_byte_array_unref(changes_collect(mirror->at_start, hub));
+    struct address_port address = {setup->hub.address, setup->hub.ports[PORT_NETWORKING]};
+    struct mirror *mirror = g_new0(struct mirror, 1);
+    mirror->hub = hub;
+    mirror->queue = work_queue_new(hub_event_base(hub));
+    mirror->redis = redis_new();
+    mirror->stream = stream_new(mirror->redis, address);
+    mirror->follower = follower_new(hub, mirror->queue);
+    mirror->started = hub_now(hub);
+    mirror->has_to_catch_up = true;
+    mirror->changes_dated = hub_changes(hub) - 1;
+    on_role_change(mirror);
     return mirror;
 }
 
 static void stop(void *state)
 {
     struct mirror *mirror = state;
-    if (mirror->redis) {
-        mirror->redis->data = NULL;
-        redisAsyncFree(mirror->redis);
-    }
-    g_clear_pointer(&mirror->written, changes_free);
-    g_clear_pointer(&mirror->at_start, changes_free);
-    g_free(mirror->stream);
-    g_free(mirror->writer_key);
-    g_free(mirror->name);
+    mirror->stopping = true;
+    redis_interrupt(mirror->redis);
+    work_queue_free(mirror->queue);
+    if (mirror->walk)
+        g_byte_array_unref(walk_end(mirror->walk));
+    follower_free(mirror->follower);
+    stream_free(mirror->stream);
+    redis_free(mirror->redis);
     g_free(mirror);
 }
 
-const struct module mirror_module = {.start = start, .stop = stop, .tick = tick};
+const struct module mirror_module = {
+    .start = start,
+    .stop = stop,
+    .tick = tick,
+    .on_role_change = on_role_change,
+    .on_repeater_change = on_repeater_change,
+};

@@ -1,6 +1,7 @@
 /*
  * The hubs of a cluster share their state through one Redis stream. The active hub starts it afresh with a
- * snapshot, and then adds changes. Standbys follow it. Nothing here ever waits for Redis.
+ * snapshot, and then adds changes. Standbys follow it. A thread does all the talk with Redis,
+ * so the loop never waits for it.
  */
 #pragma once
 

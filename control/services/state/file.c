@@ -9,11 +9,11 @@
 #include "control/core/faults.h"
 #include "control/core/problems.h"
 #include "control/core/work_queue.h"
-#include "control/services/state/records.h"
+#include "control/services/state/walk.h"
 
 /* The pause between two saves grows with the file, which bounds the disk's load. */
 #define PAUSE (200 * MS)
-#define PAUSE_PER_BYTE 1 /* a second for each megabyte */
+#define PAUSE_PER_BYTE 1 /* That is a second for each megabyte. */
 #define RETRY_INTERVAL (2 * SECOND)
 
 enum { MAGIC_LENGTH = 8, HEAD_LENGTH = 12, STATE_BYTES_MAX = 256 << 20 };
@@ -23,26 +23,56 @@ static const uint8_t magic[MAGIC_LENGTH] = "MSCHUBST";
 struct state_file {
     struct hub *hub;
     struct work_queue *work_queue;
+
+    /* The count of changes when the last save began. What changes during a save is left to the next. */
     uint64_t changes_saved;
+    bool must_save; /* The file is behind, whatever the count says. */
     uint64_t next_save;
-    unsigned writing;
+    struct walk *walk; /* It is NULL unless a save is taking its records. */
+    unsigned writing;  /* How many saves the thread has. */
 };
 
+/* What the thread is given, and its answer. */
 struct save {
     struct state_file *file;
     GByteArray *bytes;
-    int cause;
+    size_t size;
+    int cause; /* An errno, or 0 if the file was written. */
 };
 
-GByteArray *state_encode(struct hub *hub)
+static GByteArray *file_head(const struct hub *hub)
 {
     GByteArray *bytes = g_byte_array_set_size(g_byte_array_new(), HEAD_LENGTH);
     memcpy(bytes->data, magic, MAGIC_LENGTH);
     put_le32(bytes->data + MAGIC_LENGTH, STATE_VERSION);
-    record_write_date(hub, bytes);
-    records_write(hub, bytes);
+    record_write_date(bytes, hub_shm(hub)->state_date);
+    return bytes;
+}
+
+static void append_checksum(GByteArray *bytes)
+{
     uint8_t digest[SHA256_DIGEST_LENGTH];
-    return g_byte_array_append(bytes, SHA256(bytes->data, bytes->len, digest), sizeof(digest));
+    SHA256(bytes->data, bytes->len, digest);
+    g_byte_array_append(bytes, digest, sizeof(digest));
+}
+
+GByteArray *state_encode(struct hub *hub)
+{
+    GByteArray *bytes = file_head(hub);
+    records_write(hub, bytes);
+    append_checksum(bytes);
+    return bytes;
+}
+
+/* Returns how many repeaters the hub has taken. */
+static unsigned read_records(struct hub *hub, const uint8_t *bytes, size_t size)
+{
+    unsigned repeaters = 0;
+    for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
+        if (record_read(hub, bytes, length, false))
+            repeaters++;
+    }
+    return repeaters;
 }
 
 bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *repeaters,
@@ -57,9 +87,20 @@ bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *
     size -= sizeof(digest);
     if (memcmp(SHA256(bytes, size, digest), bytes + size, sizeof(digest)) != 0)
         return FAIL(error, "it is damaged: its checksum is wrong");
-    *repeaters = records_read(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH, false);
+    *repeaters = read_records(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH);
     hub_shm(hub)->state_date = records_date(bytes + HEAD_LENGTH, size - HEAD_LENGTH);
     return true;
+}
+
+static void set_aside(const struct hub *hub, const char *why)
+{
+    const char *folder = hub_config(hub)->state_dir;
+    g_autofree char *aside = file_set_aside(STATE_FILE);
+    if (aside)
+        log_warning("%s/%s; it has been set aside as %s, and repeaters will have to register again", folder,
+                    why, aside);
+    else
+        log_warning("%s/%s; it cannot be set aside, and repeaters will have to register again", folder, why);
 }
 
 static void restore(struct hub *hub)
@@ -70,15 +111,14 @@ static void restore(struct hub *hub)
     if (access(STATE_FILE, F_OK) != 0)
         return;
     g_autofree char *bytes = file_read(STATE_FILE, STATE_BYTES_MAX, &size, &error);
-    if (bytes && state_decode(hub, (const uint8_t *)bytes, size, &repeaters, &error)) {
-        if (repeaters)
-            log_info("restored %u registrations from %s/" STATE_FILE, repeaters, hub_config(hub)->state_dir);
-        return;
+    if (!bytes) {
+        set_aside(hub, error.text);
+    } else if (!state_decode(hub, (const uint8_t *)bytes, size, &repeaters, &error)) {
+        g_autofree char *why = g_strconcat(STATE_FILE ": ", error.text, NULL);
+        set_aside(hub, why);
+    } else if (repeaters) {
+        log_info("restored %u registrations from %s/" STATE_FILE, repeaters, hub_config(hub)->state_dir);
     }
-    g_autofree char *aside = file_set_aside(STATE_FILE);
-    log_warning("%s/%s%s; it %s%s, and repeaters will have to register again", hub_config(hub)->state_dir,
-                bytes ? STATE_FILE ": " : "", error.text,
-                aside ? "has been set aside as " : "cannot be set aside", aside ? aside : "");
 }
 
 static void *start(struct hub *hub)
@@ -86,62 +126,87 @@ static void *start(struct hub *hub)
     /* The mark is set first, so that a file which crashes control does so only once. */
     if (!__atomic_exchange_n(&hub_shm(hub)->restored, true, __ATOMIC_RELAXED))
         restore(hub);
-    struct state_file *file = g_new(struct state_file, 1);
-    *file =
-        (struct state_file){hub, work_queue_new(hub_event_base(hub)), .changes_saved = hub_changes(hub) - 1};
+    struct state_file *file = g_new0(struct state_file, 1);
+    file->hub = hub;
+    file->work_queue = work_queue_new(hub_event_base(hub));
+    file->must_save = true;
     return file;
 }
 
+/* This runs on the thread. */
 static void write_out(void *data)
 {
     struct save *save = data;
-    save->cause = file_replace(STATE_FILE, save->bytes->data, save->bytes->len) ? 0 : errno;
+    append_checksum(save->bytes);
+    save->size = save->bytes->len;
+    if (!file_replace(STATE_FILE, save->bytes->data, save->size))
+        save->cause = errno;
+    g_byte_array_unref(save->bytes);
 }
 
 static void on_written(void *data)
 {
-    struct save *save = data;
+    g_autofree struct save *save = data;
     struct state_file *file = save->file;
     struct hub *hub = file->hub;
+    uint64_t pause = save->cause ? RETRY_INTERVAL : PAUSE;
+    hub_read_clock(hub);
+    file->next_save = hub_now(hub) + pause + save->size * PAUSE_PER_BYTE;
     file->writing--;
-    file->next_save =
-        clock_now() + (save->cause ? RETRY_INTERVAL : PAUSE) + save->bytes->len * PAUSE_PER_BYTE;
-    if (save->cause) {
-        file->changes_saved = hub_changes(hub) - 1;
-        fault_set(hub, "state",
-                  "cannot write %s/" STATE_FILE
-                  ": %s; calls go on, but after a restart repeaters may have to register again",
-                  hub_config(hub)->state_dir, strerror(save->cause));
-    } else {
+    if (!save->cause) {
         fault_clear(hub, "state", "the state file is being written again");
+        return;
     }
-    g_byte_array_unref(save->bytes);
-    g_free(save);
+    file->must_save = true;
+    fault_set(hub, "state",
+              "cannot write %s/" STATE_FILE
+              ": %s; calls go on, but after a restart repeaters may have to register again",
+              hub_config(hub)->state_dir, strerror(save->cause));
 }
 
-static void save_now(struct state_file *file)
+static void begin_save(struct state_file *file)
 {
     file->changes_saved = hub_changes(file->hub);
+    file->must_save = false;
+    file->walk = walk_begin(file->hub, file_head(file->hub));
+}
+
+static void hand_to_thread(struct state_file *file)
+{
+    struct save *save = g_new0(struct save, 1);
+    save->file = file;
+    save->bytes = walk_end(g_steal_pointer(&file->walk));
     file->writing++;
-    work_queue_add(file->work_queue, write_out, on_written,
-                   g_memdup2(&(struct save){file, state_encode(file->hub)}, sizeof(struct save)));
+    work_queue_add(file->work_queue, write_out, on_written, save);
 }
 
 static uint64_t tick(void *state)
 {
     struct state_file *file = state;
-    if (file->writing || file->changes_saved == hub_changes(file->hub))
-        return UINT64_MAX;
-    if (hub_now(file->hub) < file->next_save)
-        return file->next_save;
-    save_now(file);
+    if (!file->walk) {
+        bool is_behind = file->must_save || file->changes_saved != hub_changes(file->hub);
+        if (file->writing || !is_behind)
+            return UINT64_MAX;
+        if (hub_now(file->hub) < file->next_save)
+            return file->next_save;
+        begin_save(file);
+    }
+    if (walk_step(file->walk))
+        return hub_now(file->hub);
+    hand_to_thread(file);
     return UINT64_MAX;
 }
 
+/* A save that is half taken lacks the latest changes, so the last one starts afresh. */
 static void stop(void *state)
 {
     struct state_file *file = state;
-    save_now(file);
+    if (file->walk)
+        g_byte_array_unref(walk_end(file->walk));
+    begin_save(file);
+    while (walk_step(file->walk))
+        continue;
+    hand_to_thread(file);
     work_queue_free(file->work_queue);
     g_free(file);
 }

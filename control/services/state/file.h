@@ -5,6 +5,7 @@
 
 enum { STATE_VERSION = 1 };
 
+/* Both do the whole file at once, which at the limits is too long for a step of the loop. */
 GByteArray *state_encode(struct hub *hub);
 bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *repeaters,
                   struct error *error);

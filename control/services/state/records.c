@@ -4,6 +4,9 @@
 #include "control/services/emergencies/emergencies.h"
 #include "shm/decide.h"
 
+/* A key holds the type and the first bytes of the record: a repeater's address and port, or a radio's ID. */
+enum { PEER_BYTES = 6, RADIO_BYTES = 3 };
+
 static unsigned type_for(enum protocol_id protocol)
 {
     return protocol == PROTOCOL_MSC ? RECORD_SESSION : RECORD_REPEATER + protocol;
@@ -19,12 +22,97 @@ bool record_is_of_repeater(unsigned type)
     return type == RECORD_SESSION || (type > RECORD_REPEATER && type < RECORD_REPEATER + PROTOCOL_COUNT);
 }
 
+size_t record_length(const uint8_t *record, size_t room)
+{
+    if (room < RECORD_HEAD)
+        return 0;
+    size_t length = RECORD_HEAD + get_le16(record + 1);
+    return length <= room ? length : 0;
+}
+
+static struct codec reader_of(const uint8_t *record, size_t length)
+{
+    return (struct codec){.in = record + RECORD_HEAD, .end = record + length};
+}
+
+static uint64_t first_field(const uint8_t *record, size_t length, size_t size)
+{
+    struct codec codec = reader_of(record, length);
+    return code_number(&codec, 0, size);
+}
+
+static uint64_t make_key(unsigned type, uint64_t subject)
+{
+    return (uint64_t)type << 48 | subject;
+}
+
+uint64_t record_key(const uint8_t *record, size_t length)
+{
+    unsigned type = record[0];
+    if (type == RECORD_GONE)
+        return first_field(record, length, sizeof(uint64_t));
+    if (record_is_of_repeater(type))
+        return make_key(type, first_field(record, length, PEER_BYTES));
+    return make_key(type, first_field(record, length, RADIO_BYTES));
+}
+
+uint64_t repeater_key(const struct registration *registration)
+{
+    struct address_port peer = registration->peer;
+    return make_key(type_for(registration->protocol), (uint64_t)peer.port << 32 | peer.address);
+}
+
+static struct address_port key_peer(uint64_t key)
+{
+    return (struct address_port){.address = (uint32_t)key, .port = (uint16_t)(key >> 32)};
+}
+
+/* Returns where the fields begin, which end_record() needs. */
+static guint begin_record(struct codec *codec, unsigned type)
+{
+    code_number(codec, type, RECORD_HEAD);
+    return codec->out->len;
+}
+
+static void end_record(struct codec *codec, guint start)
+{
+    put_le16(codec->out->data + start - 2, codec->out->len - start);
+}
+
+static void write_number(GByteArray *out, enum record_type type, uint64_t number)
+{
+    struct codec codec = {out};
+    guint start = begin_record(&codec, type);
+    code_number(&codec, number, sizeof(number));
+    end_record(&codec, start);
+}
+
+void record_write_gone(GByteArray *out, uint64_t key)
+{
+    write_number(out, RECORD_GONE, key);
+}
+
+void record_write_date(GByteArray *out, uint64_t date)
+{
+    if (date)
+        write_number(out, RECORD_DATE, date);
+}
+
+uint64_t records_date(const uint8_t *bytes, size_t size)
+{
+    for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
+        if (bytes[0] == RECORD_DATE)
+            return first_field(bytes, length, sizeof(uint64_t));
+    }
+    return 0;
+}
+
 struct stored_radio {
     uint32_t radio;
     struct address_port repeater;
     uint8_t slot;
     uint64_t heard;
-    uint8_t protocol; /* The repeater's. */
+    uint8_t protocol; /* The protocol of the repeater. */
 };
 
 static void code_radio(struct codec *codec, struct stored_radio *stored)
@@ -51,34 +139,23 @@ static void code_emergency(struct codec *codec, struct emergency *emergency)
     CODE(codec, emergency->acknowledged, 8);
     code_text(codec, emergency->site, sizeof(emergency->site));
     code_text(codec, emergency->by, sizeof(emergency->by));
-    /* A record may end before this. */
+
+    /* A record of the first release ends here. */
     if (!codec_has_ended(codec))
         code_text(codec, emergency->refused, sizeof(emergency->refused));
 }
 
-static guint begin_record(struct codec *codec, unsigned type)
+void record_write_repeater(struct hub *hub, uint32_t index, GByteArray *out)
 {
-    code_number(codec, type, RECORD_HEAD);
-    return codec->out->len;
+    struct codec codec = {out};
+    guint start = begin_record(&codec, type_for(endpoint_registration(hub, index)->protocol));
+    repeater_save(hub, index, &codec);
+    end_record(&codec, start);
 }
 
-static void end_record(struct codec *codec, guint start)
-{
-    put_le16(codec->out->data + start - 2, codec->out->len - start);
-}
-
-static void write_repeater(struct hub *hub, uint32_t index, struct codec *codec)
-{
-    guint start = begin_record(codec, type_for(endpoint_registration(hub, index)->protocol));
-    repeater_save(hub, index, codec);
-    end_record(codec, start);
-}
-
-static void write_radio(const struct hub *hub, const struct whereabouts *where, struct codec *codec)
+void record_write_radio(const struct hub *hub, const struct whereabouts *where, GByteArray *out)
 {
     const struct registration *repeater = endpoint_registration(hub, slot_endpoint(where->slot));
-    if (repeater->kind != ENDPOINT_REPEATER || !decide_is_current(hub_shm(hub), where))
-        return;
     struct stored_radio stored = {
         .radio = where->radio,
         .repeater = repeater->peer,
@@ -86,31 +163,19 @@ static void write_radio(const struct hub *hub, const struct whereabouts *where, 
         .heard = stored_date_of(hub, elapsed(hub_now(hub), where->heard)),
         .protocol = repeater->protocol,
     };
-    guint start = begin_record(codec, RECORD_RADIO);
-    code_radio(codec, &stored);
-    end_record(codec, start);
+    struct codec codec = {out};
+    guint start = begin_record(&codec, RECORD_RADIO);
+    code_radio(&codec, &stored);
+    end_record(&codec, start);
 }
 
-void records_write(struct hub *hub, GByteArray *out)
+void record_write_emergency(const struct emergency *emergency, GByteArray *out)
 {
+    struct emergency copy = *emergency;
     struct codec codec = {out};
-    FOR_EACH_ENDPOINT(hub, index) {
-        if (endpoint_is_repeater(hub, index))
-            write_repeater(hub, index, &codec);
-    }
-
-    struct whereabouts where;
-    for (uint32_t cursor = 0; radio_next(&hub_shm(hub)->radios, &cursor, &where);)
-        write_radio(hub, &where, &codec);
-
-    for (size_t i = 0; i < EMERGENCIES_MAX; i++) {
-        struct emergency emergency = hub_shm(hub)->emergencies[i];
-        if (!emergency.radio)
-            continue;
-        guint start = begin_record(&codec, RECORD_EMERGENCY);
-        code_emergency(&codec, &emergency);
-        end_record(&codec, start);
-    }
+    guint start = begin_record(&codec, RECORD_EMERGENCY);
+    code_emergency(&codec, &copy);
+    end_record(&codec, start);
 }
 
 static void read_radio(struct hub *hub, struct codec *codec, bool replace)
@@ -118,13 +183,18 @@ static void read_radio(struct hub *hub, struct codec *codec, bool replace)
     struct stored_radio stored = {.protocol = PROTOCOL_MSC};
     code_radio(codec, &stored);
     uint32_t index = repeater_find(hub, stored.protocol, stored.repeater);
-    struct whereabouts where;
-    if (!codec->ran_out && index && stored.radio &&
-        (replace || !decide_whereabouts(hub_shm(hub), stored.radio, &where)))
-        radio_note(&hub_shm(hub)->radios,
-                   &(struct whereabouts){stored.radio, slot_id(index, stored.slot & 1),
-                                         endpoint_generation(hub, index),
-                                         elapsed(hub_now(hub), stored_date_age(hub, stored.heard))});
+    if (codec->ran_out || !index || !stored.radio)
+        return;
+    struct whereabouts known;
+    if (!replace && decide_whereabouts(hub_shm(hub), stored.radio, &known))
+        return;
+    struct whereabouts where = {
+        .radio = stored.radio,
+        .slot = slot_id(index, stored.slot & 1),
+        .generation = endpoint_generation(hub, index),
+        .heard = elapsed(hub_now(hub), stored_date_age(hub, stored.heard)),
+    };
+    radio_note(&hub_shm(hub)->radios, &where);
 }
 
 static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
@@ -136,86 +206,41 @@ static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
         emergency_restore(hub, &emergency, replace);
 }
 
-static void write_number(GByteArray *out, enum record_type type, uint64_t number)
+/* The table of radios removes nothing, so the entry is given a generation that its repeater does not have. */
+static void forget_radio(struct hub *hub, uint32_t radio)
 {
-    struct codec codec = {out};
-    guint start = begin_record(&codec, type);
-    code_number(&codec, number, sizeof(number));
-    end_record(&codec, start);
-}
-
-static uint64_t read_number(const uint8_t *record, size_t length)
-{
-    return code_number(&(struct codec){NULL, record + RECORD_HEAD, record + length}, 0, sizeof(uint64_t));
-}
-
-void record_write_gone(GByteArray *out, uint64_t key)
-{
-    write_number(out, RECORD_GONE, key);
-}
-
-uint64_t record_gone_key(const uint8_t *record, size_t length)
-{
-    return read_number(record, length);
-}
-
-void record_write_date(const struct hub *hub, GByteArray *out)
-{
-    if (hub_shm(hub)->state_date)
-        write_number(out, RECORD_DATE, hub_shm(hub)->state_date);
-}
-
-uint64_t records_date(const uint8_t *bytes, size_t size)
-{
-    for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
-        if (bytes[0] == RECORD_DATE)
-            return read_number(bytes, length);
-    }
-    return 0;
+    struct whereabouts where;
+    if (!decide_whereabouts(hub_shm(hub), radio, &where))
+        return;
+    where.generation--;
+    radio_note(&hub_shm(hub)->radios, &where);
 }
 
 static void read_gone(struct hub *hub, uint64_t key)
 {
-    unsigned type = (unsigned)(key >> 48);
-    struct whereabouts where;
+    unsigned type = key_type(key);
     if (record_is_of_repeater(type)) {
-        struct address_port peer = {(uint32_t)key, (uint16_t)(key >> 32)};
-        uint32_t index = repeater_find(hub, protocol_for(type), peer);
+        uint32_t index = repeater_find(hub, protocol_for(type), key_peer(key));
         if (index)
             endpoint_remove(hub, index, "the active hub no longer has it");
+    } else if (type == RECORD_RADIO) {
+        forget_radio(hub, key_radio(key));
     } else if (type == RECORD_EMERGENCY) {
-        emergency_forget(hub, (uint32_t)key);
-    } else if (type == RECORD_RADIO && decide_whereabouts(hub_shm(hub), (uint32_t)key, &where)) {
-        where.generation--;
-        radio_note(&hub_shm(hub)->radios, &where);
+        emergency_forget(hub, key_radio(key));
     }
 }
 
-size_t record_length(const uint8_t *p, size_t room)
+bool record_read(struct hub *hub, const uint8_t *record, size_t length, bool replace)
 {
-    size_t length = room >= RECORD_HEAD ? RECORD_HEAD + get_le16(p + 1) : 0;
-    return length <= room ? length : 0;
-}
-
-uint64_t record_key(const uint8_t *record, size_t length)
-{
-    struct codec codec = {NULL, record + RECORD_HEAD, record + length};
-    return (uint64_t)record[0] << 48 | code_number(&codec, 0, record_is_of_repeater(record[0]) ? 6 : 3);
-}
-
-unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size, bool replace)
-{
-    unsigned repeaters = 0;
-    for (size_t length; (length = record_length(bytes, size)); bytes += length, size -= length) {
-        struct codec codec = {NULL, bytes + RECORD_HEAD, bytes + length};
-        if (record_is_of_repeater(bytes[0]))
-            repeaters += repeater_restore(hub, protocol_for(bytes[0]), &codec, replace);
-        else if (bytes[0] == RECORD_RADIO)
-            read_radio(hub, &codec, replace);
-        else if (bytes[0] == RECORD_EMERGENCY)
-            read_emergency(hub, &codec, replace);
-        else if (bytes[0] == RECORD_GONE && replace)
-            read_gone(hub, record_gone_key(bytes, length));
-    }
-    return repeaters;
+    unsigned type = record[0];
+    struct codec codec = reader_of(record, length);
+    if (record_is_of_repeater(type))
+        return repeater_restore(hub, protocol_for(type), &codec, replace);
+    if (type == RECORD_RADIO)
+        read_radio(hub, &codec, replace);
+    else if (type == RECORD_EMERGENCY)
+        read_emergency(hub, &codec, replace);
+    else if (type == RECORD_GONE && replace)
+        read_gone(hub, record_key(record, length));
+    return false;
 }

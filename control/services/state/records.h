@@ -6,40 +6,62 @@
 
 #include "control/core/hub.h"
 
-/* Repeaters come first, since the others refer to them. */
+/* A radio's record refers to a repeater's, which comes before it. */
 enum record_type {
     RECORD_SESSION = 1, /* A Hytera repeater. */
     RECORD_RADIO = 2,
     RECORD_EMERGENCY = 3,
-    RECORD_GONE = 4,      /* only between hubs */
-    RECORD_DATE = 5,      /* only in a cluster: it shows which of two states is the later */
-    RECORD_REPEATER = 16, /* Plus the number of its protocol: any other repeater. */
+    RECORD_GONE = 4,      /* It names a record that is no more. Only the stream of a cluster has these. */
+    RECORD_DATE = 5,      /* In a cluster it shows which of two states is the later. */
+    RECORD_REPEATER = 16, /* Any other repeater has this type plus the number of its protocol. */
 };
-
-bool record_is_of_repeater(unsigned type);
 
 enum { RECORD_HEAD = 3 };
 
-/* Appends a record for everything there is. */
-void records_write(struct hub *hub, GByteArray *out);
+/* These functions work on bytes alone, so any thread may call them. */
 
-/* The length of the record at `p`, head and all, or 0 if it is not whole. */
-size_t record_length(const uint8_t *p, size_t room);
+/* Whether this is the type of a repeater whose protocol this hub knows. */
+bool record_is_of_repeater(unsigned type);
 
-/* What a whole record is about: a later one with the same key replaces it. */
+/* The length of the record with its head, or 0 if it does not fit in `room`. */
+size_t record_length(const uint8_t *record, size_t room);
+
+/*
+ * What a whole record is about: a later one with the same key replaces it. The key of a RECORD_GONE is that
+ * of the record which it names.
+ */
 uint64_t record_key(const uint8_t *record, size_t length);
+uint64_t repeater_key(const struct registration *registration);
+
+static inline unsigned key_type(uint64_t key)
+{
+    return (unsigned)(key >> 48);
+}
+
+/* The radio that the key of a radio or of an emergency is about. */
+static inline uint32_t key_radio(uint64_t key)
+{
+    return (uint32_t)key;
+}
 
 void record_write_gone(GByteArray *out, uint64_t key);
 
-/* The key that a whole RECORD_GONE names. */
-uint64_t record_gone_key(const uint8_t *record, size_t length);
-
-/* Appends the date of the hub's state, if it has one. */
-void record_write_date(const struct hub *hub, GByteArray *out);
+/* Appends nothing if the date is 0. */
+void record_write_date(GByteArray *out, uint64_t date);
 
 /* The date among the records, or 0. */
 uint64_t records_date(const uint8_t *bytes, size_t size);
 
-/* Takes in what the hub does not know yet, and with `replace` also what it knows otherwise. Returns how many
- * repeaters it took. */
-unsigned records_read(struct hub *hub, const uint8_t *bytes, size_t size, bool replace);
+/* The rest is for the loop only. */
+
+void record_write_repeater(struct hub *hub, uint32_t index, GByteArray *out);
+
+/* The radio must be at a repeater that is still there. */
+void record_write_radio(const struct hub *hub, const struct whereabouts *where, GByteArray *out);
+void record_write_emergency(const struct emergency *emergency, GByteArray *out);
+
+/*
+ * Takes in a whole record if the hub does not know its subject yet, and with `replace` in any case. It
+ * returns true if it has taken a repeater.
+ */
+bool record_read(struct hub *hub, const uint8_t *record, size_t length, bool replace);
