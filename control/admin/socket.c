@@ -22,6 +22,7 @@ struct client {
     char *request; /* It is NULL until the whole line has come. */
     struct answer *answer;
     bool answered;
+    bool gone; /* The connection has ended, and the request has yet to be carried out. */
     bool guest;
 };
 
@@ -29,7 +30,7 @@ static void close_client(struct client *client)
 {
     g_queue_remove(&client->server->clients, client);
     if (client->answer)
-        answer_free(client->answer);
+        api_discard(client->server->api, client->answer);
     turn_cancel(&client->turn);
     free(client->request);
     bufferevent_free(client->stream);
@@ -65,18 +66,35 @@ struct answer *server_ask(struct api *api, const char *line, bool guest)
     return answer;
 }
 
-/* Starts the answer, or sends its next item. */
+static void start_answer(struct client *client)
+{
+    client->answer = server_ask(client->server->api, client->request, client->guest);
+    client->answer->ready = on_news;
+    client->answer->reader = client;
+}
+
+static bool work_without_reader(struct client *client)
+{
+    if (client->answer->must_finish && answer_has_work(client->answer)) {
+        json_decref(answer_take(client->answer));
+        return true;
+    }
+    close_client(client);
+    return false;
+}
+
+/* Does a slice of the answer, and sends the item that this gives. */
 static bool work(void *context)
 {
     struct client *client = context;
+    if (!client->answer)
+        start_answer(client);
+    if (client->gone)
+        return work_without_reader(client);
     struct evbuffer *output = bufferevent_get_output(client->stream);
     if (client->answered || evbuffer_get_length(output) >= OUTPUT_BYTES)
         return false;
-    if (!client->answer) {
-        client->answer = server_ask(client->server->api, client->request, client->guest);
-        client->answer->ready = on_news;
-        client->answer->reader = client;
-    }
+
     struct answer *answer = client->answer;
     json_t *item = answer_take(answer);
     if (item)
@@ -104,9 +122,16 @@ static void on_input(struct bufferevent *stream, void *context)
     evbuffer_drain(input, SIZE_MAX);
 }
 
-static void on_end(UNUSED struct bufferevent *stream, UNUSED short what, void *client)
+static void on_end(struct bufferevent *stream, UNUSED short what, void *context)
 {
-    close_client(client);
+    struct client *client = context;
+    if (!client->request || client->answered) {
+        close_client(client);
+        return;
+    }
+    bufferevent_disable(stream, EV_READ | EV_WRITE);
+    client->gone = true;
+    turn_request(&client->turn);
 }
 
 /* The socket's mode lets in the hub's group too, and the kernel says who has connected. */
@@ -118,13 +143,13 @@ static bool is_guest(int socket)
     return peer.uid != 0 && peer.uid != geteuid();
 }
 
-/* The oldest guest, or else the oldest, so that neither guests nor stalled clients can lock the operator out.
- */
+/* The oldest guest goes, or else the oldest client, so that nobody can lock the operator out. */
 static struct client *first_to_give_way(struct server *server)
 {
     for (const GList *place = server->clients.head; place; place = place->next) {
-        if (((struct client *)place->data)->guest)
-            return place->data;
+        struct client *client = place->data;
+        if (client->guest)
+            return client;
     }
     return g_queue_peek_head(&server->clients);
 }

@@ -1,5 +1,11 @@
 /* Long lists are made in slices, and are whole and in order whatever happens between two slices. */
-#include "control/admin/commands/api.h"
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "control/admin/socket.h"
+#include "control/core/feed.h"
+#include "tests/support/far_end.h"
 #include "tests/support/rig.h"
 
 enum { CROWD = 3000 };
@@ -245,6 +251,70 @@ TEST(long_lists_share_a_bounded_memory_which_is_freed_in_turns)
     take_slices(first, items, UINT_MAX);
     CHECK_EQUAL(json_array_size(items), 300 * 201);
     CHECK_EQUAL(pool->bytes, 0);
+}
+
+TEST(of_two_lists_that_do_not_fit_together_one_is_finished)
+{
+    start_crowd(config_of_sites(300, 200), 300);
+    rig.api->rankings.bytes_max = 3 << 20;
+    struct answer *one = begin("routes", "{}");
+    struct answer *other = begin("routes", "{}");
+    while (answer_has_work(one) || answer_has_work(other)) {
+        json_decref(answer_take(one));
+        json_decref(answer_take(other));
+    }
+    CHECK(one->status != other->status);
+}
+
+TEST(the_unread_events_of_a_client_that_goes_are_freed_in_turns)
+{
+    start_on("memory", config_of_sites(1, 1));
+    struct answer *answer = api_ask(rig.api, "events", parsed("{}"), false);
+    json_t *event = parsed("{}");
+    for (unsigned i = 0; i < CROWD; i++)
+        answer_add(answer, json_incref(event));
+    api_discard(rig.api, answer);
+    CHECK(!feed_is_followed(rig.memory->hub));
+    CHECK_EQUAL(event->refcount, CROWD + 1);
+    while (turns_run(&rig.api->turns))
+        continue;
+    CHECK_EQUAL(event->refcount, 1);
+}
+
+TEST(a_drop_is_carried_out_even_if_its_client_goes_at_once)
+{
+    start_crowd("[site all]\naddress = @1-@600\nslot1 = 1\n", 600);
+    struct sockaddr_un address = {AF_UNIX};
+    g_snprintf(address.sun_path, sizeof(address.sun_path), "%s/" CONTROL_SOCKET, temporary_folder());
+    int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+    CHECK(bind(listener, (struct sockaddr *)&address, sizeof(address)) == 0 && listen(listener, 1) == 0);
+    struct event_base *base = LATER(event_base_new(), event_base_free);
+    LATER(server_new(rig.api, base, listener), server_free);
+
+    static const char request[] = "drop {\"what\":\"repeater\",\"repeater\":\"all\"}\n";
+    int client = socket(AF_UNIX, SOCK_STREAM, 0);
+    CHECK(connect(client, (struct sockaddr *)&address, sizeof(address)) == 0);
+    CHECK_EQUAL(write(client, request, strlen(request)), strlen(request));
+    close(client);
+    for (unsigned i = 0; i < 5; i++)
+        event_base_loop(base, EVLOOP_NONBLOCK);
+    while (turns_run(&rig.api->turns))
+        continue;
+    CHECK_EQUAL(number("status", "repeaters"), 0);
+}
+
+TEST(a_reload_that_moves_the_trunks_leaves_each_listed_once)
+{
+    prepare("memory", 1);
+    const char *trunks[] = {far_end_new("east")->section, far_end_new("west")->section, far_end_new("north")->section};
+    launch(text_of("%s%s%s", trunks[0], trunks[1], trunks[2]));
+    memory_hub_open_sockets(rig.memory);
+    json_t *items = new_list();
+    struct answer *answer = begin("trunks", "{}");
+    take_rows(answer, items, 1);
+    CHECK_DONE(reload(text_of("%s%s", trunks[1], trunks[2])));
+    take_slices(answer, items, UINT_MAX);
+    CHECK_EQUAL(json_array_size(items), 3);
 }
 
 static bool work_for_ever(void *count)

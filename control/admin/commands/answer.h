@@ -13,8 +13,9 @@ struct answer {
     GQueue items;
     bool list;
     bool for_guest;
-    bool finished; /* Nothing more will be added. */
-    bool waiting;  /* The maker can do nothing until it calls answer_resume(). */
+    bool must_finish; /* It changes the hub, so it goes on even if its reader has gone. */
+    bool finished;    /* Nothing more will be added. */
+    bool waiting;     /* The maker can do nothing until it calls answer_resume(). */
     enum exit_status status;
     struct error error;
 

@@ -5,17 +5,40 @@
 #include "control/core/feed.h"
 #include "control/core/repeaters.h"
 
+static bool free_unread_item(void *context)
+{
+    struct api *api = context;
+    struct answer *answer = g_queue_peek_head(&api->discarded);
+    if (!answer)
+        return false;
+    if (answer->items.length)
+        json_decref(g_queue_pop_head(&answer->items));
+    else
+        answer_free(g_queue_pop_head(&api->discarded));
+    return true;
+}
+
+void api_discard(struct api *api, struct answer *answer)
+{
+    answer_set_maker(answer, NULL, NULL, NULL);
+    g_queue_push_tail(&api->discarded, answer);
+    turn_request(&api->freeing);
+}
+
 struct api *api_new(struct hub *hub, int supervisor_channel)
 {
     struct api *api = g_new(struct api, 1);
     *api = (struct api){
         .hub = hub, .supervisor_channel = supervisor_channel, .event_followers = g_ptr_array_new()};
+    api->freeing = (struct turn){&api->turns, free_unread_item, api};
     ranking_pool_init(&api->rankings, &api->turns);
     return api;
 }
 
 void api_free(struct api *api)
 {
+    while (free_unread_item(api))
+        continue;
     ranking_pool_clear(&api->rankings);
     g_ptr_array_unref(api->event_followers);
     g_queue_clear(&api->reloads);
@@ -42,8 +65,9 @@ bool query_number(const struct query *query, const char *name, uint64_t least, u
                   uint64_t *number)
 {
     struct error error;
-    return option_number(query->request, name, least, most, number, &error) ||
-           MISUSED(query->answer, "%s", error.text);
+    if (!option_number(query->request, name, least, most, number, &error))
+        return MISUSED(query->answer, "%s", error.text);
+    return true;
 }
 
 void answer_fail_for_memory(struct answer *answer)

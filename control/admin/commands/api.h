@@ -17,6 +17,8 @@ struct api {
     struct answer *capture;     /* Captured frames go to this answer, unless it is NULL. */
     struct turns turns;
     struct ranking_pool rankings;
+    GQueue discarded; /* These answers have unread items, which `freeing` frees a few at a time. */
+    struct turn freeing;
 };
 
 struct api *api_new(struct hub *hub, int supervisor_channel);
@@ -28,6 +30,9 @@ uint64_t api_tick(struct api *api);
 /* A `guest` may only look. */
 bool api_offers(const struct api *api, const char *command, bool guest);
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest);
+
+/* Stops an answer at once, like answer_free(), and frees its unread items in turns. */
+void api_discard(struct api *api, struct answer *answer);
 
 /* Gives the outcome to whoever has waited longest for a reload. `error` is NULL if it was applied. */
 void api_reloaded(struct api *api, const struct error *error);

@@ -37,9 +37,10 @@ static bool read_filter(const struct query *query, struct tap *tap)
     tap->range_count = addresses.count;
     memcpy(tap->addresses, addresses.items, MIN(addresses.count, TAP_RANGES) * sizeof(*tap->addresses));
     ranges_clear(&addresses);
-    return tap->range_count <= TAP_RANGES ||
-           MISUSED(query->answer, "the site has more than %d runs of addresses; capture without --site",
-                   TAP_RANGES);
+    if (tap->range_count > TAP_RANGES)
+        return MISUSED(query->answer, "the site has more than %d runs of addresses; capture without --site",
+                       TAP_RANGES);
+    return true;
 }
 
 /* A worker may still be reading the filter of the last capture. */

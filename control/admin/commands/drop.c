@@ -82,5 +82,6 @@ void command_drop(const struct query *query)
     if (!read_target(query, &dropping.target) || !query_number(query, "slot", 1, 2, &dropping.only_slot))
         return;
     repeater_search_start(&dropping.search, query);
+    query->answer->must_finish = true;
     answer_set_maker(query->answer, produce, release, g_memdup2(&dropping, sizeof(dropping)));
 }

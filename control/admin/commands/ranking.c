@@ -177,6 +177,43 @@ static void shrink(struct ranking *ranking)
         g_ptr_array_remove_index(ranking->blocks, ranking->blocks->len - 1);
 }
 
+/* Returns true once the whole ranking is gone. */
+static bool free_some(struct ranking *ranking)
+{
+    for (unsigned i = 0; i < ROWS_IN_ONE_CALL && ranking->count; i++) {
+        release_keys(ranking, row_at(ranking, ranking->count - 1));
+        shrink(ranking);
+    }
+    if (ranking->count)
+        return false;
+    for (unsigned key = 0; key < ranking->order.count; key++)
+        release_text(ranking, ranking->last_texts[key]);
+    g_ptr_array_unref(ranking->blocks);
+    g_free(ranking->moving);
+    g_free(ranking);
+    return true;
+}
+
+static bool free_discarded(void *context)
+{
+    struct ranking_pool *pool = context;
+    if (pool->discarded.length && free_some(g_queue_peek_head(&pool->discarded)))
+        g_queue_pop_head(&pool->discarded);
+    return pool->discarded.length > 0;
+}
+
+/* Memory that waits to be freed is freed first, so that one ranking's failure makes room for the others. */
+static bool find_memory(const struct ranking *ranking)
+{
+    struct ranking_pool *pool = ranking->pool;
+    if (ranking->bytes <= SMALL_BYTES || pool->bytes <= pool->bytes_max)
+        return true;
+    if (!pool->discarded.length)
+        return false;
+    free_discarded(pool);
+    return true;
+}
+
 struct ranking *ranking_new(struct ranking_pool *pool, struct sort_order order, size_t item_size,
                             uint64_t capacity)
 {
@@ -212,7 +249,7 @@ bool ranking_add(struct ranking *ranking, const struct sort_key *keys, const voi
 {
     if (!ranking_has_place_for(ranking, keys))
         return true;
-    if (ranking->bytes > SMALL_BYTES && ranking->pool->bytes > ranking->pool->bytes_max)
+    if (!find_memory(ranking))
         return false;
 
     struct row *row = ranking->moving;
@@ -275,23 +312,6 @@ void ranking_remove_first(struct ranking *ranking)
         sink(ranking, 0);
 }
 
-/* Returns true once the whole ranking is gone. */
-static bool free_some(struct ranking *ranking)
-{
-    for (unsigned i = 0; i < ROWS_IN_ONE_CALL && ranking->count; i++) {
-        release_keys(ranking, row_at(ranking, ranking->count - 1));
-        shrink(ranking);
-    }
-    if (ranking->count)
-        return false;
-    for (unsigned key = 0; key < ranking->order.count; key++)
-        release_text(ranking, ranking->last_texts[key]);
-    g_ptr_array_unref(ranking->blocks);
-    g_free(ranking->moving);
-    g_free(ranking);
-    return true;
-}
-
 void ranking_discard(struct ranking *ranking)
 {
     struct ranking_pool *pool = ranking->pool;
@@ -299,14 +319,6 @@ void ranking_discard(struct ranking *ranking)
         return;
     g_queue_push_tail(&pool->discarded, ranking);
     turn_request(&pool->turn);
-}
-
-static bool free_discarded(void *context)
-{
-    struct ranking_pool *pool = context;
-    if (pool->discarded.length && free_some(g_queue_peek_head(&pool->discarded)))
-        g_queue_pop_head(&pool->discarded);
-    return pool->discarded.length > 0;
 }
 
 void ranking_pool_init(struct ranking_pool *pool, struct turns *turns)

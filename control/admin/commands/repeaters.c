@@ -36,7 +36,7 @@ static const char *state_of(const struct hub *hub, uint32_t index, const struct 
     return hub_shm(hub)->out[index].link.flags & LINK_READY ? "up" : "starting";
 }
 
-/* What the slot is doing now. */
+/* Says what the slot is doing now. */
 static json_t *json_activity(const struct hub *hub, uint32_t slot)
 {
     const struct tables *tables = shm_tables(hub_shm(hub));

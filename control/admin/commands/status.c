@@ -31,7 +31,7 @@ static enum xdp_mode prefilter_mode(const struct hub *hub)
     return mode;
 }
 
-/* How many repeaters are on the slower path, for each reason that any has. */
+/* Says how many repeaters are on the slower path, for each reason that any has. */
 static json_t *json_kernel_path(const int counts[DETOUR_COUNT])
 {
     json_t *object = json_object();
@@ -156,9 +156,10 @@ static json_t *json_prefilter(const struct hub *hub)
     if (hub_drops_map(hub) >= 0)
         prefilter_read_drops(hub_drops_map(hub), drops);
     json_t *counts = json_object();
-    for (size_t i = 0; i < PREFILTER_REASONS; i++)
-        json_object_set_new(counts, drop_names[i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i].name,
-                            json_integer((json_int_t)drops[i].count));
+    for (size_t i = 0; i < PREFILTER_REASONS; i++) {
+        size_t reason = i == PREFILTER_NO_SITE ? (size_t)DROP_NO_SITE : i;
+        json_object_set_new(counts, drop_names[reason].name, json_integer((json_int_t)drops[i].count));
+    }
     json_object_set_new(counts, "unreceived",
                         json_integer((json_int_t)LOAD_RELAXED(hub_shm(hub)->host.unreceived)));
     return json_pack("{so}", "drops", counts);

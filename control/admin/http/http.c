@@ -34,7 +34,7 @@ struct http {
     struct api *api;
     struct evhttp *server;
     struct live *live;
-    GArray *connections; /* oldest first */
+    GArray *connections; /* The oldest comes first. */
 };
 
 void reply_text(struct evhttp_request *request, int code, const char *type, const char *text)
@@ -172,7 +172,7 @@ static void sweep(struct http *http, uint64_t now)
     }
 }
 
-/* It is 0 for a client that has gone. */
+/* Returns 0 for a client that has gone. */
 static uint32_t address_of(const struct connection *connection)
 {
     struct sockaddr_in peer = {0};
@@ -182,7 +182,7 @@ static uint32_t address_of(const struct connection *connection)
     return ntohl(peer.sin_addr.s_addr);
 }
 
-/* Of the address that has the most connections, the oldest that has asked nothing; else its oldest. */
+/* Chooses among the connections of the address with the most: the oldest that is idle, or else the oldest. */
 static guint place_to_free(const struct http *http)
 {
     const struct connection *connections = &g_array_index(http->connections, struct connection, 0);

@@ -2,7 +2,7 @@
 #include "base/table.h"
 #include "control/admin/http/http.h"
 
-/* The only labels that a config can add to. */
+/* Sites and trunks are the only labels that a config can add to, so their numbers are limited. */
 #define SITES_REQUEST "{\"limit\":\"1000\",\"sort\":\"site\",\"fields\":\"site,kind,state\"}"
 
 enum { SECTIONS_SHOWN = 200 };

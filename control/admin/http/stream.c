@@ -26,7 +26,8 @@ struct reply {
 static void release(struct reply *reply)
 {
     evhttp_connection_set_closecb(reply->connection, NULL, NULL);
-    g_clear_pointer(&reply->answer, answer_free);
+    if (reply->answer)
+        api_discard(reply->api, reply->answer);
     turn_cancel(&reply->turn);
     event_free(reply->quiet_timer);
     evbuffer_free(reply->piece);

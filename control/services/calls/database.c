@@ -7,11 +7,11 @@
 
 #include "base/files.h"
 
-#define SEARCH_TIME (10 * SECOND) /* new records wait meanwhile */
+#define SEARCH_TIME (10 * SECOND) /* New records wait while a search runs. */
 
 enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
 
-/* The column, and the field of struct call_record. */
+/* Each has a column, and a field of struct call_record. */
 // clang-format off
 #define NUMBERS(X) \
     X(started_us, started) X(duration_us, duration) X(source, source) X(destination, destination) \
@@ -20,7 +20,7 @@ enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
     X(lost, quality.lost) X(reordered, quality.reordered) X(jitter_us, quality.jitter)
 // clang-format on
 
-/* Stored by name, so that the file does not depend on the order of an enum. */
+/* These are stored by name, so that the file does not depend on the order of an enum. */
 // clang-format off
 #define WORDS(X) \
     X(type, type, call_type_name) X(route, route, route_name) X(refused, refusal, refusal_name) \
@@ -61,7 +61,7 @@ struct database {
     sqlite3 *db;
     sqlite3_stmt *insert;
     uint64_t deadline;
-    bool damaged; /* so that it takes no more records */
+    bool damaged; /* The file is so damaged that it takes no more records. */
 };
 
 static int keep_path(UNUSED sqlite3_vfs *vfs, const char *path, int size, char *out)
@@ -92,16 +92,23 @@ static bool run(struct database *database, const char *sql)
 static void explain_failure(struct database *database, struct error *error)
 {
     int code = sqlite3_errcode(database->db);
-    int cause = code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(database->db) : 0;
+    int cause = 0;
+    if (code == SQLITE_IOERR || code == SQLITE_CANTOPEN)
+        cause = sqlite3_system_errno(database->db);
     database->damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB;
-    error_set(error, "%s%s%s", sqlite3_errmsg(database->db), cause ? ": " : "", cause ? strerror(cause) : "");
+    if (cause)
+        error_set(error, "%s: %s", sqlite3_errmsg(database->db), strerror(cause));
+    else
+        error_set(error, "%s", sqlite3_errmsg(database->db));
 }
 
 static int read_version(struct database *database)
 {
     sqlite3_stmt *statement = NULL;
     sqlite3_prepare_v2(database->db, "PRAGMA user_version", -1, &statement, NULL);
-    int version = statement && sqlite3_step(statement) == SQLITE_ROW ? sqlite3_column_int(statement, 0) : -1;
+    int version = -1;
+    if (statement && sqlite3_step(statement) == SQLITE_ROW)
+        version = sqlite3_column_int(statement, 0);
     sqlite3_finalize(statement);
     return version;
 }
@@ -208,8 +215,9 @@ static bool insert_all(struct database *database, const struct call_record *reco
 bool database_add(struct database *database, const struct call_record *records, size_t count,
                   struct error *note)
 {
-    return insert_all(database, records, count, note) ||
-           (start_anew(database, note) && insert_all(database, records, count, note));
+    if (insert_all(database, records, count, note))
+        return true;
+    return start_anew(database, note) && insert_all(database, records, count, note);
 }
 
 bool database_prune(struct database *database, uint64_t date)
@@ -250,7 +258,7 @@ static struct call_record read_record(sqlite3_stmt *statement)
 
 /* A radio or a talkgroup can be in two columns. Each gets an index and a SELECT, and SQLite merges the two.
  */
-static char *search_sql(const struct call_filter *filter)
+static const char *index_and_condition(const struct call_filter *filter, unsigned arm)
 {
     static const char *const by_radio[] = {
         "by_source WHERE source = ?1",
@@ -258,20 +266,28 @@ static char *search_sql(const struct call_filter *filter)
     static const char *const by_talkgroup[] = {
         "by_talkgroup WHERE type != 'private' AND destination = ?2",
         "by_mapped WHERE network_talkgroup != destination AND network_talkgroup AND network_talkgroup = ?2"};
-    const char *single = *filter->site     ? "by_site WHERE site = ?3"
-                         : filter->refused ? "by_refused_or_unheard WHERE true"
-                                           : "by_time WHERE true";
+    if (filter->radio)
+        return by_radio[arm];
+    if (filter->talkgroup)
+        return by_talkgroup[arm];
+    if (*filter->site)
+        return "by_site WHERE site = ?3";
+    if (filter->refused)
+        return "by_refused_or_unheard WHERE true";
+    return "by_time WHERE true";
+}
+
+static char *search_sql(const struct call_filter *filter)
+{
+    unsigned arms = filter->radio || filter->talkgroup ? 2 : 1;
     GString *sql = g_string_new(NULL);
-    for (unsigned arm = 0; arm < (filter->radio || filter->talkgroup ? 2U : 1U); arm++)
+    for (unsigned arm = 0; arm < arms; arm++)
         g_string_append_printf(sql,
                                "%s SELECT id, " COLUMNS " FROM calls INDEXED BY %s AND %s"
                                " AND (NOT ?2 OR type != 'private' AND ?2 IN (destination, "
                                "network_talkgroup)) AND (?3 = '' OR site = ?3)"
                                " AND started_us BETWEEN ?4 AND ?5 AND (started_us < ?5 OR id < ?6)",
-                               arm ? " UNION ALL" : "",
-                               filter->radio       ? by_radio[arm]
-                               : filter->talkgroup ? by_talkgroup[arm]
-                                                   : single,
+                               arm ? " UNION ALL" : "", index_and_condition(filter, arm),
                                filter->refused ? REFUSED_OR_UNHEARD : "refused IS NULL");
     g_string_append(sql, " ORDER BY started_us DESC, id DESC LIMIT ?7");
     return g_string_free(sql, false);
@@ -308,10 +324,12 @@ bool database_find(struct database *database, const struct call_filter *filter, 
     }
     sqlite3_progress_handler(database->db, 0, NULL, NULL);
     int result = sqlite3_finalize(statement);
-    return result == SQLITE_OK ||
-           FAIL(error, "%s",
-                result == SQLITE_INTERRUPT ? "the search takes too long; narrow it with --since"
-                : result == SQLITE_CORRUPT
-                    ? "part of the file is damaged; search other times, or mend it with `.recover` in sqlite3"
-                    : sqlite3_errstr(result));
+    if (result == SQLITE_INTERRUPT)
+        return FAIL(error, "the search takes too long; narrow it with --since");
+    if (result == SQLITE_CORRUPT)
+        return FAIL(error,
+                    "part of the file is damaged; search other times, or mend it with `.recover` in sqlite3");
+    if (result != SQLITE_OK)
+        return FAIL(error, "%s", sqlite3_errstr(result));
+    return true;
 }

@@ -9,12 +9,13 @@ enum { DATABASE_VERSION = 2 };
 struct database *database_open(const char *path, struct error *note);
 void database_close(struct database *database);
 
-/* All of them, or none. A file that is too damaged to take them is set aside first, which `note` then says.
+/* Adds all the records, or none. A file that is too damaged to take them is set aside first, which `note`
+ * then says.
  */
 bool database_add(struct database *database, const struct call_record *records, size_t count,
                   struct error *note);
 
-/* Removes some of the records that started before `date`. True if there may be more. */
+/* Removes some of the records that started before `date`. It returns true if there may be more. */
 bool database_prune(struct database *database, uint64_t date);
 
 /* A place in the records, which are read from the newest. */

@@ -85,7 +85,7 @@ bool record_of_active_call(const struct hub *hub, uint32_t slot, struct call_rec
     return true;
 }
 
-/* Free indexes too: the call of a repeater that has just gone is open until a worker notices. */
+/* Free indexes count too, since the call of a repeater that has just gone is open until a worker notices. */
 bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record)
 {
     while (*cursor / 2 < shm_endpoints_used(hub_shm(hub))) {
@@ -96,17 +96,30 @@ bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_rec
     return false;
 }
 
+static bool involves_radio(const struct call_record *record, uint32_t radio)
+{
+    return record->source == radio || (record->type == CALL_PRIVATE && record->destination == radio);
+}
+
+static bool involves_talkgroup(const struct call_record *record, uint32_t talkgroup)
+{
+    return record->type != CALL_PRIVATE &&
+           (record->destination == talkgroup || record->talkgroup == talkgroup);
+}
+
 bool record_matches(const struct call_record *record, const struct call_filter *filter)
 {
-    bool private = record->type == CALL_PRIVATE;
-    bool wanted = filter->refused ? record->refusal || record->unheard : !record->refusal;
-    return wanted && record->started >= filter->since &&
-           (!filter->until || record->started < filter->until) &&
-           (!filter->radio || record->source == filter->radio ||
-            (private && record->destination == filter->radio)) &&
-           (!filter->talkgroup || (!private && (record->destination == filter->talkgroup ||
-                                                record->talkgroup == filter->talkgroup))) &&
-           (!*filter->site || !g_ascii_strcasecmp(record->site, filter->site));
+    if (filter->refused && !record->refusal && !record->unheard)
+        return false;
+    if (!filter->refused && record->refusal)
+        return false;
+    if (record->started < filter->since || (filter->until && record->started >= filter->until))
+        return false;
+    if (filter->radio && !involves_radio(record, filter->radio))
+        return false;
+    if (filter->talkgroup && !involves_talkgroup(record, filter->talkgroup))
+        return false;
+    return !*filter->site || !g_ascii_strcasecmp(record->site, filter->site);
 }
 
 json_t *record_to_json(const struct hub *hub, const struct call_record *record)

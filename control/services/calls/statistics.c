@@ -21,7 +21,7 @@ struct statistics {
         totals[TALKGROUPS_COUNTED]; /* These never move, so a list can walk them in slices. */
     uint32_t totals_used;
     struct fair_table *talkgroups; /* It finds a channel's totals, and chooses those that give way. */
-    GHashTable *origins;           /* Those of the calls under way, by slot. */
+    GHashTable *origins;           /* It has the origin of each call under way, by slot. */
 };
 
 /* The place of totals that give way is used again at once. */

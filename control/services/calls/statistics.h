@@ -7,7 +7,7 @@ struct talkgroup_totals {
     uint32_t channel;
     uint64_t calls, packets, airtime, lost, reordered, blocked;
     uint32_t jitter, last_source;
-    uint64_t last_call; /* the date */
+    uint64_t last_call; /* This is a date. */
 };
 
 enum { RECENT_CALLS = 1024, TALKGROUPS_COUNTED = 50000 };

@@ -12,22 +12,22 @@ enum { WAITING_MAX = 100000 };
 struct writer {
     struct hub *hub;
     struct work_queue *work_queue;
-    struct database *database; /* the thread's */
+    struct database *database; /* Only the thread uses it. */
     GArray *waiting;
-    unsigned batches; /* under way */
+    unsigned batches; /* This many are under way. */
     uint64_t lost;
     bool failing;
-    uint32_t configs;
+    uint32_t config_count;
     uint64_t next_try, next_prune;
-    int64_t least_offset; /* of the date from the monotonic clock, since the hub started */
+    int64_t least_offset; /* The date has been at least this far ahead of the monotonic clock. */
 };
 
 struct batch {
     struct writer *writer;
     GArray *records;
-    uint64_t prune_before; /* or 0 */
+    uint64_t prune_before; /* With 0 nothing is pruned. */
     bool good, more_to_prune;
-    struct error note; /* why it failed, or that the file was set aside */
+    struct error note; /* It says why the batch failed, or that the file was set aside. */
 };
 
 static void write_batch(void *data)
@@ -40,7 +40,9 @@ static void write_batch(void *data)
                                                    batch->records->len, &batch->note);
     batch->more_to_prune =
         writer->database && batch->prune_before && database_prune(writer->database, batch->prune_before);
-    if (!batch->good)
+    if (batch->good)
+        g_clear_pointer(&batch->records, g_array_unref);
+    else
         g_clear_pointer(&writer->database, database_close);
 }
 
@@ -60,7 +62,11 @@ static void on_written(void *data)
     } else {
         fault_set(hub, "records", "cannot write %s/" CALLS_FILE ": %s; up to %d call records wait in memory",
                   hub_config(hub)->state_dir, batch->note.text, WAITING_MAX);
-        g_array_prepend_vals(writer->waiting, batch->records->data, batch->records->len);
+
+        /* The batch can be large, so it is the records that came meanwhile which are copied. */
+        g_array_append_vals(batch->records, writer->waiting->data, writer->waiting->len);
+        g_array_unref(writer->waiting);
+        writer->waiting = batch->records;
         writer->next_try = hub_now(hub) + RETRY_INTERVAL;
     }
     if (batch->good && writer->lost) {
@@ -69,7 +75,6 @@ static void on_written(void *data)
                     writer->lost);
         writer->lost = 0;
     }
-    g_array_unref(batch->records);
     g_free(batch);
 }
 
@@ -132,17 +137,24 @@ static uint64_t tick(void *state)
     struct writer *writer = state;
     const struct hub *hub = writer->hub;
     writer->least_offset = MIN(writer->least_offset, date_offset(hub));
-    bool prune = hub_now(hub) >= writer->next_prune || writer->configs != hub_config_count(hub);
-    if (writer->batches || hub_now(hub) < writer->next_try ||
-        (!writer->waiting->len && !prune && !writer->failing))
+    bool prune = hub_now(hub) >= writer->next_prune || writer->config_count != hub_config_count(hub);
+    if (writer->batches || hub_now(hub) < writer->next_try)
         return UINT64_MAX;
+    if (!writer->waiting->len && !prune && !writer->failing)
+        return UINT64_MAX;
+
     /* A step ahead must not make records look old, even if it only undoes a step back. */
     uint64_t date = hub_now(hub) + writer->least_offset;
     uint64_t retention = hub_config(hub)->call_retention;
-    writer->configs = hub_config_count(hub);
-    if (prune)
-        writer->next_prune = hub_now(hub) + (retention ? MIN(retention, PRUNE_INTERVAL) : PRUNE_INTERVAL);
-    start_batch(writer, prune && retention ? elapsed(date, retention) : 0);
+    writer->config_count = hub_config_count(hub);
+    uint64_t prune_before = 0;
+    if (prune && retention) {
+        writer->next_prune = hub_now(hub) + MIN(retention, PRUNE_INTERVAL);
+        prune_before = elapsed(date, retention);
+    } else if (prune) {
+        writer->next_prune = hub_now(hub) + PRUNE_INTERVAL;
+    }
+    start_batch(writer, prune_before);
     return UINT64_MAX;
 }
 

@@ -20,7 +20,7 @@ struct search {
     struct call_filter filter;
     struct bookmark bookmark;
     unsigned most;
-    GArray *records; /* the page that was found */
+    GArray *records; /* This gets the page that is found. */
     bool failed;
     struct error error;
     void (*done)(void *search);

@@ -3,20 +3,20 @@
 #include "base/fair_table.h"
 #include "control/core/endpoints.h"
 
-/* Time enough for the report of a call's end to be read. */
+/* This is time enough for the report of a call's end to be read. */
 #define KEPT_AFTER_END (10 * SECOND)
 
 enum { ALIASES_MAX = 65536 };
 
 struct call_alias {
     uint64_t token;
-    uint64_t last_running; /* when the call was last seen to run */
+    uint64_t last_running; /* The call was last seen to run at this time. */
     struct alias alias;
 };
 
 struct aliases {
     struct hub *hub;
-    struct fair_table *calls; /* struct call_alias, by the call */
+    struct fair_table *calls; /* It has a struct call_alias for each call. */
 };
 
 struct aliases *aliases_new(struct hub *hub)
@@ -48,7 +48,9 @@ const char *aliases_on_lc(struct aliases *aliases, uint64_t token, const struct 
     fair_table_renew(calls, key);
     call->token = token;
     call->last_running = hub_now(hub);
-    return alias_add(&call->alias, lc) ? call->alias.text : NULL;
+    if (!alias_add(&call->alias, lc))
+        return NULL;
+    return call->alias.text;
 }
 
 static bool is_over(void *value, void *context)
@@ -69,5 +71,7 @@ const char *alias_of_call(const struct aliases *aliases, uint64_t token)
 {
     const struct hub *hub = aliases->hub;
     const struct call_alias *call = fair_table_find(aliases->calls, hub_key(hub, token_call(token)));
-    return call && call->alias.text[0] ? call->alias.text : NULL;
+    if (!call || !call->alias.text[0])
+        return NULL;
+    return call->alias.text;
 }

@@ -19,8 +19,8 @@ enum { SENDERS_MAX = 4096 };
 
 /* A slot that has sent data lately. */
 struct sender {
-    uint32_t generation; /* of its repeater */
-    union call call;     /* that the assembly belongs to */
+    uint32_t generation; /* This is the generation of the slot's endpoint. */
+    union call call;     /* The assembly belongs to this call. */
     struct assembly assembly;
     uint64_t last;
     uint64_t delivered_mark, delivered_at;
@@ -28,7 +28,7 @@ struct sender {
 
 struct decoder {
     struct hub *hub;
-    struct fair_table *senders; /* By slot. */
+    struct fair_table *senders; /* Its keys are slots. */
     struct aliases *aliases;
 };
 
@@ -63,8 +63,9 @@ static void publish(struct hub *hub, const char *name, const struct data_message
 static void pass_on(struct hub *hub, const struct data_message *message)
 {
     const struct content *content = message->content;
-    json_t *details =
-        content && !message->came_before && feed_is_followed(hub) ? content_to_json(content) : NULL;
+    json_t *details = NULL;
+    if (content && !message->came_before && feed_is_followed(hub))
+        details = content_to_json(content);
     if (details)
         publish(hub, content->kind == CONTAINS_TEXT ? "text" : "position", message, details);
     ANNOUNCE(hub, on_data_message, message);
@@ -84,16 +85,22 @@ static void on_embedded_lc(struct decoder *decoder, struct data_message message,
         pass_on(hub, &message);
 }
 
+/* A message that its sender repeats has the same mark again. */
+static uint64_t mark_of(const struct data_call *data)
+{
+    uint64_t header = data->source ^ (data->destination << 3) ^ data->number;
+    return header << 32 | dmr_crc32(data->bytes, data->length & ~1UL);
+}
+
 static void on_whole(struct hub *hub, struct sender *sender, struct data_message message)
 {
     const struct data_call *data = message.data;
     struct content content;
     content_read(data, &content);
-    uint64_t mark = (uint64_t)(data->source ^ data->destination << 3 ^ data->number) << 32 |
-                    dmr_crc32(data->bytes, data->length & ~1UL);
-    bool repeat = data->confirmed && mark == sender->delivered_mark &&
-                  elapsed(hub_now(hub), sender->delivered_at) < REPEAT_WINDOW;
-    message.came_before = repeat ? sender->delivered_at : 0;
+    uint64_t mark = mark_of(data);
+    if (data->confirmed && mark == sender->delivered_mark &&
+        elapsed(hub_now(hub), sender->delivered_at) < REPEAT_WINDOW)
+        message.came_before = sender->delivered_at;
     if (data->confirmed && !message.call->route.refusal) {
         sender->delivered_mark = mark;
         sender->delivered_at = hub_now(hub);

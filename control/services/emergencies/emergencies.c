@@ -9,7 +9,7 @@
 /* An alarm is a new press of the button, unless it repeats one that was acknowledged a moment ago. */
 #define SAME_ALARM (10 * SECOND)
 
-/* How long one that has been acknowledged stays listed if nobody cancels it. */
+/* An emergency that has been acknowledged stays listed for this long, if nobody cancels it. */
 #define LISTED_FOR (24 * HOUR)
 
 json_t *emergency_to_json(const struct hub *hub, const struct emergency *emergency)
@@ -23,7 +23,7 @@ json_t *emergency_to_json(const struct hub *hub, const struct emergency *emergen
                      json_text(emergency->by), "refused", json_text(emergency->refused));
 }
 
-static void changed(struct hub *hub, const struct emergency *emergency, const char *event)
+static void publish_change(struct hub *hub, const struct emergency *emergency, const char *event)
 {
     hub_count_change(hub);
     if (feed_is_followed(hub))
@@ -53,7 +53,7 @@ static struct emergency *oldest_of_biggest_site(const struct hub *hub)
     return oldest ? oldest : entries;
 }
 
-/* A free entry; else the oldest that has been acknowledged; else an open one. */
+/* Returns a free entry, or else the oldest that has been acknowledged, or else an open one. */
 static struct emergency *make_room(const struct hub *hub)
 {
     struct emergency *settled = NULL;
@@ -64,7 +64,9 @@ static struct emergency *make_room(const struct hub *hub)
         if (entry->acknowledged && (!settled || entry->declared < settled->declared))
             settled = entry;
     }
-    return settled ? settled : oldest_of_biggest_site(hub);
+    if (settled)
+        return settled;
+    return oldest_of_biggest_site(hub);
 }
 
 static bool is_news(const struct hub *hub, const struct emergency *known, const struct emergency *model)
@@ -89,7 +91,8 @@ void emergency_declare(struct hub *hub, const struct emergency *model)
         g_strlcpy(entry->refused, model->refused, sizeof(entry->refused));
         return;
     }
-    entry = entry ? entry : make_room(hub);
+    if (!entry)
+        entry = make_room(hub);
     *entry = *model;
     entry->declared = hub_today(hub);
     entry->renewed = hub_now(hub);
@@ -98,7 +101,7 @@ void emergency_declare(struct hub *hub, const struct emergency *model)
                 entry->alarm ? "alarm" : "call", entry->radio, entry->destination, entry->slot + 1,
                 *entry->site ? entry->site : "-", *entry->refused ? ", which is not relayed: " : "",
                 entry->refused);
-    changed(hub, entry, "emergency");
+    publish_change(hub, entry, "emergency");
     ANNOUNCE(hub, on_emergency, entry);
 }
 
@@ -109,7 +112,7 @@ bool emergency_acknowledge(struct hub *hub, uint32_t radio, const char *by)
         entry->acknowledged = hub_today(hub);
         g_strlcpy(entry->by, by, sizeof(entry->by));
         log_limited(hub, LEVEL_INFO, "the emergency of radio %u was acknowledged by %s", radio, by);
-        changed(hub, entry, "emergency_acknowledged");
+        publish_change(hub, entry, "emergency_acknowledged");
     }
     return entry != NULL;
 }
@@ -121,7 +124,7 @@ bool emergency_cancel(struct hub *hub, uint32_t radio, const char *by)
         return false;
     g_strlcpy(entry->by, by, sizeof(entry->by));
     log_limited(hub, LEVEL_INFO, "the emergency of radio %u was cancelled by %s", radio, by);
-    changed(hub, entry, "emergency_cancelled");
+    publish_change(hub, entry, "emergency_cancelled");
     *entry = (struct emergency){0};
     return true;
 }

@@ -12,7 +12,7 @@ extern const struct module emergencies_module;
 /* `model` has the radio, destination, slot, kind, site and refusal. */
 void emergency_declare(struct hub *hub, const struct emergency *model);
 
-/* Each is false if the radio has none. `by` names who did it. */
+/* Each returns false if the radio has no emergency. `by` names who did it. */
 bool emergency_acknowledge(struct hub *hub, uint32_t radio, const char *by);
 bool emergency_cancel(struct hub *hub, uint32_t radio, const char *by);
 

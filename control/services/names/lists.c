@@ -16,13 +16,13 @@ struct list {
     struct names_watch *watch;
     enum names_kind kind;
     bool busy;
-    uint32_t configs;
-    struct names *names; /* The last good ones, or NULL. */
+    uint32_t config_count;
+    struct names *names; /* These are the last good names, or NULL. */
     uint64_t next_look;
 
-    /* The thread's, while busy. */
+    /* These belong to the thread while the list is busy. */
     char *path;
-    bool asked; /* by a reload */
+    bool asked; /* A reload has asked for the file to be read. */
     struct stat seen;
     bool changed;
     struct names *fresh;
@@ -44,7 +44,9 @@ static void look(void *data)
     list->changed = list->asked || now.st_ino != list->seen.st_ino || now.st_size != list->seen.st_size ||
                     memcmp(&now.st_ctim, &list->seen.st_ctim, sizeof(now.st_ctim)) != 0;
     list->seen = now;
-    list->fresh = list->changed && list->path ? names_load(list->kind, list->path, &list->error) : NULL;
+    list->fresh = NULL;
+    if (list->changed && list->path)
+        list->fresh = names_load(list->kind, list->path, &list->error);
     if (list->fresh)
         malloc_trim(0);
 }
@@ -98,12 +100,13 @@ static uint64_t tick(void *state)
     const struct hub *hub = watch->hub;
     for (struct list *list = watch->lists; list < watch->lists + NAMES_KIND_COUNT; list++) {
         const char *path = hub_config(hub)->name_files[list->kind];
-        if (list->busy ||
-            (list->configs == hub_config_count(hub) && (!path || hub_now(hub) < list->next_look)))
+        bool reloaded = list->config_count != hub_config_count(hub);
+        bool is_due = path && hub_now(hub) >= list->next_look;
+        if (list->busy || (!reloaded && !is_due))
             continue;
         list->busy = true;
-        list->asked = list->configs != hub_config_count(hub);
-        list->configs = hub_config_count(hub);
+        list->asked = reloaded;
+        list->config_count = hub_config_count(hub);
         list->next_look = hub_now(hub) + LOOK_INTERVAL;
         list->path = g_strdup(path);
         work_queue_add(watch->work_queue, look, take_over, list);
