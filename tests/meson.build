@@ -37,6 +37,7 @@ foreach name : [
   'unit/prefilter',
   'unit/shared',
   'unit/sim',
+  'unit/slices',
   'unit/storage',
   'unit/threads',
 ]

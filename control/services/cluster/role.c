@@ -13,20 +13,21 @@
 
 /* Packets still come to this machine until the next one has announced the address, and are forwarded. */
 #define LINGER (250 * MS)
-#define LOOK_INTERVAL SECOND /* in case a change was missed */
+#define LOOK_INTERVAL SECOND /* It also looks this often, in case it has missed a change. */
 
 struct role {
     struct hub *hub;
-    struct event *changes;
+    struct event *address_changes;
     uint64_t next_look;
-    uint64_t standby_at; /* 0 while it has the address */
+    uint64_t standby_at; /* When the hub stands by. It is 0 while this machine has the address. */
 };
 
-static void on_change(evutil_socket_t socket, UNUSED short what, void *role)
+static void on_address_change(evutil_socket_t socket, UNUSED short what, void *state)
 {
+    struct role *role = state;
     while (recv(socket, NULL, 0, MSG_DONTWAIT) >= 0)
         continue;
-    ((struct role *)role)->next_look = 0;
+    role->next_look = 0;
 }
 
 static void become(struct hub *hub, bool standby)
@@ -34,46 +35,52 @@ static void become(struct hub *hub, bool standby)
     if (hub_is_standby(hub) == standby)
         return;
     hub_set_standby(hub, standby);
+    uint32_t address = hub_setup(hub)->hub.address;
     if (standby)
-        log_info("standing by: this machine does not have %s",
-                 address_text(hub_setup(hub)->hub.address).text);
+        log_info("standing by: this machine does not have %s", address_text(address).text);
     else
         log_info("active: this machine has %s now, and the hub has %u registrations",
-                 address_text(hub_setup(hub)->hub.address).text, repeaters_registered(hub));
+                 address_text(address).text, repeaters_registered(hub));
     if (feed_is_followed(hub))
         feed_publish(hub, standby ? "standby" : "active", json_object());
+}
+
+static void look_for_address(struct role *role)
+{
+    struct hub *hub = role->hub;
+    role->next_look = hub_now(hub) + LOOK_INTERVAL;
+    if (address_is_local(hub_setup(hub)->hub.address))
+        role->standby_at = 0;
+    else if (!role->standby_at)
+        role->standby_at = hub_now(hub) + LINGER;
 }
 
 static uint64_t tick(void *state)
 {
     struct role *role = state;
-    struct hub *hub = role->hub;
-    if (hub_now(hub) >= role->next_look) {
-        role->next_look = hub_now(hub) + LOOK_INTERVAL;
-        role->standby_at = address_is_local(hub_setup(hub)->hub.address) ? 0
-                           : role->standby_at                            ? role->standby_at
-                                                                         : hub_now(hub) + LINGER;
-    }
-    bool lingering = role->standby_at > hub_now(hub);
-    if (!lingering)
-        become(hub, role->standby_at != 0);
-    return lingering ? role->standby_at : role->next_look;
+    if (hub_now(role->hub) >= role->next_look)
+        look_for_address(role);
+    if (role->standby_at > hub_now(role->hub))
+        return role->standby_at;
+    become(role->hub, role->standby_at != 0);
+    return role->next_look;
 }
 
 static void *start(struct hub *hub)
 {
     if (!hub_setup(hub)->floating)
         return NULL;
-    struct event_base *base = hub_event_base(hub);
-    int changes = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
+    int netlink = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
     struct sockaddr_nl groups = {AF_NETLINK, .nl_groups = RTMGRP_IPV4_IFADDR};
-    if (bind(changes, (struct sockaddr *)&groups, sizeof(groups)) != 0)
+    if (bind(netlink, (struct sockaddr *)&groups, sizeof(groups)) != 0)
         log_warning("cannot follow address changes (%s), so a takeover can be a second late",
                     strerror(errno));
-    struct role *role = g_new(struct role, 1);
-    *role = (struct role){hub, event_new(base, changes, EV_READ | EV_PERSIST, on_change, role),
-                          .standby_at = hub_now(hub)};
-    event_add(role->changes, NULL);
+    struct role *role = g_new0(struct role, 1);
+    role->hub = hub;
+    role->standby_at = hub_now(hub); /* A hub that starts without the address does not linger. */
+    role->address_changes =
+        event_new(hub_event_base(hub), netlink, EV_READ | EV_PERSIST, on_address_change, role);
+    event_add(role->address_changes, NULL);
     tick(role);
     return role;
 }
@@ -81,9 +88,9 @@ static void *start(struct hub *hub)
 static void stop(void *state)
 {
     struct role *role = state;
-    int changes = event_get_fd(role->changes);
-    event_free(role->changes);
-    close(changes);
+    int netlink = event_get_fd(role->address_changes);
+    event_free(role->address_changes);
+    close(netlink);
     g_free(role);
 }
 

@@ -1,5 +1,7 @@
-/* Active or standby. keepalived decides, by giving the hub's address to one machine; this follows the
- * address. */
+/*
+ * Makes the hub active or a standby. keepalived decides that by giving the hub's address to one machine, so
+ * this module only follows the address.
+ */
 #pragma once
 
 #include "control/core/module.h"

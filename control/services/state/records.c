@@ -124,9 +124,9 @@ static void code_radio(struct codec *codec, struct stored_radio *stored)
     CODE(codec, stored->heard, 5);
 
     /* The record of a radio at a Hytera repeater ends here. */
-    bool has_protocol = codec->out ? stored->protocol != PROTOCOL_MSC : !codec_has_ended(codec);
-    if (has_protocol)
-        CODE(codec, stored->protocol, 1);
+    if (codec_has_ended(codec) || (codec->out && stored->protocol == PROTOCOL_MSC))
+        return;
+    CODE(codec, stored->protocol, 1);
 }
 
 static void code_emergency(struct codec *codec, struct emergency *emergency)

@@ -11,7 +11,7 @@
 #include "control/services/state/records.h"
 
 /* A slice has this many radios, or this many repeaters, or a mix that is as much work. */
-enum { WALK_SLICE_RADIOS = 4096, WALK_SLICE_REPEATERS = 1024 };
+enum { WALK_SLICE_RADIOS = 4096, WALK_SLICE_REPEATERS = 512 };
 
 /* The records are appended to `out`, which the walk keeps until its end. */
 struct walk *walk_begin(struct hub *hub, GByteArray *out);
