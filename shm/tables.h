@@ -11,7 +11,8 @@
 #include "base/hash.h"
 #include "shm/call.h"
 
-#define TABLES_BYTES (512U << 20)
+/* This is room for the most subscriptions in their worst shape, which is a list for each. */
+#define TABLES_BYTES (1024U << 20)
 
 struct id_range {
     uint32_t first, last;

@@ -25,6 +25,7 @@ foreach name : [
   'system/members',
   'system/doctor',
   'system/decode',
+  'scenarios/limits',
   'scenarios/chaos',
   'scenarios/listings',
   'scenarios/trunks',

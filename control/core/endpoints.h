@@ -6,6 +6,10 @@
 
 #include "control/core/protocol.h"
 
+/* What a protocol tells the operator when it is given no index. */
+#define NO_ENDPOINT_FREE "all 131071 endpoints are in use; move some trunks or dispatchers to another hub"
+_Static_assert(ENDPOINT_INDEXES - 1 == 131071, "NO_ENDPOINT_FREE gives the number");
+
 /* The body may remove the endpoint. */
 #define FOR_EACH_ENDPOINT(hub, index) \
     for (uint32_t index = endpoint_after(hub, 0); (index); (index) = endpoint_after(hub, index))

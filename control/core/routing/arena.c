@@ -8,8 +8,21 @@ struct retired {
     uint64_t epoch;
 };
 
+/* A block of this class or above has room for a header beyond its power of two, as a route table needs. */
+enum { FIRST_CLASS_WITH_HEADER = 12, HEADER_BYTES = 64 };
+
+static size_t bytes_of(unsigned class)
+{
+    size_t bytes = (size_t)1 << class;
+    return class >= FIRST_CLASS_WITH_HEADER ? bytes + HEADER_BYTES : bytes;
+}
+
 static unsigned class_of(size_t size)
 {
+    if (size > bytes_of(FIRST_CLASS_WITH_HEADER))
+        size -= HEADER_BYTES;
+    else if (size > bytes_of(FIRST_CLASS_WITH_HEADER - 1))
+        return FIRST_CLASS_WITH_HEADER;
     return size <= 16 ? 4 : 64 - (unsigned)__builtin_clzll(size - 1);
 }
 
@@ -50,9 +63,9 @@ uint32_t arena_take(struct arena *arena, size_t size)
     /* A small block keeps within one cache line. */
     uint32_t alignment = 1U << MIN(class, 6);
     uint32_t at = (arena->top + alignment - 1) & ~(alignment - 1);
-    if (at + (1ULL << class) > TABLES_BYTES)
+    if (at + bytes_of(class) > TABLES_BYTES)
         return 0;
-    arena->top = at + (1U << class);
+    arena->top = at + (uint32_t)bytes_of(class);
     return at;
 }
 

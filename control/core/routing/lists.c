@@ -93,8 +93,11 @@ size_t lists_rewrite(struct routing *routing, const struct list_change *changes,
 {
     unsigned slot = changes->slot;
     struct route_table *table = table_of(routing, slot);
-    if (!table || routing->routes_used[slot] > table->mask / 2)
+    if (!table || routing->routes_used[slot] > table->mask / 2) {
+        if (routing->overflowed)
+            return 0; /* Each try would count the whole table again. */
         table = renew_table(routing, slot);
+    }
     if (!table) {
         routing->overflowed = true;
         return 0;

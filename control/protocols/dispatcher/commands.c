@@ -90,10 +90,16 @@ static void on_locate(struct dispatcher *dispatcher, const struct ph_frame *fram
         content.interval = get_le16(frame->payload);
         content.request = content.interval ? LOCATE_START : LOCATE_STOP;
     }
+    gpointer radio = GUINT_TO_POINTER(frame->destination);
     if (content.request == LOCATE_STOP)
-        g_hash_table_remove(dispatcher->tracked, GUINT_TO_POINTER(frame->destination));
+        g_hash_table_remove(dispatcher->tracked, radio);
     else if (g_hash_table_size(dispatcher->tracked) < TRACKED_MAX)
-        g_hash_table_add(dispatcher->tracked, GUINT_TO_POINTER(frame->destination));
+        g_hash_table_add(dispatcher->tracked, radio);
+    else if (!g_hash_table_contains(dispatcher->tracked, radio))
+        dispatcher_report(dispatcher, "too_many_radios",
+                          "it follows %d radios already, so it gets only those positions of radio %u that it "
+                          "hears anyway; stop some with a trigger of 0",
+                          TRACKED_MAX, frame->destination);
     data_job_add_content(dispatcher, frame, false, &content);
 }
 

@@ -85,6 +85,8 @@ static void admit(struct dispatcher *dispatcher, const struct site *site)
     if (!dispatcher->voice) {
         if (dispatcher->data)
             endpoint_remove(hub, dispatcher->data, NULL);
+        dispatcher_report(dispatcher, "no_endpoint", "refused the log-in of %s: " NO_ENDPOINT_FREE,
+                          site->name);
         dispatcher->close_reason = "the hub is full";
         return;
     }

@@ -92,10 +92,13 @@ static uint32_t open_session(struct msc *msc, const struct datagram *datagram)
         return 0;
     }
     uint32_t index = repeater_add(msc->hub, PROTOCOL_MSC, datagram->peer);
-    if (index) {
-        session_open(msc, index);
-        session_at(msc, index)->device = device;
+    if (!index) {
+        problem_report(msc->hub, datagram->peer, "no_endpoint", "refused: " NO_ENDPOINT_FREE);
+        hub_count(msc->hub, CONTROL_REFUSED);
+        return 0;
     }
+    session_open(msc, index);
+    session_at(msc, index)->device = device;
     return index;
 }
 

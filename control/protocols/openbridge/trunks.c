@@ -114,7 +114,7 @@ static void add_trunk(struct trunks *trunks, const struct site *site)
     g_strlcpy(trunk->local.name, site->name, sizeof(trunk->local.name));
     trunk->listener = local_open(trunks->hub, PROTOCOL_OPENBRIDGE, &trunk->local, true);
     if (!trunk->listener) {
-        log_limited(trunks->hub, LEVEL_ERROR, "trunk %s: the hub has no room for it", site->name);
+        log_limited(trunks->hub, LEVEL_ERROR, "trunk %s is not opened: " NO_ENDPOINT_FREE, site->name);
         g_free(trunk);
         return;
     }

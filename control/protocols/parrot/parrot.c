@@ -8,12 +8,13 @@
 #define SHORTEST_PAUSE (300 * MS) /* after a time-out, which has already been a pause */
 #define ABANDONED (5 * MINUTE)    /* the end of the call was lost in a full ring */
 
-enum { RECORDINGS_MAX = 256, PACKETS_MAX = 4000 /* a little over three minutes */ };
+enum { RECORDINGS_MAX = 256, PACKETS_MAX = 4000 /* With its sync packets, this is a call of 205 s. */ };
 
 struct recording {
     struct call_report report; /* of the start, then of the end */
     GArray *packets;
     guint played;
+    bool was_cut;
     uint32_t player; /* the local endpoint */
     struct superframe superframe;
     uint64_t due;
@@ -103,9 +104,19 @@ static void on_packet(void *state, const struct slot_message *message)
 {
     struct parrot *parrot = state;
     struct recording *recording = recording_of(parrot, message->slot);
-    if (recording && token_same_call(recording->report.call.token, message->token) &&
-        recording->packets->len < PACKETS_MAX + (packet_type(&message->packet) == PACKET_TERMINATOR))
+    if (!recording || !token_same_call(recording->report.call.token, message->token))
+        return;
+    guint room = PACKETS_MAX;
+    if (packet_type(&message->packet) == PACKET_TERMINATOR)
+        room++;
+    if (recording->packets->len < room) {
         g_array_append_val(recording->packets, message->packet);
+    } else if (!recording->was_cut) {
+        recording->was_cut = true;
+        log_limited(parrot->hub, LEVEL_WARNING,
+                    "the parrot keeps only the first 200 s or so of the call of radio %u",
+                    lc_source(&recording->report.call.lc));
+    }
 }
 
 /* A private call comes back from the parrot to the caller. A group call comes back as it was. */
@@ -131,13 +142,18 @@ static bool play_burst(struct parrot *parrot, struct recording *recording)
         return false;
     if (!recording->player)
         recording->player = local_open(parrot->hub, PROTOCOL_PARROT, NULL, false);
-    for (bool sync = true; sync && recording->player && recording->played < recording->packets->len;) {
+    if (!recording->player) {
+        log_limited(parrot->hub, LEVEL_WARNING, "the parrot cannot answer radio %u: " NO_ENDPOINT_FREE,
+                    lc_source(&report->call.lc));
+        return false;
+    }
+    for (bool sync = true; sync && recording->played < recording->packets->len;) {
         struct packet packet = g_array_index(recording->packets, struct packet, recording->played++);
         sync = packet_type(&packet) == PACKET_SYNC;
         play_packet(parrot, recording, packet);
     }
     recording->due = MAX(recording->due + BURST_INTERVAL_US, hub_now(parrot->hub) + BURST_INTERVAL_US / 2);
-    return recording->player != 0;
+    return true;
 }
 
 static uint64_t tick(void *state)
