@@ -160,12 +160,12 @@ static bool check_pins(struct config *config, unsigned *line, struct error *erro
         return true;
     const struct site *site = pinned_site(config, twice);
     const struct site *other = pinned_site(config, twice - 1);
+    const char *key = twice->value & 1 ? "pin2" : "pin1";
+    if (twice->value & PIN_EITHER_SLOT)
+        key = "id";
     *line = site->line;
     return FAIL(error, "%s: ID %u is pinned to, or the ID of, both [%s %s] and [%s %s] on line %u; keep one",
-                twice->value & PIN_EITHER_SLOT ? "id"
-                : twice->value & 1             ? "pin2"
-                                               : "pin1",
-                twice->first, section_names[site->section], site->name, section_names[other->section],
+                key, twice->first, section_names[site->section], site->name, section_names[other->section],
                 other->name, other->line);
 }
 

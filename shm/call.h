@@ -74,8 +74,8 @@ enum route_kind {
     ROUTE_SEARCH,
     ROUTE_PARROT,
     ROUTE_UNLINK,
-    ROUTE_MESH, /* The repeaters deliver the call to each other. */
-    ROUTE_HELD, /* The call is not routed yet, because it may be an echo. */
+    ROUTE_MESH,    /* The repeaters deliver the call to each other. */
+    ROUTE_PENDING, /* The call is not routed yet, because it may be an echo. */
     ROUTE_KIND_COUNT
 };
 
@@ -86,7 +86,6 @@ struct route {
         uint32_t talkgroup; /* The talkgroup on the network's side of any map. */
         uint32_t listener;  /* The handle of one slot. */
         uint32_t radio;     /* The ID of the called radio. */
-        uint32_t target;    /* Whichever of the three the route has. */
     };
     uint8_t kind;    /* An enum route_kind. */
     uint8_t slot;    /* The slot on which listeners hear the call, unless a map says otherwise. */
@@ -103,8 +102,8 @@ union call {
         uint32_t conversation; /* A call and the reply to it have the same number here. */
         struct lc lc;          /* The sender's LC. Until one is read, it is made from the packet's fields. */
         uint8_t colour;
-        bool lc_read; /* The LC was read from a packet. */
-        bool lone;    /* This is only a terminator, which is relayed but does not count as a call. */
+        bool lc_read;         /* The LC was read from a packet. */
+        bool terminator_only; /* This is only a terminator, which is relayed but does not count as a call. */
     };
 };
 

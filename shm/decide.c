@@ -249,7 +249,7 @@ enum claim decide_claim(const struct shm *shm, const struct tables *tables, uint
         return CLAIM_FREE;
     if (owner & OWNER_SENDING)
         return CLAIM_SENDING;
-    if (token_rank(call->token) > token_rank(owner) && !call->lone)
+    if (token_rank(call->token) > token_rank(owner) && !call->terminator_only)
         return CLAIM_PREEMPT;
     return CLAIM_BUSY;
 }

@@ -1,5 +1,4 @@
-/* The radios that are in an emergency. Any module may read the table, and the emergencies service writes it.
- */
+/* The radios that are in an emergency. The emergencies service writes the table, and any module reads it. */
 #pragma once
 
 #include "shm/registrations.h"

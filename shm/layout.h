@@ -7,8 +7,8 @@
 #include "base/error.h"
 #include "shm/counters.h"
 #include "shm/emergencies.h"
+#include "shm/history.h"
 #include "shm/messages.h"
-#include "shm/past.h"
 #include "shm/peers.h"
 #include "shm/radios.h"
 #include "shm/registrations.h"
@@ -16,8 +16,7 @@
 
 #define SHM_VERSION 2
 
-/* The rings from a worker to control, in the order in which control reads them. A flood fills only its own.
- */
+/* The rings from a worker to control, in the order of reading. A flood fills only its own ring. */
 enum up_ring {
     UP_VOICE,     /* Copies for the endpoints inside control, and calls to the parrot. */
     UP_EVENTS,    /* The starts and ends of calls, and emergencies. */
@@ -31,7 +30,7 @@ enum up_ring {
 struct worker_area {
     uint64_t epoch; /* the one that it read as its present round began; 0 while it holds no table */
     uint64_t rounds;
-    uint64_t departures;    /* changes whenever its driver has sent something */
+    uint64_t send_progress; /* changes whenever its driver has sent something */
     uint64_t stalled_since; /* frames have waited since then, and none has left; or 0 */
     uint64_t refusals;      /* changes whenever the kernel has refused to send a datagram */
     uint64_t refusal;       /* the last of those: its errno in the upper half, and its peer's address */
@@ -97,7 +96,7 @@ struct shm {
     struct slot_in in[SLOT_IDS];
     struct slot_out out[SLOT_IDS];
     struct slot_totals totals[SLOT_IDS];
-    struct slot_past past[SLOT_IDS];
+    struct slot_history history[SLOT_IDS];
     struct slot_waiting waiting[SLOT_IDS];
     struct registration registrations[ENDPOINT_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
@@ -152,7 +151,8 @@ static inline void shm_enter_epoch(const struct shm *shm, struct worker_area *ar
 /* Wakes the other side through its eventfd, but only if it has said that it sleeps. */
 void shm_wake(uint32_t *asleep, int descriptor);
 
-/* Says so. The caller must look at its rings once more before it really sleeps. */
+/* Tells the other side that this one sleeps. The caller must look at its rings once more before it really
+ * sleeps. */
 static inline void shm_announce_sleep(uint32_t *asleep)
 {
     ORDERED_SWAP(*asleep, 1);

@@ -11,7 +11,7 @@ static void normalise_flag(bool *flag)
 static bool call_is_sound(union call *call)
 {
     normalise_flag(&call->lc_read);
-    normalise_flag(&call->lone);
+    normalise_flag(&call->terminator_only);
     return call->route.kind < ROUTE_KIND_COUNT && call->route.slot < 2 && call->route.refusal < REFUSAL_COUNT;
 }
 
@@ -36,7 +36,7 @@ static bool is_sound(union message *message, size_t size)
         if (size != sizeof(struct emergency_report))
             return false;
         normalise_flag(&message->emergency.alarm);
-        return message->emergency.repeater < ENDPOINT_INDEXES && message->emergency.drop <= DROP_NONE &&
+        return message->emergency.endpoint < ENDPOINT_INDEXES && message->emergency.drop <= DROP_NONE &&
                message->emergency.network_slot < 2;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);

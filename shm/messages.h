@@ -17,7 +17,7 @@ enum message_type {
     MESSAGE_DATA,         /* up: a packet of a data call, or the position or talker alias in a voice call */
     MESSAGE_FRAME,        /* up: for a capture. The frame follows */
     MESSAGE_PARROT_START, /* up: the report of a call to the parrot, in order with its packets */
-    MESSAGE_PARROT_END,   /* up: likewise */
+    MESSAGE_PARROT_END,   /* up: the report of the end of that call */
     MESSAGE_TYPE_COUNT
 };
 
@@ -26,7 +26,7 @@ struct datagram {
     uint8_t type;
     uint8_t port; /* the hub's */
     uint8_t verdict;
-    uint32_t repeater; /* that the endpoint belongs to, or 0 */
+    uint32_t repeater; /* The repeater that the peer belongs to, or 0. */
     struct address_port peer;
     union link link;
 };
@@ -47,7 +47,7 @@ struct emergency_report {
     bool alarm;
     uint8_t network_slot;
     uint32_t radio, destination;
-    uint32_t repeater; /* 0 if the sender has not registered */
+    uint32_t endpoint; /* It is 0 if the sender has not registered. */
     uint32_t address;  /* of such a sender */
     uint64_t token;    /* 0 if the packet belongs to no call */
 };
@@ -55,8 +55,8 @@ struct emergency_report {
 struct slot_message {
     uint8_t type;
     uint32_t slot;
-    uint32_t target; /* down: the handle of the only slot that hears the call, or 0 to route it */
-    uint64_t token;  /* of the call that is meant */
+    uint32_t only_listener; /* Down: the handle of the only slot that hears the call, or 0 to route it. */
+    uint64_t token;         /* of the call that is meant */
     struct packet packet;
 };
 

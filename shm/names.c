@@ -52,7 +52,7 @@ const char *route_name(unsigned kind)
         [ROUTE_NOWHERE] = "nowhere",   [ROUTE_TALKGROUP] = "talkgroup", [ROUTE_DYNAMIC] = "dynamic",
         [ROUTE_ALL_CALL] = "all_call", [ROUTE_DIRECT] = "last_heard",   [ROUTE_PINNED] = "pinned",
         [ROUTE_SEARCH] = "all_slots",  [ROUTE_PARROT] = "parrot",       [ROUTE_UNLINK] = "unlink",
-        [ROUTE_MESH] = "mesh",         [ROUTE_PINNED_SITE] = "pinned",  [ROUTE_HELD] = "held",
+        [ROUTE_MESH] = "mesh",         [ROUTE_PINNED_SITE] = "pinned",  [ROUTE_PENDING] = "held",
     };
     if (kind >= ROUTE_KIND_COUNT)
         return NULL;

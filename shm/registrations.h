@@ -33,6 +33,6 @@ struct registration {
 
 struct dynamic_talkgroup {
     uint32_t talkgroup;
-    uint32_t
-        used; /* When it was last used, in tenths of a second on the monotonic clock. It wraps harmlessly. */
+    /* When it was last used, in tenths of a second on the monotonic clock. It wraps harmlessly. */
+    uint32_t used;
 };

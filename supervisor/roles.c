@@ -142,7 +142,7 @@ static void reap_dataplane(struct supervisor *self, uint64_t patience)
         forget_epochs(self);
 }
 
-static void bury(struct supervisor *self, enum role role, uint64_t patience)
+static void reap_child(struct supervisor *self, enum role role, uint64_t patience)
 {
     struct child *child = &self->children[role];
     STORE_RELAXED(status_of(self, role)->pid, 0);
@@ -195,7 +195,7 @@ void roles_on_message(struct supervisor *self, enum role role)
     struct signal_message message;
     int descriptor;
     if (!channel_receive(child->channel, &message, sizeof(message), &descriptor)) {
-        bury(self, role, 200 * MS);
+        reap_child(self, role, 200 * MS);
     } else if (message.type == SIGNAL_FAILED) {
         error_set(&child->failure, "%.*s", (int)sizeof(message.error.text) - 1, message.error.text);
         if (role == ROLE_ACTIVE || role == ROLE_SPARE)
@@ -286,20 +286,41 @@ void roles_fill(struct supervisor *self)
         start_child(self, ROLE_SPARE);
 }
 
+/* How long a child may show no progress. */
+static uint64_t stall_limit(const struct child *child, enum role role)
+{
+    if (!child->ready)
+        return START_LIMIT;
+    if (role >= ROLE_SPARE)
+        return SPARE_STALL_LIMIT;
+    return STALL_LIMIT;
+}
+
+/* A count that rises while one thread of a child is at work. */
+static uint64_t progress_of(struct supervisor *self, enum role role, unsigned thread)
+{
+    if (role != ROLE_ACTIVE)
+        return LOAD_RELAXED(status_of(self, role)->beats);
+    if (!self->bound)
+        return 0;
+    return LOAD_RELAXED(self->resources.shm->workers[thread].rounds);
+}
+
 static void check_progress(struct supervisor *self, enum role role)
 {
     struct child *child = &self->children[role];
-    const struct shm *shm = self->resources.shm;
-    uint64_t limit = !child->ready ? START_LIMIT : role >= ROLE_SPARE ? SPARE_STALL_LIMIT : STALL_LIMIT;
-    for (unsigned i = 0; child->pid && i < (role == ROLE_ACTIVE ? self->resources.setup.workers : 1); i++) {
-        uint64_t progress = role != ROLE_ACTIVE ? LOAD_RELAXED(status_of(self, role)->beats)
-                            : self->bound       ? LOAD_RELAXED(shm->workers[i].rounds)
-                                                : 0;
-        child->stalls[i] = progress == child->progress[i] ? child->stalls[i] + 1 : 0;
+    uint64_t limit = stall_limit(child, role);
+    unsigned threads = role == ROLE_ACTIVE ? self->resources.setup.workers : 1;
+    for (unsigned i = 0; child->pid && i < threads; i++) {
+        uint64_t progress = progress_of(self, role, i);
+        if (progress == child->progress[i])
+            child->stalls[i]++;
+        else
+            child->stalls[i] = 0;
         child->progress[i] = progress;
         if (child->stalls[i] * TICK > limit) {
             error_set(&child->failure, "it made no progress for %.1f s", (double)limit / SECOND);
-            bury(self, role, 0);
+            reap_child(self, role, 0);
         }
     }
 }
@@ -314,7 +335,7 @@ void roles_tick(struct supervisor *self)
 void roles_replace_dataplane(struct supervisor *self, const struct error *cause)
 {
     self->children[ROLE_ACTIVE].failure = *cause;
-    bury(self, ROLE_ACTIVE, 0);
+    reap_child(self, ROLE_ACTIVE, 0);
 }
 
 /* Control goes last, so that it saves all that the dataplane has reported. */

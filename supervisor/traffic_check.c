@@ -78,8 +78,8 @@ static enum remedy look_at_workers(struct traffic_check *check, const struct res
             stalled_for = MIN(elapsed(clock_now(), since), steady_for);
         bool has_link = !LOAD_RELAXED(resources->shm->workers[0].link_is_down) &&
                         (setup->driver != DRIVER_AF_XDP || resources->link.up);
-        if (LOAD_RELAXED(area->departures) != worker->departures)
-            *worker = (struct worker_check){false, LOAD_RELAXED(area->departures)};
+        if (LOAD_RELAXED(area->send_progress) != worker->send_progress)
+            *worker = (struct worker_check){false, LOAD_RELAXED(area->send_progress)};
         else if (stalled_for >= STALL_IS_TROUBLE && has_link)
             worker->is_stalled = true;
         if (since)

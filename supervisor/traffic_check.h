@@ -17,8 +17,8 @@ struct traffic_check {
     } queues[QUEUES_MAX];
     struct worker_check {
         bool is_stalled;
-        uint64_t departures;  /* when it stalled */
-        uint64_t last_waited; /* When the worker was last seen with frames that had not left. */
+        uint64_t send_progress; /* when it stalled */
+        uint64_t last_waited;   /* When the worker was last seen with frames that had not left. */
     } workers[WORKERS_MAX];
     struct refusal_check {
         uint64_t refusals[WORKERS_MAX], sent; /* The counts at the last check. */

@@ -1,5 +1,5 @@
 wire = declare_dependency(dependencies: [base, pcap], link_with: static_library('wire',
-  'compose.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'said.c',
+  'compose.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'content_hash.c',
   'service.c', 'translate.c', 'translate_fragment.c', 'utf16.c',
   'msc/networking.c', 'msc/rdac.c', 'openbridge/packet.c',
   'data/alias.c', 'data/assembly.c', 'data/call.c', 'data/charset.c', 'data/content.c', 'data/location.c',

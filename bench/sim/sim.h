@@ -104,7 +104,7 @@ struct sim {
     bool records;
     void (*on_packet)(struct slave *slave, const struct packet *packet, void *context); /* may be NULL */
     void (*on_datagram)(struct slave *slave, const uint8_t *payload, size_t length,
-                        void *context); /* likewise */
+                        void *context); /* may be NULL */
     void *context;
 
     GPtrArray *slaves, *radios;

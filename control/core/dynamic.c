@@ -108,7 +108,7 @@ static bool is_in_use(const struct hub *hub, uint32_t slot, uint32_t talkgroup)
 {
     union call call;
     return call_load(&hub->shm->in[slot].call, &call) && call.route.kind == ROUTE_DYNAMIC &&
-           call.route.target == talkgroup;
+           call.route.talkgroup == talkgroup;
 }
 
 void dynamic_expire(struct hub *hub, uint32_t index)

@@ -31,10 +31,10 @@ struct local *local_of(const struct hub *hub, uint32_t index)
     return hub->endpoints[index].local;
 }
 
-void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t target)
+void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t only_listener)
 {
-    rings_send_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(index, packet_slot(packet)), target,
-                                                 .packet = *packet});
+    rings_send_order(hub, &(struct slot_message){MESSAGE_LOCAL, slot_id(index, packet_slot(packet)),
+                                                 only_listener, .packet = *packet});
 }
 
 void local_finish(struct hub *hub, uint32_t slot)
@@ -42,10 +42,11 @@ void local_finish(struct hub *hub, uint32_t slot)
     rings_send_order(hub, &(struct slot_message){MESSAGE_FINISH, slot});
 }
 
-union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t target, bool data)
+union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t only_listener,
+                      bool data)
 {
     union call call = {.lc = *lc};
-    call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, data, target);
+    call.route = decide_route(hub->shm, shm_tables(hub->shm), slot, lc, data, only_listener);
     call.conversation = decide_conversation(&call.route, lc);
     call.token = token_make(slot, LOAD_RELAXED(hub->shm->in[slot].serial) + 1, call.route.rank, data);
     return call;

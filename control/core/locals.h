@@ -15,22 +15,22 @@ struct local {
 
 /*
  * Opens an endpoint that sends by the rules of the section and, if it `listens`, is in the section's lists.
- * With `local` NULL it can send only to a target. It returns 0 if there is no room.
+ * With `local` NULL it can send only to a chosen listener. It returns 0 if there is no room.
  */
 uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *local, bool listens);
 
 /* What the endpoint was opened with, or NULL. */
 struct local *local_of(const struct hub *hub, uint32_t index);
 
-/* Hands the hub a packet from an endpoint. `target` is the handle of the only slot that is to hear it, or 0.
- */
-void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t target);
+/* Hands the hub an endpoint's packet. `only_listener` is the handle of the one slot to hear it, or 0. */
+void local_send(struct hub *hub, uint32_t index, const struct packet *packet, uint32_t only_listener);
 
 /* Ends a data call, which has no terminator. */
 void local_finish(struct hub *hub, uint32_t slot);
 
 /* The call that this slot would start now. */
-union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t target, bool data);
+union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc, uint32_t only_listener,
+                      bool data);
 
 /* The LC of a copy's call. The packet's own fields can have the kind of call and the source ID wrong. */
 struct lc local_read_lc(const struct hub *hub, const struct slot_message *copy);

@@ -128,7 +128,7 @@ static void count_as_admitted(struct hub *hub, uint32_t index, bool admitted)
 void endpoint_place_in(struct hub *hub, struct ruleset *ruleset, uint32_t index)
 {
     if (!endpoint_is_repeater(hub, index) && !hub->endpoints[index].local)
-        return; /* It sends only to a target, and needs no entry in any table. */
+        return; /* It sends only to one listener at a time, and needs no entry in any table. */
     const struct site *site = find_site(hub, ruleset->config, index);
     struct way way = find_way(hub, index, site);
     if (site != ruleset->placements[index].site)

@@ -15,7 +15,7 @@ static void report(struct engine *engine, enum message_type type, const struct s
         .tally = in->tally,
         .last_packet = in->last_packet,
     };
-    if (in->call.lone)
+    if (in->call.terminator_only)
         return;
     engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
 
@@ -35,8 +35,8 @@ static bool note_radio(struct engine *engine, const struct slot_in *in)
         .generation = in->tally.generation,
         .heard = in->last_packet,
     };
-    if (in->listener_chosen || in->call.lone || !where.radio || in->call.route.kind == ROUTE_HELD ||
-        !refusal_believes_radio(in->call.route.refusal))
+    if (in->listener_chosen || in->call.terminator_only || !where.radio ||
+        in->call.route.kind == ROUTE_PENDING || !refusal_believes_radio(in->call.route.refusal))
         return false;
     uint32_t home = decide_home(engine->shm, where.slot);
     if (home != where.slot) {
@@ -73,7 +73,7 @@ static void begin(struct engine *engine, struct slot_in *in)
     const union call *call = &in->call;
     if (call->route.refusal != REFUSAL_ECHO)
         claim_own(engine, call);
-    if (!call->route.refusal && !call->lone)
+    if (!call->route.refusal && !call->terminator_only)
         COUNT(engine, CALLS, 1);
     report(engine, MESSAGE_CALL_START, in, 0, note_radio(engine, in));
     emergency_announce(engine, in);
@@ -94,7 +94,7 @@ void call_open(struct engine *engine, struct slot_in *in, union call *call, bool
     tally_begin(in, serial, engine->now,
                 LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot_of(engine, in))].generation));
     publish(engine, in, call, data);
-    if (call->route.kind != ROUTE_HELD)
+    if (call->route.kind != ROUTE_PENDING)
         begin(engine, in);
 }
 
@@ -172,7 +172,7 @@ static bool same_way(struct route a, struct route b)
 static bool is_fixed(const struct slot_in *in)
 {
     enum refusal refusal = in->call.route.refusal;
-    return in->listener_chosen || in->call.route.kind == ROUTE_HELD || refusal == REFUSAL_ECHO ||
+    return in->listener_chosen || in->call.route.kind == ROUTE_PENDING || refusal == REFUSAL_ECHO ||
            refusal == REFUSAL_TOO_LONG || refusal == REFUSAL_DROPPED;
 }
 

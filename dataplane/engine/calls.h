@@ -8,14 +8,14 @@ HOT_INLINE uint32_t slot_of(const struct engine *engine, const struct slot_in *i
     return (uint32_t)(in - engine->shm->in);
 }
 
-HOT_INLINE struct slot_past *history_of(const struct engine *engine, const struct slot_in *in)
+HOT_INLINE struct slot_history *history_of(const struct engine *engine, const struct slot_in *in)
 {
-    return &engine->shm->past[slot_of(engine, in)];
+    return &engine->shm->history[slot_of(engine, in)];
 }
 
 HOT_INLINE struct recent_call *recent_call_of(const struct engine *engine, uint64_t token)
 {
-    return &engine->shm->past[token_source(token)].calls[token_serial(token) % HISTORY_CALLS];
+    return &engine->shm->history[token_source(token)].calls[token_serial(token) % HISTORY_CALLS];
 }
 
 /* Sources are compared by their low half, which is all that old firmware gives outside the LC. */

@@ -117,7 +117,7 @@ static void count_block(struct engine *engine, const struct delivery *delivery, 
 {
     struct call_tally *tally = tally_of(engine, delivery->call->token);
     COUNT_UP(engine->area->counters.blocks[claim], 1);
-    if (delivery->opening && !delivery->call->lone)
+    if (delivery->opening && !delivery->call->terminator_only)
         __atomic_add_fetch(&engine->shm->totals[slot].missed[claim], 1, __ATOMIC_RELAXED);
     if (tally && delivery->opening)
         COUNT_UP(tally->blocked, 1);

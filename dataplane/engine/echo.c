@@ -3,7 +3,7 @@
  * both, so a call from a radio that the site has just been sent is kept pending until it says something.
  */
 #include "dataplane/engine/calls.h"
-#include "wire/said.h"
+#include "wire/content_hash.h"
 
 /* A radio sends its data again if it gets no answer, so the same may go back to its own repeater this often.
  */
@@ -18,7 +18,7 @@ struct originals {
 
 static struct recent_call *recent_call_of_sent(const struct engine *engine, union sent_call sent)
 {
-    return &engine->shm->past[sent.slot % SLOT_IDS].calls[sent.serial % HISTORY_CALLS];
+    return &engine->shm->history[sent.slot % SLOT_IDS].calls[sent.serial % HISTORY_CALLS];
 }
 
 static bool is_recent(const struct engine *engine, union sent_call sent, bool data, uint64_t time)
@@ -66,7 +66,7 @@ bool echo_is_possible(const struct engine *engine, uint32_t slot, uint32_t radio
 
 static struct originals originals_of(const struct engine *engine, const struct slot_in *in)
 {
-    bool data = call_is_data(&in->call) && !in->call.lone;
+    bool data = call_is_data(&in->call) && !in->call.terminator_only;
     return find_originals(engine, slot_of(engine, in), lc_source(&in->call.lc), data, in->tally.started);
 }
 
@@ -88,12 +88,13 @@ static enum likeness search_marks(const union mark *marks, size_t count, union m
 static enum likeness find_likeness(const struct engine *engine, const struct slot_in *in,
                                    const struct originals *originals, const struct packet *packet)
 {
-    union mark wanted = {.content_hash = said_mark(packet), .sequence = (uint16_t)packet_sequence(packet)};
+    union mark wanted = {.content_hash = packet_content_hash(packet),
+                         .sequence = (uint16_t)packet_sequence(packet)};
     enum likeness best = UNLIKE;
     unsigned own_copies = 0;
     for (unsigned i = 0; i < originals->count; i++) {
         union sent_call sent = originals->calls[i];
-        const struct slot_past *history = &engine->shm->past[sent.slot % SLOT_IDS];
+        const struct slot_history *history = &engine->shm->history[sent.slot % SLOT_IDS];
         wanted.serial = sent.serial;
         enum likeness recent = search_marks(history->recent, RECENT_MARKS, wanted);
         enum likeness opening = search_marks(history->opening, OPENING_MARKS, wanted);
@@ -122,8 +123,8 @@ static enum evidence weigh(struct engine *engine, struct slot_in *in, const stru
     struct originals originals = originals_of(engine, in);
     if (in->call.route.rank == RANK_EMERGENCY && !any_was_emergency(engine, &originals))
         return EVIDENCE_NEW;
-    uint32_t content_hash = said_mark(packet);
-    if (!content_hash || said_is_silence(packet))
+    uint32_t content_hash = packet_content_hash(packet);
+    if (!content_hash || packet_is_silence(packet))
         return EVIDENCE_NONE;
     /* A bridge makes preambles of its own. */
     if (originals.count > originals.own && data_is_preamble(packet))
@@ -146,8 +147,8 @@ static void give_verdict(struct engine *engine, struct slot_in *in, enum suspici
     const union call *call = &in->call;
     struct route route = call_no_route(call, slot, ROUTE_NOWHERE, REFUSAL_ECHO);
     if (verdict == SUSPICION_WATCHED)
-        route =
-            decide_route(engine->shm, engine->tables, slot, &call->lc, call_is_data(call) && !call->lone, 0);
+        route = decide_route(engine->shm, engine->tables, slot, &call->lc,
+                             call_is_data(call) && !call->terminator_only, 0);
     in->suspicion = verdict;
     call_route_pending(engine, in, route);
     relay_pending(engine, in, waiting->pending, MIN(waiting->pending_count, PENDING_MAX));
@@ -160,7 +161,7 @@ static bool is_verbatim(const struct engine *engine, const struct slot_in *in,
     const struct slot_waiting *waiting = &engine->shm->waiting[slot_of(engine, in)];
     bool any = false;
     for (unsigned i = 0; i < MIN(waiting->pending_count, PENDING_MAX); i++) {
-        if (!said_mark(&waiting->pending[i]))
+        if (!packet_content_hash(&waiting->pending[i]))
             continue;
         if (find_likeness(engine, in, originals, &waiting->pending[i]) != SAME_NUMBER_TOO)
             return false;
@@ -177,7 +178,8 @@ static bool gets_benefit_of_doubt(struct engine *engine, struct slot_in *in)
 {
     struct originals originals = originals_of(engine, in);
     bool is_silent = in->has_voice && !history_of(engine, in)->first_match;
-    bool is_alarm = in->call.route.rank == RANK_EMERGENCY && call_is_data(&in->call) && !in->call.lone;
+    bool is_alarm =
+        in->call.route.rank == RANK_EMERGENCY && call_is_data(&in->call) && !in->call.terminator_only;
     if ((!is_silent && !is_alarm) || is_verbatim(engine, in, &originals))
         return false;
     bool spent = false;

@@ -16,11 +16,11 @@ void emergency_announce(struct engine *engine, struct slot_in *in)
     struct emergency_report message = {
         .type = MESSAGE_EMERGENCY,
         .drop = call->route.refusal ? DROP_REFUSED + call->route.refusal : DROP_NONE,
-        .alarm = call_is_data(call) && !call->lone,
+        .alarm = call_is_data(call) && !call->terminator_only,
         .network_slot = call->route.slot & 1,
         .radio = lc_source(&call->lc),
         .destination = call_destination(call),
-        .repeater = slot_endpoint(slot_of(engine, in)),
+        .endpoint = slot_endpoint(slot_of(engine, in)),
         .token = call->token,
     };
     in->announced = engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
@@ -50,7 +50,7 @@ void emergency_check_dropped(struct engine *engine, const struct packet *packet,
         .network_slot = (uint8_t)packet_slot(packet),
         .radio = lc_source(&lc),
         .destination = lc_destination(&lc),
-        .repeater = endpoint,
+        .endpoint = endpoint,
         .address = address,
     };
     engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);

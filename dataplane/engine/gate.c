@@ -70,7 +70,7 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
 
 void gate_message(struct engine *engine, const struct slot_message *message)
 {
-    enum drop reason = gate_packet(engine, message->slot, &message->packet, message->target);
+    enum drop reason = gate_packet(engine, message->slot, &message->packet, message->only_listener);
     if (reason != DROP_NONE)
         count_drop(engine, reason, 1);
 }

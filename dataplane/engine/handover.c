@@ -11,7 +11,7 @@ enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot
         return DROP_OTHER_WORKER;
     struct worker_area *other = &engine->shm->workers[worker_id - 1];
     struct slot_message message = {
-        .type = MESSAGE_LOCAL, .slot = slot, .target = only_listener, .packet = *packet};
+        .type = MESSAGE_LOCAL, .slot = slot, .only_listener = only_listener, .packet = *packet};
     if (!ring_push(&other->handed[engine->index], &message, sizeof(message), NULL, 0))
         return DROP_OTHER_WORKER;
     COUNT(engine, HANDED_OVER, 1);

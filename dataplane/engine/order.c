@@ -4,7 +4,7 @@
  * it is.
  */
 #include "dataplane/engine/calls.h"
-#include "wire/said.h"
+#include "wire/content_hash.h"
 
 #define LATE_WINDOW SECOND        /* after a call's end, in which its packets may still come */
 #define STRAGGLER_WAIT (360 * MS) /* for the next packet of a call that they would open */
@@ -64,8 +64,9 @@ static const struct recent_call *ended_call_of(const struct engine *engine, cons
 static bool is_repeat(const struct engine *engine, const struct slot_in *in, uint32_t serial,
                       const struct packet *packet)
 {
-    const struct slot_past *history = history_of(engine, in);
-    union mark mark = {.content_hash = packet_is_opening(packet) ? MARK_OF_HEADER : said_mark(packet),
+    const struct slot_history *history = history_of(engine, in);
+    union mark mark = {.content_hash =
+                           packet_is_opening(packet) ? MARK_OF_HEADER : packet_content_hash(packet),
                        .sequence = (uint16_t)packet_sequence(packet),
                        .serial = (uint16_t)serial};
     for (size_t i = 0; mark.content_hash && i < RECENT_MARKS; i++) {
@@ -246,7 +247,7 @@ static void add_straggler(struct engine *engine, struct slot_in *in, const struc
 /* Whether the running call lacks just this packet, which a few others have overtaken. */
 static bool fills_a_gap(const struct engine *engine, const struct slot_in *in, const struct packet *packet)
 {
-    const struct slot_past *history = history_of(engine, in);
+    const struct slot_history *history = history_of(engine, in);
     uint32_t sequence = packet_sequence(packet);
     if (!call_continues(in, packet) || sequence_order(&in->beat, packet) != ORDER_BEHIND ||
         in->beat.sequence - sequence > CLOSE_STEP_MAX || is_from_before(engine, in, packet))

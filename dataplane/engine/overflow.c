@@ -72,7 +72,7 @@ static void watch_for_stall(const struct engine *engine, struct outbox *outbox)
     bool has_moved = outbox->io->send_progress != outbox->send_progress;
     outbox->send_progress = outbox->io->send_progress;
     if (has_moved && outbox == &engine->outbox)
-        COUNT_UP(engine->area->departures, 1);
+        COUNT_UP(engine->area->send_progress, 1);
     if (has_moved || (!outbox->in_flight && !outbox->waiting_count))
         outbox->stalled_since = 0;
     else if (!outbox->stalled_since)

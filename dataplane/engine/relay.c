@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "dataplane/engine/calls.h"
+#include "wire/content_hash.h"
 #include "wire/data/call.h"
-#include "wire/said.h"
 
 enum { LC_FIRST_ALIAS_PART = 0x04, LC_ALIAS_PARTS = 4 };
 
@@ -11,7 +11,7 @@ static void report_data(struct engine *engine, enum up_ring ring, const struct s
                         const struct packet *packet)
 {
     struct data_report message = {MESSAGE_DATA, in->call, *packet};
-    if (in->call.route.kind != ROUTE_HELD && refusal_believes_radio(in->call.route.refusal))
+    if (in->call.route.kind != ROUTE_PENDING && refusal_believes_radio(in->call.route.refusal))
         engine_report(engine, ring, &message, sizeof(message), NULL, 0);
 }
 
@@ -63,7 +63,7 @@ bool relay_read_lc(const struct packet *packet, struct lc *lc)
 HOT_INLINE void record_mark(struct engine *engine, struct slot_in *in, const struct packet *packet,
                             uint32_t content_hash)
 {
-    struct slot_past *history = history_of(engine, in);
+    struct slot_history *history = history_of(engine, in);
     union mark mark = {.content_hash = content_hash,
                        .sequence = (uint16_t)packet_sequence(packet),
                        .serial = (uint16_t)in->serial};
@@ -110,7 +110,7 @@ HOT_INLINE void send_on(struct engine *engine, struct slot_in *in, const struct 
         if (packet_type(packet) != PACKET_SYNC)
             report_data(engine, UP_DATA, in, packet);
     }
-    bool closing = packet_type(packet) == PACKET_TERMINATOR && !in->call.lone;
+    bool closing = packet_type(packet) == PACKET_TERMINATOR && !in->call.terminator_only;
     bool under_way = in->under_way;
     if (UNLIKELY(!under_way))
         in->under_way = true;
@@ -154,9 +154,9 @@ enum drop relay_next(struct engine *engine, struct slot_in *in, const struct pac
 
     bool is_pending = UNLIKELY(in->suspicion != SUSPICION_NONE) && echo_weigh(engine, in, packet);
     if (LIKELY(packet_is_voice_burst(packet)))
-        record_mark(engine, in, packet, said_voice_mark(packet));
-    else if (call_is_data(&in->call) && packet_type(packet) != PACKET_SYNC && !in->call.lone)
-        record_mark(engine, in, packet, said_mark(packet));
+        record_mark(engine, in, packet, voice_content_hash(packet));
+    else if (call_is_data(&in->call) && packet_type(packet) != PACKET_SYNC && !in->call.terminator_only)
+        record_mark(engine, in, packet, packet_content_hash(packet));
     else if (packet_is_opening(packet))
         record_mark(engine, in, packet, MARK_OF_HEADER);
     quality_add(&in->tally.quality, &in->beat, packet, engine->now);
@@ -183,13 +183,14 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
                       uint32_t only_listener)
 {
     uint32_t slot = slot_of(engine, in);
-    union call call = {.colour = packet_colour(packet), .lone = packet_type(packet) == PACKET_TERMINATOR};
-    bool data = call.lone || packet_content(packet) == CONTENT_DATA;
+    union call call = {.colour = packet_colour(packet),
+                       .terminator_only = packet_type(packet) == PACKET_TERMINATOR};
+    bool data = call.terminator_only || packet_content(packet) == CONTENT_DATA;
     call.lc_read = relay_read_lc(packet, &call.lc);
     if (!call.lc_read)
         call.lc = lc_make(packet_is_group(packet), packet_source(packet), packet_destination(packet), 0);
 
-    struct slot_past *history = history_of(engine, in);
+    struct slot_history *history = history_of(engine, in);
     history->first_sequence = history->first_match = 0;
     history->progress = (struct data_progress){0};
     history->alias_parts = 0;
@@ -203,13 +204,13 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
 
     /* A lone terminator may be what is left of either kind of call. */
     if (echo_is_possible(engine, slot, lc_source(&call.lc), data) ||
-        (call.lone && echo_is_possible(engine, slot, lc_source(&call.lc), false))) {
+        (call.terminator_only && echo_is_possible(engine, slot, lc_source(&call.lc), false))) {
         engine->shm->waiting[slot].pending_count = 0;
         in->suspicion = SUSPICION_PENDING;
-        call.route = call_no_route(&call, slot, ROUTE_HELD, REFUSAL_NONE);
+        call.route = call_no_route(&call, slot, ROUTE_PENDING, REFUSAL_NONE);
     } else {
-        call.route =
-            decide_route(engine->shm, engine->tables, slot, &call.lc, data && !call.lone, only_listener);
+        call.route = decide_route(engine->shm, engine->tables, slot, &call.lc, data && !call.terminator_only,
+                                  only_listener);
     }
     call_open(engine, in, &call, data);
 }
@@ -240,7 +241,7 @@ enum drop relay_packet(struct engine *engine, struct slot_in *in, const struct p
         reason = relay_next(engine, in, packet);
     else
         reason = start_call(engine, in, packet, only_listener);
-    struct slot_past *history = history_of(engine, in);
+    struct slot_history *history = history_of(engine, in);
     if (!history->first_sequence)
         history->first_sequence = in->beat.sequence;
     return reason;

@@ -3,7 +3,7 @@
 #include "control/protocols/msc/internal.h"
 #include "control/services/calls/statistics.h"
 #include "dataplane/io/stack.h"
-#include "tests/support/fuse.h"
+#include "tests/support/crash_point.h"
 #include "tests/support/rig.h"
 
 #define SITES                                                      \
@@ -126,7 +126,7 @@ static bool superseding_call(void)
     union call call;
     if (call_load(&in->call, &call)) {
         uint32_t talkgroup = token_serial(call.token) == superseded ? 91 : 92;
-        EXPECT(call.route.target == talkgroup && lc_destination(&call.lc) == talkgroup);
+        EXPECT(call.route.talkgroup == talkgroup && lc_destination(&call.lc) == talkgroup);
     }
     memory_hub_replace_engine(rig.memory, 0, NULL);
     pass(SECOND);

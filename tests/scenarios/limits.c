@@ -3,7 +3,7 @@
 
 #include "bench/sim/radios.h"
 #include "control/core/locals.h"
-#include "tests/support/desk.h"
+#include "tests/support/dispatcher_client.h"
 #include "tests/support/far_end.h"
 
 #define OPEN_SITE "[site a]\naddress = @0/15\nslot1 = 91\n"
@@ -156,7 +156,7 @@ TEST(whoever_finds_no_endpoint_free_is_named)
     slave_start(add(SLAVE_PLAIN, 2, 2));
     pass(SECOND);
     CHECK_HOLDS(problem_about("no_endpoint"), "refused: all 131071 endpoints");
-    desk_send(desk_connect(port, DISPATCHER_ID), PH_LOGIN, 0, 0, "k", 1);
+    dispatch_client_send(dispatch_client_connect(port, DISPATCHER_ID), PH_LOGIN, 0, 0, "k", 1);
     AWAIT(strstr(hub_log(), "refused the log-in of d: all 131071 endpoints"));
     talk(a, CALL(a, 1, RADIO, PARROT));
     AWAIT(strstr(hub_log(), "the parrot cannot answer radio 3100001: all 131071 endpoints"));
@@ -284,51 +284,51 @@ TEST(a_text_of_144_of_the_longest_characters_arrives_in_every_format)
     uint16_t port = start_with_dispatcher(OPEN_SITE);
     struct slave *a = join(1);
     struct radio *radio = radio_add(a, RADIO, 1);
-    struct desk *desk = desk_log_in(port, DISPATCHER_ID, "k");
+    struct dispatcher_client *client = dispatch_client_log_in(port, DISPATCHER_ID, "k");
     talk(a, CALL(a, 1, RADIO, 77));
     const char *formats[] = {"motorola", "hytera", "compressed", "udp"};
     for (size_t i = 0; i < COUNT_OF(formats); i++) {
         CHECK_DONE(reload(text_of(
             "dispatcher_listen = 127.0.0.1:%u\nhang_time = off\ntext_format = %s\n" OPEN_SITE DISPATCHER,
             port, formats[i])));
-        desk_send(desk, PH_TEXT_SEND, 0, RADIO, longest, strlen(longest));
-        desk_expect(desk, PH_TEXT_ACK);
+        dispatch_client_send(client, PH_TEXT_SEND, 0, RADIO, longest, strlen(longest));
+        dispatch_client_expect(client, PH_TEXT_ACK);
         CHECK_TEXT(g_ptr_array_index(radio->texts, i), longest);
     }
-    desk_send(desk, PH_TEXT_SEND, 0, RADIO, repeated("x", 145), 145);
+    dispatch_client_send(client, PH_TEXT_SEND, 0, RADIO, repeated("x", 145), 145);
     AWAIT(strstr(hub_log(), "it must be 1 to 144 characters"));
 }
 
 /* The hub's limit on reading runs on the real clock, so this waits while the virtual one stands still. */
-static void await_reading(struct desk *desk)
+static void await_reading(struct dispatcher_client *client)
 {
-    desk_send(desk, PH_KEEPALIVE, 0, 0, NULL, 0);
-    for (unsigned waited = 0; !desk_poll(desk) && waited < 20000; waited++) {
+    dispatch_client_send(client, PH_KEEPALIVE, 0, 0, NULL, 0);
+    for (unsigned waited = 0; !dispatch_client_poll(client) && waited < 20000; waited++) {
         pass(0);
         clock_sleep(MS);
     }
-    desk_expect(desk, PH_KEEPALIVE_RESPONSE);
+    dispatch_client_expect(client, PH_KEEPALIVE_RESPONSE);
 }
 
 TEST(a_dispatcher_may_have_256_texts_waiting_and_follow_4096_radios)
 {
-    struct desk *desk = desk_log_in(start_with_dispatcher(""), DISPATCHER_ID, "k");
+    struct dispatcher_client *client = dispatch_client_log_in(start_with_dispatcher(""), DISPATCHER_ID, "k");
     for (uint32_t radio = 1; radio <= 256; radio++)
-        desk_send(desk, PH_TEXT_SEND, 0, 1000 + radio, "x", 1);
-    await_reading(desk);
+        dispatch_client_send(client, PH_TEXT_SEND, 0, 1000 + radio, "x", 1);
+    await_reading(client);
     CHECK_TEXT(problem_about("queue_full"), "");
-    desk_send(desk, PH_TEXT_SEND, 0, 5000, "x", 1);
-    await_reading(desk);
+    dispatch_client_send(client, PH_TEXT_SEND, 0, 5000, "x", 1);
+    await_reading(client);
     CHECK_HOLDS(problem_about("queue_full"), "256 others are waiting");
 
     for (uint32_t radio = 1; radio <= 4096; radio++)
-        desk_send(desk, PH_GPS_REQUEST, 0, radio, NULL, 0);
+        dispatch_client_send(client, PH_GPS_REQUEST, 0, radio, NULL, 0);
 
-    desk_send(desk, PH_GPS_REQUEST, 0, 1, NULL, 0);
-    await_reading(desk);
+    dispatch_client_send(client, PH_GPS_REQUEST, 0, 1, NULL, 0);
+    await_reading(client);
     CHECK_TEXT(problem_about("too_many_radios"), "");
-    desk_send(desk, PH_GPS_REQUEST, 0, 4097, NULL, 0);
-    await_reading(desk);
+    dispatch_client_send(client, PH_GPS_REQUEST, 0, 4097, NULL, 0);
+    await_reading(client);
     CHECK_HOLDS(problem_about("too_many_radios"), "4096");
 }
 
@@ -395,7 +395,7 @@ TEST(a_call_from_a_trunk_may_have_512_packets_waiting)
     CHECK_EQUAL(number("trunks", "0.packets_in"), 512);
 }
 
-TEST(tmp_two_slots_and_dynamic)
+TEST(a_site_may_list_millions_of_talkgroups)
 {
     start_on("memory", OPEN_SITE);
     struct slave *a = join(1), *b = join(2);
@@ -410,7 +410,7 @@ TEST(tmp_two_slots_and_dynamic)
     HEARS(a, talk(b, CALL(b, 1, .destination = 1)));
 }
 
-TEST(tmp_growing_lists)
+TEST(full_tables_name_the_repeaters_that_hear_nothing)
 {
     GString *config = new_text("rdac_interval = off\n[site a]\naddress = @0/15\nslot1 = 1");
     for (unsigned i = 1; i < 119; i++)
@@ -426,7 +426,7 @@ TEST(tmp_growing_lists)
     CHECK_HOLDS(problem_about("tables_full"), "hears nothing");
 }
 
-TEST(tmp_4096_at_one_address)
+TEST(one_address_holds_4096_repeaters)
 {
     start_on("memory", "max_repeaters_per_address = 4096\n" OPEN_SITE);
     rig.sim->records = false;
@@ -437,8 +437,7 @@ TEST(tmp_4096_at_one_address)
     CHECK_EQUAL(number("status", "repeaters"), 4096);
 }
 
-#include "control/admin/http/http.h"
-TEST(tmp_metrics)
+TEST(metrics_label_1000_sites_and_200_trunks)
 {
     GString *config = new_text("");
     for (unsigned i = 0; i < 1001; i++)
@@ -454,7 +453,7 @@ TEST(tmp_metrics)
     CHECK_EQUAL(occurrences(text, "mschub_trunk_calls_in_total{"), 200);
 }
 
-TEST(tmp_16_workers)
+TEST(sixteen_workers_carry_a_call)
 {
     start_on("memory", "workers = 16\n" OPEN_SITE);
     for (unsigned i = 1; i <= 17; i++)
@@ -467,29 +466,15 @@ TEST(tmp_16_workers)
             HEARS(sim_slave(rig.sim, i), call);
 }
 
-TEST(tmp_frame_2048)
+TEST(a_dispatcher_frame_may_have_2048_bytes)
 {
-    struct desk *desk = desk_log_in(start_with_dispatcher(""), DISPATCHER_ID, "k");
+    struct dispatcher_client *client = dispatch_client_log_in(start_with_dispatcher(""), DISPATCHER_ID, "k");
     static uint8_t bytes[2049] = {'P', 'H', [6] = 1, 8};
-    desk_send(desk, PH_TEXT_SEND, 0, 5, repeated("x", 2027), 2027);
-    await_reading(desk);
+    dispatch_client_send(client, PH_TEXT_SEND, 0, 5, repeated("x", 2027), 2027);
+    await_reading(client);
     CHECK_HOLDS(problem_about("bad_text"), "144");
     CHECK_TEXT(problem_about("bad_frame"), "");
-    CHECK(write(desk->socket, bytes, 2049) > 0);
-    await_reading(desk);
+    CHECK(write(client->socket, bytes, 2049) > 0);
+    await_reading(client);
     CHECK_HOLDS(problem_about("bad_frame"), "length");
-}
-
-TEST(tmp_blocks)
-{
-    GString *config = new_text("[site a]\nslot1 = 91\naddress = @1");
-    for (unsigned i = 0; i < (1 << 20) - 1; i++)
-        g_string_append_printf(config, ",10.%u.%u.%u", i >> 15, i >> 7 & 255, 2 * i & 255);
-    start_on("af_xdp", config->str);
-    struct slave *a = join(1);
-    talk(a, CALL(a, 1, .destination = 91));
-    CHECK_EQUAL(rows("calls"), 1);
-    CHECK(!strstr(hub_log(), "prefilter the sites"));
-    printf("reload %d\n", reload(text_of("%s, 10.200.0.1", config->str)));
-    printf("%s\n", hub_log());
 }

@@ -138,7 +138,7 @@ TEST(any_protocol_outlasts_a_crash_of_control_and_is_restored_from_saved_state)
 static bool subscribes(uint32_t index, uint32_t talkgroup)
 {
     union call call = {.lc = lc_make(true, 1, talkgroup, 0)};
-    call.route = (struct route){.kind = ROUTE_TALKGROUP, .target = talkgroup};
+    call.route = (struct route){.kind = ROUTE_TALKGROUP, .talkgroup = talkgroup};
     return decide_subscription(shm_tables(rig.memory->shm), &call, slot_id(index, 0),
                                &(struct subscription){0});
 }

@@ -9,7 +9,7 @@
 #include "control/protocols/dispatcher/dispatcher.h"
 #include "control/protocols/dispatcher/internal.h"
 #include "control/services/calls/statistics.h"
-#include "tests/support/desk.h"
+#include "tests/support/dispatcher_client.h"
 
 #define OPEN_SITE "hang_time = off\n[site a]\naddress = @1-@9\nslot1 = 91\n"
 
@@ -393,7 +393,7 @@ TEST(idle_connections_from_one_address_do_not_push_out_a_dispatcher_that_is_logg
 {
     limit_raise(RLIMIT_NOFILE);
     uint16_t port = begin_dispatch();
-    struct desk *desk = desk_connect(port, 9);
+    struct dispatcher_client *client = dispatch_client_connect(port, 9);
     struct sockaddr_in from = socket_address(INADDR_LOOPBACK + 1, 0),
                        to = socket_address(INADDR_LOOPBACK, port);
     for (unsigned i = 0; i < 2100; i++) {
@@ -405,8 +405,8 @@ TEST(idle_connections_from_one_address_do_not_push_out_a_dispatcher_that_is_logg
             pass(MS);
     }
     CHECK_EQUAL(dispatchers()->strangers.length, 2048);
-    desk_send(desk, PH_LOGIN, 0, 0, "first-key", 9);
-    desk_expect(desk, PH_LOGIN_RESPONSE);
+    dispatch_client_send(client, PH_LOGIN, 0, 0, "first-key", 9);
+    dispatch_client_expect(client, PH_LOGIN_RESPONSE);
 }
 
 /* False if the address has to wait. */
@@ -452,7 +452,7 @@ static void end_call_from(const struct slave *slave, uint32_t talkgroup)
                                  .slot = slot_id(repeater_first_at(hub, PROTOCOL_MSC, slave->address), 0)};
     report.call.lc = lc_make(true, 111, talkgroup, 0);
     report.call.route.kind = ROUTE_TALKGROUP;
-    report.call.route.target = talkgroup;
+    report.call.route.talkgroup = talkgroup;
     ANNOUNCE(hub, on_call, &report, &(struct call_facts){0});
 }
 

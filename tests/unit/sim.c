@@ -4,8 +4,8 @@
 #include "bench/sim/replay.h"
 #include "bench/sim/speech.h"
 #include "tests/support/captures.h"
+#include "wire/content_hash.h"
 #include "wire/dmr/bits.h"
-#include "wire/said.h"
 
 /* The 49 bits of a burst's frame, read a bit at a time and with no correction. */
 static uint64_t read_frame(const uint8_t *burst, unsigned frame)
@@ -177,8 +177,8 @@ TEST(speech_has_valid_fec_and_no_burst_says_what_another_said)
         for (guint n = 0; n < call->len; n++) {
             const struct packet *packet = packet_at(call, n);
             if (packet_is_voice_burst(packet))
-                CHECK(g_hash_table_add(said, GUINT_TO_POINTER(said_mark(packet))) &&
-                      !said_is_silence(packet));
+                CHECK(g_hash_table_add(said, GUINT_TO_POINTER(packet_content_hash(packet))) &&
+                      !packet_is_silence(packet));
         }
     }
 }

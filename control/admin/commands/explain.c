@@ -112,7 +112,7 @@ static struct counter_name bystander_reason(const struct hub *hub, uint32_t inde
     if (!site)
         return (struct counter_name){"not_ready", "it is not ready for calls; see `mschub sites`"};
     const struct talkgroups *dynamic = &site->dynamic[route.slot];
-    if (route_is_talkgroup(route) && (dynamic->all || ranges_find(&dynamic->ranges, route.target)))
+    if (route_is_talkgroup(route) && (dynamic->all || ranges_find(&dynamic->ranges, route.talkgroup)))
         return (struct counter_name){"dynamic_off",
                                      "the talkgroup is dynamic there, and nobody has keyed up on it"};
     if (route_is_talkgroup(route))

@@ -16,7 +16,7 @@ struct data_job {
     guint next;
     struct lc lc;
     unsigned slot;
-    uint32_t target; /* the handle of the slot that a response goes back to; else 0 */
+    uint32_t only_listener; /* the handle of the slot that a response goes back to; else 0 */
     enum { AWAITS_NOTHING, AWAITS_RESPONSE, AWAITS_RADIO_CHECK } awaits;
     bool is_text;
     uint32_t asked_with; /* the sequence of the dispatcher's frame */
@@ -64,8 +64,8 @@ static void add(struct dispatcher *dispatcher, struct data_job job, const struct
         g_array_append_vals(g_array_new(false, false, sizeof(struct packet)), packets, (guint)count);
     job.lc = stream.lc;
     job.since = hub_now(dispatcher->hub);
-    (job.target ? g_queue_push_head : g_queue_push_tail)(&dispatcher->data_jobs,
-                                                         g_memdup2(&job, sizeof(job)));
+    (job.only_listener ? g_queue_push_head : g_queue_push_tail)(&dispatcher->data_jobs,
+                                                                g_memdup2(&job, sizeof(job)));
     dispatchers_wake_at(dispatcher->dispatchers, 0);
 }
 
@@ -103,16 +103,17 @@ void data_job_add_signalling(struct dispatcher *dispatcher, unsigned slot, struc
 static bool is_in_the_way(const struct dispatcher *dispatcher, const struct data_job *job)
 {
     const struct hub *hub = dispatcher->hub;
-    union call call = local_plan(hub, slot_id(dispatcher->data, job->slot), &job->lc, job->target, true);
-    for (const GList *link = dispatcher->data_jobs.head; link->data != job && !job->target;
+    union call call =
+        local_plan(hub, slot_id(dispatcher->data, job->slot), &job->lc, job->only_listener, true);
+    for (const GList *link = dispatcher->data_jobs.head; link->data != job && !job->only_listener;
          link = link->next) {
         if (lc_destination(&((const struct data_job *)link->data)->lc) == lc_destination(&job->lc))
             return true;
     }
-    if (job->target || elapsed(hub_now(hub), job->since) > BUSY_TIME)
+    if (job->only_listener || elapsed(hub_now(hub), job->since) > BUSY_TIME)
         return false;
     if (route_has_one_listener(call.route))
-        return decide_claim_now(hub_shm(hub), handle_slot(call.route.target), &call, hub_now(hub)) <
+        return decide_claim_now(hub_shm(hub), handle_slot(call.route.listener), &call, hub_now(hub)) <
                CLAIM_IDLE;
     /* To a group, the dispatcher's own slot shows whether somebody is talking there. */
     uint64_t owner = ACQUIRE(hub_shm(hub)->out[slot_id(dispatcher->voice, job->slot)].owner);
@@ -146,7 +147,7 @@ void data_jobs_tick(struct dispatcher *dispatcher)
     if (job) {
         struct packet *packet = &g_array_index(job->packets, struct packet, job->next++);
         put_le32(packet->bytes + SVC_SEQUENCE, ++dispatcher->bursts_sent);
-        local_send(hub, dispatcher->data, packet, job->target);
+        local_send(hub, dispatcher->data, packet, job->only_listener);
         dispatcher->data_job_due = hub_now(hub) + BURST_INTERVAL_US;
     }
     if (job && job->next == job->packets->len) {
@@ -205,7 +206,7 @@ static void acknowledge(struct dispatcher *dispatcher, const struct data_message
     data_respond(&response, message->data, message->damaged ? RESPONSE_BAD_CRC : RESPONSE_ACK);
     struct data_job job = {.slot = slot};
     if (!local || local->section != SECTION_DISPATCHER)
-        job.target = shm_handle(hub_shm(dispatcher->hub), message->slot);
+        job.only_listener = shm_handle(hub_shm(dispatcher->hub), message->slot);
     if (message->data->confirmed)
         add(dispatcher, job, &response, (struct signalling){0});
     if (message->wants_receipt)

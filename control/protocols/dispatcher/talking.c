@@ -68,7 +68,7 @@ static const char *obstacle(const struct dispatcher *dispatcher, struct talk *ta
         return "somebody else is talking there";
     if (call.route.kind != ROUTE_DIRECT)
         return NULL;
-    enum claim claim = decide_claim_now(hub_shm(hub), handle_slot(call.route.target), &call, hub_now(hub));
+    enum claim claim = decide_claim_now(hub_shm(hub), handle_slot(call.route.listener), &call, hub_now(hub));
     return claim < CLAIM_IDLE ? block_names[claim].help : NULL;
 }
 

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "wire/content_hash.h"
 #include "wire/data/call.h"
 #include "wire/dmr/block.h"
-#include "wire/said.h"
 
 #define HALF_BEAT (BURST_INTERVAL_US / 2)
 
@@ -65,12 +65,12 @@ struct parcel parcel_read(const struct obp_packet *packet, uint32_t print, uint6
     struct packet whole;
     struct stream stream = {lc_make(!packet->private, packet->source, packet->destination, 0)};
     compose_burst(&whole, &stream, packet->type, packet->burst);
-    struct parcel parcel = {now,          packet->stream, print,           said_mark(&whole),
+    struct parcel parcel = {now,          packet->stream, print,           packet_content_hash(&whole),
                             packet->type, PART_BODY,      packet->sequence};
     memcpy(parcel.burst, packet->burst, BURST_LENGTH);
     parcel.data = packet_content(&whole) == CONTENT_DATA;
     if (packet_is_voice_burst(&whole))
-        parcel.speech = !said_is_silence(&whole);
+        parcel.speech = !packet_is_silence(&whole);
     else if (parcel.type == PACKET_VOICE_HEADER || parcel.type == PACKET_TERMINATOR)
         read_framing(&parcel);
     else if (parcel.type == PACKET_CSBK)

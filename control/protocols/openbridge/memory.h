@@ -31,7 +31,7 @@ struct talker {
     GArray *notes; /* the oldest first */
     uint32_t radio;
     uint64_t last;    /* when a note was last added */
-    uint64_t carried; /* likewise, but for those that were dropped */
+    uint64_t carried; /* when a note was last added, not counting packets that were dropped */
     GList age;
     struct laps laps[2]; /* of what is sent: other calls, and emergencies */
 };

@@ -3,8 +3,8 @@
 #include "control/protocols/openbridge/inbound.h"
 #include "control/protocols/openbridge/stream_ids.h"
 #include "shm/decide.h"
+#include "wire/content_hash.h"
 #include "wire/data/call.h"
-#include "wire/said.h"
 
 /* What one call has in common on all trunks. */
 struct outgoing {
@@ -135,7 +135,7 @@ static void remember(struct trunk *trunk, struct outbound *outbound, const struc
     if (call->noted && call->noted_sequence == packet_sequence(packet) &&
         call->noted_type == packet_type(packet) && call->users > 1)
         return;
-    struct note note = {call->stream, .said = said_mark(packet)};
+    struct note note = {call->stream, .said = packet_content_hash(packet)};
     if (!call->noted)
         note.flags |= NOTE_FIRST;
     if (copy->token & OWNER_DATA)

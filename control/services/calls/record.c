@@ -16,7 +16,7 @@ static enum unheard why_unheard(const struct hub *hub, const struct call_report 
     if (route.kind == ROUTE_SEARCH)
         return UNHEARD_RADIO_UNKNOWN;
     if (route.kind == ROUTE_PINNED_SITE ||
-        (route_has_one_listener(route) && !shm_handle_is_current(hub_shm(hub), route.target)))
+        (route_has_one_listener(route) && !shm_handle_is_current(hub_shm(hub), route.listener)))
         return UNHEARD_SITE_DOWN;
     return UNHEARD_NO_LISTENERS;
 }
@@ -68,7 +68,7 @@ bool report_of_active_call(const struct hub *hub, uint32_t slot, struct call_rep
 {
     const struct slot_in *in = &hub_shm(hub)->in[slot];
     union call call;
-    if (!call_load(&in->call, &call) || call.lone || call.route.kind == ROUTE_HELD)
+    if (!call_load(&in->call, &call) || call.terminator_only || call.route.kind == ROUTE_PENDING)
         return false;
     *report = (struct call_report){MESSAGE_CALL_START, .slot = slot, .call = call};
     report->last_packet = LOAD_RELAXED(in->last_packet);

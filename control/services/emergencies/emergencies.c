@@ -166,12 +166,12 @@ static void on_emergency_report(void *state, const struct emergency_report *repo
                                   .destination = report->destination,
                                   .slot = report->network_slot,
                                   .alarm = report->alarm};
-    const struct registration *sender = endpoint_registration(hub, report->repeater);
-    uint32_t address = report->repeater ? sender->peer.address : report->address;
+    const struct registration *sender = endpoint_registration(hub, report->endpoint);
+    uint32_t address = report->endpoint ? sender->peer.address : report->address;
     const struct site *site = address ? config_site_at(hub_config(hub), address) : NULL;
 
     /* A repeater that is not admitted has no site of its own, but its address still says where it is. */
-    if (report->repeater && *sender->site)
+    if (report->endpoint && *sender->site)
         g_strlcpy(emergency.site, sender->site, sizeof(emergency.site));
     else if (site)
         g_strlcpy(emergency.site, site->name, sizeof(emergency.site));

@@ -1,14 +1,14 @@
 /*
  * What a packet says, apart from all that a relay may change: its fields, colour code, talkgroup and embedded
- * LC. Echoes and loops are known by these marks.
+ * LC. Echoes and loops are known by these hashes.
  */
 #pragma once
 
 #include "base/hash.h"
 #include "wire/service.h"
 
-/* The mark of a voice burst: a hash of its 216 voice bits, which is never 0. */
-WIRE_INLINE uint32_t said_voice_mark(const struct packet *p)
+/* The hash of the 216 voice bits of a burst. It is never 0. */
+WIRE_INLINE uint32_t voice_content_hash(const struct packet *p)
 {
     /* The bytes lie swapped in pairs. These masks leave out the burst's middle field and the spare byte. */
     static const uint8_t masks[3][8] = {
@@ -25,9 +25,9 @@ WIRE_INLINE uint32_t said_voice_mark(const struct packet *p)
     return (uint32_t)(sum ^ sum >> 32) | 1;
 }
 
-/* The mark of a voice burst, CSBK, data header or data block. It is 0 for any other packet. */
-uint32_t said_mark(const struct packet *p);
+/* The hash of a voice burst, CSBK, data header or data block. It is 0 for any other packet. */
+uint32_t packet_content_hash(const struct packet *p);
 
 /* Whether a voice burst is the vocoder's silence, perhaps with a few wrong bits. Every radio sends the same.
  */
-bool said_is_silence(const struct packet *p);
+bool packet_is_silence(const struct packet *p);

@@ -11,7 +11,7 @@
 union mark {
     uint64_t word;
     struct {
-        uint32_t content_hash; /* What the packet says, as wire/said.h hashes it. */
+        uint32_t content_hash; /* What the packet says, as wire/content_hash.h hashes it. */
         uint16_t sequence;     /* The low half of the packet's sequence number. */
         uint16_t serial;       /* The low half of the call's serial. */
     };
@@ -47,7 +47,7 @@ enum {
 };
 
 /* The slot's owning worker writes this. Other workers read `calls` and the marks, and set `benefit_used`. */
-struct slot_past {
+struct slot_history {
     struct recent_call calls[HISTORY_CALLS]; /* A ring, indexed by the call's serial. */
 
     /* The next four describe the present call. */

@@ -1,4 +1,4 @@
-#include "wire/said.h"
+#include "wire/content_hash.h"
 
 #include <string.h>
 
@@ -27,11 +27,11 @@ static uint32_t mark_of_addressed_block(const struct packet *p, const uint8_t *b
     return mark_of_bytes(block, BLOCK_CRC, packet_type(p));
 }
 
-uint32_t said_mark(const struct packet *p)
+uint32_t packet_content_hash(const struct packet *p)
 {
     enum packet_type type = packet_type(p);
     if (packet_is_voice_burst(p))
-        return said_voice_mark(p);
+        return voice_content_hash(p);
     if (type < PACKET_CSBK || type > PACKET_RATE_34)
         return 0;
     uint8_t burst[BURST_LENGTH];
@@ -43,7 +43,7 @@ uint32_t said_mark(const struct packet *p)
     return mark_of_bytes(burst, BURST_LENGTH, type);
 }
 
-bool said_is_silence(const struct packet *p)
+bool packet_is_silence(const struct packet *p)
 {
     uint8_t burst[BURST_LENGTH];
     int errors = 0;

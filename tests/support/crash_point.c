@@ -1,6 +1,6 @@
 /* The memory is made read-only. Each store then faults, is counted, and is let through for one instruction.
  */
-#include "tests/support/fuse.h"
+#include "tests/support/crash_point.h"
 
 #include <signal.h>
 #include <sys/mman.h>
