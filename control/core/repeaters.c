@@ -1,5 +1,6 @@
 /* Adding and updating repeaters, and finding them by their address. */
 #include "control/core/internal.h"
+#include "control/core/problems.h"
 
 static uint32_t first_at(const struct hub *hub, uint32_t address)
 {
@@ -101,6 +102,14 @@ void repeater_update(struct hub *hub, uint32_t index, struct repeater_facts fact
     hub->endpoints[index].port = facts.port;
     repeater_count_change(hub, index);
     endpoint_place(hub, index);
+}
+
+void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum msc_port port)
+{
+    if (!peer_set(&hub->shm->peers, peer_key(peer, port), index))
+        problem_report(
+            hub, peer, "peers_full",
+            "its calls are dropped, because the table of peers has no room for it; restart the hub");
 }
 
 void repeater_heard(struct hub *hub, uint32_t index, uint64_t time)

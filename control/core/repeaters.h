@@ -33,6 +33,9 @@ bool repeater_identified(struct hub *hub, uint32_t index);
 /* A peer that is not registered has sent a keep-alive. It may be a repeater that shares another's ID. */
 void repeater_unknown_keepalive(struct hub *hub, struct address_port peer);
 
+/* Tells the workers that what `peer` sends to this port of the hub comes from the repeater. */
+void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum msc_port port);
+
 /* A repeater that is not heard for repeater_timeout is removed. */
 void repeater_heard(struct hub *hub, uint32_t index, uint64_t time);
 uint64_t repeater_last_heard(const struct hub *hub, uint32_t index);

@@ -12,18 +12,18 @@ struct dispatchers {
     struct hub *hub;
     struct evconnlistener *listener;
     struct ev_token_bucket_cfg *read_limit;
-    GQueue strangers, logged_in; /* before and after logging in */
+    GQueue strangers, logged_in; /* The connections before and after they have logged in. */
     GHashTable *by_id;
-    GHashTable *failures; /* of log-ins, by address */
+    GHashTable *failures; /* The failed log-ins of each address. */
     uint64_t next_listen, due;
 };
 
 /* The voice call that one of a dispatcher's slots is being sent. */
 struct hearing {
-    uint64_t token; /* 0 if there is none */
+    uint64_t token; /* It is 0 if there is no call. */
     struct lc lc;
     uint64_t started, last;
-    bool holding; /* a frame, until it is known whether it is the last */
+    bool holding; /* A frame is held until it is known whether it is the last. */
     uint8_t held[PH_VOICE_LENGTH];
 };
 
@@ -35,18 +35,18 @@ struct dispatcher {
     struct address_port peer;
     uint32_t id;
     uint8_t key_digest[32];
-    uint32_t voice, data; /* its endpoints. Data has its own, so that sending a text cuts no call short */
+    uint32_t voice, data; /* Its endpoints. Data has its own, so that a text cuts no call short. */
     uint32_t sequence;
     uint64_t logged_in, last_frame, junk;
-    uint64_t held_until;      /* its log-in waits, because its address has failed before */
-    const char *close_reason; /* why it is about to be closed */
+    uint64_t held_until;      /* Its log-in waits until then, because its address has failed before. */
+    const char *close_reason; /* Why it is about to be closed. */
     struct hearing hearing[2];
     GQueue talks[2];
     GQueue data_jobs;
     uint64_t data_job_due;
     uint32_t bursts_sent;
     uint8_t messages_sent;
-    GHashTable *tracked; /* radios whose position it has asked for */
+    GHashTable *tracked; /* The radios whose position it has asked for. */
 };
 
 static inline void dispatchers_wake_at(struct dispatchers *dispatchers, uint64_t time)
@@ -54,7 +54,16 @@ static inline void dispatchers_wake_at(struct dispatchers *dispatchers, uint64_t
     dispatchers->due = MIN(dispatchers->due, time);
 }
 
+/* listener.c: opens or closes the port, as the config asks. A port that cannot be opened is tried again
+ * later. */
+void listener_tend(struct dispatchers *dispatchers);
+
 /* connection.c */
+void connection_open(struct dispatchers *dispatchers, int socket, struct address_port peer);
+void connection_close(struct dispatcher *dispatcher);
+
+/* Does what is due for one connection, which may close it. */
+void connection_tend(struct dispatcher *dispatcher);
 void dispatcher_send(struct dispatcher *dispatcher, struct ph_frame frame);
 void dispatcher_report(struct dispatcher *dispatcher, const char *topic, const char *format, ...)
     PRINTF_LIKE(3);

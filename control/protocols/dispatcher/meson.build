@@ -1,2 +1,2 @@
 control_sources += files(
-  'commands.c', 'connection.c', 'data_jobs.c', 'hearing.c', 'login.c', 'talking.c')
+  'commands.c', 'connection.c', 'dispatcher.c', 'listener.c', 'data_jobs.c', 'hearing.c', 'login.c', 'talking.c')

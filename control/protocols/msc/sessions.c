@@ -29,7 +29,7 @@ bool session_is_rdac_client(const struct msc *msc, const struct session *session
 
 static void enter_peer(struct msc *msc, uint32_t index, enum msc_port port)
 {
-    peer_set(&hub_shm(msc->hub)->peers, peer_key(session_peer(session_at(msc, index), port), port), index);
+    repeater_enter_peer(msc->hub, index, session_peer(session_at(msc, index), port), port);
 }
 
 static void forget_peer(struct msc *msc, struct session *session, enum msc_port port)
