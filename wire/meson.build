@@ -1,8 +1,8 @@
-wire = declare_dependency(dependencies: [base, pcap], link_with: static_library('wire',
+wire = declare_dependency(dependencies: [base, crypto, pcap], link_with: static_library('wire',
   'compose.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'content_hash.c',
-  'service.c', 'translate.c', 'translate_fragment.c', 'utf16.c',
+  'service.c', 'signature.c', 'translate.c', 'translate_fragment.c', 'utf16.c',
   'msc/networking.c', 'msc/rdac.c', 'openbridge/packet.c',
   'data/alias.c', 'data/assembly.c', 'data/call.c', 'data/charset.c', 'data/content.c', 'data/location.c',
   'data/long_text.c', 'data/short_data.c', 'data/udt.c',
   'dmr/block.c', 'dmr/burst.c', 'dmr/codes.c', 'dmr/lc.c', 'dmr/trellis.c',
-  c_args: strict, dependencies: [base, pcap]))
+  c_args: strict, dependencies: [base, crypto, pcap]))

@@ -1,5 +1,6 @@
 /* The DMR air interface, against the real captures and against damage. */
 #include <math.h>
+#include <openssl/hmac.h>
 
 #include "api/contents.h"
 #include "bench/sim/replay.h"
@@ -8,6 +9,7 @@
 #include "wire/dispatcher/frame.h"
 #include "wire/dmr/trellis.h"
 #include "wire/openbridge/packet.h"
+#include "wire/signature.h"
 #include "wire/translate.h"
 
 #define REPEATERS "service-from-repeaters.tsv"
@@ -323,4 +325,23 @@ TEST(the_openbridge_vectors_are_read_and_written_again)
         }
     }
     CHECK(count > 10 && !obp_write((uint8_t[OBP_BODY]){0}, &(struct obp_packet){.type = PACKET_SYNC}));
+}
+
+TEST(a_prepared_key_signs_as_hmac_does_and_any_wrong_bit_fails)
+{
+    uint8_t bytes[200];
+    for (size_t i = 0; i < sizeof(bytes); i++)
+        bytes[i] = (uint8_t)(i * 37 + 1);
+    for (size_t key_length = 0; key_length < 140; key_length++) {
+        size_t length = sizeof(bytes) - key_length;
+        struct signature_key key = signature_prepare(bytes + 3, key_length);
+        uint8_t expected[SIGNATURE_LENGTH];
+        uint8_t signature[SIGNATURE_LENGTH];
+        HMAC(EVP_sha1(), bytes + 3, (int)key_length, bytes, length, expected, NULL);
+        signature_write(&key, bytes, length, signature, sizeof(signature));
+        CHECK(!memcmp(signature, expected, sizeof(expected)));
+        signature[key_length % 20] ^= 1 << key_length % 8;
+        CHECK(!signature_holds(&key, bytes, length, signature, 20));
+        CHECK_EQUAL(signature_holds(&key, bytes, length, signature, 10), key_length % 20 >= 10);
+    }
 }
