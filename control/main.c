@@ -124,10 +124,9 @@ static struct event_base *precise_base(void)
     return base;
 }
 
-static void start_services(struct hub *hub, uint64_t earliest_date)
+static void start_services(struct hub *hub, bool can_store, uint64_t earliest_date)
 {
-    if (fchdir(FD_STATE_DIR) == 0) {
-        hub_start_modules(hub, storing_modules);
+    if (can_store) {
         writer_set_earliest_date(hub, earliest_date);
     } else {
         fault_set(hub, "state",
@@ -155,6 +154,7 @@ static bool start(struct process *process, const struct setup *setup, struct err
     if (!config)
         return false;
 
+    bool can_store = fchdir(FD_STATE_DIR) == 0;
     struct hub_options options = {
         .shm = shm,
         .setup = setup,
@@ -162,10 +162,12 @@ static bool start(struct process *process, const struct setup *setup, struct err
         .base = process->base,
         .first_wake = FD_WORKER_WAKE,
         .drops_map = setup->driver == DRIVER_AF_XDP ? FD_DROPS_MAP : -1,
+        .restoring = can_store ? storing_modules : NULL,
     };
     struct hub *hub = process->hub = hub_new(&options, config, basic_modules);
     filter_by_sites(hub, config);
-    start_services(hub, message.number * SECOND); /* The first config comes with the earliest date. */
+    start_services(hub, can_store,
+                   message.number * SECOND); /* The first config comes with the earliest date. */
 
     process->api = api_new(hub, FD_CHANNEL);
     process->configs = configs_new(process->api, process->config_path);

@@ -38,6 +38,7 @@ struct site_rules {
 struct hub_rules {
     uint64_t hang_time, call_timeout, max_call;
     uint64_t packet_interval;      /* 0 for no rate limit */
+    uint64_t address_interval;     /* The same for the control traffic of the unknown peers at one address. */
     uint32_t unlink_id, parrot_id; /* 0 for none */
     uint8_t mesh;
     struct range_list addresses;

@@ -73,6 +73,8 @@ struct hub *hub_new(const struct hub_options *options, struct config *config,
 
     endpoints_adopt(hub, modules);
     hub_start_modules(hub, modules);
+    if (options->restoring)
+        hub_start_modules(hub, options->restoring);
     publish_first_tables(hub);
     reload_retire(hub->reload, NULL);
     ANNOUNCE(hub, reconfigure);

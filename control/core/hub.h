@@ -19,6 +19,10 @@ struct hub_options {
     struct event_base *base; /* With NULL the hub has no sockets and no threads, and its clock is virtual. */
     int first_wake;          /* The first worker's eventfd, which those of the others follow; or -1. */
     int drops_map;           /* The prefilter's map of drops, or -1. */
+
+    /* Further modules, or NULL. They start before the first tables are built, so those have all that they
+     * restore. */
+    const struct module *const *restoring;
 };
 
 /*

@@ -7,8 +7,7 @@
 
 /* Control traffic, as the interval between packets. Each limit allows a burst of two seconds' worth. */
 #define REPEATER_INTERVAL (SECOND / 200)
-#define ADDRESS_INTERVAL (SECOND / 1000)     /* from the unknown peers of one address */
-#define STRANGERS_INTERVAL (SECOND / 200000) /* from all of those */
+#define STRANGERS_INTERVAL (SECOND / 200000) /* from all unknown peers */
 #define OUTSIDERS_INTERVAL (SECOND / 100)    /* from addresses in no site, which only get a line in the log */
 #define CONTROL_BURST (2 * SECOND)
 
@@ -44,7 +43,7 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
         return DROP_UNREGISTERED;
     }
     uint64_t *due = &engine->source_due[hash_word(&engine->shm->peers.key, address) % SOURCE_LIMITS];
-    if (!pace_allows(due, engine->now, ADDRESS_INTERVAL, CONTROL_BURST))
+    if (!pace_allows(due, engine->now, engine->tables->rules.address_interval, CONTROL_BURST))
         return DROP_CONTROL_LIMIT;
     if (!pace_allows(&engine->strangers_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST))
         return DROP_CONTROL_LIMIT;

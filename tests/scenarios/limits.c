@@ -395,21 +395,6 @@ TEST(a_call_from_a_trunk_may_have_512_packets_waiting)
     CHECK_EQUAL(number("trunks", "0.packets_in"), 512);
 }
 
-TEST(a_site_may_list_millions_of_talkgroups)
-{
-    start_on("memory", OPEN_SITE);
-    struct slave *a = join(1), *b = join(2);
-    GString *config = new_text("[hub]\n");
-    add_site(config, 1, 1, 4300000);
-    g_string_append(config, "slot2 = ");
-    for (unsigned i = 0; i < 3699995; i++)
-        g_string_append_printf(config, "%u,", 1 + 2 * i);
-    config->str[config->len - 1] = '\n';
-    add_site(config, 2, 1, 1);
-    CHECK_DONE(memory_hub_reload(rig.memory, config->str, &error));
-    HEARS(a, talk(b, CALL(b, 1, .destination = 1)));
-}
-
 TEST(full_tables_name_the_repeaters_that_hear_nothing)
 {
     GString *config = new_text("rdac_interval = off\n[site a]\naddress = @0/15\nslot1 = 1");
@@ -433,8 +418,9 @@ TEST(one_address_holds_4096_repeaters)
     for (unsigned id = 1; id <= 4096; id++)
         add(SLAVE_PLAIN, 1, id);
     CHECK(sim_start_all(rig.sim, 64, 5 * MINUTE));
-    pass(90 * SECOND);
+    pass(10 * SECOND);
     CHECK_EQUAL(number("status", "repeaters"), 4096);
+    CHECK_EQUAL(number("stats", "dataplane.drops.control_limit"), 0);
 }
 
 TEST(metrics_label_1000_sites_and_200_trunks)

@@ -1,6 +1,10 @@
 /* Turning the config into rules that workers read, and a site into the lists that its endpoints belong to. */
 #include "control/core/routing/internal.h"
 
+/* Packets a second. All the repeaters that an address may have must be able to start at once with none
+ * dropped. */
+enum { ADDRESS_RATE_MIN = 1000, RATE_PER_REPEATER = 3 };
+
 static struct range_list write_ranges(struct routing *routing, const struct ranges *ranges)
 {
     if (!ranges->count)
@@ -40,6 +44,8 @@ void rules_write_for_hub(struct routing *routing)
         .call_timeout = config->call_timeout,
         .max_call = config->max_call,
         .packet_interval = config->rate_limit ? SECOND / config->rate_limit : 0,
+        .address_interval =
+            SECOND / MAX(ADDRESS_RATE_MIN, RATE_PER_REPEATER * config->max_repeaters_per_address),
         .unlink_id = config->unlink_id,
         .parrot_id = config->parrot_id,
         .mesh = config->topology == TOPOLOGY_MESH,
