@@ -70,7 +70,7 @@ WIRE_INLINE int steer(const struct xdp_md *context)
 SEC("xdp")
 int mschub_filter(struct xdp_md *context)
 {
-    const struct hub_address own = {hub.address, {hub.ports[0], hub.ports[1], hub.ports[2]}, 0};
+    const struct hub_address own = {hub.address, {hub.ports[0], hub.ports[1], hub.ports[2], hub.ports[3]}};
     struct frame_view view = {0};
     // NOLINTBEGIN(performance-no-int-to-ptr): the kernel gives the frame's bounds as integers
     enum verdict verdict = check_frame(&own, (const uint8_t *)(long)context->data,
@@ -81,8 +81,11 @@ int mschub_filter(struct xdp_md *context)
     if (verdict < VERDICT_MALFORMED_COUNT)
         return drop(verdict, &view);
 
-    /* A stranger's attempt to register goes on, so that the operator is told of it. */
-    if (verdict != VERDICT_NETWORKING && verdict != VERDICT_KEYED_LOGIN) {
+    /*
+     * A stranger's attempt to register goes on, so that the operator is told of it. The protocols that have
+     * keys admit repeaters from any address.
+     */
+    if (view.port < MSC_PORTS && verdict != VERDICT_NETWORKING && verdict != VERDICT_KEYED_LOGIN) {
         struct prefilter_range sender = {.prefix = 32};
         put_be32(sender.address, view.sender.address);
         if (!bpf_map_lookup_elem(&sites, &sender))

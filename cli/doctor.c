@@ -62,8 +62,10 @@ static void try_ports(struct doctor *doctor)
         return;
     }
     bool good = true;
-    for (enum msc_port port = 0; good && setup->driver != DRIVER_DPDK && port < PORT_COUNT; port++)
-        good = could_open(port_open(setup, port, 0, &error));
+    for (enum hub_port port = 0; good && setup->driver != DRIVER_DPDK && port < PORT_COUNT; port++) {
+        if (setup->hub.ports[port])
+            good = could_open(port_open(setup, port, 0, &error));
+    }
     if (good && doctor->config->http.port)
         good = could_open(listener_open("http", doctor->config->http, setup->floating, &error));
     if (good)

@@ -31,18 +31,17 @@ static void add_key(GString *text, const char *key, const char *value)
 /* The kernel chooses them, so that no other program loses a packet to the trial. */
 static bool add_free_ports(GString *text, struct error *error)
 {
-    static const char *const keys[PORT_COUNT] = {"networking_port", "service_port", "rdac_port"};
-    int sockets[PORT_COUNT];
+    int sockets[MSC_PORTS];
     bool good = true;
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         struct sockaddr_in local = {0};
         sockets[port] = datagram_open(INADDR_LOOPBACK, 0, 0, false);
         if (sockets[port] < 0 ||
             getsockname(sockets[port], (struct sockaddr *)&local, &(socklen_t){sizeof(local)}) != 0)
             good = FAIL(error, "cannot open a port of 127.0.0.1: %s", strerror(errno));
-        g_string_append_printf(text, "%s = %u\n", keys[port], ntohs(local.sin_port));
+        g_string_append_printf(text, "%s = %u\n", port_keys[port], ntohs(local.sin_port));
     }
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         if (sockets[port] >= 0)
             close(sockets[port]);
     }

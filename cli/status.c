@@ -50,6 +50,8 @@ static void print(const json_t *status)
     printf(", UDP");
     for (size_t i = 0; i < json_array_size(ports); i++)
         printf(" %.0f", json_number_value(json_array_get(ports, i)));
+    if (number_at(status, "homebrew_port") > 0)
+        printf(", Homebrew %.0f", number_at(status, "homebrew_port"));
     printf("\n%-11s%.0f\n%-11s%.0f\n", "repeaters", number_at(status, "repeaters"), "calls",
            number_at(status, "calls"));
     print_process(status, "control");

@@ -34,7 +34,8 @@ enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SEC
     X(MSC, "msc", SECTION_SITE)                     \
     X(OPENBRIDGE, "openbridge", SECTION_TRUNK)      \
     X(DISPATCHER, "dispatcher", SECTION_DISPATCHER) \
-    X(PARROT, "parrot", SECTION_HUB)
+    X(PARROT, "parrot", SECTION_HUB)                \
+    X(HOMEBREW, "homebrew", SECTION_SITE)
 
 enum protocol_id {
 #define X(id, name, section) PROTOCOL_##id,
@@ -62,12 +63,13 @@ struct site {
 
     unsigned protocol;       /* an enum protocol_id */
     struct ranges addresses; /* each a CIDR block */
-    uint32_t id;
+    struct ranges ids;       /* The IDs that a site's repeaters may have. With none, any will do. */
+    uint32_t id;             /* A dispatcher's. */
     struct talkgroups slots[2];
     struct talkgroups dynamic[2], listen[2];
     struct ranges maps; /* from a local channel to the network's */
     struct ranges allow, deny, pins[2];
-    bool private_calls, all_calls, verify, wakeup;
+    bool private_calls, all_calls, verify, wakeup, talker_alias;
     unsigned framing;
     char *key;
     struct address_port listen_at;
@@ -84,12 +86,6 @@ static inline bool site_is_searched(const struct site *site, unsigned slot)
 {
     return site->private_calls && (site->slots[slot].all || site->section == SECTION_TRUNK);
 }
-
-/* Which site a block of addresses, and perhaps an ID, belongs to. */
-struct site_claim {
-    uint32_t prefix, address, protocol, id;
-    const struct site *site;
-};
 
 struct config {
     unsigned driver, prefilter, poll, topology, hugepages;
@@ -114,9 +110,10 @@ struct config {
     GPtrArray *sites;
     GHashTable *site_names;  /* in folded case */
     GHashTable *dispatchers; /* by ID */
-    GArray *claims;          /* sorted */
+    unsigned protocols;      /* A bit for each protocol that some section has. */
+    GArray *claims;          /* Which site each block of addresses and range of IDs belongs to. */
     uint64_t prefixes;       /* a bit for each length that some claim has */
-    struct ranges addresses; /* of all sites */
+    struct ranges addresses; /* The addresses of all MSC sites. */
     struct ranges pins;      /* from a radio to its site's number << 1 | slot */
     GPtrArray *warnings;
 };
@@ -135,6 +132,9 @@ json_t *config_to_json(const struct config *config);
 /* Fails if `next` changes a key that only a restart can apply. */
 bool config_can_replace(const struct config *current, const struct config *next, struct error *error);
 
+/* Fails if `next` needs a port that the running hub has not opened. */
+bool config_fits_ports(const struct config *next, const struct hub_address *open, struct error *error);
+
 static inline const struct site *config_site(const struct config *config, uint32_t number)
 {
     return g_ptr_array_index(config->sites, number);
@@ -146,13 +146,19 @@ const struct site *config_section_named(const struct config *config, enum sectio
 const struct site *config_site_named(const struct config *config, const char *name);
 
 /*
- * The site for a repeater: the longest prefix wins, then a matching ID. `id` is 0 if not known. `id_matters`
- * tells whether some site for this address names an ID.
+ * The site for a repeater: the longest prefix wins, then the narrowest range of IDs. `id` is 0 if not known.
+ * `id_matters` tells whether some site for this address names an ID.
  */
 const struct site *config_match(const struct config *config, enum protocol_id protocol, uint32_t address,
                                 uint32_t id, bool *id_matters);
 
-/* The most specific site for an address, whatever its protocol and ID. */
+/* The most specific site that names an address, whatever its protocol and ID. */
 const struct site *config_site_at(const struct config *config, uint32_t address);
 
+/* The hub's ports at this address. A protocol that no site has takes no port. */
+struct hub_address config_hub_address(const struct config *config, uint32_t address);
+
+const char *protocol_name(enum protocol_id protocol);
+
 extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];
+extern const char *const port_keys[PORT_COUNT];

@@ -54,6 +54,20 @@ static bool check_hub(const struct config *config, struct error *error)
     return true;
 }
 
+/* The ports of the other protocols matter only if a site has them. */
+static bool check_further_ports(const struct config *config, struct error *error)
+{
+    struct hub_address hub = config_hub_address(config, 0);
+    for (enum hub_port port = MSC_PORTS; port < PORT_COUNT; port++) {
+        for (enum hub_port other = 0; hub.ports[port] && other < port; other++) {
+            if (hub.ports[port] == hub.ports[other])
+                return FAIL(error, "%s: %u is also %s; make them differ", port_keys[port], hub.ports[port],
+                            port_keys[other]);
+        }
+    }
+    return true;
+}
+
 static void derive_hearing(struct site *site)
 {
     struct ranges mapped = {0};
@@ -80,13 +94,13 @@ static void warn_of_site(struct config *config, const struct site *site)
 {
     if (site->section != SECTION_SITE)
         return;
-    if (!site->verify && ranges_size(&site->addresses) > WIDE_ADDRESSES)
+    if (!site->verify && !site->key && ranges_size(&site->addresses) > WIDE_ADDRESSES)
         config_warn(
             config,
             "[site %s] admits a wide range with no proof of address, so a forged registration can aim "
             "calls at any address in it; add \"verify = yes\", or narrow the range",
             site->name);
-    if (site->id && site->framing == FRAMING_HR1065)
+    if (site->ids.count && site->framing == FRAMING_HR1065)
         config_warn(
             config,
             "[site %s]: an HR1065 has no RDAC to report its ID with, so it is not admitted; remove id",
@@ -104,48 +118,6 @@ static void warn_of_site(struct config *config, const struct site *site)
             config,
             "[site %s] has no talkgroups, so it gets only private calls and all-calls; add slot1 or slot2",
             site->name);
-}
-
-static int compare_claims(const void *left, const void *right)
-{
-    const struct site_claim *a = left;
-    const struct site_claim *b = right;
-    if (a->prefix != b->prefix)
-        return (int)a->prefix - (int)b->prefix;
-    if (a->address != b->address)
-        return a->address < b->address ? -1 : 1;
-    if (a->protocol != b->protocol)
-        return (int)a->protocol - (int)b->protocol;
-    return (int)a->id - (int)b->id;
-}
-
-static void claim_addresses(struct config *config, const struct site *site)
-{
-    for (uint32_t i = 0; i < site->addresses.count; i++) {
-        struct id_range block = site->addresses.items[i];
-        struct site_claim claim = {32 - block_bits(block.first, block.last), block.first, site->protocol,
-                                   site->id, site};
-        g_array_append_val(config->claims, claim);
-        config->prefixes |= 1ULL << claim.prefix;
-    }
-    ranges_add_all(&config->addresses, &site->addresses, 0, 0);
-}
-
-static bool check_claims(struct config *config, unsigned *line, struct error *error)
-{
-    g_array_sort(config->claims, compare_claims);
-    for (guint i = 1; i < config->claims->len; i++) {
-        const struct site_claim *claim = &g_array_index(config->claims, struct site_claim, i);
-        if (compare_claims(claim - 1, claim) == 0 && claim[-1].site != claim->site) {
-            *line = claim->site->line;
-            return FAIL(error,
-                        "address: [site %s] and [site %s] on line %u both match %s/%u; give each its own "
-                        "`id`, or join them",
-                        claim->site->name, claim[-1].site->name, claim[-1].site->line,
-                        address_text(claim->address).text, claim->prefix);
-        }
-    }
-    return true;
 }
 
 static const struct site *pinned_site(const struct config *config, const struct id_range *pin)
@@ -230,8 +202,13 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
             *line = site->line;
             return false;
         }
+        if (site->section == SECTION_SITE && !protocol_check_site(config, site, error)) {
+            *line = site->line;
+            return false;
+        }
+        config->protocols |= 1U << site->protocol;
         derive_hearing(site);
-        claim_addresses(config, site);
+        claims_add(config, site);
         warn_of_site(config, site);
         site->pins_hash = hash_pins(site);
         for (unsigned slot = 0; slot < 2; slot++)
@@ -240,64 +217,6 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
     if (!config->claims->len)
         config_warn(config, "there is no [site], so no repeater will be admitted");
     ranges_settle(&config->addresses);
-    return check_claims(config, line, error) && check_pins(config, line, error);
-}
-
-/* The first claim that is not below `wanted`, if it is for the same block. */
-static const struct site_claim *find_claim(const struct config *config, struct site_claim wanted)
-{
-    const struct site_claim *claims = (const void *)config->claims->data;
-    size_t low = 0;
-    for (size_t high = config->claims->len; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (compare_claims(&claims[middle], &wanted) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    bool found = low < config->claims->len && claims[low].prefix == wanted.prefix &&
-                 claims[low].address == wanted.address;
-    return found ? &claims[low] : NULL;
-}
-
-/* The first claim for the same block and protocol whose ID is not below `id`. */
-static const struct site_claim *find_claim_of(const struct config *config, struct site_claim wanted,
-                                              uint32_t id)
-{
-    wanted.id = id;
-    const struct site_claim *claim = find_claim(config, wanted);
-    return claim && claim->protocol == wanted.protocol ? claim : NULL;
-}
-
-static uint32_t block_of(uint32_t address, uint32_t prefix)
-{
-    return prefix ? address & ~0U << (32 - prefix) : 0;
-}
-
-const struct site *config_site_at(const struct config *config, uint32_t address)
-{
-    const struct site_claim *claim = NULL;
-    for (uint32_t prefix = 33; !claim && prefix-- > 0;)
-        claim = find_claim(config, (struct site_claim){prefix, block_of(address, prefix)});
-    return claim ? claim->site : NULL;
-}
-
-const struct site *config_match(const struct config *config, enum protocol_id protocol, uint32_t address,
-                                uint32_t id, bool *id_matters)
-{
-    *id_matters = false;
-    for (uint32_t prefix = 33; prefix-- > 0;) {
-        if (!(config->prefixes >> prefix & 1))
-            continue;
-        struct site_claim wanted = {prefix, block_of(address, prefix), protocol};
-        const struct site_claim *any = find_claim_of(config, wanted, 0);
-        const struct site_claim *exact = id <= DMR_ID_MAX ? find_claim_of(config, wanted, id) : NULL;
-        if (find_claim_of(config, wanted, 1))
-            *id_matters = true;
-        if (exact && exact->id == id)
-            return exact->site;
-        if (any && !any->id)
-            return any->site;
-    }
-    return NULL;
+    return check_further_ports(config, error) && claims_settle(config, line, error) &&
+           check_pins(config, line, error);
 }

@@ -5,6 +5,7 @@
 const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
 const char *const xdp_mode_names[] = {"auto", "native", "generic", "none", NULL};
 const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", NULL};
+const char *const port_keys[PORT_COUNT] = {"networking_port", "service_port", "rdac_port", "homebrew_port"};
 
 enum {
     IN_SITE = 1 << SECTION_SITE,
@@ -36,6 +37,7 @@ const struct key config_keys[] = {
     HUB("networking_port", number, ports[PORT_NETWORKING], "50000", KEY_RESTART, 1, UINT16_MAX),
     HUB("service_port", number, ports[PORT_SERVICE], "50001", KEY_RESTART, 1, UINT16_MAX),
     HUB("rdac_port", number, ports[PORT_RDAC], "50002", KEY_RESTART, 1, UINT16_MAX),
+    HUB("homebrew_port", number, ports[PORT_HOMEBREW], "62031", KEY_RESTART, 1, UINT16_MAX),
     HUB("run_dir", text, run_dir, CONFIG_DEFAULT_RUN_DIR, KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
     HUB("state_dir", text, state_dir, "/var/lib/mschub", KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
     HUB("user", text, user, "", KEY_RESTART, 0, 255),
@@ -74,8 +76,11 @@ const struct key config_keys[] = {
 
     KEY(IN_SITE, "protocol", protocol, protocol, "msc"),
     KEY(IN_TRUNK, "protocol", protocol, protocol, "openbridge"),
-    KEY(IN_SITE, "address", blocks, addresses, "", KEY_NEEDED),
-    KEY(IN_SITE, "id", number, id, "", KEY_OFF, 1, DMR_ID_MAX),
+    KEY(IN_SITE, "address", blocks, addresses, ""),
+    KEY(IN_SITE, "id", site_ids, ids, "", 0, 1, UINT32_MAX),
+    KEY(IN_SITE, "key", text, key, "", KEY_HIDDEN, 1, 256),
+    KEY(IN_SITE, "jitter_buffer", duration, jitter_buffer, "180ms", KEY_OFF, 0, 2 * SECOND),
+    KEY(IN_SITE, "talker_alias", flag, talker_alias, "yes"),
     KEY(IN_DISPATCHER, "id", number, id, "", KEY_NEEDED, 1, TALKGROUP_MAX),
     KEY(IN_DISPATCHER | IN_TRUNK, "key", text, key, "", KEY_NEEDED | KEY_HIDDEN, 1, 256),
     KEY(IN_TRUNK, "listen", address_port, listen_at, "0.0.0.0:62035"),

@@ -15,7 +15,8 @@ struct value_type {
 };
 
 extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
-    type_address_port, type_talkgroups, type_ids, type_blocks, type_maps, type_priorities, type_protocol;
+    type_address_port, type_talkgroups, type_ids, type_site_ids, type_blocks, type_maps, type_priorities,
+    type_protocol;
 
 enum key_flag {
     KEY_RESTART = 1,            /* A reload cannot change the key. */
@@ -49,4 +50,13 @@ static inline void *key_field(const struct key *key, const void *owner)
 
 /* Checks what spans keys and sections, and derives the rest of struct config. `line` gets the place, or 0. */
 bool config_finish(struct config *config, unsigned *line, struct error *error);
+
+/* claims.c: notes which addresses and IDs a site admits. Once all are in, no two sites may claim the same. */
+GArray *claims_new(void);
+void claims_add(struct config *config, const struct site *site);
+bool claims_settle(struct config *config, unsigned *line, struct error *error);
+
+/* protocols.c: checks the keys of a [site] against its protocol. */
+bool protocol_check_site(struct config *config, const struct site *site, struct error *error);
+
 void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);

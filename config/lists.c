@@ -89,6 +89,13 @@ static bool parse_ids(const struct key *key, char *text, void *field, struct err
     return parse_items(key, text, parse_id, field, error) && !ranges_settle(field);
 }
 
+static bool parse_site_ids(const struct key *key, char *text, void *field, struct error *error)
+{
+    if (!g_ascii_strcasecmp(text, "off"))
+        return true;
+    return parse_ids(key, text, field, error);
+}
+
 static bool parse_talkgroups(const struct key *key, char *text, void *field, struct error *error)
 {
     struct talkgroups *talkgroups = field;
@@ -252,6 +259,25 @@ static json_t *show_talkgroups(const struct key *key, const void *field)
     return show_list(key, field);
 }
 
+/* A single ID is a number, and no ID is null. */
+static json_t *show_site_ids(UNUSED const struct key *key, const void *field)
+{
+    const struct ranges *ids = field;
+    if (!ids->count)
+        return json_null();
+    if (ids->count == 1 && ids->items[0].first == ids->items[0].last)
+        return json_integer(ids->items[0].first);
+    json_t *list = json_array();
+    for (uint32_t i = 0; i < ids->count; i++) {
+        struct id_range range = ids->items[i];
+        if (range.first == range.last)
+            json_array_append_new(list, json_sprintf("%u", range.first));
+        else
+            json_array_append_new(list, json_sprintf("%u-%u", range.first, range.last));
+    }
+    return list;
+}
+
 static void clear_list(void *field)
 {
     ranges_clear(field);
@@ -259,6 +285,7 @@ static void clear_list(void *field)
 
 const struct value_type type_talkgroups = {parse_talkgroups, show_talkgroups, clear_list};
 const struct value_type type_ids = {parse_ids, show_list, clear_list};
+const struct value_type type_site_ids = {parse_site_ids, show_site_ids, clear_list};
 const struct value_type type_blocks = {parse_blocks, show_list, clear_list};
 const struct value_type type_maps = {parse_maps, show_list, clear_list};
 const struct value_type type_priorities = {parse_priorities, show_list, clear_list};

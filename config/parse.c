@@ -313,7 +313,7 @@ static struct config *parse(const char *path, const char *bytes, size_t size, bo
     config->warnings = g_ptr_array_new_with_free_func(g_free);
     config->site_names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     config->dispatchers = g_hash_table_new(NULL, NULL);
-    config->claims = g_array_new(false, false, sizeof(struct site_claim));
+    config->claims = claims_new();
     set_defaults(SECTION_HUB, config);
 
     struct parser parser = {config, path, 0, SECTION_COUNT, .only_run_dir = only_run_dir, .error = error};

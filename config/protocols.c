@@ -1,4 +1,4 @@
-/* The value of the key `protocol`. Each kind of section has its own choices. */
+/* The key `protocol`, and what follows from it. Each kind of section has its own choices. */
 #include "config/keys.h"
 
 static const struct {
@@ -31,3 +31,54 @@ static json_t *show_protocol(UNUSED const struct key *key, const void *field)
 }
 
 const struct value_type type_protocol = {parse_protocol, show_protocol, NULL};
+
+const char *protocol_name(enum protocol_id protocol)
+{
+    return protocols[protocol].name;
+}
+
+struct hub_address config_hub_address(const struct config *config, uint32_t address)
+{
+    struct hub_address hub = {.address = address};
+    for (enum hub_port port = 0; port < PORT_COUNT; port++)
+        hub.ports[port] = (uint16_t)config->ports[port];
+    if (!(config->protocols >> PROTOCOL_HOMEBREW & 1))
+        hub.ports[PORT_HOMEBREW] = 0;
+    return hub;
+}
+
+static bool check_msc_site(const struct site *site, struct error *error)
+{
+    if (site->key)
+        return FAIL(
+            error,
+            "key: [site %s] speaks msc, whose keys the hub cannot check; remove the key, or set `protocol`",
+            site->name);
+    if (site->ids.count && site->ids.items[site->ids.count - 1].last > DMR_ID_MAX)
+        return FAIL(error, "id: %u is out of range for a Hytera repeater; write a whole number from 1 to %d",
+                    site->ids.items[site->ids.count - 1].last, DMR_ID_MAX);
+    return true;
+}
+
+bool protocol_check_site(struct config *config, const struct site *site, struct error *error)
+{
+    if (site->protocol == PROTOCOL_HOMEBREW && !site->key)
+        return FAIL(error,
+                    "key: [site %s] has none, and Homebrew clients log in with one; add a line \"key = ...\"",
+                    site->name);
+    if (site->protocol == PROTOCOL_MSC && !check_msc_site(site, error))
+        return false;
+    if (!site->addresses.count && !site->key)
+        return FAIL(error, "address: [site %s] has none; add a line \"address = ...\"", site->name);
+    if (site->protocol == PROTOCOL_MSC)
+        return true;
+    if (config->topology == TOPOLOGY_MESH)
+        return FAIL(error,
+                    "protocol: [site %s] needs topology = star, since a mesh has only Hytera repeaters",
+                    site->name);
+    if (site->verify || site->wakeup || site->framing != FRAMING_AUTO)
+        config_warn(config,
+                    "[site %s]: verify, wakeup and framing are for Hytera repeaters, and have no effect here",
+                    site->name);
+    return true;
+}

@@ -38,3 +38,17 @@ bool config_can_replace(const struct config *current, const struct config *next,
     }
     return true;
 }
+
+bool config_fits_ports(const struct config *next, const struct hub_address *open, struct error *error)
+{
+    struct hub_address wanted = config_hub_address(next, 0);
+    for (enum hub_port port = MSC_PORTS; port < PORT_COUNT; port++) {
+        if (wanted.ports[port] && !open->ports[port])
+            return FAIL(error,
+                        "protocol: the hub started with no site of this protocol, so it has not opened %s; "
+                        "restart the hub, "
+                        "which keeps its registrations",
+                        port_keys[port]);
+    }
+    return true;
+}

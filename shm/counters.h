@@ -19,7 +19,11 @@
     X(NO_BUFFER, "no_buffer", "copies lost for want of a buffer")                                           \
     X(STANDBY, "standby", "copies not sent, because another hub of the cluster has the address")            \
     X(TX_FULL, "tx_full", "copies that the interface did not take in time")                                 \
-    X(BAD_CHECKSUM, "bad_checksum", "a wrong IP or UDP checksum")
+    X(BAD_CHECKSUM, "bad_checksum", "a wrong IP or UDP checksum")                                           \
+    X(WRONG_ID, "wrong_id", "a burst with another ID than its sender logged in with")                       \
+    X(BAD_BURST, "bad_burst",                                                                               \
+      "a burst of a kind that the hub cannot carry, such as data at rate 1, or with an ID of 0")            \
+    X(OVERRUN, "overrun", "bursts came much faster than they can go on the air")
 
 /* The malformed come first, so that a verdict is its own drop reason. A refusal adds to DROP_REFUSED. */
 #define DROP_REASONS(X) MALFORMED_REASONS(X) ENGINE_DROPS(X) REFUSALS(X)

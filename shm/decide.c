@@ -28,9 +28,44 @@ struct request {
     struct route before; /* The route so far, if the call is under way. */
 };
 
-static enum refusal route_group(const struct tables *tables, const struct site_rules *site,
-                                uint32_t talkgroup, struct route *route)
+/* How firmly a site has a channel: 3 by a map or a list, 2 by `all`, 1 as a dynamic talkgroup, or else 0. */
+static unsigned firmness(const struct tables *tables, const struct site_rules *site, uint32_t channel)
 {
+    if (range_find(tables, site->to_network, channel) || range_find(tables, site->listens, channel))
+        return 3;
+    if (site->all[channel_slot(channel)])
+        return 2;
+    if (range_find(tables, site->sends, channel))
+        return 3;
+    return range_find(tables, site->dynamic, channel) != NULL;
+}
+
+static bool is_in_a_list(const struct tables *tables, unsigned slot, uint32_t talkgroup, uint32_t member)
+{
+    union call call = {.route = {.talkgroup = talkgroup, .kind = ROUTE_TALKGROUP, .slot = (uint8_t)slot}};
+    struct subscription subscription;
+    return decide_subscription(tables, &call, member, &subscription);
+}
+
+/* A simplex hotspot sends everything on its second slot. The call belongs to the slot on which it has the
+ * talkgroup. */
+static uint8_t slot_meant_by_simplex(const struct tables *tables, const struct site_rules *site,
+                                     uint32_t source, uint32_t talkgroup)
+{
+    unsigned first = firmness(tables, site, channel_of(0, talkgroup));
+    unsigned second = firmness(tables, site, channel_of(1, talkgroup));
+    if (first == 1 && second == 1)
+        return is_in_a_list(tables, 1, talkgroup, source) || !is_in_a_list(tables, 0, talkgroup, source);
+    return second >= first;
+}
+
+static enum refusal route_group(const struct shm *shm, const struct tables *tables,
+                                const struct site_rules *site, const struct request *request,
+                                struct route *route)
+{
+    uint32_t talkgroup = lc_destination(request->lc);
+    if (LOAD_RELAXED(shm->endpoints[slot_endpoint(request->source)].simplex))
+        route->slot = slot_meant_by_simplex(tables, site, request->source, talkgroup);
     uint32_t channel = channel_of(route->slot, talkgroup);
     const struct id_range *map = range_find(tables, site->to_network, channel);
     if (range_find(tables, site->listens, channel))
@@ -150,7 +185,7 @@ static enum refusal find_route(const struct shm *shm, const struct tables *table
     else if (destination >= DMR_ALL_CALL)
         route->kind = ROUTE_ALL_CALL;
     else if (lc_is_group(lc))
-        return route_group(tables, site, destination, route);
+        return route_group(shm, tables, site, request, route);
     else
         return route_private(shm, tables, site, request, route);
     return REFUSAL_NONE;
@@ -277,7 +312,10 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
     struct route_view routes = routes_of(tables, route.slot);
     for (uint32_t kinds = routes.kinds & route_kinds(route.kind); kinds; kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
-        uint64_t local = kind == LIST_MAPPED && map ? map->value : 0;
+        /* The slot that hears is not always the map's own, since a simplex hotspot has only its second. */
+        uint64_t local = 0;
+        if (kind == LIST_MAPPED && map)
+            local = channel_of(slot_number(slot), channel_talkgroup(map->value));
         uint32_t key = list_key(kind, route_list_target(tables, route));
         if (is_member(listeners_find(tables, &routes, key), local << 32 | slot)) {
             subscription->kind = kind;

@@ -32,6 +32,26 @@ struct recent_call {
     bool benefit_used; /* No further call that may be its echo gets the benefit of the doubt. */
 };
 
+/* What a call's sender says of how well it received the radio. */
+struct reception {
+    uint32_t bits, errors;        /* The bits that it has checked, and how many of them were wrong. */
+    uint32_t signals, signal_sum; /* The number and the sum of its readings, in dBm without the minus sign. */
+};
+
+static inline struct reception reception_load(const struct reception *shared)
+{
+    return (struct reception){LOAD_RELAXED(shared->bits), LOAD_RELAXED(shared->errors),
+                              LOAD_RELAXED(shared->signals), LOAD_RELAXED(shared->signal_sum)};
+}
+
+static inline void reception_store(struct reception *shared, struct reception reception)
+{
+    STORE_RELAXED(shared->bits, reception.bits);
+    STORE_RELAXED(shared->errors, reception.errors);
+    STORE_RELAXED(shared->signals, reception.signals);
+    STORE_RELAXED(shared->signal_sum, reception.signal_sum);
+}
+
 /* How far a data call has come. */
 struct data_progress {
     uint32_t pause;    /* The call is over after a silence of this many microseconds. */
@@ -50,11 +70,20 @@ enum {
 struct slot_history {
     struct recent_call calls[HISTORY_CALLS]; /* A ring, indexed by the call's serial. */
 
-    /* The next four describe the present call. */
+    /* The next five describe the present call. */
     uint32_t first_sequence; /* It is 0 until a packet has a sequence number. */
     uint32_t first_match;    /* The hash of the first burst that was somebody else's speech, or 0. */
     struct data_progress progress;
+    struct reception reception;
     uint8_t alias_parts; /* A bit for each part of the talker alias that control has been sent. */
+
+    uint32_t paced_serial; /* The last call that a listener has heard which needs its bursts on the beat. */
+
+    /* How the last call that went to a Homebrew client was numbered there. Other workers read it. */
+    struct dmrd_numbering {
+        uint32_t serial;
+        uint32_t first, latest; /* The sender's numbers for the first and the latest packet. */
+    } dmrd;
 
     union mark opening[OPENING_MARKS] CACHE_ALIGNED;
     union mark recent[RECENT_MARKS];

@@ -8,20 +8,22 @@
 #include "shm/counters.h"
 #include "shm/emergencies.h"
 #include "shm/history.h"
+#include "shm/jitter.h"
 #include "shm/messages.h"
 #include "shm/peers.h"
 #include "shm/radios.h"
 #include "shm/registrations.h"
 #include "shm/tables.h"
 
-#define SHM_VERSION 2
+#define SHM_VERSION 3
 
 /* The rings from a worker to control, in the order of reading. A flood fills only its own ring. */
 enum up_ring {
     UP_VOICE,     /* Copies for the endpoints inside control, and calls to the parrot. */
     UP_EVENTS,    /* The starts and ends of calls, and emergencies. */
     UP_KNOWN,     /* Control traffic from registered repeaters. */
-    UP_STRANGERS, /* Control traffic from anybody else. */
+    UP_STRANGERS, /* Control traffic from other peers at the addresses of MSC sites. */
+    UP_LOGINS,    /* Control traffic from other peers, anywhere, in the protocols that have keys. */
     UP_DATA,      /* The packets of data calls, to be decoded. */
     UP_TAP,       /* Frames for a capture. */
     UP_RING_COUNT
@@ -95,11 +97,16 @@ struct shm {
     struct shared_endpoint endpoints[ENDPOINT_INDEXES] CACHE_ALIGNED;
     struct slot_in in[SLOT_IDS];
     struct slot_out out[SLOT_IDS];
+    uint32_t ids_in_copies[ENDPOINT_INDEXES]; /* Each Homebrew client's ID, as it stands on the wire. */
+    struct jitter jitter[SLOT_IDS];
+    struct held_burst held[HELD_MAX]
+                          [SLOT_IDS] CACHE_ALIGNED; /* In this order, unused places take no memory. */
     struct slot_totals totals[SLOT_IDS];
     struct slot_history history[SLOT_IDS];
     struct slot_waiting waiting[SLOT_IDS];
     struct registration registrations[ENDPOINT_INDEXES];
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
+    struct id_range chosen[ENDPOINT_INDEXES][CHOSEN_MAX]; /* These are ranges of channels. */
     struct emergency emergencies[EMERGENCIES_MAX];
 
     /* A new config is built in the half that is not live, and takes over with one store. */

@@ -12,6 +12,7 @@ enum {
     WORKERS_MAX = 16,
     QUEUES_MAX = 32,  /* with an AF_XDP socket */
     DYNAMIC_MAX = 16, /* talkgroups on one slot */
+    CHOSEN_MAX = 64,  /* The most ranges of talkgroups that a repeater may choose for itself. */
 };
 
 /* The slot is the high bit, so that the listeners of one call lie side by side. */

@@ -38,6 +38,9 @@ static bool is_sound(union message *message, size_t size)
         normalise_flag(&message->emergency.alarm);
         return message->emergency.endpoint < ENDPOINT_INDEXES && message->emergency.drop <= DROP_NONE &&
                message->emergency.network_slot < 2;
+    case MESSAGE_BURST:
+        return size == sizeof(struct burst_message) && message->burst.slot < SLOT_IDS &&
+               message->burst.dmrd.type <= PACKET_VOICE_F;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:

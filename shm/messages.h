@@ -1,8 +1,10 @@
 /* What travels on the rings between the workers and control. */
 #pragma once
 
+#include "shm/history.h"
 #include "shm/ring.h"
 #include "shm/slots.h"
+#include "wire/dmrd.h"
 
 enum message_type {
     MESSAGE_DATAGRAM,     /* up: control traffic. Down: its answer */
@@ -18,6 +20,7 @@ enum message_type {
     MESSAGE_FRAME,        /* up: for a capture. The frame follows */
     MESSAGE_PARROT_START, /* up: the report of a call to the parrot, in order with its packets */
     MESSAGE_PARROT_END,   /* up: the report of the end of that call */
+    MESSAGE_BURST,        /* between workers: a client's burst, for the jitter buffer of its slot */
     MESSAGE_TYPE_COUNT
 };
 
@@ -39,6 +42,7 @@ struct call_report {
     union call call;
     struct call_tally tally;
     uint64_t last_packet;
+    struct reception reception;
 };
 
 struct emergency_report {
@@ -58,6 +62,12 @@ struct slot_message {
     uint32_t only_listener; /* Down: the handle of the only slot that hears the call, or 0 to route it. */
     uint64_t token;         /* of the call that is meant */
     struct packet packet;
+};
+
+struct burst_message {
+    uint8_t type;
+    uint32_t slot;
+    struct dmrd dmrd;
 };
 
 struct data_report {
@@ -81,6 +91,7 @@ union message {
     struct emergency_report emergency;
     struct slot_message about;
     struct data_report data;
+    struct burst_message burst;
     struct {
         struct tapped tapped;
         uint8_t frame[FRAME_MAX];

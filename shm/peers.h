@@ -21,7 +21,7 @@ struct peer_table {
 };
 
 /* Makes the key of a peer that talks to the hub's port `port`. */
-HOT_INLINE uint64_t peer_key(struct address_port peer, enum msc_port port)
+HOT_INLINE uint64_t peer_key(struct address_port peer, enum hub_port port)
 {
     return (uint64_t)(port + 1) << 48 | (uint64_t)peer.address << 16 | peer.port;
 }

@@ -8,8 +8,32 @@
 #include "wire/quality.h"
 #include "wire/translate.h"
 
-/* Beside the bits of union link: copies go up a ring, to an endpoint inside control. */
-#define LINK_LOCAL (LINK_READY | LINK_VIA_NETWORKING)
+/* In what form an endpoint is sent calls. With no bit it gets plain service packets. The last two are stored.
+ */
+enum {
+    FORM_DMRD = 0x0001,           /* It speaks Homebrew. */
+    FORM_NO_ALIAS = 0x0002,       /* The call's own LC takes the place of any talker alias. */
+    FORM_HMTP = 0x2000,           /* Service packets take the HR1065's prefix. */
+    FORM_VIA_NETWORKING = 0x4000, /* They travel between the networking ports. */
+};
+
+/* Two bits of a link's flags tell the inner loop how to make a copy. With neither it is a plain service
+ * packet. */
+enum {
+    LINK_KIND_MASK = 0x6000,
+    LINK_DMRD = 0x2000,               /* The form is FORM_DMRD and no more. */
+    LINK_SPECIAL = 0x6000,            /* The copy is made by itself, as the endpoint's form says. */
+    LINK_LOCAL = LINK_READY | 0x4000, /* Copies go up a ring, to an endpoint inside control. */
+};
+
+static inline uint16_t link_kind_of_form(unsigned form)
+{
+    if (form == FORM_DMRD)
+        return LINK_DMRD;
+    if (form)
+        return LINK_SPECIAL;
+    return 0;
+}
 
 /* On a local endpoint, in place of a VLAN ID: a trunk, which takes any number of calls at once. */
 #define LINK_WIDE 1
@@ -20,7 +44,7 @@ union path {
     struct {
         uint32_t address;
         uint16_t port;
-        uint16_t ip_checksum; /* It is right for a plain 72-byte packet. */
+        uint16_t ip_checksum; /* It is right for a plain service packet, or with LINK_DMRD for that form. */
     };
 };
 
@@ -76,7 +100,8 @@ struct slot_in {
     uint64_t last_packet;     /* When the last packet came. */
     uint8_t owning_worker;    /* That worker's ID, or 0 while the slot is silent. */
     uint8_t version;          /* The version of the tables that routed the call. */
-    uint8_t next_mark;        /* Where the next mark goes among the slot's recent marks. */
+    uint8_t next_mark : 7;    /* Where the next mark goes among the slot's recent marks. */
+    bool is_buffered : 1;     /* Its packets pass through its jitter buffer. */
     bool has_voice : 1;       /* The call has got past its headers. */
     bool listener_chosen : 1; /* Control chose the call's one listener. */
     bool under_way : 1; /* A packet has been relayed, so whoever hears the call from now on joins late. */
@@ -154,6 +179,9 @@ struct shared_endpoint {
     uint64_t searched_since[2]; /* for radios that have not been heard, on each slot */
     uint64_t pinned_since;      /* for the radios that are pinned to its site */
     uint64_t pins_hash;
+
+    uint16_t form; /* Its FORM_ bits. */
+    bool simplex;  /* It has only its second slot, on which it takes part in both of the network's. */
 
     uint32_t declared_radio[2]; /* whose emergency each slot is sending, once control has announced it */
 

@@ -28,6 +28,7 @@ struct site_rules {
     struct range_list sends, dynamic, listens; /* These are ranges of channels, as channel_of() makes them. */
     struct range_list to_network, to_local;    /* These are the maps, from a channel to a channel. */
     struct range_list allow, deny;             /* These are ranges of radio IDs. */
+    uint32_t jitter_buffer;                    /* It is in microseconds. */
     uint8_t all[2];
     uint8_t private_calls, all_calls, wakeup;
 };

@@ -116,10 +116,9 @@ static void open_state_dir(struct resources *resources, const char *path)
     resources->descriptors[FD_STATE_DIR] = folder;
 }
 
-static int open_port_at(const struct setup *setup, uint32_t address, enum msc_port port, uint64_t patience,
+static int open_port_at(const struct setup *setup, uint32_t address, enum hub_port port, uint64_t patience,
                         struct error *error)
 {
-    static const char *const keys[] = {"networking_port", "service_port", "rdac_port"};
     bool may_be_absent = setup->floating || address != setup->hub.address; /* a VPN may come up later */
     uint16_t number = setup->hub.ports[port];
     int socket;
@@ -133,31 +132,39 @@ static int open_port_at(const struct setup *setup, uint32_t address, enum msc_po
         error_set(error,
                   "%s: UDP port %u is in use; stop the program that `ss -ulpn sport = %u` shows, or choose "
                   "another port",
-                  keys[port], number, number);
+                  port_keys[port], number, number);
     else if (errno == EADDRNOTAVAIL)
         error_set(error, "address: %s is not an address of this machine; see `ip address`",
                   address_text(address).text);
     else
-        error_set(error, "%s: cannot open UDP port %u: %s%s", keys[port], number, strerror(errno),
+        error_set(error, "%s: cannot open UDP port %u: %s%s", port_keys[port], number, strerror(errno),
                   errno == EACCES ? "; only root may use ports below 1024" : "");
     return -1;
 }
 
-int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error)
+int port_open(const struct setup *setup, enum hub_port port, uint64_t patience, struct error *error)
 {
     return open_port_at(setup, setup->hub.address, port, patience, error);
+}
+
+static void close_if_open(int descriptor)
+{
+    if (descriptor >= 0)
+        close(descriptor);
 }
 
 bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,
                             struct error *error)
 {
     int *sockets = &resources->descriptors[FD_SOCKETS + place * PORT_COUNT];
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < PORT_COUNT; port++) {
+        if (!resources->setup.hub.ports[port])
+            continue;
         sockets[port] = open_port_at(&resources->setup, address, port, patience, error);
         if (sockets[port] >= 0)
             continue;
         while (port-- > 0) {
-            close(sockets[port]);
+            close_if_open(sockets[port]);
             sockets[port] = -1;
         }
         return false;
@@ -171,8 +178,8 @@ void resources_close_address(struct resources *resources, unsigned place)
     unsigned last = setup_address_count(&resources->setup) - 1;
     int *sockets = &resources->descriptors[FD_SOCKETS + place * PORT_COUNT];
     int *last_sockets = &resources->descriptors[FD_SOCKETS + last * PORT_COUNT];
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
-        close(sockets[port]);
+    for (enum hub_port port = 0; port < PORT_COUNT; port++) {
+        close_if_open(sockets[port]);
         sockets[port] = last_sockets[port];
         last_sockets[port] = -1;
     }
@@ -234,10 +241,8 @@ void resources_close(struct resources *resources)
 {
     prefilter_close(&resources->prefilter);
     shm_unmap(resources->shm);
-    for (size_t i = 0; i < FD_COUNT; i++) {
-        if (resources->descriptors[i] >= 0)
-            close(resources->descriptors[i]);
-    }
+    for (size_t i = 0; i < FD_COUNT; i++)
+        close_if_open(resources->descriptors[i]);
     if (resources->run_dir >= 0) {
         unlinkat(resources->run_dir, CONTROL_SOCKET, 0);
         close(resources->run_dir);

@@ -34,7 +34,7 @@ bool resources_open(struct resources *resources, const struct config *config, st
 void resources_close(struct resources *resources);
 
 /* Opens one of the hub's ports, and waits up to `patience` for it to be free. Returns the socket, or -1. */
-int port_open(const struct setup *setup, enum msc_port port, uint64_t patience, struct error *error);
+int port_open(const struct setup *setup, enum hub_port port, uint64_t patience, struct error *error);
 
 /* Opens the sockets of one address, and gives it that place in the setup. */
 bool resources_open_address(struct resources *resources, unsigned place, uint32_t address, uint64_t patience,

@@ -185,6 +185,10 @@ static void announce(const struct supervisor *self)
              setup->hub.address ? address_text(setup->hub.address).text : "every address",
              setup->hub.ports[0], setup->hub.ports[1], setup->hub.ports[2], driver_names[setup->driver],
              where->str);
+    for (enum hub_port port = MSC_PORTS; port < PORT_COUNT; port++) {
+        if (setup->hub.ports[port])
+            log_info("%s is UDP %u", port_keys[port], setup->hub.ports[port]);
+    }
     sd_notify(false, "READY=1");
 }
 

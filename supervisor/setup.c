@@ -85,8 +85,7 @@ bool setup_from_config(const struct config *config, struct setup *setup, struct 
     *setup = (struct setup){
         .driver = config->driver,
         .prefilter = XDP_NONE,
-        .hub = {config->own_addresses[0],
-                {(uint16_t)config->ports[0], (uint16_t)config->ports[1], (uint16_t)config->ports[2]}},
+        .hub = config_hub_address(config, config->own_addresses[0]),
         .queues = config->workers,
         .workers = config->workers,
         .busy_poll = config->poll == POLL_BUSY,

@@ -139,7 +139,7 @@ static void look_at_sockets(struct socket_check *check, const struct resources *
 {
     uint64_t now = clock_now();
     uint64_t unsent = 0;
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < PORT_COUNT; port++) {
         int bytes = 0;
         ioctl(resources->descriptors[FD_SOCKETS + port], SIOCOUTQ, &bytes);
         unsent += (unsigned)bytes;

@@ -25,6 +25,18 @@ void packet_set_slot(struct packet *p, unsigned slot)
     put_le16(p->bytes + SVC_SLOT, (slot + 1) * 0x1111);
 }
 
+void packet_embed_lc(struct packet *p, const struct lc *lc)
+{
+    uint8_t burst[BURST_LENGTH];
+    uint32_t fragments[LC_FRAGMENTS];
+    packet_read_burst(p, burst);
+    if (burst_lcss(burst) == LCSS_SINGLE)
+        return;
+    lc_to_fragments(lc, fragments);
+    burst_write_fragment(burst, fragments[packet_type(p) - PACKET_VOICE_B]);
+    packet_write_burst(p, burst);
+}
+
 enum data_type packet_data_type(enum packet_type type)
 {
     if (type < PACKET_DATA_HEADER)

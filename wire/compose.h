@@ -15,6 +15,9 @@ void packet_write_burst(struct packet *p, const uint8_t burst[BURST_LENGTH]);
 void packet_write_unit(struct packet *p, const uint8_t *unit, size_t length);
 void packet_set_slot(struct packet *p, unsigned slot);
 
+/* Puts its part of `lc` into one of the voice bursts B to E, unless that burst holds a message of its own. */
+void packet_embed_lc(struct packet *p, const struct lc *lc);
+
 void compose_wakeup(struct packet *p, unsigned slot, uint8_t colour);
 void compose_header(struct packet *p, struct stream *stream);
 void compose_terminator(struct packet *p, struct stream *stream);

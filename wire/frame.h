@@ -18,9 +18,8 @@ union link {
 
 enum {
     LINK_TAGGED = 0x1000,
-    LINK_HMTP = 0x2000,           /* service packets take the HR1065's prefix */
-    LINK_VIA_NETWORKING = 0x4000, /* and travel between the networking ports */
-    LINK_READY = 0x8000,          /* the peer may be sent service packets */
+    LINK_READY =
+        0x8000, /* The peer may be sent calls. shm/slots.h gives a meaning to the two bits below this. */
 };
 
 /*

@@ -1,5 +1,5 @@
 wire = declare_dependency(dependencies: [base, crypto, pcap], link_with: static_library('wire',
-  'compose.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'content_hash.c',
+  'compose.c', 'dmrd.c', 'homebrew/options.c', 'homebrew/packet.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'content_hash.c',
   'service.c', 'signature.c', 'translate.c', 'translate_fragment.c', 'utf16.c',
   'msc/networking.c', 'msc/rdac.c', 'openbridge/packet.c',
   'data/alias.c', 'data/assembly.c', 'data/call.c', 'data/charset.c', 'data/content.c', 'data/location.c',

@@ -2,8 +2,15 @@
 /* Every offset and length on the wire, named once. docs/protocol.md explains them. Compiles for BPF too. */
 #pragma once
 
-/* The three UDP sockets of an MSC device. */
-enum msc_port { PORT_NETWORKING, PORT_SERVICE, PORT_RDAC, PORT_COUNT };
+/* The hub's UDP ports. The first three are those of an MSC device. */
+enum hub_port {
+    PORT_NETWORKING,
+    PORT_SERVICE,
+    PORT_RDAC,
+    PORT_HOMEBREW,
+    PORT_COUNT,
+    MSC_PORTS = PORT_HOMEBREW
+};
 
 enum {
     MAC_LENGTH = 6,
@@ -132,4 +139,44 @@ enum {
     RDAC_DATA = 17,
     RDAC_TRAILER_LENGTH = 2,
     RDAC_START_BYTE = 0x7e,
+};
+
+/* A burst, as Homebrew and OpenBridge carry it. */
+enum {
+    DMRD_SEQUENCE = 4,
+    DMRD_SOURCE = 5,
+    DMRD_DESTINATION = 8,
+    DMRD_ID = 11,
+    DMRD_FLAGS = 15,
+    DMRD_STREAM = 16,
+    DMRD_BURST = 20,
+    DMRD_SHORT_LENGTH = 53,
+    DMRD_ERRORS = 53,
+    DMRD_SIGNAL = 54,
+    DMRD_LENGTH = 55,
+};
+
+/* The first four letters of each Homebrew packet. */
+enum {
+    WORD_DMRA = 0x444d5241,
+    WORD_DMRC = 0x444d5243,
+    WORD_DMRD = 0x444d5244,
+    WORD_DMRG = 0x444d5247,
+    WORD_RPTC = 0x52505443,
+    WORD_RPTG = 0x52505447,
+    WORD_RPTK = 0x5250544b,
+    WORD_RPTL = 0x5250544c,
+    WORD_RPTO = 0x5250544f,
+    WORD_RPTP = 0x52505450,
+};
+
+enum {
+    HOMEBREW_WORD_LENGTH = 4,
+    HOMEBREW_LOGIN_LENGTH = 8,
+    HOMEBREW_OLD_LOGIN_LENGTH = 12, /* The specification of 2015 writes the ID as eight hex digits. */
+    HOMEBREW_KEY_LENGTH = 40,
+    HOMEBREW_DESCRIPTION_LENGTH = 302,
+    HOMEBREW_PING_LENGTH = 11,
+    HOMEBREW_CLOSE_LENGTH = 9,
+    HOMEBREW_LENGTH_MAX = 1024,
 };

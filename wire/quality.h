@@ -35,6 +35,15 @@ WIRE_INLINE enum order sequence_order(const struct beat *beat, const struct pack
     return ORDER_AHEAD;
 }
 
+/* Takes note of a voice burst that came `gap` microseconds and `step` numbers after another. */
+WIRE_INLINE void quality_add_jitter(struct quality *quality, int64_t gap, int32_t step)
+{
+    int64_t late = gap - (int64_t)step * BURST_INTERVAL_US;
+    if (late < 0)
+        late = -late;
+    QUALITY_SET(quality->jitter, quality->jitter + (late - quality->jitter) / 16);
+}
+
 WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const struct packet *p, uint64_t now)
 {
     uint32_t sequence = packet_sequence(p);
@@ -55,10 +64,8 @@ WIRE_INLINE void quality_add(struct quality *quality, struct beat *beat, const s
     if (known && quality->lost < UINT16_MAX - SEQUENCE_GAP_MAX)
         QUALITY_SET(quality->lost, quality->lost + step - 1);
     bool voice = packet_is_voice_burst(p);
-    if (known && voice && beat->time) {
-        int64_t late = (int64_t)(uint32_t)((uint32_t)now - beat->time) - (int64_t)step * BURST_INTERVAL_US;
-        QUALITY_SET(quality->jitter, quality->jitter + ((late < 0 ? -late : late) - quality->jitter) / 16);
-    }
+    if (known && voice && beat->time)
+        quality_add_jitter(quality, (uint32_t)((uint32_t)now - beat->time), step);
     QUALITY_SET(beat->sequence, sequence);
     beat->time = voice ? (uint32_t)now : 0;
 }

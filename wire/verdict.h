@@ -19,7 +19,8 @@
     X(BAD_SIGNATURE, "bad_signature", "a networking packet without the signature")     \
     X(BAD_NETWORKING_LENGTH, "bad_networking_length",                                  \
       "a networking packet of the wrong length for its type")                          \
-    X(BAD_RDAC, "bad_rdac", "not an RDAC frame")
+    X(BAD_RDAC, "bad_rdac", "not an RDAC frame")                                       \
+    X(BAD_HOMEBREW, "bad_homebrew", "not a packet that a Homebrew client sends")
 
 enum verdict {
 #define X(id, name, help) VERDICT_##id,
@@ -32,19 +33,20 @@ enum verdict {
     VERDICT_KEYED_LOGIN,
     VERDICT_KEEPALIVE,
     VERDICT_RDAC,
+    VERDICT_DMRD,     /* A burst from a Homebrew client. */
+    VERDICT_HOMEBREW, /* Any other packet of such a client. */
 };
 
 /* Where the hub listens, in host byte order. */
 struct hub_address {
     uint32_t address;
-    uint16_t ports[PORT_COUNT];
-    uint16_t unused;
+    uint16_t ports[PORT_COUNT]; /* A port is 0 if no site has its protocol. */
 };
 
 /* The parts of a frame. Of a malformed one only `sender` and `port` are valid. */
 struct frame_view {
     struct address_port sender;
-    enum msc_port port;
+    enum hub_port port;
     uint32_t length; /* The length of the UDP payload. */
     const uint8_t *payload;
 };
@@ -136,14 +138,50 @@ WIRE_INLINE enum verdict check_rdac(const uint8_t *p, const uint8_t *end, uint32
     return VERDICT_BAD_RDAC;
 }
 
+WIRE_INLINE bool homebrew_length_fits(uint32_t word, uint32_t length)
+{
+    switch (word) {
+    case WORD_RPTL:
+        return length == HOMEBREW_LOGIN_LENGTH || length == HOMEBREW_OLD_LOGIN_LENGTH;
+    case WORD_RPTK:
+        return length == HOMEBREW_KEY_LENGTH;
+    case WORD_RPTC: /* RPTCL starts with the same four letters. */
+        return length == HOMEBREW_DESCRIPTION_LENGTH || length == HOMEBREW_CLOSE_LENGTH;
+    case WORD_RPTP:
+        return length == HOMEBREW_PING_LENGTH;
+    case WORD_RPTO:
+    case WORD_RPTG:
+    case WORD_DMRA:
+    case WORD_DMRC:
+    case WORD_DMRG:
+        return length <= HOMEBREW_LENGTH_MAX;
+    default:
+        return false;
+    }
+}
+
+WIRE_INLINE enum verdict check_homebrew(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (length < HOMEBREW_LOGIN_LENGTH || p + HOMEBREW_WORD_LENGTH > end)
+        return VERDICT_BAD_HOMEBREW;
+    uint32_t word = get_be32(p);
+    if (word == WORD_DMRD && (length == DMRD_LENGTH || length == DMRD_SHORT_LENGTH))
+        return VERDICT_DMRD;
+    if (homebrew_length_fits(word, length))
+        return VERDICT_HOMEBREW;
+    return VERDICT_BAD_HOMEBREW;
+}
+
 /* Judges a UDP payload of `length` bytes that arrived at one of the hub's ports. */
-WIRE_INLINE enum verdict check_payload(enum msc_port port, const uint8_t *p, const uint8_t *end,
+WIRE_INLINE enum verdict check_payload(enum hub_port port, const uint8_t *p, const uint8_t *end,
                                        uint32_t length)
 {
     if (port == PORT_SERVICE)
         return check_service(p, end, length);
     if (port == PORT_NETWORKING)
         return check_networking(p, end, length);
+    if (port == PORT_HOMEBREW)
+        return check_homebrew(p, end, length);
     return check_rdac(p, end, length);
 }
 
@@ -188,6 +226,8 @@ WIRE_INLINE enum verdict check_frame(const struct hub_address *hub, const uint8_
         view->port = PORT_NETWORKING;
     else if (port == hub->ports[PORT_RDAC])
         view->port = PORT_RDAC;
+    else if (port && port == hub->ports[PORT_HOMEBREW])
+        view->port = PORT_HOMEBREW;
     else
         return VERDICT_NOT_OURS;
 

@@ -114,6 +114,7 @@ static uint64_t run_until_idle(struct memory_hub *self)
         for (unsigned i = 0; i < self->setup.workers; i++) {
             busy |= engine_step(self->workers[i].engine, self->now);
             engine_rest(self->workers[i].engine);
+            next = MIN(next, engine_next_due(self->workers[i].engine));
             const struct ring *up = self->shm->workers[i].up;
             busy |= !self->control_stopped && (ring_depth(&up[UP_VOICE]) || ring_depth(&up[UP_EVENTS]));
         }
@@ -194,11 +195,7 @@ struct memory_hub *memory_hub_new(const char *config, struct error *error)
     struct memory_hub *self = g_new(struct memory_hub, 1);
     *self = (struct memory_hub){
         {send_datagram, run},
-        {DRIVER_DPDK,
-         XDP_NONE,
-         {MEMORY_HUB_ADDRESS,
-          {(uint16_t)parsed->ports[0], (uint16_t)parsed->ports[1], (uint16_t)parsed->ports[2]}},
-         .workers = parsed->workers},
+        {DRIVER_DPDK, XDP_NONE, config_hub_address(parsed, MEMORY_HUB_ADDRESS), .workers = parsed->workers},
         shm_map(memory, error),
         .modules = basic_modules,
         .now = clock_now() / SECOND * SECOND,

@@ -86,7 +86,7 @@ struct slave *sim_add(struct sim *sim, enum slave_kind kind, uint32_t address, u
     };
     g_snprintf(slave->facts.callsign, sizeof(slave->facts.callsign), "SIM%u", id);
     g_snprintf(slave->facts.serial, sizeof(slave->facts.serial), "%010u", id);
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         slave->ports[port] = slave->asking_ports[port] = sim_open_port(slave);
         if (kind == SLAVE_NAT && port != PORT_NETWORKING)
             slave->ports[port] = sim_open_port(slave);
@@ -100,7 +100,7 @@ void sim_receive(struct sim *sim, struct address_port to, struct address_port fr
 {
     struct slave *slave = g_hash_table_lookup(sim->sockets, socket_key(to.address, to.port));
     slave = slave ? slave : g_hash_table_lookup(sim->sockets, socket_key(0, to.port));
-    for (enum msc_port port = 0; slave && port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; slave && port < MSC_PORTS; port++) {
         if (slave->ports[port] == to.port)
             slave_receive(slave, port, from, payload, length);
     }

@@ -53,9 +53,9 @@ struct slave {
     enum slave_state state;
     uint32_t address;        /* 0 lets the kernel choose */
     uint32_t master_address; /* 0 for the sim's */
-    uint16_t ports[PORT_COUNT];
-    uint16_t asking_ports[PORT_COUNT];
-    uint16_t master_ports[PORT_COUNT];
+    uint16_t ports[MSC_PORTS];
+    uint16_t asking_ports[MSC_PORTS];
+    uint16_t master_ports[MSC_PORTS];
     uint8_t lacking;      /* a bit for each service that it has yet to be given */
     bool owes_call_state; /* which it reports once its RDAC log-in reply is acknowledged */
     uint8_t counter, device;
@@ -72,7 +72,7 @@ struct slave {
 
     /* What it has seen. */
     unsigned registrations;
-    unsigned answers[PORT_COUNT]; /* to its keep-alives */
+    unsigned answers[MSC_PORTS]; /* to its keep-alives */
     unsigned master_beats, tables, changes;
     uint8_t topics_asked; /* a bit for each, over RDAC */
     uint64_t packets;     /* of calls */
@@ -142,15 +142,15 @@ void sim_receive(struct sim *sim, struct address_port to, struct address_port fr
 /* slave.c */
 void slave_start(struct slave *slave);
 void slave_stop(struct slave *slave);
-void slave_send(struct slave *slave, enum msc_port port, const uint8_t *payload, size_t length);
+void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload, size_t length);
 void slave_send_packet(struct slave *slave, const struct packet *packet);
-void slave_keep_alive(struct slave *slave, enum msc_port port);
+void slave_keep_alive(struct slave *slave, enum hub_port port);
 void slave_tick(struct slave *slave);
-void slave_receive(struct slave *slave, enum msc_port port, struct address_port from, const uint8_t *payload,
+void slave_receive(struct slave *slave, enum hub_port port, struct address_port from, const uint8_t *payload,
                    size_t length);
 
 /* As when NAT forgets a mapping: the old port is dead. */
-void slave_rebind(struct slave *slave, enum msc_port port);
+void slave_rebind(struct slave *slave, enum hub_port port);
 
 /* traffic.c. A transmission takes over `packets`, and sends a burst each `interval` from `start`. */
 struct transmission *sim_play(struct slave *from, GArray *packets, uint64_t start, uint64_t interval);

@@ -1,7 +1,7 @@
 /* One virtual repeater's side of MSC: start-up, keep-alives, and the mesh's tables. */
 #include "bench/sim/sim.h"
 
-static bool wants(const struct slave *slave, enum msc_port service)
+static bool wants(const struct slave *slave, enum hub_port service)
 {
     if (service == PORT_RDAC)
         return slave->kind != SLAVE_NO_RDAC && slave->kind != SLAVE_HR1065;
@@ -20,7 +20,7 @@ static uint32_t master_of(const struct slave *slave)
     return slave->master_address ? slave->master_address : slave->sim->master.address;
 }
 
-void slave_send(struct slave *slave, enum msc_port port, const uint8_t *payload, size_t length)
+void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload, size_t length)
 {
     if (slave->master_ports[port])
         send_from(slave, slave->ports[port],
@@ -51,7 +51,7 @@ static void set_state(struct slave *slave, enum slave_state state)
     slave->state = state;
 }
 
-static bool lacks(const struct slave *slave, enum msc_port service)
+static bool lacks(const struct slave *slave, enum hub_port service)
 {
     return slave->lacking >> service & 1;
 }
@@ -63,7 +63,7 @@ static void write_magic(const struct slave *slave, uint8_t *packet)
     put_be32(packet + NET_MAGIC, slave->kind == SLAVE_LEGACY ? 0x50545050 : 0x50325038);
 }
 
-static void request(struct slave *slave, enum msc_port service)
+static void request(struct slave *slave, enum hub_port service)
 {
     uint8_t packet[NET_REQUEST_LENGTH];
     net_write_request(packet, ++slave->counter, service);
@@ -95,7 +95,7 @@ void slave_start(struct slave *slave)
     slave->topics_asked = 0;
     g_clear_pointer(&slave->peers, g_array_unref);
     slave->lacking = 0;
-    for (enum msc_port service = 0; service < PORT_COUNT; service++)
+    for (enum hub_port service = 0; service < MSC_PORTS; service++)
         slave->lacking |= wants(slave, service) << service;
     ask(slave);
 }
@@ -105,13 +105,13 @@ void slave_stop(struct slave *slave)
     set_state(slave, SLAVE_OFF);
 }
 
-void slave_rebind(struct slave *slave, enum msc_port port)
+void slave_rebind(struct slave *slave, enum hub_port port)
 {
     sim_close_port(slave, slave->ports[port]);
     slave->ports[port] = slave->asking_ports[port] = sim_open_port(slave);
 }
 
-void slave_keep_alive(struct slave *slave, enum msc_port port)
+void slave_keep_alive(struct slave *slave, enum hub_port port)
 {
     uint8_t heartbeat[NET_HEADER_LENGTH];
     if (port == PORT_NETWORKING)
@@ -127,7 +127,7 @@ static void beat(struct slave *slave)
         slave->counter++;
         return;
     }
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         if (!lacks(slave, port))
             slave_keep_alive(slave, port);
     }
@@ -179,7 +179,7 @@ static void on_accept(struct slave *slave, const uint8_t *accept)
     ask(slave);
 }
 
-static void on_redirect(struct slave *slave, enum msc_port service, const uint8_t *redirect)
+static void on_redirect(struct slave *slave, enum hub_port service, const uint8_t *redirect)
 {
     uint8_t ack[NET_HEADER_LENGTH];
     net_write_header(ack, NET_REDIRECT_ACK, (uint8_t)(redirect[NET_COUNTER] + (slave->kind == SLAVE_LEGACY)));
@@ -203,7 +203,7 @@ static void on_networking(struct slave *slave, const uint8_t *packet)
     bool registered = !lacks(slave, PORT_NETWORKING);
     if (type == NET_ACCEPT && !registered && net_service(packet) == PORT_NETWORKING) {
         on_accept(slave, packet);
-    } else if (type == NET_REDIRECT && registered && net_service(packet) != PORT_COUNT) {
+    } else if (type == NET_REDIRECT && registered && net_service(packet) != MSC_PORTS) {
         on_redirect(slave, net_service(packet), packet);
     } else if (type == NET_HEARTBEAT && get_be32(packet) == 0x5a5a5a5a) {
         slave->answers[PORT_NETWORKING]++;
@@ -214,7 +214,7 @@ static void on_networking(struct slave *slave, const uint8_t *packet)
     }
 }
 
-void slave_receive(struct slave *slave, enum msc_port port, struct address_port from, const uint8_t *payload,
+void slave_receive(struct slave *slave, enum hub_port port, struct address_port from, const uint8_t *payload,
                    size_t length)
 {
     struct sim *sim = slave->sim;

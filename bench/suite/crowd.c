@@ -96,7 +96,7 @@ bool measure_crowd(struct run *run)
 static const struct flood {
     const char *name;
     uint32_t first_address;
-    enum msc_port port;
+    enum hub_port port;
     bool malformed;
     const char *counter;
 } floods[] = {

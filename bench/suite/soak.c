@@ -132,7 +132,7 @@ static void churn(struct soak *soak)
         slave_stop(slave);
         return;
     }
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         slave_rebind(slave, port);
     slave_start(slave);
     soak->rejoins++;

@@ -174,7 +174,7 @@ bool repeater_identified(struct hub *hub, uint32_t index)
     gpointer key = hub_key(hub, id);
     uint32_t old = GPOINTER_TO_UINT(g_hash_table_lookup(admission->ids, key));
     const struct site *old_site = endpoint_site(hub, old);
-    bool old_has_better_claim = old_site && old_site->id && !endpoint_site(hub, index)->id;
+    bool old_has_better_claim = old_site && old_site->ids.count && !endpoint_site(hub, index)->ids.count;
     if (old == index || fair_table_find(admission->shared_ids, key) || old_has_better_claim)
         return true;
 

@@ -105,6 +105,8 @@ static void clear_index(struct shm *shm, uint32_t index)
         STORE_RELAXED(shared->sent[i].word, 0);
     STORE_RELAXED(shared->pins_hash, 0);
     STORE_RELAXED(shared->home, 0);
+    STORE_RELAXED(shared->form, 0);
+    STORE_RELAXED(shared->simplex, false);
 }
 
 static uint32_t take_index(struct hub *hub)

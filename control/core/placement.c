@@ -48,20 +48,25 @@ static struct way find_way(const struct hub *hub, uint32_t index, const struct s
 }
 
 /* Writes the parts of a copy's headers that are this endpoint's own. */
-static void write_headers(struct hub *hub, uint32_t index, const struct way *way)
+static void write_headers(struct hub *hub, uint32_t index, const struct site *site, const struct way *way)
 {
     const struct protocol *protocol = module_of(hub, index)->module->protocol;
     union link link = {.flags = LINK_LOCAL};
     union path path = {0};
     if (protocol->find_way) {
+        uint16_t form = way->form;
+        if (site && site->section == SECTION_SITE && !site->talker_alias)
+            form |= FORM_NO_ALIAS;
+        STORE_RELAXED(hub->shm->endpoints[index].form, form);
+        STORE_RELAXED(hub->shm->ids_in_copies[index], htonl(way->id_in_copies));
         link = registration_at(hub, index)->link;
-        link.flags |= way->link_flags;
+        link.flags |= link_kind_of_form(form);
         if (way->ready)
             link.flags |= LINK_READY;
 
         uint8_t frame[FRAME_PAYLOAD];
         struct frame_ends ends = {.own_mac = link.mac, .from.address = hub->setup.hub.address, .to = way->to};
-        frame_write_headers(frame, &ends, SVC_LENGTH);
+        frame_write_headers(frame, &ends, form == FORM_DMRD ? DMRD_LENGTH : SVC_LENGTH);
         path = (union path){.address = htonl(way->to.address), .port = htons(way->to.port)};
         memcpy(&path.ip_checksum, frame + FRAME_IP + IP4_CHECKSUM, sizeof(path.ip_checksum));
     } else if (protocol->takes_many_calls) {
@@ -144,7 +149,7 @@ void endpoint_place_in(struct hub *hub, struct ruleset *ruleset, uint32_t index)
     /* What follows is kept only once in shared memory, and so follows the live config. */
     if (site)
         g_strlcpy(registration_at(hub, index)->site, site->name, NAME_BYTES);
-    write_headers(hub, index, &way);
+    write_headers(hub, index, site, &way);
     endpoint_note_private_calls(hub, index);
     hub->endpoints[index].only_watches = way.only_watches;
     count_as_admitted(hub, index, endpoint_is_repeater(hub, index) && site && !way.only_watches);

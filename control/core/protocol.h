@@ -13,7 +13,8 @@ struct way {
     bool ready;             /* The repeater may be sent calls. */
     bool only_watches;      /* It is a device that registers like a repeater, and does not count as one. */
     struct address_port to; /* Where its voice goes. */
-    uint16_t link_flags;    /* LINK_ bits that choose the form of its packets. */
+    uint16_t form;          /* The FORM_ bits of its packets. */
+    uint32_t id_in_copies;  /* With FORM_DMRD, the ID that its packets have both ways. */
 };
 
 /* What `mschub repeaters` and `mschub sites` show. It starts with nothing known: NULL, 0 or NAN. */

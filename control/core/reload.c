@@ -63,7 +63,8 @@ void hub_reload(struct hub *hub, struct config *config, struct reload_watcher wa
     reload->watcher = watcher;
     reload->visited = 0;
     hub->next = ruleset_new(hub->shm, config);
-    if (config_can_replace(hub_config(hub), config, &reload->error))
+    if (config_can_replace(hub_config(hub), config, &reload->error) &&
+        config_fits_ports(config, &hub->setup.hub, &reload->error))
         reload->stage = STAGE_PLACING;
     else
         reload->stage = STAGE_REFUSED;

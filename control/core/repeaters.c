@@ -104,7 +104,7 @@ void repeater_update(struct hub *hub, uint32_t index, struct repeater_facts fact
     endpoint_place(hub, index);
 }
 
-void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum msc_port port)
+void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum hub_port port)
 {
     if (!peer_set(&hub->shm->peers, peer_key(peer, port), index))
         problem_report(

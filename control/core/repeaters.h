@@ -34,7 +34,7 @@ bool repeater_identified(struct hub *hub, uint32_t index);
 void repeater_unknown_keepalive(struct hub *hub, struct address_port peer);
 
 /* Tells the workers that what `peer` sends to this port of the hub comes from the repeater. */
-void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum msc_port port);
+void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum hub_port port);
 
 /* A repeater that is not heard for repeater_timeout is removed. */
 void repeater_heard(struct hub *hub, uint32_t index, uint64_t time);

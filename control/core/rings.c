@@ -12,7 +12,7 @@ static void push(struct hub *hub, unsigned worker, const void *head, size_t head
     hub->sent = true;
 }
 
-void rings_send_datagram(struct hub *hub, enum msc_port port, struct address_port to, union link link,
+void rings_send_datagram(struct hub *hub, enum hub_port port, struct address_port to, union link link,
                          const uint8_t *payload, size_t length)
 {
     struct datagram datagram = {.type = MESSAGE_DATAGRAM, .port = (uint8_t)port, .peer = to, .link = link};

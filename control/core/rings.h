@@ -4,7 +4,7 @@
 #include "control/core/hub.h"
 
 /* Has a worker send a datagram from one of the dataplane's ports. */
-void rings_send_datagram(struct hub *hub, enum msc_port port, struct address_port to, union link link,
+void rings_send_datagram(struct hub *hub, enum hub_port port, struct address_port to, union link link,
                          const uint8_t *payload, size_t length);
 
 /* A MESSAGE_CUT goes to every worker, and any other order goes to the first. */

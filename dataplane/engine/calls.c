@@ -14,6 +14,7 @@ static void report(struct engine *engine, enum message_type type, const struct s
         .call = in->call,
         .tally = in->tally,
         .last_packet = in->last_packet,
+        .reception = history_of(engine, in)->reception,
     };
     if (in->call.terminator_only)
         return;

@@ -31,7 +31,7 @@ static void close_for(struct engine *engine, uint32_t slot, uint64_t owner, uint
 
     struct packet terminator;
     compose_terminator(&terminator, &stream);
-    outbox_packet(engine, slot, owner, &terminator);
+    forms_send(engine, slot, owner, &terminator);
     COUNT(engine, TERMINATORS, 1);
 }
 
@@ -130,7 +130,7 @@ static void wake_up(struct engine *engine, uint32_t slot, uint64_t token, uint8_
         return;
     struct packet wakeup;
     compose_wakeup(&wakeup, slot_number(slot), colour);
-    outbox_packet(engine, slot, token, &wakeup);
+    forms_send(engine, slot, token, &wakeup);
     COUNT(engine, WAKEUPS, 1);
 }
 
@@ -146,7 +146,7 @@ static void send_late_header(struct engine *engine, const union call *call, uint
 
     struct packet header;
     compose_header(&header, &stream);
-    outbox_packet(engine, slot, call->token, &header);
+    forms_send(engine, slot, call->token, &header);
     COUNT(engine, HEADERS, 1);
 }
 
@@ -158,6 +158,16 @@ static bool needs_header(const struct engine *engine, const struct delivery *del
     if (delivery->call->route.rank == RANK_EMERGENCY)
         return true;
     return !(hang & HANG_KEYED_UP) || hang_age(hang, engine->now) > JUST_KEYED_UP;
+}
+
+/* A Homebrew client has a jitter buffer of its own, and a repeater of any other make wants its bursts on the
+ * beat. */
+static void note_need_of_pace(struct engine *engine, uint64_t token, uint32_t slot, union link link)
+{
+    if (!engine->shm->in[token_source(token)].is_buffered || (link.flags & LINK_KIND_MASK) == LINK_DMRD)
+        return;
+    if (!(LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].form) & FORM_DMRD))
+        engine->shm->history[token_source(token)].paced_serial = token_serial(token);
 }
 
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
@@ -204,6 +214,7 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     if (link_is_local(link))
         return true;
     remember_sent(engine, slot, delivery->call);
+    note_need_of_pace(engine, token, slot, link);
     if (claim == CLAIM_IDLE)
         wake_up(engine, slot, token, delivery->call->colour);
     if (needs_header(engine, delivery, hang))

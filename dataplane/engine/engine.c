@@ -39,7 +39,7 @@ struct engine *engine_new(const struct engine_options *options)
     engine->is_only_worker = options->workers == 1;
     engine->hub = options->hub;
     engine->control_wake = options->control_wake;
-    engine->stamp_run = stamp_best()->run;
+    engine_use_stamper(engine, stamp_best());
     stamp_init(&engine->stamp, options->io->mac, &options->hub);
     owning_worker_resume(engine);
     return engine;
@@ -149,6 +149,10 @@ bool engine_step(struct engine *engine, uint64_t now)
     for (unsigned i = 0; i < bursts && receive_detour(engine); i++)
         busy = true;
     busy |= obey_control(engine, bursts * BURST);
+    if (UNLIKELY(now >= timers_next(&engine->jitter_timers))) {
+        jitter_play_due(engine);
+        busy = true;
+    }
     if (UNLIKELY(now >= engine->next_sweep)) {
         engine->next_sweep = now + SWEEP_INTERVAL;
         gate_sweep(engine);
@@ -173,10 +177,13 @@ void engine_look_at_detour(struct engine *engine)
         engine->next_detour_look = 0;
 }
 
-uint64_t engine_rest(struct engine *engine)
+uint64_t engine_next_due(const struct engine *engine)
 {
-    PUBLISH(engine->area->epoch, 0);
-    shm_announce_sleep(&engine->area->asleep);
+    return timers_next(&engine->jitter_timers);
+}
+
+static uint64_t longest_sleep(const struct engine *engine)
+{
     if (ring_depth(&engine->area->down) || (!engine->is_only_worker && handover_is_waiting(engine)))
         return 0;
     if (engine->outbox.waiting_count || engine->detour.waiting_count)
@@ -190,7 +197,16 @@ uint64_t engine_rest(struct engine *engine)
     return LONGEST_SLEEP;
 }
 
+uint64_t engine_rest(struct engine *engine)
+{
+    PUBLISH(engine->area->epoch, 0);
+    shm_announce_sleep(&engine->area->asleep);
+    uint64_t longest = longest_sleep(engine);
+    return MIN(longest, elapsed(engine_next_due(engine), engine->now));
+}
+
 void engine_use_stamper(struct engine *engine, const struct stamper *stamper)
 {
+    engine->stamper = stamper;
     engine->stamp_run = stamper->run;
 }

@@ -39,6 +39,9 @@ void engine_look_at_detour(struct engine *engine);
  */
 uint64_t engine_rest(struct engine *engine);
 
+/* When the next burst that the engine holds is due, or UINT64_MAX. */
+uint64_t engine_next_due(const struct engine *engine);
+
 /* Lets tests and benchmarks compare the stampers. An engine starts with stamp_best(). */
 struct stamper;
 void engine_use_stamper(struct engine *engine, const struct stamper *stamper);

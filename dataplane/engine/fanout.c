@@ -46,10 +46,9 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
             engine->stamp_run(&engine->stamp, engine->shm->out, member, MIN(room, (size_t)(end - member)),
                               token, outbox->buffers + outbox->filled, outbox->lengths + outbox->filled);
         outbox->filled += (unsigned)done;
-        if (UNLIKELY(!done)) {
-            outbox_packet(engine, slot, token, as_heard);
-            done = 1;
-        }
+        if (UNLIKELY(!done))
+            done = forms_serve(engine, delivery, token, (struct members){member, (size_t)(end - member)},
+                               as_heard);
         member += done;
     }
 }
@@ -64,6 +63,17 @@ static void serve_mapped(struct engine *engine, const struct delivery *delivery,
               slot_endpoint(token_source(delivery->call->token)));
         members = (struct members){members.first + same, members.count - same};
     }
+}
+
+/* The lists of the first slot end with the simplex hotspots, which hear everything on their second. */
+static void serve_with_simplex(struct engine *engine, const struct delivery *delivery, struct members members,
+                               uint32_t channel, uint32_t sender)
+{
+    size_t duplex = members_search(members.first, members.count, slot_id(0, 1));
+    if (duplex)
+        serve(engine, delivery, (struct members){members.first, duplex}, channel, false, sender);
+    serve(engine, delivery, (struct members){members.first + duplex, members.count - duplex},
+          channel_of(1, channel_talkgroup(channel)), false, sender);
 }
 
 HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, uint32_t channel)
@@ -90,6 +100,9 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
         struct members slice = {members.first, MIN(members.count, budget)};
         if (kind == LIST_MAPPED)
             serve_mapped(engine, delivery, slice);
+        else if (slice.count &&
+                 UNLIKELY(slot_number((uint32_t)slice.first[slice.count - 1]) != channel_slot(channel)))
+            serve_with_simplex(engine, delivery, slice, channel, sender);
         else if (slice.count)
             serve(engine, delivery, slice, channel, false, sender);
         if (UNLIKELY(slice.count < members.count)) {

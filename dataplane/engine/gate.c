@@ -1,8 +1,5 @@
 /* Step 2: drop repeats and floods, and end the calls whose time is up. */
-#include "base/pace.h"
 #include "dataplane/engine/calls.h"
-
-#define RATE_BURST (2 * SECOND)
 
 HOT_INLINE uint64_t fingerprint(const struct hash_key *key, const struct packet *packet)
 {
@@ -51,8 +48,7 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
     uint64_t print = fingerprint(&engine->shm->peers.key, packet);
     if (UNLIKELY(print == in->fingerprint))
         return DROP_DUPLICATE;
-    uint64_t interval = engine->tables->rules.packet_interval;
-    if (interval && !only_listener && !pace_allows(&in->rate_due, engine->now, interval, RATE_BURST))
+    if (!only_listener && !gate_rate_allows(engine, in))
         return drop_packet(engine, slot, packet, DROP_RATE_LIMIT);
     in->fingerprint = print;
     if (UNLIKELY(!packet_is_traffic(packet))) {
@@ -103,12 +99,18 @@ static uint64_t longest_silence(const struct engine *engine, const struct slot_i
     return MIN(pause, timeout);
 }
 
+static bool holds_bursts(const struct engine *engine, const struct slot_in *in)
+{
+    return in->is_buffered && engine->shm->jitter[slot_of(engine, in)].count;
+}
+
 static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
 {
     const struct hub_rules *rules = &engine->tables->rules;
     if (in->tally.generation != LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].generation))
         call_end(engine, in, ENDING_REPEATER_GONE);
-    else if (elapsed(engine->now, in->last_packet) >= longest_silence(engine, in))
+    else if (elapsed(engine->now, in->last_packet) >= longest_silence(engine, in) &&
+             !holds_bursts(engine, in))
         call_end(engine, in, ENDING_TIMEOUT);
     else if (in->suspicion == SUSPICION_PENDING)
         return;
@@ -127,13 +129,17 @@ void gate_sweep(struct engine *engine)
         struct slot_in *in = &engine->shm->in[slot];
         if (in->has_stragglers)
             order_sweep(engine, in);
+        /* An engine that has taken the slot over has no timer for it yet. */
+        if (holds_bursts(engine, in))
+            jitter_play(engine, slot);
         if (in->call.token)
             check_call(engine, slot, in);
-        if (in->call.token || in->has_stragglers || backlog_has(engine, slot) ||
+        if (in->call.token || in->has_stragglers || holds_bursts(engine, in) || backlog_has(engine, slot) ||
             elapsed(engine->now, in->last_packet) < engine->tables->rules.call_timeout) {
             i++;
         } else {
             engine->owned[i] = engine->owned[--engine->owned_count];
+            in->is_buffered = false;
             PUBLISH(in->owning_worker, 0);
         }
     }

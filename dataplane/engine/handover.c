@@ -4,15 +4,12 @@
  */
 #include "dataplane/engine/state.h"
 
-enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
-                        uint32_t only_listener)
+static enum drop give(struct engine *engine, unsigned worker_id, const void *message, size_t size)
 {
     if (worker_id == 0 || worker_id > engine->workers)
         return DROP_OTHER_WORKER;
     struct worker_area *other = &engine->shm->workers[worker_id - 1];
-    struct slot_message message = {
-        .type = MESSAGE_LOCAL, .slot = slot, .only_listener = only_listener, .packet = *packet};
-    if (!ring_push(&other->handed[engine->index], &message, sizeof(message), NULL, 0))
+    if (!ring_push(&other->handed[engine->index], message, size, NULL, 0))
         return DROP_OTHER_WORKER;
     COUNT(engine, HANDED_OVER, 1);
     int wake = -1;
@@ -20,6 +17,28 @@ enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot
         wake = engine->first_wake + (int)worker_id - 1;
     shm_wake(&other->asleep, wake);
     return DROP_NONE;
+}
+
+enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
+                        uint32_t only_listener)
+{
+    struct slot_message message = {
+        .type = MESSAGE_LOCAL, .slot = slot, .only_listener = only_listener, .packet = *packet};
+    return give(engine, worker_id, &message, sizeof(message));
+}
+
+enum drop handover_give_burst(struct engine *engine, unsigned worker_id, uint32_t slot,
+                              const struct dmrd *dmrd)
+{
+    struct burst_message message = {.type = MESSAGE_BURST, .slot = slot, .dmrd = *dmrd};
+    return give(engine, worker_id, &message, sizeof(message));
+}
+
+static void take_burst(struct engine *engine, const struct burst_message *message)
+{
+    enum drop reason = jitter_receive(engine, message->slot, &message->dmrd);
+    if (reason != DROP_NONE)
+        count_drop(engine, reason, 1);
 }
 
 bool handover_is_waiting(const struct engine *engine)
@@ -38,10 +57,12 @@ void handover_take(struct engine *engine)
     size_t length;
     for (unsigned from = 0; from < engine->workers; from++) {
         struct ring *ring = &engine->area->handed[from];
-        for (unsigned left = ring_depth(ring) / sizeof(message.about);
+        for (unsigned left = ring_depth(ring) / sizeof(message.burst);
              left && message_pop(ring, &message, &length); left--) {
             if (message.type == MESSAGE_LOCAL)
                 gate_message(engine, &message.about);
+            else if (message.type == MESSAGE_BURST)
+                take_burst(engine, &message.burst);
         }
     }
 }

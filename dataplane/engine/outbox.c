@@ -100,7 +100,7 @@ void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length)
     outbox->lengths[outbox->filled++] = (uint16_t)length;
 }
 
-void outbox_datagram(struct engine *engine, enum msc_port port, struct address_port to, union link link,
+void outbox_datagram(struct engine *engine, enum hub_port port, struct address_port to, union link link,
                      const uint8_t *payload, size_t length)
 {
     struct outbox *outbox = &engine->outbox;
@@ -124,21 +124,12 @@ void outbox_datagram(struct engine *engine, enum msc_port port, struct address_p
     add_without_buffer(engine, outbox, frame, frame_build(frame, &ends, payload, length));
 }
 
-void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet)
+void outbox_to_slot(struct engine *engine, uint32_t slot, enum hub_port port, const uint8_t *payload,
+                    size_t length)
 {
     const struct slot_out *out = &engine->shm->out[slot];
     union link link = {ACQUIRE(out->link.word)};
     struct address_port to = path_destination((union path){LOAD_RELAXED(out->path.word)});
-    if (link_is_local(link)) {
-        struct slot_message message = {
-            .type = MESSAGE_LOCAL, .slot = slot, .token = token, .packet = *packet};
-        engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
-    } else if (link.flags & LINK_READY) {
-        uint8_t payload[HMTP_LENGTH];
-        put_be32(payload, HMTP_MAGIC);
-        memcpy(payload + HMTP_PREFIX, packet, SVC_LENGTH);
-        size_t skip = link.flags & LINK_HMTP ? 0 : HMTP_PREFIX;
-        enum msc_port port = link.flags & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
-        outbox_datagram(engine, port, to, link, payload + skip, sizeof(payload) - skip);
-    }
+    if (link.flags & LINK_READY)
+        outbox_datagram(engine, port, to, link, payload, length);
 }

@@ -50,19 +50,37 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
     return DROP_NONE;
 }
 
+/* Whoever has the key may log in from any address, so these limits are apart from those of the MSC sites. */
+static enum drop admit_login(struct engine *engine, const struct arrival *arrival)
+{
+    uint64_t hash = hash_word(&engine->shm->peers.key, arrival->view.sender.address);
+    if (!pace_allows(&engine->login_source_due[hash % SOURCE_LIMITS], engine->now, ADDRESS_INTERVAL,
+                     CONTROL_BURST))
+        return DROP_CONTROL_LIMIT;
+    if (!pace_allows(&engine->logins_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST))
+        return DROP_CONTROL_LIMIT;
+    return DROP_NONE;
+}
+
 static enum drop pass_up(struct engine *engine, const struct io *io, const uint8_t *frame,
                          const struct arrival *arrival)
 {
     const struct frame_view *view = &arrival->view;
+    enum up_ring ring = UP_KNOWN;
+    enum drop reason = DROP_NONE;
     if (arrival->repeater) {
         uint64_t *due = &engine->shm->endpoints[arrival->repeater].control_due;
         if (!pace_allows(due, engine->now, REPEATER_INTERVAL, CONTROL_BURST))
-            return DROP_CONTROL_LIMIT;
+            reason = DROP_CONTROL_LIMIT;
+    } else if (view->port < MSC_PORTS) {
+        ring = UP_STRANGERS;
+        reason = admit_stranger(engine, arrival);
     } else {
-        enum drop reason = admit_stranger(engine, arrival);
-        if (reason != DROP_NONE)
-            return reason;
+        ring = UP_LOGINS;
+        reason = admit_login(engine, arrival);
     }
+    if (reason != DROP_NONE)
+        return reason;
     struct datagram datagram = {
         .type = MESSAGE_DATAGRAM,
         .port = (uint8_t)view->port,
@@ -73,7 +91,6 @@ static enum drop pass_up(struct engine *engine, const struct io *io, const uint8
     };
     if (io->is_detour)
         datagram.link.flags = LINK_KERNEL;
-    enum up_ring ring = arrival->repeater ? UP_KNOWN : UP_STRANGERS;
     size_t length = arrival->verdict == VERDICT_SERVICE ? 0 : view->length;
     engine_report(engine, ring, &datagram, sizeof(datagram), view->payload, length);
     return DROP_NONE;
@@ -83,11 +100,11 @@ static enum drop pass_up(struct engine *engine, const struct io *io, const uint8
 static void report_hmtp(struct engine *engine, const struct io *io, const uint8_t *frame,
                         const struct arrival *arrival)
 {
-    union link link = {LOAD_RELAXED(engine->shm->out[arrival->repeater].link.word)};
-    unsigned seen = LINK_HMTP;
+    unsigned form = LOAD_RELAXED(engine->shm->endpoints[arrival->repeater].form);
+    unsigned seen = FORM_HMTP;
     if (arrival->view.port == PORT_NETWORKING)
-        seen |= LINK_VIA_NETWORKING;
-    if ((link.flags & (LINK_HMTP | LINK_VIA_NETWORKING)) != seen)
+        seen |= FORM_VIA_NETWORKING;
+    if ((form & (FORM_HMTP | FORM_VIA_NETWORKING)) != seen)
         pass_up(engine, io, frame, arrival);
 }
 
@@ -116,6 +133,27 @@ static enum drop handle_other(struct engine *engine, const struct io *io, const 
     return pass_up(engine, io, received->frame, arrival);
 }
 
+/* The burst is read before its buffer is used again. */
+static enum drop handle_dmrd(struct engine *engine, struct outbox *outbox, const struct received *received,
+                             const struct arrival *arrival)
+{
+    struct dmrd dmrd;
+    bool checksums_hold = frame_checksums_hold(received->frame, &arrival->view);
+    bool can_be_carried = dmrd_read(arrival->view.payload, arrival->view.length, &dmrd);
+    outbox_reuse(outbox, received->buffer);
+    if (!checksums_hold)
+        return DROP_BAD_CHECKSUM;
+    if (!arrival->repeater)
+        return DROP_UNREGISTERED;
+    if (htonl(dmrd.id) != LOAD_RELAXED(engine->shm->ids_in_copies[arrival->repeater]))
+        return DROP_WRONG_ID;
+    if (!can_be_carried)
+        return DROP_BAD_BURST;
+    if (LOAD_RELAXED(engine->shm->endpoints[arrival->repeater].simplex))
+        dmrd.slot = 1;
+    return jitter_receive(engine, slot_id(arrival->repeater, dmrd.slot), &dmrd);
+}
+
 HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const struct received *received,
                             const struct arrival *arrival)
 {
@@ -127,6 +165,8 @@ HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const 
         outbox_reuse(outbox, received->buffer);
         return gate_packet(engine, slot_id(arrival->repeater, packet_slot(&packet)), &packet, 0);
     }
+    if (arrival->verdict == VERDICT_DMRD)
+        return handle_dmrd(engine, outbox, received, arrival);
     enum drop reason = handle_other(engine, outbox->io, received, arrival);
     outbox_reuse(outbox, received->buffer);
     return reason;

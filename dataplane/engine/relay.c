@@ -194,6 +194,7 @@ static void open_with(struct engine *engine, struct slot_in *in, const struct pa
     history->first_sequence = history->first_match = 0;
     history->progress = (struct data_progress){0};
     history->alias_parts = 0;
+    reception_store(&history->reception, (struct reception){0});
     STORE_RELAXED(in->last_packet, engine->now);
     in->superframe = (struct superframe){0};
     in->beat.time = 0;

@@ -4,13 +4,29 @@
 #include <immintrin.h>
 #endif
 
+static void init_frame(struct stamp_frame *frame, const uint8_t *own_mac, struct address_port from,
+                       size_t length)
+{
+    frame_write_headers(frame->bytes, &(struct frame_ends){own_mac, .from = from}, length);
+    put_be16(frame->bytes + FRAME_IP + IP4_CHECKSUM, 0);
+    frame->header_sum = frame_udp_sum(frame->bytes + FRAME_IP, frame->bytes + FRAME_UDP);
+    frame->length = (uint16_t)(FRAME_PAYLOAD + length);
+}
+
 void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_address *hub)
 {
     *stamp = (struct stamp){0};
-    struct frame_ends ends = {own_mac, .from = {hub->address, hub->ports[PORT_SERVICE]}};
-    frame_write_headers(stamp->frame, &ends, SVC_LENGTH);
-    put_be16(stamp->frame + FRAME_IP + IP4_CHECKSUM, 0);
-    stamp->header_sum = frame_udp_sum(stamp->frame + FRAME_IP, stamp->frame + FRAME_UDP);
+    init_frame(&stamp->frames[STAMP_SERVICE], own_mac,
+               (struct address_port){hub->address, hub->ports[PORT_SERVICE]}, SVC_LENGTH);
+    init_frame(&stamp->frames[STAMP_DMRD], own_mac,
+               (struct address_port){hub->address, hub->ports[PORT_HOMEBREW]}, DMRD_LENGTH);
+}
+
+void stamp_load_dmrd(struct stamp *stamp, const uint8_t bytes[DMRD_LENGTH])
+{
+    struct stamp_frame *frame = &stamp->frames[STAMP_DMRD];
+    memcpy(frame->bytes + FRAME_PAYLOAD, bytes, DMRD_LENGTH);
+    frame->sum = checksum_add(frame->header_sum, bytes, DMRD_LENGTH);
 }
 
 /* Control stores the owner, the path and the link in that order, so they are loaded the other way round. */
@@ -27,22 +43,78 @@ HOT_INLINE uint16_t udp_checksum(uint64_t sum, union path path)
     return checksum ? checksum : UINT16_MAX;
 }
 
+HOT_INLINE void patch_headers(uint8_t *frame, union path path, union link link, uint16_t checksum)
+{
+    memcpy(frame + ETH_DESTINATION, link.mac, MAC_LENGTH);
+    memcpy(frame + FRAME_IP + IP4_CHECKSUM, &path.ip_checksum, sizeof(path.ip_checksum));
+    memcpy(frame + FRAME_IP + IP4_DESTINATION, &path.address, sizeof(path.address));
+    memcpy(frame + FRAME_UDP + UDP_DESTINATION, &path.port, sizeof(path.port));
+    memcpy(frame + FRAME_UDP + UDP_CHECKSUM, &checksum, sizeof(checksum));
+}
+
 static size_t stamp_portable(const struct stamp *stamp, const struct slot_out *slots, const uint64_t *members,
                              size_t count, uint64_t token, uint8_t *const *buffers, uint16_t *lengths)
 {
-    const struct stamp own = *stamp; /* which no frame can overlap */
+    const struct stamp_frame own = stamp->frames[STAMP_SERVICE]; /* No buffer can overlap this copy. */
     union path path;
     union link link;
     size_t i = 0;
     for (; i < count && is_plain(&slots[members[i] & (SLOT_IDS - 1)], token, &path, &link); i++) {
-        uint8_t *frame = memcpy(buffers[i], own.frame, sizeof(own.frame));
-        uint16_t checksum = udp_checksum(own.sum, path);
-        memcpy(frame + ETH_DESTINATION, link.mac, MAC_LENGTH);
-        memcpy(frame + FRAME_IP + IP4_CHECKSUM, &path.ip_checksum, sizeof(path.ip_checksum));
-        memcpy(frame + FRAME_IP + IP4_DESTINATION, &path.address, sizeof(path.address));
-        memcpy(frame + FRAME_UDP + UDP_DESTINATION, &path.port, sizeof(path.port));
-        memcpy(frame + FRAME_UDP + UDP_CHECKSUM, &checksum, sizeof(checksum));
+        memcpy(buffers[i], own.bytes, sizeof(own.bytes));
+        patch_headers(buffers[i], path, link, udp_checksum(own.sum, path));
         lengths[i] = STAMP_LENGTH;
+    }
+    return i;
+}
+
+/* What one listener's copy needs, whichever of the two forms it has. */
+struct mixed_copy {
+    const struct stamp_frame *frame;
+    union path path;
+    union link link;
+    uint32_t id;
+    uint16_t checksum;
+};
+
+/* No branch depends on the form, since the two alternate at random in a list. */
+HOT_INLINE bool load_mixed(const struct stamp *stamp, const struct stamp_listeners *listeners, size_t place,
+                           struct mixed_copy *copy)
+{
+    uint32_t slot = listeners->members[place] & (SLOT_IDS - 1);
+    const struct slot_out *out = &listeners->slots[slot];
+    copy->link.word = ACQUIRE(out->link.word);
+    copy->path.word = ACQUIRE(out->path.word);
+    if (UNLIKELY(LOAD_RELAXED(out->owner) != listeners->token ||
+                 (copy->link.flags & ~LINK_DMRD) != LINK_READY))
+        return false;
+    uint32_t is_dmrd = (copy->link.flags & LINK_DMRD) != 0;
+    copy->frame = &stamp->frames[is_dmrd];
+    copy->id = LOAD_RELAXED(listeners->ids[slot_endpoint(slot)]) & -is_dmrd;
+
+    /* The ID stands at an odd offset, which moves its share of the sum by one byte. */
+    copy->checksum = udp_checksum(copy->frame->sum + ((uint64_t)copy->id << 8), copy->path);
+    return true;
+}
+
+HOT_INLINE void patch_id(uint8_t *frame, const struct mixed_copy *copy)
+{
+    uint32_t word;
+    memcpy(&word, copy->frame->bytes + FRAME_PAYLOAD + DMRD_ID, sizeof(word));
+    word |= copy->id;
+    memcpy(frame + FRAME_PAYLOAD + DMRD_ID, &word, sizeof(word));
+}
+
+static size_t stamp_mixed_portable(const struct stamp *stamp, const struct stamp_listeners *listeners,
+                                   uint8_t *const *buffers, uint16_t *lengths)
+{
+    const struct stamp_listeners own = *listeners;
+    struct mixed_copy copy;
+    size_t i = 0;
+    for (; i < own.count && load_mixed(stamp, &own, i, &copy); i++) {
+        uint8_t *frame = memcpy(buffers[i], copy.frame->bytes, sizeof(copy.frame->bytes));
+        patch_headers(frame, copy.path, copy.link, copy.checksum);
+        patch_id(frame, &copy);
+        lengths[i] = copy.frame->length;
     }
     return i;
 }
@@ -71,14 +143,14 @@ static const uint8_t places[64] CACHE_ALIGNED = {
         uint64_t token, uint8_t *const *buffers, uint16_t *lengths)                                         \
     {                                                                                                       \
         typedef uint8_t piece __attribute__((vector_size(sizeof(vector)), may_alias, aligned(1)));          \
-        enum { PIECES = sizeof(stamp->frame) / sizeof(piece) };                                             \
+        enum { PIECES = sizeof(stamp->frames[STAMP_SERVICE].bytes) / sizeof(piece) };                       \
         piece pieces[PIECES];                                                                               \
         piece orders[PIECES / 2];                                                                           \
         _Pragma("GCC unroll 4") for (size_t p = 0; p < PIECES; p++) pieces[p] =                             \
-            ((const piece *)stamp->frame)[p];                                                               \
+            ((const piece *)stamp->frames[STAMP_SERVICE].bytes)[p];                                         \
         _Pragma("GCC unroll 4") for (size_t p = 0; p < PIECES / 2; p++) orders[p] =                         \
             ((const piece *)places)[p] - 1;                                                                 \
-        uint64_t sum = stamp->sum;                                                                          \
+        uint64_t sum = stamp->frames[STAMP_SERVICE].sum;                                                    \
         union path path;                                                                                    \
         union link link;                                                                                    \
         size_t i = 0;                                                                                       \
@@ -97,10 +169,35 @@ static const uint8_t places[64] CACHE_ALIGNED = {
 DEFINE_STAMPER(stamp_avx2, "avx2", __m256i, _mm256_broadcastsi128_si256, _mm256_shuffle_epi8)
 DEFINE_STAMPER(stamp_avx512, "avx512f,avx512bw", __m512i, _mm512_broadcast_i32x4, _mm512_shuffle_epi8)
 
+__attribute__((target("avx2"))) static size_t stamp_mixed_avx2(const struct stamp *stamp,
+                                                               const struct stamp_listeners *listeners,
+                                                               uint8_t *const *buffers, uint16_t *lengths)
+{
+    typedef uint8_t piece __attribute__((vector_size(sizeof(__m256i)), may_alias, aligned(1)));
+    const piece orders[2] = {((const piece *)places)[0] - 1, ((const piece *)places)[1] - 1};
+    const struct stamp_listeners own = *listeners;
+    struct mixed_copy copy;
+    size_t i = 0;
+    for (; i < own.count && load_mixed(stamp, &own, i, &copy); i++) {
+        const piece *pieces = (const piece *)copy.frame->bytes;
+        piece *frame = (piece *)buffers[i];
+        __m128i fields = _mm_set_epi64x((int64_t)copy.link.word, (int64_t)copy.path.word);
+        __m256i twice = _mm256_broadcastsi128_si256(_mm_insert_epi16(fields, (int16_t)copy.checksum, 7));
+        frame[0] = pieces[0] | (piece)_mm256_shuffle_epi8(twice, (__m256i)orders[0]);
+        frame[1] = pieces[1] | (piece)_mm256_shuffle_epi8(twice, (__m256i)orders[1]);
+        frame[2] = pieces[2];
+        frame[3] = pieces[3];
+        patch_id((uint8_t *)frame, &copy);
+        lengths[i] = copy.frame->length;
+    }
+    return i;
+}
+
 size_t stamp_choices(const struct stamper **choices)
 {
-    static const struct stamper stampers[] = {
-        {"portable", stamp_portable}, {"avx2", stamp_avx2}, {"avx512", stamp_avx512}};
+    static const struct stamper stampers[] = {{"portable", stamp_portable, stamp_mixed_portable},
+                                              {"avx2", stamp_avx2, stamp_mixed_avx2},
+                                              {"avx512", stamp_avx512, stamp_mixed_avx2}};
     *choices = stampers;
     if (__builtin_cpu_supports("avx512bw"))
         return 3;
@@ -111,7 +208,7 @@ size_t stamp_choices(const struct stamper **choices)
 #else
 size_t stamp_choices(const struct stamper **choices)
 {
-    static const struct stamper portable = {"portable", stamp_portable};
+    static const struct stamper portable = {"portable", stamp_portable, stamp_mixed_portable};
     *choices = &portable;
     return 1;
 }
@@ -122,18 +219,19 @@ enum { TRIAL_COPIES = 64, TRIAL_ROUNDS = 200 };
 /* The least of many short runs, which an interruption cannot spoil. */
 static uint64_t best_time(const struct stamper *stamper)
 {
-    static struct stamp frames[TRIAL_COPIES + 1];
+    static struct stamp stamp;
+    static struct stamp_frame frames[TRIAL_COPIES];
     const struct slot_out listener = {1, .link.flags = LINK_READY};
     const uint64_t members[TRIAL_COPIES] = {0};
     uint8_t *buffers[TRIAL_COPIES];
     uint16_t lengths[TRIAL_COPIES];
     uint64_t best = UINT64_MAX;
     for (size_t i = 0; i < TRIAL_COPIES; i++)
-        buffers[i] = frames[i + 1].frame;
+        buffers[i] = frames[i].bytes;
     for (unsigned round = 0; round < TRIAL_ROUNDS; round++) {
         uint64_t start = clock_ns(CLOCK_MONOTONIC);
         for (unsigned i = 0; i < 4; i++)
-            stamper->run(frames, &listener, members, TRIAL_COPIES, 1, buffers, lengths);
+            stamper->run(&stamp, &listener, members, TRIAL_COPIES, 1, buffers, lengths);
         uint64_t time = clock_ns(CLOCK_MONOTONIC) - start;
         best = MIN(best, time);
     }

@@ -4,12 +4,21 @@
 #include "shm/slots.h"
 #include "wire/checksum.h"
 
-enum { STAMP_LENGTH = FRAME_PAYLOAD + SVC_LENGTH };
+enum { STAMP_LENGTH = FRAME_PAYLOAD + SVC_LENGTH, STAMP_DMRD_LENGTH = FRAME_PAYLOAD + DMRD_LENGTH };
 
-struct stamp {
-    uint8_t frame[128] CACHE_ALIGNED;
+/* The frame of one form, with zeros where the listeners differ. */
+struct stamp_frame {
+    uint8_t bytes[128] CACHE_ALIGNED;
     uint64_t header_sum; /* The part of the UDP checksum that all copies share, without the packet. */
     uint64_t sum;        /* The same part with the packet added. */
+    uint16_t length;
+};
+
+enum { STAMP_SERVICE, STAMP_DMRD };
+
+struct stamp {
+    struct stamp_frame frames[2];
+    unsigned made_forms; /* A bit for each further form that has been made of the service packet. */
 };
 
 /*
@@ -20,9 +29,22 @@ typedef size_t stamp_function(const struct stamp *stamp, const struct slot_out *
                               const uint64_t *members, size_t count, uint64_t token, uint8_t *const *buffers,
                               uint16_t *lengths);
 
+struct stamp_listeners {
+    const struct slot_out *slots;
+    const uint32_t *ids; /* The ID of each endpoint on the wire, which is 0 for all but Homebrew clients. */
+    const uint64_t *members;
+    size_t count;
+    uint64_t token;
+};
+
+/* The same for plain service packets and plain DMRD in any mixture. Both frames must have been loaded. */
+typedef size_t stamp_mixed_function(const struct stamp *stamp, const struct stamp_listeners *listeners,
+                                    uint8_t *const *buffers, uint16_t *lengths);
+
 struct stamper {
     const char *name;
     stamp_function *run;
+    stamp_mixed_function *run_mixed;
 };
 
 /*
@@ -39,12 +61,17 @@ void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_ad
 /* Puts a packet into the stamp's frame, and returns that copy of it. */
 HOT_INLINE const struct packet *stamp_load(struct stamp *stamp, const struct packet *packet)
 {
-    uint64_t sum = stamp->header_sum;
+    struct stamp_frame *frame = &stamp->frames[STAMP_SERVICE];
+    uint64_t sum = frame->header_sum;
 #pragma GCC unroll 9
     for (size_t i = 0; i < SVC_LENGTH; i += sizeof(uint64_t)) {
         uint64_t word = get_word(packet->bytes + i);
         sum += (word >> 32) + (uint32_t)word;
     }
-    stamp->sum = sum;
-    return memcpy(stamp->frame + FRAME_PAYLOAD, packet, SVC_LENGTH);
+    frame->sum = sum;
+    stamp->made_forms = 0;
+    return memcpy(frame->bytes + FRAME_PAYLOAD, packet, SVC_LENGTH);
 }
+
+/* Puts the DMRD form of that packet into the other frame. The client's ID in it must be zeros. */
+void stamp_load_dmrd(struct stamp *stamp, const uint8_t bytes[DMRD_LENGTH]);

@@ -1,14 +1,19 @@
 /*
  * The engine's private state, and its steps in the order in which a packet meets them:
- * receive.c, gate.c (with handover.c and order.c), relay.c (with calls.c, echo.c, data_end.c and
- * emergency.c), fanout.c (with backlog.c), claim.c, stamp.c, outbox.c (with overflow.c).
+ * receive.c, gate.c (with handover.c and order.c) or jitter_in.c and jitter_out.c, relay.c (with calls.c,
+ * echo.c, data_end.c and emergency.c), fanout.c (with backlog.c), claim.c, stamp.c or forms.c, outbox.c (with
+ * overflow.c).
  */
 #pragma once
 
+#include "base/pace.h"
 #include "dataplane/engine/engine.h"
 #include "dataplane/engine/outbox.h"
 #include "dataplane/engine/stamp.h"
+#include "dataplane/engine/timers.h"
 #include "shm/decide.h"
+
+#define RATE_BURST (2 * SECOND)
 
 /* What a walk over a call's listeners does for each of them. */
 enum delivery_mode {
@@ -58,6 +63,16 @@ struct backlog {
     } turns[SLOT_IDS]; /* These counts keep the packets from each slot in order. */
 };
 
+/* The bits of the stamp's `made_forms`. */
+enum made_form { MADE_DMRD = 1, MADE_WITHOUT_ALIAS = 2 };
+
+/* The other forms of the packet in the stamp. */
+struct forms {
+    bool has_dmrd;
+    uint8_t dmrd[DMRD_LENGTH];
+    struct packet without_alias;
+};
+
 struct engine {
     struct stamp stamp;
     struct shm *shm;
@@ -71,7 +86,9 @@ struct engine {
     bool reported;         /* Control has something new to read. */
     struct hub_address hub;
     int control_wake, first_wake;
-    stamp_function *stamp_run;
+    const struct stamper *stamper;
+    stamp_function *stamp_run; /* The stamper's, where the inner loop finds it at once. */
+    struct forms forms;
     struct outbox outbox;
     struct outbox detour; /* The outbox of the kernel's sockets, when those are not the driver. */
 
@@ -79,6 +96,7 @@ struct engine {
     uint64_t next_sweep;
     /* The state of the rate limits on control traffic from peers that have not registered. */
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
+    uint64_t logins_due, login_source_due[SOURCE_LIMITS]; /* The same, for the protocols that have keys. */
     uint64_t dropped_due[SOURCE_LIMITS]; /* These limit the search of dropped packets for emergencies. */
     /* The sending slots of which this engine is the owning worker. */
     uint32_t owned_count;
@@ -86,6 +104,7 @@ struct engine {
     /* The slots that the bridge left. The first worker takes those that no packet claims in time. */
     uint32_t orphan_count;
     uint32_t orphans[SLOT_IDS];
+    struct timers jitter_timers;
     struct backlog backlog;
     struct waiting_frame waiting[2][WAITING_MAX]; /* Each of the two outboxes has one of these rings. */
 };
@@ -114,6 +133,22 @@ void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool 
 enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet *packet,
                       uint32_t only_listener);
 
+/* Counts a packet against the slot's rate limit. */
+HOT_INLINE bool gate_rate_allows(const struct engine *engine, struct slot_in *in)
+{
+    uint64_t interval = engine->tables->rules.packet_interval;
+    return !interval || pace_allows(&in->rate_due, engine->now, interval, RATE_BURST);
+}
+
+/* jitter_in.c: takes a burst from a known slot whose bursts have to be put in order and paced. */
+enum drop jitter_receive(struct engine *engine, uint32_t slot, const struct dmrd *dmrd);
+
+/* jitter_out.c: relays those of the slot's bursts that are due, and sets its timer for the next. */
+void jitter_play(struct engine *engine, uint32_t slot);
+
+/* Does that for some of the slots whose timers are due. */
+void jitter_play_due(struct engine *engine);
+
 /* Ends the slot's call at the operator's request, and refuses the rest of it. */
 void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
 
@@ -126,6 +161,9 @@ void gate_sweep(struct engine *engine);
 /* handover.c: passes a packet to the worker that owns its slot. */
 enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
                         uint32_t only_listener);
+
+enum drop handover_give_burst(struct engine *engine, unsigned worker_id, uint32_t slot,
+                              const struct dmrd *dmrd);
 
 /* Whether another worker has passed this one any packets. */
 bool handover_is_waiting(const struct engine *engine);
@@ -190,6 +228,16 @@ void claim_finish(struct engine *engine, const union call *call);
 /* Takes one listener's slot away from the call with this token, and sends the slot a terminator. */
 void claim_revoke(struct engine *engine, uint32_t slot, uint64_t token);
 
+/*
+ * forms.c: serves the first of the members, which is to get the packet in the stamp and is no plain MSC
+ * repeater. It may serve more of them, and returns how many.
+ */
+size_t forms_serve(struct engine *engine, const struct delivery *delivery, uint64_t token,
+                   struct members members, const struct packet *packet);
+
+/* Sends a packet that the hub has made to any kind of listener. */
+void forms_send(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet);
+
 /* outbox.c: makes room, and returns how many frames can be written. That is 0 only if no buffer is free. */
 unsigned outbox_refill(struct engine *engine, struct outbox *outbox);
 
@@ -219,14 +267,12 @@ bool overflow_work(struct engine *engine, struct outbox *outbox);
 void outbox_frame(struct engine *engine, const uint8_t *frame, size_t length);
 
 /* Builds and sends a frame from one of the hub's ports to a peer. */
-void outbox_datagram(struct engine *engine, enum msc_port port, struct address_port to, union link link,
+void outbox_datagram(struct engine *engine, enum hub_port port, struct address_port to, union link link,
                      const uint8_t *payload, size_t length);
 
-/*
- * Sends a packet to any kind of listener: one behind a VLAN tag, an HR1065, one that the kernel reaches, or a
- * local endpoint.
- */
-void outbox_packet(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet);
+/* Builds and sends a frame from one of the hub's ports to a listener that is ready. */
+void outbox_to_slot(struct engine *engine, uint32_t slot, enum hub_port port, const uint8_t *payload,
+                    size_t length);
 
 /* Returns how many frames can be written now. */
 HOT_INLINE unsigned outbox_room(struct engine *engine, struct outbox *outbox)

@@ -11,6 +11,13 @@ static bool has_address(const struct tap *tap, uint32_t ranges, uint32_t address
     return false;
 }
 
+static bool is_dmrd(const uint8_t *ip, size_t total)
+{
+    const size_t headers = IP4_LENGTH + UDP_LENGTH;
+    return total > headers &&
+           check_homebrew(ip + headers, ip + total, (uint32_t)(total - headers)) == VERDICT_DMRD;
+}
+
 static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length, bool sent)
 {
     const uint8_t *end = frame + length;
@@ -22,6 +29,8 @@ static bool is_wanted(const struct tap *tap, const uint8_t *frame, size_t length
     if (ranges && !has_address(tap, ranges, get_be32(ip + (sent ? IP4_DESTINATION : IP4_SOURCE))))
         return false;
     size_t total = get_be16(ip + IP4_TOTAL);
+    if (talkgroup && total <= (size_t)(end - ip) && is_dmrd(ip, total))
+        return get_be24(ip + IP4_LENGTH + UDP_LENGTH + DMRD_DESTINATION) == talkgroup;
     if (!talkgroup || total > (size_t)(end - ip) || total < IP4_LENGTH + UDP_LENGTH + SVC_LENGTH)
         return !talkgroup;
     const struct packet *packet = (const struct packet *)(ip + total - SVC_LENGTH);

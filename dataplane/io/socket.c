@@ -33,7 +33,7 @@ static enum detour detour_of(const struct socket_io *self, struct envelope_arriv
     return self->takeover ? DETOUR_TAKEOVER : DETOUR_NO_SOCKET;
 }
 
-static struct received wrap_as_frame(const struct socket_io *self, enum msc_port port, uint8_t *buffer,
+static struct received wrap_as_frame(const struct socket_io *self, enum hub_port port, uint8_t *buffer,
                                      const struct mmsghdr *message, const struct envelope *envelope)
 {
     struct envelope_arrival arrival = envelope_arrival(&message->msg_hdr);
@@ -114,10 +114,10 @@ static int socket_for(const struct socket_io *self, uint32_t address, uint16_t p
         if (self->addresses[i] == address)
             place = i * PORT_COUNT;
     }
-    if (port == self->hub.ports[PORT_SERVICE])
-        return self->sockets[place + PORT_SERVICE].fd;
-    if (port == self->hub.ports[PORT_RDAC])
-        return self->sockets[place + PORT_RDAC].fd;
+    for (enum hub_port own = 0; own < PORT_COUNT; own++) {
+        if (port == self->hub.ports[own])
+            return self->sockets[place + own].fd;
+    }
     return self->sockets[place + PORT_NETWORKING].fd;
 }
 
@@ -169,8 +169,11 @@ struct io *socket_io_new(const struct setup *setup, int first_socket)
     self->interface_index = setup->interface_index;
     self->count = self->read_count = setup_address_count(setup) * PORT_COUNT;
     memcpy(self->addresses, setup->addresses, sizeof(self->addresses));
-    for (unsigned place = 0; place < self->count; place++)
-        self->sockets[place] = (struct pollfd){first_socket + (int)place, POLLIN, 0};
+    for (unsigned place = 0; place < self->count; place++) {
+        self->sockets[place] = (struct pollfd){-1, POLLIN, 0};
+        if (setup->hub.ports[place % PORT_COUNT])
+            self->sockets[place].fd = first_socket + (int)place;
+    }
     self->base.io.receive = receive;
     self->base.io.send = send_frames;
     self->base.io.wait = wait_for_frames;
@@ -194,7 +197,9 @@ int socket_io_watch(const struct io *io, int other)
     struct epoll_event event = {.events = EPOLLIN};
     int watcher = epoll_create1(EPOLL_CLOEXEC);
     bool good = epoll_ctl(watcher, EPOLL_CTL_ADD, other, &event) == 0;
-    for (unsigned place = 0; good && place < self->count; place++)
-        good = epoll_ctl(watcher, EPOLL_CTL_ADD, self->sockets[place].fd, &event) == 0;
+    for (unsigned place = 0; good && place < self->count; place++) {
+        if (self->sockets[place].fd >= 0)
+            good = epoll_ctl(watcher, EPOLL_CTL_ADD, self->sockets[place].fd, &event) == 0;
+    }
     return good ? watcher : -1;
 }

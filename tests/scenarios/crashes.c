@@ -223,7 +223,7 @@ TEST(control_that_dies_anywhere_in_a_registration_loses_no_voice_and_the_repeate
 
 static void move_d(void)
 {
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         slave_rebind(d, port);
         slave_keep_alive(d, port);
     }

@@ -37,7 +37,7 @@ TEST(field_case_4_each_endpoint_is_followed_when_nat_rebinds_it)
     struct slave *a = join(1), *alone = join_as(SLAVE_NAT, 2, 102), *one = join_as(SLAVE_NAT, 3, 103),
                  *two = join_as(SLAVE_NAT, 3, 104);
     pass(rig.sim->keepalive_interval);
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         slave_rebind(alone, port);
         slave_rebind(one, port);
     }
@@ -66,13 +66,13 @@ TEST(voice_never_moves_a_session_to_another_endpoint)
 
 static void beat(struct slave *slave)
 {
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         slave_keep_alive(slave, port);
 }
 
 static void rebind(struct slave *slave)
 {
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         slave_rebind(slave, port);
 }
 
@@ -155,7 +155,7 @@ static void count_zeros(void)
     rig.sim->on_datagram = count_zero;
 }
 
-static void ask_for(struct slave *slave, enum msc_port service, uint8_t counter)
+static void ask_for(struct slave *slave, enum hub_port service, uint8_t counter)
 {
     uint8_t request[NET_REQUEST_LENGTH];
     rig.sim->medium->send(rig.sim->medium,
@@ -262,7 +262,7 @@ static void check_every_move(const char *config)
     unsigned moves = 0;
     for (unsigned i = 0; i < 14; i++) {
         struct slave *moving = i % 2 ? lone : one;
-        for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        for (enum hub_port port = 0; port < MSC_PORTS; port++) {
             if ((i / 2 + 1) >> port & 1) {
                 slave_rebind(moving, port);
                 moves++;

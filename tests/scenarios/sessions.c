@@ -14,7 +14,7 @@ static void keep_datagram(UNUSED struct slave *slave, const uint8_t *payload, si
 }
 
 /* Sends from one of a silent slave's sockets to one of the hub's ports, and gathers the answers. */
-static void send_raw(struct slave *from, enum msc_port own, enum msc_port hubs, const uint8_t *payload,
+static void send_raw(struct slave *from, enum hub_port own, enum hub_port hubs, const uint8_t *payload,
                      size_t length, unsigned answers)
 {
     datagrams = LATER(g_ptr_array_new(), g_ptr_array_unref);
@@ -39,7 +39,7 @@ TEST(the_captured_start_up_gets_the_documented_replies)
     FOR_EACH_CAPTURED(row, "networking-from-repeaters.tsv") {
         if (row->length != NET_REQUEST_LENGTH || row->bytes[NET_TYPE] != NET_REQUEST)
             continue;
-        enum msc_port service = net_service(row->bytes);
+        enum hub_port service = net_service(row->bytes);
         uint8_t expected[NET_REDIRECT_LENGTH];
         send_raw(a, service, PORT_NETWORKING, row->bytes, row->length, service ? 2 : 1);
         memcpy(expected, row->bytes, row->length);

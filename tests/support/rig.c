@@ -148,7 +148,7 @@ void settle(struct slave *through)
         pass(0);
         return;
     }
-    enum msc_port port =
+    enum hub_port port =
         through->kind == SLAVE_HR1065 || through->kind == SLAVE_RDAC_CLIENT ? PORT_NETWORKING : PORT_SERVICE;
     unsigned before = through->answers[port];
     slave_keep_alive(through, port);

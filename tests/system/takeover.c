@@ -38,7 +38,7 @@ TEST(keep_alives_that_wait_through_a_takeover_are_answered_and_leave_the_repeate
     a->due = b->due = clock_now() + MINUTE;
     pid_t spare = open_gap();
     memset(b->answers, 0, sizeof(b->answers));
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         slave_keep_alive(b, port);
     close_gap(spare);
     HEARS(b, talk(a, CALL(a, 1, .destination = 91)));

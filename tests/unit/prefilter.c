@@ -15,7 +15,7 @@ struct frame {
     size_t length;
 };
 
-static struct frame frame_of(enum msc_port port, const uint8_t *payload, size_t length, bool tagged,
+static struct frame frame_of(enum hub_port port, const uint8_t *payload, size_t length, bool tagged,
                              bool options)
 {
     struct frame frame = {0};
@@ -111,7 +111,7 @@ TEST(every_real_packet_passes_also_behind_a_vlan_tag_and_ip_options)
                                         "rdac-from-repeaters.tsv"};
     struct prefilter *prefilter = load();
     unsigned count = 0;
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         FOR_EACH_CAPTURED(row, files[port]) {
             struct frame frame = frame_of(row->length == 1 ? PORT_SERVICE : port, row->bytes, row->length,
                                           count & 1, count & 2);
@@ -133,7 +133,7 @@ TEST(the_kernel_and_the_native_check_agree_on_random_damage)
         uint8_t payload[96] = {
             0x7e,          0, 0, 0, (uint8_t)g_rand_int_range(random, 0, 15), 0, 0, 0, i % 2 ? 0x14 : 0,
             i % 2 ? 0 : 12};
-        struct frame frame = i % 3 ? frame_of(i / 3 % PORT_COUNT, payload,
+        struct frame frame = i % 3 ? frame_of(i / 3 % MSC_PORTS, payload,
                                               lengths[g_rand_int_range(random, 0, 9)], i & 8, i & 16)
                                    : voice();
         for (int flips = g_rand_int_range(random, 0, 3); flips; flips--)

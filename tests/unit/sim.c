@@ -89,7 +89,7 @@ static struct sim *begin(void)
     return LATER(sim_new(&script.medium, (struct address_port){1, 50000}), sim_free);
 }
 
-static void master_sends(struct slave *slave, enum msc_port port, const char *hex)
+static void master_sends(struct slave *slave, enum hub_port port, const char *hex)
 {
     uint8_t bytes[PAYLOAD_MAX];
     slave_receive(slave, port, (struct address_port){1, slave->master_ports[port]}, bytes,

@@ -136,7 +136,7 @@ TEST(a_standby_that_follows_the_changes_has_the_same_state)
         if (round % 5 == 0)
             (slave->state == SLAVE_OFF ? slave_start : slave_stop)(slave);
         else if (round % 5 == 1)
-            slave_rebind(slave, (enum msc_port)g_rand_int_range(random, 0, PORT_COUNT));
+            slave_rebind(slave, (enum hub_port)g_rand_int_range(random, 0, MSC_PORTS));
         else
             talk(slave, CALL(slave, 1, 1 + round % 7, 1 + round % 9, .emergency = round % 11 == 0));
         try_to_ask("settle", text_of("{'cancel':'%u'}", 1 + round % 20));

@@ -139,7 +139,7 @@ void await_answers(void)
         CHECK_THAT(clock_now() < deadline, "%u keep-alives go unanswered", unanswered);
         unanswered = 0;
         for (guint i = 0; i < rig.sim->slaves->len; i++) {
-            for (enum msc_port port = PORT_NETWORKING; port <= PORT_SERVICE; port++) {
+            for (enum hub_port port = PORT_NETWORKING; port <= PORT_SERVICE; port++) {
                 if (!sim_slave(rig.sim, i)->answers[port]) {
                     slave_keep_alive(sim_slave(rig.sim, i), port);
                     unanswered++;

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-enum msc_port net_service(const uint8_t *packet)
+enum hub_port net_service(const uint8_t *packet)
 {
     uint32_t service = get_le32(packet + NET_SERVICE) - NET_SERVICE_BASE;
-    if (service < PORT_COUNT)
-        return (enum msc_port)service;
-    return PORT_COUNT;
+    if (service < MSC_PORTS)
+        return (enum hub_port)service;
+    return MSC_PORTS;
 }
 
 size_t net_write_header(uint8_t *out, enum net_type type, uint8_t counter)
@@ -47,7 +47,7 @@ size_t net_write_heartbeat_answer(uint8_t *out)
     return NET_HEADER_LENGTH;
 }
 
-size_t net_write_table(uint8_t *out, enum net_type type, uint8_t counter, enum msc_port service,
+size_t net_write_table(uint8_t *out, enum net_type type, uint8_t counter, enum hub_port service,
                        const struct net_device *devices, size_t count)
 {
     net_write_header(out, type, counter);
@@ -74,7 +74,7 @@ struct net_device net_read_device(const uint8_t *table, size_t index)
     };
 }
 
-size_t net_write_request(uint8_t *out, uint8_t counter, enum msc_port service)
+size_t net_write_request(uint8_t *out, uint8_t counter, enum hub_port service)
 {
     net_write_header(out, NET_REQUEST, counter);
     out[NET_STATE] = service == PORT_NETWORKING ? 0xff : 0x01;

@@ -101,6 +101,8 @@ static json_t *json_status(const struct census *census)
                   json_pack("{so}", "pid", json_id((uint32_t)LOAD_RELAXED(shm->spare.pid))), "workers",
                   setup->workers, "repeaters", (int)repeaters_admitted(hub), "calls", census->calls,
                   "uptime_s", json_seconds(elapsed(hub_now(hub), shm->started)));
+    for (enum hub_port port = MSC_PORTS; port < PORT_COUNT; port++)
+        json_object_set_new(status, port_keys[port], json_id(setup->hub.ports[port]));
     json_object_set_new(status, "bridge", json_process(&shm->bridge));
     json_object_set_new(status, "standby", json_boolean(LOAD_RELAXED(shm->standby)));
     json_object_set_new(status, "healthy", json_boolean(hub_is_healthy(hub)));

@@ -71,6 +71,7 @@ static uint32_t write_site_rules(struct routing *routing, const struct site *sit
         .to_local = write_and_clear(routing, &to_local),
         .allow = write_ranges(routing, &site->allow),
         .deny = write_ranges(routing, &site->deny),
+        .jitter_buffer = (uint32_t)site->jitter_buffer,
         .all = {site->slots[0].all, site->slots[1].all},
         .private_calls = site->private_calls,
         .all_calls = site->all_calls,

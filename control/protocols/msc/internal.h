@@ -19,19 +19,19 @@ enum reach {
 /* This part is in shared memory, and outlives a crash of control. */
 struct session {
     uint32_t address;
-    uint16_t ports[PORT_COUNT];
-    uint16_t asked_from[PORT_COUNT]; /* The source port of the request for each service. */
-    uint16_t former[PORT_COUNT];     /* Each port as it was before NAT last changed it. */
-    uint16_t framing;                /* The LINK_ bits that its packets showed. */
-    uint8_t reach[PORT_COUNT];
-    uint8_t counter;               /* The counter in its last networking packet. */
-    uint8_t challenge[PORT_COUNT]; /* The counter in the last redirect to each port. */
-    uint8_t challenged;            /* A bit for each challenge that is open. */
-    uint8_t proven;                /* It has shown that it receives at its address. */
-    uint8_t device;                /* Its number in a mesh. */
+    uint16_t ports[MSC_PORTS];
+    uint16_t asked_from[MSC_PORTS]; /* The source port of the request for each service. */
+    uint16_t former[MSC_PORTS];     /* Each port as it was before NAT last changed it. */
+    uint16_t framing;               /* The FORM_ bits that its packets showed. */
+    uint8_t reach[MSC_PORTS];
+    uint8_t counter;              /* The counter in its last networking packet. */
+    uint8_t challenge[MSC_PORTS]; /* The counter in the last redirect to each port. */
+    uint8_t challenged;           /* A bit for each challenge that is open. */
+    uint8_t proven;               /* It has shown that it receives at its address. */
+    uint8_t device;               /* Its number in a mesh. */
     uint32_t heartbeats, heartbeats_missed;
     struct rdac_facts facts;
-    uint64_t heard[PORT_COUNT];
+    uint64_t heard[MSC_PORTS];
 };
 
 _Static_assert(sizeof(struct session) <= PROTOCOL_STATE_BYTES, "a session must fit in its registration");
@@ -81,7 +81,7 @@ static inline struct session_notes *notes_at(const struct msc *msc, uint32_t ind
     return &msc->notes[index];
 }
 
-static inline struct address_port session_peer(const struct session *session, enum msc_port port)
+static inline struct address_port session_peer(const struct session *session, enum hub_port port)
 {
     return (struct address_port){session->address, session->ports[port]};
 }
@@ -89,7 +89,7 @@ static inline struct address_port session_peer(const struct session *session, en
 /* sessions.c: who is there, and at which ports. */
 bool session_exists(const struct msc *msc, uint32_t index);
 uint32_t session_after(const struct msc *msc, uint32_t index);
-uint32_t session_find(const struct msc *msc, struct address_port peer, enum msc_port port);
+uint32_t session_find(const struct msc *msc, struct address_port peer, enum hub_port port);
 
 /* In a mesh, a device that asked only for RDAC is a PC that watches the repeaters. */
 bool session_is_rdac_client(const struct msc *msc, const struct session *session);
@@ -108,9 +108,9 @@ void session_publish(struct msc *msc, uint32_t index);
 void session_publish_with_link(struct msc *msc, uint32_t index, union link link);
 
 /* Gives one of its sockets another port number, which any other session that has it loses. */
-void session_move(struct msc *msc, uint32_t index, enum msc_port port, uint16_t number, enum reach reach);
-void session_heard(struct msc *msc, uint32_t index, enum msc_port port, uint64_t time);
-void session_send(struct msc *msc, uint32_t index, enum msc_port port, const uint8_t *payload, size_t length);
+void session_move(struct msc *msc, uint32_t index, enum hub_port port, uint16_t number, enum reach reach);
+void session_heard(struct msc *msc, uint32_t index, enum hub_port port, uint64_t time);
+void session_send(struct msc *msc, uint32_t index, enum hub_port port, const uint8_t *payload, size_t length);
 
 /* saving.c */
 void session_save(void *state, uint32_t index, struct codec *codec);
@@ -147,7 +147,7 @@ struct unowned_peer {
 
 struct unowned *unowned_new(void);
 void unowned_free(struct unowned *unowned);
-void unowned_add(struct msc *msc, struct address_port peer, enum msc_port port, uint16_t registered_from);
+void unowned_add(struct msc *msc, struct address_port peer, enum hub_port port, uint16_t registered_from);
 void unowned_add_session(struct msc *msc, const struct session *session);
 void unowned_sweep(struct msc *msc);
 
@@ -155,7 +155,7 @@ void unowned_sweep(struct msc *msc);
 void unowned_recall(struct msc *msc);
 
 /* Notes that the peer has spoken. NULL if it is not one of these. */
-const struct unowned_peer *unowned_heard(struct msc *msc, struct address_port peer, enum msc_port port);
+const struct unowned_peer *unowned_heard(struct msc *msc, struct address_port peer, enum hub_port port);
 
 /* Whether the peer is known to be another repeater's than this session's. `unowned` may be NULL. */
 static inline bool unowned_was_anothers(const struct unowned_peer *unowned, const struct session *session)

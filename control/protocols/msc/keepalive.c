@@ -36,7 +36,7 @@ void keepalive_receive(struct msc *msc, uint32_t index, const struct datagram *d
 {
     struct session *session = session_at(msc, index);
     struct session_notes *notes = notes_at(msc, index);
-    enum msc_port port = datagram->port;
+    enum hub_port port = datagram->port;
 
     /* The way back is the way that the last keep-alive came, so a new gateway is followed. */
     if (endpoint_registration(msc->hub, index)->link.word != datagram->link.word)

@@ -46,7 +46,7 @@ static bool is_member(const struct msc *msc, uint32_t index)
     return session->device && site && (session->proven || !site->verify);
 }
 
-static void send_table(struct msc *msc, enum net_type type, enum msc_port service)
+static void send_table(struct msc *msc, enum net_type type, enum hub_port service)
 {
     struct net_device devices[MESH_DEVICES_MAX];
     size_t count = 0;

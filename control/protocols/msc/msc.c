@@ -72,7 +72,7 @@ static uint16_t framing_of(const struct session *session, const struct site *sit
     if (!site || site->framing == FRAMING_STANDARD)
         return 0;
     if (site->framing == FRAMING_HR1065 && !session->framing)
-        return LINK_HMTP | LINK_VIA_NETWORKING;
+        return FORM_HMTP | FORM_VIA_NETWORKING;
     return session->framing;
 }
 
@@ -81,13 +81,13 @@ static struct way find_way(void *state, uint32_t index, const struct site *site)
     const struct msc *msc = state;
     const struct session *session = session_at(msc, index);
     uint16_t framing = framing_of(session, site);
-    enum msc_port port = framing & LINK_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
+    enum hub_port port = framing & FORM_VIA_NETWORKING ? PORT_NETWORKING : PORT_SERVICE;
     bool reachable = session->reach[port] && link_is_known(endpoint_registration(msc->hub, index)->link);
     return (struct way){
         .ready = site && reachable && (session->proven || !site->verify),
         .only_watches = session_is_rdac_client(msc, session),
         .to = session_peer(session, port),
-        .link_flags = framing,
+        .form = framing,
     };
 }
 
@@ -118,15 +118,15 @@ static void describe(void *state, uint32_t index, struct description *descriptio
     const struct msc *msc = state;
     const struct session *session = session_at(msc, index);
     const struct site *site = endpoint_site(msc->hub, index);
-    uint16_t link_flags = hub_shm(msc->hub)->out[index].link.flags;
+    uint16_t form = hub_shm(msc->hub)->endpoints[index].form;
     uint64_t voice_silence = elapsed(session->heard[PORT_NETWORKING], session->heard[PORT_SERVICE]);
 
     if (session_is_rdac_client(msc, session))
         description->state = "rdac_client";
     else if (site && site->verify && !session->proven)
         description->state = "unproven";
-    description->voiceless = !(link_flags & LINK_VIA_NETWORKING) && voice_silence > 3 * KEEPALIVE_INTERVAL;
-    description->framing = link_flags & LINK_HMTP ? "hr1065" : "standard";
+    description->voiceless = !(form & FORM_VIA_NETWORKING) && voice_silence > 3 * KEEPALIVE_INTERVAL;
+    description->framing = form & FORM_HMTP ? "hr1065" : "standard";
     if (session->reach[PORT_SERVICE])
         description->service_port = session->ports[PORT_SERVICE];
     if (session->reach[PORT_RDAC])

@@ -79,7 +79,7 @@ static void adopt(struct msc *msc, uint32_t index, const struct datagram *datagr
 static uint32_t expecting_session(const struct msc *msc, const struct datagram *datagram,
                                   const struct unowned_peer *unowned)
 {
-    enum msc_port port = datagram->port;
+    enum hub_port port = datagram->port;
     uint32_t holder = startup_turn_holder(msc, datagram->peer.address);
     uint32_t best = 0;
     FOR_EACH_SESSION_AT(msc, datagram->peer.address, index) {
@@ -99,7 +99,7 @@ static uint32_t expecting_session(const struct msc *msc, const struct datagram *
 /* Only soon after a move, since NAT may later give the old port to a neighbour. */
 static bool goes_back(struct msc *msc, const struct datagram *datagram, uint8_t counter)
 {
-    enum msc_port port = datagram->port;
+    enum hub_port port = datagram->port;
     FOR_EACH_SESSION_AT(msc, datagram->peer.address, index) {
         struct session *session = session_at(msc, index);
         if (!session->former[port] || session->former[port] != datagram->peer.port ||
@@ -150,7 +150,7 @@ static uint64_t beat_of(const struct session_notes *notes)
 /* Whether the session has said nothing at the candidate's port since the candidate appeared. */
 static bool is_silent(const struct session *session, const struct candidate *candidate)
 {
-    enum msc_port port = candidate->datagram.port;
+    enum hub_port port = candidate->datagram.port;
     bool has_socket = port != PORT_RDAC || session->ports[port];
     return has_socket && session->heard[port] <= candidate->first;
 }
@@ -161,7 +161,7 @@ static bool came_together(const struct session *session, const struct candidate 
 {
     if (session->heard[candidate->datagram.port] + SAME_BEAT >= candidate->last)
         return false;
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         uint64_t apart =
             elapsed(session->heard[port], candidate->last) + elapsed(candidate->last, session->heard[port]);
         if (port != candidate->datagram.port && apart <= SAME_BEAT)
@@ -185,7 +185,7 @@ static bool fits(const struct msc *msc, uint32_t index, const struct candidate *
 {
     const struct session *session = session_at(msc, index);
     const struct session_notes *notes = notes_at(msc, index);
-    enum msc_port port = candidate->datagram.port;
+    enum hub_port port = candidate->datagram.port;
     if (!is_silent(session, candidate))
         return false;
     uint64_t silence = elapsed(hub_now(msc->hub), session->heard[port]);
@@ -233,7 +233,7 @@ static uint32_t likely_owner(const struct msc *msc, const struct candidate *cand
 }
 
 /* Gives each session the candidate at this port that fits it, unless several do. */
-static void match(struct msc *msc, const GPtrArray *candidates, enum msc_port port)
+static void match(struct msc *msc, const GPtrArray *candidates, enum hub_port port)
 {
     g_autoptr(GHashTable) claims = g_hash_table_new(NULL, NULL); /* how many candidates fit each session */
     for (guint i = 0; i < candidates->len; i++) {
@@ -301,7 +301,7 @@ uint64_t rebindings_tick(struct msc *msc)
         g_autoptr(GPtrArray) waiting = fair_table_values(rebindings->waiting);
         rebindings->next_tick = hub_now(msc->hub) + TICK;
         /* Heartbeats come first, because the other keep-alives are told apart by them. */
-        for (enum msc_port port = PORT_NETWORKING; port < PORT_COUNT; port++)
+        for (enum hub_port port = PORT_NETWORKING; port < MSC_PORTS; port++)
             match(msc, waiting, port);
         fair_table_sweep(rebindings->waiting, is_settled, msc);
     }

@@ -42,10 +42,10 @@ static void on_networking(struct msc *msc, uint32_t index, const struct datagram
     }
 }
 
-static void on_hmtp(struct msc *msc, uint32_t index, enum msc_port port)
+static void on_hmtp(struct msc *msc, uint32_t index, enum hub_port port)
 {
     struct session *session = session_at(msc, index);
-    uint16_t framing = LINK_HMTP | (port == PORT_NETWORKING ? LINK_VIA_NETWORKING : 0);
+    uint16_t framing = FORM_HMTP | (port == PORT_NETWORKING ? FORM_VIA_NETWORKING : 0);
     if (session->framing == framing)
         return;
     session->framing = framing;

@@ -15,7 +15,7 @@ static void code_session(struct codec *codec, struct saved_session *saved)
     struct session *session = &saved->session;
     struct rdac_facts *facts = &session->facts;
     CODE(codec, session->address, 4);
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         CODE(codec, session->ports[port], 2);
         CODE(codec, session->asked_from[port], 2);
         CODE(codec, session->reach[port], 1);
@@ -76,7 +76,7 @@ static bool first_address_has_changed(const struct setup *setup, const struct sa
 static const char *outdated(const struct msc *msc, const struct saved_session *saved)
 {
     const struct setup *setup = hub_setup(msc->hub);
-    if (memcmp(saved->hub.ports, setup->hub.ports, sizeof(setup->hub.ports)) != 0)
+    if (memcmp(saved->hub.ports, setup->hub.ports, MSC_PORTS * sizeof(setup->hub.ports[0])) != 0)
         return "had other ports";
     if (first_address_has_changed(setup, saved) && !setup_serves(setup, address_written_to(saved)))
         return "had another address";
@@ -114,14 +114,14 @@ static bool tidy(struct msc *msc, struct saved_session *saved)
                        "it registered when the hub %s, and has to register again", change);
         return false;
     }
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         if (session->reach[port] > REACH_SEEN)
             return false;
         session->heard[port] = hub_now(msc->hub);
     }
 
-    if (session->framing & LINK_HMTP)
-        session->framing &= LINK_HMTP | LINK_VIA_NETWORKING;
+    if (session->framing & FORM_HMTP)
+        session->framing &= FORM_HMTP | FORM_VIA_NETWORKING;
     else
         session->framing = 0;
     saved->repeater.link.flags &= LINK_TAGGED | VLAN_ID_MASK;
@@ -145,7 +145,7 @@ bool session_restore(void *state, struct codec *codec, bool replace)
     struct session *session = session_at(msc, index);
     if (!session->address)
         session_open(msc, index);
-    for (enum msc_port port = PORT_SERVICE; port < PORT_COUNT; port++) {
+    for (enum hub_port port = PORT_SERVICE; port < MSC_PORTS; port++) {
         if (saved.session.reach[port])
             session_move(msc, index, port, saved.session.ports[port], saved.session.reach[port]);
     }

@@ -16,7 +16,7 @@ uint32_t session_after(const struct msc *msc, uint32_t index)
     return index;
 }
 
-uint32_t session_find(const struct msc *msc, struct address_port peer, enum msc_port port)
+uint32_t session_find(const struct msc *msc, struct address_port peer, enum hub_port port)
 {
     return peer_find(&hub_shm(msc->hub)->peers, peer_key(peer, port));
 }
@@ -27,12 +27,12 @@ bool session_is_rdac_client(const struct msc *msc, const struct session *session
            !session->reach[PORT_SERVICE];
 }
 
-static void enter_peer(struct msc *msc, uint32_t index, enum msc_port port)
+static void enter_peer(struct msc *msc, uint32_t index, enum hub_port port)
 {
     repeater_enter_peer(msc->hub, index, session_peer(session_at(msc, index), port), port);
 }
 
-static void forget_peer(struct msc *msc, struct session *session, enum msc_port port)
+static void forget_peer(struct msc *msc, struct session *session, enum hub_port port)
 {
     if (session->reach[port])
         peer_remove(&hub_shm(msc->hub)->peers, peer_key(session_peer(session, port), port));
@@ -54,7 +54,7 @@ void session_close(struct msc *msc, uint32_t index)
 {
     struct session *session = session_at(msc, index);
     unowned_add_session(msc, session);
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         forget_peer(msc, session, port);
     mesh_changed(msc);
 }
@@ -72,7 +72,7 @@ void session_publish(struct msc *msc, uint32_t index)
     session_publish_with_link(msc, index, endpoint_registration(msc->hub, index)->link);
 }
 
-void session_move(struct msc *msc, uint32_t index, enum msc_port port, uint16_t number, enum reach reach)
+void session_move(struct msc *msc, uint32_t index, enum hub_port port, uint16_t number, enum reach reach)
 {
     struct session *session = session_at(msc, index);
     uint32_t holder = session_find(msc, (struct address_port){session->address, number}, port);
@@ -94,13 +94,13 @@ void session_move(struct msc *msc, uint32_t index, enum msc_port port, uint16_t 
     mesh_changed(msc);
 }
 
-void session_heard(struct msc *msc, uint32_t index, enum msc_port port, uint64_t time)
+void session_heard(struct msc *msc, uint32_t index, enum hub_port port, uint64_t time)
 {
     session_at(msc, index)->heard[port] = time;
     repeater_heard(msc->hub, index, time);
 }
 
-void session_send(struct msc *msc, uint32_t index, enum msc_port port, const uint8_t *payload, size_t length)
+void session_send(struct msc *msc, uint32_t index, enum hub_port port, const uint8_t *payload, size_t length)
 {
     const struct session *session = session_at(msc, index);
     union link link = endpoint_registration(msc->hub, index)->link;
@@ -115,7 +115,7 @@ static void remove_stale_peers(struct msc *msc)
     for (size_t i = 0; i < PEER_ENTRIES; i++) {
         const struct peer_entry *entry = &table->entries[i];
         uint64_t port = (entry->key >> 48) - 1;
-        if (entry->key <= PEER_REMOVED || port >= PORT_COUNT)
+        if (entry->key <= PEER_REMOVED || port >= MSC_PORTS)
             continue;
         uint32_t index = slot_endpoint(entry->repeater);
         const struct session *session = session_at(msc, index);
@@ -135,7 +135,7 @@ void sessions_adopt(struct msc *msc)
             session_open(msc, index);
         session->heard[PORT_NETWORKING] =
             hub_now(msc->hub); /* Its heartbeats may have been lost meanwhile. */
-        for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+        for (enum hub_port port = 0; port < MSC_PORTS; port++) {
             if (session->reach[port])
                 enter_peer(msc, index, port);
         }

@@ -186,7 +186,7 @@ static void on_registration(struct msc *msc, const struct datagram *datagram, co
  * turn. Without the last two it may be an unknown neighbour's, so it must at least fit a start-up that is
  * under way.
  */
-static uint32_t requester(struct msc *msc, struct address_port peer, enum msc_port service, uint8_t counter)
+static uint32_t requester(struct msc *msc, struct address_port peer, enum hub_port service, uint8_t counter)
 {
     const struct turn *turn = turn_at(msc, peer.address);
     const struct unowned_peer *unowned = unowned_heard(msc, peer, PORT_NETWORKING);
@@ -224,7 +224,7 @@ static uint32_t requester(struct msc *msc, struct address_port peer, enum msc_po
 }
 
 static void on_service_request(struct msc *msc, const struct datagram *datagram, const uint8_t *request,
-                               enum msc_port service)
+                               enum hub_port service)
 {
     uint32_t index = requester(msc, datagram->peer, service, request[NET_COUNTER]);
     if (!index) {
@@ -263,10 +263,10 @@ static void on_service_request(struct msc *msc, const struct datagram *datagram,
 
 void startup_request(struct msc *msc, const struct datagram *datagram, const uint8_t *request)
 {
-    enum msc_port service = net_service(request);
+    enum hub_port service = net_service(request);
     if (service == PORT_NETWORKING) {
         on_registration(msc, datagram, request);
-    } else if (service != PORT_COUNT) {
+    } else if (service != MSC_PORTS) {
         on_service_request(msc, datagram, request, service);
     } else {
         hub_count(msc->hub, CONTROL_UNKNOWN);
@@ -280,7 +280,7 @@ void startup_redirect_ack(struct msc *msc, uint32_t index, uint8_t counter)
 {
     struct session *session = session_at(msc, index);
     bool right = false;
-    for (enum msc_port port = 0; port < PORT_COUNT; port++)
+    for (enum hub_port port = 0; port < MSC_PORTS; port++)
         right |= session->challenged >> port & 1 && session->challenge[port] == counter;
     if (!right) {
         session->challenged = 0;

@@ -30,7 +30,7 @@ void unowned_free(struct unowned *unowned)
     g_free(unowned);
 }
 
-void unowned_add(struct msc *msc, struct address_port peer, enum msc_port port, uint16_t registered_from)
+void unowned_add(struct msc *msc, struct address_port peer, enum hub_port port, uint16_t registered_from)
 {
     struct unowned_peer entry = {registered_from, hub_now(msc->hub)};
     fair_table_add(msc->unowned->peers, hub_key(msc->hub, peer_key(peer, port)),
@@ -40,7 +40,7 @@ void unowned_add(struct msc *msc, struct address_port peer, enum msc_port port, 
 void unowned_add_session(struct msc *msc, const struct session *session)
 {
     uint16_t registered_from = session->ports[PORT_NETWORKING];
-    for (enum msc_port port = 0; port < PORT_COUNT; port++) {
+    for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         if (session->ports[port])
             unowned_add(msc, session_peer(session, port), port, registered_from);
         if (session->asked_from[port])
@@ -59,7 +59,7 @@ void unowned_recall(struct msc *msc)
     }
 }
 
-const struct unowned_peer *unowned_heard(struct msc *msc, struct address_port peer, enum msc_port port)
+const struct unowned_peer *unowned_heard(struct msc *msc, struct address_port peer, enum hub_port port)
 {
     gpointer key = hub_key(msc->hub, peer_key(peer, port));
     struct unowned_peer *entry = fair_table_find(msc->unowned->peers, key);
