@@ -58,7 +58,8 @@ static const struct column *const call_columns =
             {"TO", "destination", show_destination}, {"KIND", "kind"}, {"SECS", "duration_s", .right = true},
             {"HEARD", "listeners", .right = true}, {"BLOCKED", "blocked", .right = true},
             {"LOST", "lost", .right = true}, {"DBM", "rssi_dbm", .right = true, .optional = true},
-            {"STATE", "active", show_call_state}, {"REFUSED", "refused", show_refusal, .optional = true});
+            {"BER%", "ber_pct", .right = true, .optional = true}, {"STATE", "active", show_call_state},
+            {"REFUSED", "refused", show_refusal, .optional = true});
 
 /* A spreadsheet would run a cell that starts like a formula. */
 static void print_cell(const json_t *value)

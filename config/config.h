@@ -78,6 +78,7 @@ struct site {
     uint64_t jitter_buffer;
 
     struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
+    uint16_t key_print;  /* A few bits of a hash of the key, by which a changed key is noticed. */
     uint64_t pins_hash;  /* of its pins, and of whether it takes private calls; never 0 */
 };
 

@@ -184,6 +184,16 @@ static uint64_t hash_pins(const struct site *site)
     return hash | 1;
 }
 
+/* It is saved with each client, so it is too short to guess the key by. */
+static uint16_t print_of_key(const char *key)
+{
+    if (!key)
+        return 0;
+    g_autofree char *digits = g_compute_checksum_for_string(G_CHECKSUM_SHA256, key, -1);
+    digits[4] = 0;
+    return (uint16_t)strtoul(digits, NULL, 16);
+}
+
 bool config_finish(struct config *config, unsigned *line, struct error *error)
 {
     if (!check_hub(config, error))
@@ -211,6 +221,7 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
         claims_add(config, site);
         warn_of_site(config, site);
         site->pins_hash = hash_pins(site);
+        site->key_print = print_of_key(site->key);
         for (unsigned slot = 0; slot < 2; slot++)
             ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
     }

@@ -93,6 +93,10 @@ static bool parse_site_ids(const struct key *key, char *text, void *field, struc
 {
     if (!g_ascii_strcasecmp(text, "off"))
         return true;
+    uint64_t id;
+    if (*text && !text[strspn(text, "0123456789")] && !number_parse(text, key->least, key->most, &id))
+        return FAIL(error, "\"%.60s\" is out of range; write IDs and ranges from %" PRIu64 " to %" PRIu64,
+                    text, key->least, key->most);
     return parse_ids(key, text, field, error);
 }
 

@@ -6,6 +6,7 @@ control_sources = files('modules.c', 'watchdog.c')
 foreach folder : [
   'core',
   'protocols/dispatcher',
+  'protocols/homebrew',
   'protocols/msc',
   'protocols/openbridge',
   'protocols/parrot',

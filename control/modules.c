@@ -1,6 +1,7 @@
 #include "control/modules.h"
 
 #include "control/protocols/dispatcher/dispatcher.h"
+#include "control/protocols/homebrew/homebrew.h"
 #include "control/protocols/msc/msc.h"
 #include "control/protocols/openbridge/openbridge.h"
 #include "control/protocols/parrot/parrot.h"
@@ -15,7 +16,7 @@
 #include "control/services/state/file.h"
 
 const struct module *const basic_modules[] = {
-    &emergencies_module, &call_statistics_module, &data_decoder_module, &msc_module,
+    &emergencies_module, &call_statistics_module, &data_decoder_module, &msc_module, &homebrew_module,
     &parrot_module,      &openbridge_module,      &dispatcher_module,   NULL,
 };
 

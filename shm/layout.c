@@ -41,7 +41,8 @@ static bool initialise(int descriptor)
     shm->size = sizeof(*shm);
     shm->started = clock_now();
     shm->epoch = 1;
-    bool has_keys = draw_key(&shm->peers.key) && draw_key(&shm->radios.key);
+    bool has_keys = draw_key(&shm->peers.key) && draw_key(&shm->radios.key) && draw_key(&shm->stream_key) &&
+                    draw_key(&shm->login_key);
     shm_unmap(shm);
     return has_keys;
 }

@@ -87,8 +87,9 @@ struct shm {
     uint32_t endpoints_used; /* no index this high has been given out */
     uint32_t control_asleep CACHE_ALIGNED;
     uint64_t control_counts[CONTROL_COUNT];
-    uint8_t restored;    /* the state file has been read */
-    uint64_t state_date; /* of the last change in a cluster that this state has, or 0 */
+    struct hash_key stream_key, login_key; /* Secrets for what peers get to see. */
+    uint8_t restored;                      /* the state file has been read */
+    uint64_t state_date;                   /* of the last change in a cluster that this state has, or 0 */
 
     struct tap tap CACHE_ALIGNED;
     struct worker_area workers[WORKERS_MAX];

@@ -21,6 +21,9 @@ struct registration {
     uint8_t protocol;
     uint8_t dynamic_count[2];
     uint8_t trunk_sequence[2]; /* The number of the next packet that each slot's call sends to a trunk. */
+    uint8_t chosen_count;      /* How many ranges of talkgroups the repeater has chosen. */
+    bool single;               /* It wants one dynamic talkgroup on a slot at a time. */
+    uint32_t dynamic_minutes;  /* How long it wants those to last, or 0 for `dynamic_timeout`. */
     struct address_port peer;  /* With the protocol, this names a repeater. A local endpoint has zeros. */
     uint32_t id;               /* The ID that the repeater reports, or 0. */
     char site[NAME_BYTES];     /* Its last site, for the records of calls that outlast the endpoint. */

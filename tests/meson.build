@@ -30,6 +30,9 @@ foreach name : [
   'scenarios/listings',
   'scenarios/trunks',
   'scenarios/modules',
+  'scenarios/logins',
+  'scenarios/pacing',
+  'scenarios/hotspots',
   'unit/coding',
   'unit/config',
   'unit/data',
@@ -47,7 +50,7 @@ foreach name : [
 endforeach
 
 foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order', 'nat',
-                'signal', 'data']
+                'signal', 'data', 'homebrew']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
     test_runs += [['scenarios/' + name, rig]]

@@ -1,4 +1,5 @@
-/* mschub-sim: virtual repeaters that register with any MSC master, make calls, and report what they heard. */
+/* mschub-sim: virtual repeaters that register with any MSC or Homebrew master, make calls, and report what
+ * they heard. */
 #include <sys/resource.h>
 
 #include "base/datagram.h"
@@ -19,31 +20,51 @@ enum { AT_ONCE = 256, SUPERFRAME_US = SUPERFRAME_BURSTS * BURST_INTERVAL_US };
 
 static const struct usage usage = {
     "mschub-sim",
-    "Play virtual Hytera repeaters against an MSC master, at HOST or HOST:PORT (50000).\n"
+    "Play virtual repeaters and hotspots against a master, at HOST or HOST:PORT (50000).\n"
     "A CALL is SLOT/DESTINATION, and after commas any of: from=REPEATER (counted from 1), radio=ID,\n"
     "at=TIME, length=TIME, private, emergency, data, alias, privacy, no-terminator.\n"
     "It exits 1 if a repeater does not register, or a call loses or reorders a packet.",
     "MASTER",
-    OPTIONS({"repeaters", "N", "how many (2)", 'n'},
-            {"from", "ADDRESS", "give them this local address and those after it; else all share one"},
-            {"id", "ID", "the first one's ID (310001)"},
-            {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client"},
-            {"call", "CALL", "make this call, as in 1/91,from=2,length=3s", .repeats = true},
-            {"radio", "ID",
-             "a radio on slot 1 of the first repeater, that answers texts, checks and requests for its "
-             "position; it keys up once, to be found",
-             .repeats = true},
-            {"replay", "FILE", "send the service packets of a pcap or hex file from the first"},
-            {"interval", "TIME", "between bursts (60ms)"}, {"keepalive", "TIME", "between keep-alives (7s)"},
-            {"wait", "TIME", "for all to register (15s)"},
-            {"stay", "TIME", "keep running this long after the last call"},
-            {"json", NULL, "print the report as JSON"}),
+    OPTIONS(
+        {"repeaters", "N", "how many (2)", 'n'},
+        {"from", "ADDRESS", "give them this local address and those after it; else all share one"},
+        {"id", "ID", "the first one's ID (310001)"},
+        {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client, homebrew, hotspot"},
+        {"homebrew-port", "PORT", "the master's port for Homebrew clients (62031, or PORT if all are such)"},
+        {"key", "TEXT", "the password of Homebrew clients (passw0rd)"},
+        {"options", "TEXT", "their options, as in TS1=91;TS2=9"},
+        {"call", "CALL", "make this call, as in 1/91,from=2,length=3s", .repeats = true},
+        {"radio", "ID",
+         "a radio on slot 1 of the first repeater, that answers texts, checks and requests for its "
+         "position; it keys up once, to be found",
+         .repeats = true},
+        {"replay", "FILE", "send the service packets of a pcap or hex file from the first"},
+        {"interval", "TIME", "between bursts (60ms)"}, {"keepalive", "TIME", "between keep-alives (7s)"},
+        {"wait", "TIME", "for all to register (15s)"},
+        {"stay", "TIME", "keep running this long after the last call"},
+        {"json", NULL, "print the report as JSON"}),
 };
 
 struct plan {
     uint64_t repeaters, id, interval, wait, stay;
     GPtrArray *calls;
 };
+
+/* With only Homebrew clients, a port after the master's address is meant for them. */
+static bool read_homebrew_options(struct sim *sim, const json_t *options, struct error *error)
+{
+    uint64_t port = sim->homebrew_port;
+    const char *kinds = option_text(options, "kind");
+    if (kinds && g_regex_match_simple("^((homebrew|hotspot),?)+$", kinds, 0, 0) &&
+        strchr(option_text(options, "master"), ':'))
+        port = sim->master.port;
+    if (!option_number(options, "homebrew-port", 1, UINT16_MAX, &port, error))
+        return false;
+    sim->homebrew_port = (uint16_t)port;
+    if (option_text(options, "key"))
+        sim->key = option_text(options, "key");
+    return true;
+}
 
 static bool add_slaves(struct sim *sim, const json_t *options, const struct plan *plan, struct error *error)
 {
@@ -65,7 +86,10 @@ static bool add_slaves(struct sim *sim, const json_t *options, const struct plan
             kind++;
         if (kind == SLAVE_KIND_COUNT)
             return FAIL(error, "kind: there is no \"%.60s\"; see `mschub-sim --help`", name);
-        sim_add(sim, kind, from ? address + i : 0, (uint32_t)plan->id + i);
+        struct slave *slave = sim_add(sim, kind, from ? address + i : 0, (uint32_t)plan->id + i);
+        slave->client.options = option_text(options, "options");
+        if (!slave_is_homebrew(slave) && slave->facts.id > DMR_ID_MAX)
+            return FAIL(error, "id: only a Homebrew client may have one above %d", DMR_ID_MAX);
     }
     return true;
 }
@@ -125,12 +149,12 @@ static bool plan_call(struct sim *sim, struct plan *plan, const char *text, stru
 static bool make_plan(struct sim *sim, const json_t *options, struct plan *plan, struct error *error)
 {
     if (!option_number(options, "repeaters", 1, 1000000, &plan->repeaters, error) ||
-        !option_number(options, "id", 1, DMR_ID_MAX, &plan->id, error) ||
+        !option_number(options, "id", 1, UINT32_MAX - 1000000, &plan->id, error) ||
         !option_duration(options, "interval", &plan->interval, error) ||
         !option_duration(options, "wait", &plan->wait, error) ||
         !option_duration(options, "stay", &plan->stay, error) ||
         !option_duration(options, "keepalive", &sim->keepalive_interval, error) ||
-        !add_slaves(sim, options, plan, error))
+        !read_homebrew_options(sim, options, error) || !add_slaves(sim, options, plan, error))
         return false;
     sim->patience = MAX(sim->patience, 4 * sim->keepalive_interval);
     const json_t *calls = json_object_get(options, "call");
@@ -162,15 +186,29 @@ static void repeat_unanswered_keepalives(struct sim *sim)
     }
 }
 
+static enum exit_status report_failed_start(const struct sockets *sockets)
+{
+    const struct sim *sim = sockets->medium.sim;
+    const struct slave *slave = sim_slave(sim, 0);
+    for (guint i = 1; slave->state == SLAVE_UP; i++)
+        slave = sim_slave(sim, i);
+    const char *why = "is the master running, and does it admit their address?";
+    if (sockets->unsent)
+        why = sockets->error.text;
+    else if (slave->client.refusals && slave->client.refused == HOMEBREW_KEY)
+        why = "the master refused the key; see --key";
+    else if (slave->client.refusals)
+        why = "the master refused the ID or the address; see --id";
+    return give_up(EXIT_FAILED, "only %u of %u repeaters registered with %s; %s", sim->up, sim->slaves->len,
+                   address_port_text(sim->master.address, slave->master_ports[PORT_NETWORKING]).text, why);
+}
+
 static enum exit_status play(struct sockets *sockets, const struct plan *plan, bool json)
 {
     struct sim *sim = sockets->medium.sim;
     uint64_t start = clock_now();
     if (!sim_start_all(sim, AT_ONCE, plan->wait))
-        return give_up(EXIT_FAILED, "only %u of %u repeaters registered with %s; %s", sim->up,
-                       sim->slaves->len, address_port_text(sim->master.address, sim->master.port).text,
-                       sockets->unsent ? sockets->error.text
-                                       : "is the master running, and does it admit their address?");
+        return report_failed_start(sockets);
     uint64_t registration = sim->now - start;
     for (guint i = 0; i < sim->radios->len;
          i++) { /* a packet to itself shows the hub where it is, and bothers nobody */

@@ -21,6 +21,8 @@ struct sim *sim_new(struct medium *medium, struct address_port master)
     *sim = (struct sim){
         medium,
         master,
+        .homebrew_port = 62031,
+        .key = "passw0rd",
         .keepalive_interval = 7 * SECOND,
         .retry_interval = SECOND,
         .patience = 30 * SECOND,
@@ -86,12 +88,20 @@ struct slave *sim_add(struct sim *sim, enum slave_kind kind, uint32_t address, u
     };
     g_snprintf(slave->facts.callsign, sizeof(slave->facts.callsign), "SIM%u", id);
     g_snprintf(slave->facts.serial, sizeof(slave->facts.serial), "%010u", id);
+    g_ptr_array_add(sim->slaves, slave);
+    if (slave_is_homebrew(slave)) {
+        sim->counts_by_content = true;
+        slave->client = (struct homebrew_client){.key = sim->key, .refused = HOMEBREW_UNKNOWN};
+        slave->master_ports[PORT_NETWORKING] = sim->homebrew_port;
+        slave->ports[PORT_NETWORKING] = sim_open_port(slave);
+        slave->ports[PORT_SERVICE] = slave->ports[PORT_RDAC] = UINT16_MAX;
+        return slave;
+    }
     for (enum hub_port port = 0; port < MSC_PORTS; port++) {
         slave->ports[port] = slave->asking_ports[port] = sim_open_port(slave);
         if (kind == SLAVE_NAT && port != PORT_NETWORKING)
             slave->ports[port] = sim_open_port(slave);
     }
-    g_ptr_array_add(sim->slaves, slave);
     return slave;
 }
 

@@ -1,12 +1,14 @@
 /*
- * Virtual repeaters: any number of slaves of one MSC master. They own no socket and no clock. A medium
- * carries their packets and keeps their time, so they run as well in memory as on a network.
+ * Virtual repeaters: any number of MSC slaves and Homebrew clients of one master. They own no socket and no
+ * clock. A medium carries their packets and keeps their time, so they run as well in memory as on a network.
  */
 #pragma once
 
 #include "base/clock.h"
 #include "base/error.h"
 #include "bench/sim/calls.h"
+#include "wire/dmrd.h"
+#include "wire/homebrew/packet.h"
 #include "wire/msc/networking.h"
 #include "wire/msc/rdac.h"
 
@@ -29,7 +31,9 @@ struct medium {
     X(HR1065, "hr1065", "no RDAC, and voice in HMTP framing on the networking port")                    \
     X(NAT, "nat", "shows another port to each of the master's")                                         \
     X(LEGACY, "legacy", "as in 2012: PTPP, no echo of redirects, and only the low half of a source ID") \
-    X(RDAC_CLIENT, "rdac-client", "a PC that asks only for RDAC")
+    X(RDAC_CLIENT, "rdac-client", "a PC that asks only for RDAC")                                       \
+    X(HOMEBREW, "homebrew", "an MMDVM repeater with both slots")                                        \
+    X(HOTSPOT, "hotspot", "a simplex MMDVM hotspot, which has only slot 2")
 
 enum slave_kind {
 #define X(id, name, help) SLAVE_##id,
@@ -45,6 +49,20 @@ struct heard {
     uint64_t time;
     uint16_t length; /* as it came, with any HMTP prefix */
     bool from_master;
+    struct dmrd dmrd; /* What a Homebrew client got. `packet` is made from it. */
+};
+
+/* What only a Homebrew client has. */
+struct homebrew_client {
+    const char *key;            /* It starts as the sim's. */
+    const char *options;        /* It may be NULL. */
+    enum homebrew_kind step;    /* What it sends until that is answered. */
+    enum homebrew_kind refused; /* The step that was last refused, or HOMEBREW_UNKNOWN. */
+    uint32_t salt;
+    unsigned refusals, closings;
+    unsigned wrong_ids;     /* How many bursts came with another ID than its own. */
+    uint8_t errors, signal; /* What it reports of each burst that it sends. */
+    struct dmrd last_sent[2];
 };
 
 struct slave {
@@ -65,6 +83,7 @@ struct slave {
     uint64_t voice;    /* of its calls on slot 1, and plus one on slot 2 */
     struct rdac_facts facts;
     uint32_t sequence[2];
+    struct homebrew_client client;
     GArray *peers; /* of a mesh: struct net_device, or NULL */
 
     unsigned keepalives_to_lose; /* of every `keepalives_to_lose` + 1 */
@@ -97,6 +116,10 @@ struct transmission {
 struct sim {
     struct medium *medium;
     struct address_port master;
+    uint16_t homebrew_port; /* The master's. */
+    const char *key;        /* The one that new clients log in with. */
+    bool
+        counts_by_content; /* Bursts are known by what they say, because the hub numbers some of them anew. */
     uint64_t now;
     uint64_t keepalive_interval, retry_interval;
     uint64_t patience;    /* with a silent master, before a slave registers again */
@@ -139,7 +162,12 @@ bool sim_start_all(struct sim *sim, unsigned at_once, uint64_t limit);
 void sim_receive(struct sim *sim, struct address_port to, struct address_port from, const uint8_t *payload,
                  size_t length);
 
-/* slave.c */
+static inline bool slave_is_homebrew(const struct slave *slave)
+{
+    return slave->kind == SLAVE_HOMEBREW || slave->kind == SLAVE_HOTSPOT;
+}
+
+/* slave.c has these for every kind. A Homebrew client has one socket, which counts as its networking port. */
 void slave_start(struct slave *slave);
 void slave_stop(struct slave *slave);
 void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload, size_t length);
@@ -171,6 +199,13 @@ uint32_t sim_delay(struct sim *sim, double share);
 /* For the files of this folder. */
 uint16_t sim_open_port(struct slave *slave);
 void sim_close_port(const struct slave *slave, uint16_t port);
+void slave_set_state(struct slave *slave, enum slave_state state);
+void slave_hear(struct slave *slave, const struct heard *heard);
+void homebrew_client_start(struct slave *slave);
+void homebrew_client_tick(struct slave *slave);
+void homebrew_client_ping(struct slave *slave);
+void homebrew_client_send_packet(struct slave *slave, const struct packet *packet);
+void homebrew_client_receive(struct slave *slave, const uint8_t *payload, size_t length);
 void slave_receive_rdac(struct slave *slave, const uint8_t *frame, size_t length);
 uint64_t traffic_tick(struct sim *sim);
 void traffic_receive(struct slave *slave, const struct packet *packet);

@@ -29,6 +29,10 @@ void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload,
 
 void slave_send_packet(struct slave *slave, const struct packet *packet)
 {
+    if (slave_is_homebrew(slave)) {
+        homebrew_client_send_packet(slave, packet);
+        return;
+    }
     uint8_t payload[HMTP_LONG_LENGTH] = "HMTPP2P1";
     uint8_t *body = memcpy(payload + HMTP_LONG_PREFIX, packet, SVC_LENGTH);
     if (slave->kind == SLAVE_LEGACY) {
@@ -44,7 +48,7 @@ void slave_send_packet(struct slave *slave, const struct packet *packet)
                   g_array_index(slave->peers, struct net_device, i).endpoint, body, SVC_LENGTH);
 }
 
-static void set_state(struct slave *slave, enum slave_state state)
+void slave_set_state(struct slave *slave, enum slave_state state)
 {
     slave->sim->starting += (state == SLAVE_STARTING) - (slave->state == SLAVE_STARTING);
     slave->sim->up += (state == SLAVE_UP) - (slave->state == SLAVE_UP);
@@ -89,9 +93,13 @@ static void ask(struct slave *slave)
 
 void slave_start(struct slave *slave)
 {
-    set_state(slave, SLAVE_STARTING);
+    slave_set_state(slave, SLAVE_STARTING);
     slave->master_heard = slave->sim->now;
     slave->registrations++;
+    if (slave_is_homebrew(slave)) {
+        homebrew_client_start(slave);
+        return;
+    }
     slave->topics_asked = 0;
     g_clear_pointer(&slave->peers, g_array_unref);
     slave->lacking = 0;
@@ -102,7 +110,7 @@ void slave_start(struct slave *slave)
 
 void slave_stop(struct slave *slave)
 {
-    set_state(slave, SLAVE_OFF);
+    slave_set_state(slave, SLAVE_OFF);
 }
 
 void slave_rebind(struct slave *slave, enum hub_port port)
@@ -114,7 +122,9 @@ void slave_rebind(struct slave *slave, enum hub_port port)
 void slave_keep_alive(struct slave *slave, enum hub_port port)
 {
     uint8_t heartbeat[NET_HEADER_LENGTH];
-    if (port == PORT_NETWORKING)
+    if (slave_is_homebrew(slave))
+        homebrew_client_ping(slave);
+    else if (port == PORT_NETWORKING)
         slave_send(slave, port, heartbeat, net_write_header(heartbeat, NET_HEARTBEAT, ++slave->counter));
     else
         slave_send(slave, port, &(uint8_t){KEEPALIVE_REQUEST}, KEEPALIVE_LENGTH);
@@ -140,6 +150,8 @@ void slave_tick(struct slave *slave)
         return;
     if (elapsed(sim->now, slave->master_heard) > sim->patience) {
         slave_start(slave);
+    } else if (slave_is_homebrew(slave)) {
+        homebrew_client_tick(slave);
     } else if (slave->state == SLAVE_STARTING) {
         if (!lacks(slave, PORT_NETWORKING) && sim->now >= slave->beat_due)
             beat(slave);
@@ -192,7 +204,7 @@ static void on_redirect(struct slave *slave, enum hub_port service, const uint8_
     slave->lacking &= ~(1U << service);
     slave_keep_alive(slave, service);
     if (!slave->lacking) {
-        set_state(slave, SLAVE_UP);
+        slave_set_state(slave, SLAVE_UP);
         slave->due = slave->sim->now + slave->sim->keepalive_interval;
     }
 }
@@ -214,6 +226,13 @@ static void on_networking(struct slave *slave, const uint8_t *packet)
     }
 }
 
+void slave_hear(struct slave *slave, const struct heard *heard)
+{
+    if (slave->heard)
+        g_array_append_vals(slave->heard, heard, 1);
+    traffic_receive(slave, &heard->packet);
+}
+
 void slave_receive(struct slave *slave, enum hub_port port, struct address_port from, const uint8_t *payload,
                    size_t length)
 {
@@ -225,6 +244,10 @@ void slave_receive(struct slave *slave, enum hub_port port, struct address_port 
     if (slave->state == SLAVE_OFF || (!from_master && !slave->peers))
         return;
     slave->master_heard = from_master ? sim->now : slave->master_heard;
+    if (slave_is_homebrew(slave)) {
+        homebrew_client_receive(slave, payload, length);
+        return;
+    }
     enum verdict verdict = check_payload(port, payload, payload + length, (uint32_t)length);
     if (from_master && port == PORT_NETWORKING && length == 1 && payload[0] == NET_NOT_REGISTERED) {
         if (!lacks(slave, PORT_NETWORKING))
@@ -232,9 +255,7 @@ void slave_receive(struct slave *slave, enum hub_port port, struct address_port 
     } else if (verdict == VERDICT_SERVICE) {
         struct heard heard = {.time = sim->now, .length = (uint16_t)length, .from_master = from_master};
         memcpy(&heard.packet, payload + length - SVC_LENGTH, SVC_LENGTH);
-        if (slave->heard)
-            g_array_append_val(slave->heard, heard);
-        traffic_receive(slave, &heard.packet);
+        slave_hear(slave, &heard);
     } else if (verdict == VERDICT_NETWORKING) {
         on_networking(slave, payload);
     } else if (verdict == VERDICT_RDAC) {

@@ -1,5 +1,6 @@
 /* Playing calls on time, and accounting for their copies: loss, order and delay. */
 #include "bench/sim/radios.h"
+#include "wire/content_hash.h"
 
 enum { DELAYS_MAX = 1000000 };
 
@@ -10,9 +11,21 @@ struct sent {
     uint64_t time;
 };
 
-/* What stays the same through a map. Old firmware loses the source's top byte. */
-static uint64_t key_of(const struct packet *packet)
+/* Speech and blocks of data are the same in every protocol. Headers and terminators are then not counted. */
+static uint64_t key_of_content(const struct packet *packet)
 {
+    if (packet_type(packet) < PACKET_RATE_12 || packet_type(packet) > PACKET_VOICE_F ||
+        packet_is_silence(packet))
+        return 0;
+    return ((uint64_t)(uint16_t)packet_source(packet) << 32 | packet_content_hash(packet)) *
+           0x9e3779b97f4a7c15;
+}
+
+/* What stays the same through a map. Old firmware loses the source's top byte. */
+static uint64_t key_of(const struct sim *sim, const struct packet *packet)
+{
+    if (sim->counts_by_content)
+        return key_of_content(packet);
     bool numbered = packet_type(packet) < PACKET_WAKEUP && packet_sequence(packet);
     return numbered ? ((uint64_t)(uint16_t)packet_source(packet) << 32 | packet_sequence(packet)) *
                           0x9e3779b97f4a7c15
@@ -66,8 +79,8 @@ static void send_next(struct transmission *transmission)
     const struct packet *packet = packet_at(transmission->packets, transmission->next);
     struct sent *sent = &transmission->sent[transmission->next];
     bool repeat = transmission->next++ && !memcmp(packet, packet - 1, sizeof(*packet));
-    if (!repeat && key_of(packet)) {
-        *sent = (struct sent){key_of(packet), transmission, (unsigned)++transmission->bursts, sim->now};
+    if (!repeat && key_of(sim, packet)) {
+        *sent = (struct sent){key_of(sim, packet), transmission, (unsigned)++transmission->bursts, sim->now};
         g_hash_table_add(sim->sent, sent);
     }
     slave_send_packet(transmission->from, packet);
@@ -101,7 +114,7 @@ void traffic_receive(struct slave *slave, const struct packet *packet)
     }
     if (sim->on_packet)
         sim->on_packet(slave, packet, sim->context);
-    const struct sent *sent = g_hash_table_lookup(sim->sent, &(uint64_t){key_of(packet)});
+    const struct sent *sent = g_hash_table_lookup(sim->sent, &(uint64_t){key_of(sim, packet)});
     if (!sent)
         return;
     struct transmission *transmission = sent->transmission;

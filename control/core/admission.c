@@ -34,6 +34,18 @@ void admission_free(struct admission *admission)
     g_free(admission);
 }
 
+/* Each protocol has IDs of its own, since an owner may give one ID to repeaters of two makes. */
+static uint64_t id_number(unsigned protocol, uint32_t id)
+{
+    return (uint64_t)protocol << 32 | id;
+}
+
+static gpointer id_key(const struct hub *hub, uint32_t index)
+{
+    const struct registration *registration = registration_at(hub, index);
+    return hub_key(hub, id_number(registration->protocol, registration->id));
+}
+
 bool repeater_may_register(struct hub *hub, enum protocol_id protocol, struct address_port peer)
 {
     const struct config *config = hub_config(hub);
@@ -101,8 +113,8 @@ bool repeater_review(struct hub *hub, uint32_t index)
         return false;
     }
 
-    if (id && !g_hash_table_contains(hub->admission->ids, hub_key(hub, id)))
-        g_hash_table_insert(hub->admission->ids, hub_key(hub, id), GUINT_TO_POINTER(index));
+    if (id && !g_hash_table_contains(hub->admission->ids, id_key(hub, index)))
+        g_hash_table_insert(hub->admission->ids, id_key(hub, index), GUINT_TO_POINTER(index));
     if (!hub->endpoints[index].announced) {
         hub->endpoints[index].announced = true;
         hub_count(hub, CONTROL_UPS);
@@ -114,7 +126,7 @@ bool repeater_review(struct hub *hub, uint32_t index)
 
 void admission_forget_id(struct hub *hub, uint32_t index)
 {
-    gpointer key = hub_key(hub, registration_at(hub, index)->id);
+    gpointer key = id_key(hub, index);
     if (GPOINTER_TO_UINT(g_hash_table_lookup(hub->admission->ids, key)) == index)
         g_hash_table_remove(hub->admission->ids, key);
 }
@@ -171,7 +183,7 @@ bool repeater_identified(struct hub *hub, uint32_t index)
     if (!id)
         return true;
 
-    gpointer key = hub_key(hub, id);
+    gpointer key = id_key(hub, index);
     uint32_t old = GPOINTER_TO_UINT(g_hash_table_lookup(admission->ids, key));
     const struct site *old_site = endpoint_site(hub, old);
     bool old_has_better_claim = old_site && old_site->ids.count && !endpoint_site(hub, index)->ids.count;
@@ -188,7 +200,7 @@ bool repeater_identified(struct hub *hub, uint32_t index)
 }
 
 /* A replaced repeater that is still there had not moved. The two would push each other out for ever. */
-void repeater_unknown_keepalive(struct hub *hub, struct address_port peer)
+void repeater_unknown_keepalive(struct hub *hub, enum protocol_id protocol, struct address_port peer)
 {
     gpointer key = hub_key(hub, key_of_peer(peer));
     const uint32_t *replaced = fair_table_find(hub->admission->replaced, key);
@@ -196,7 +208,7 @@ void repeater_unknown_keepalive(struct hub *hub, struct address_port peer)
         return;
     uint32_t id = *replaced;
     fair_table_remove(hub->admission->replaced, key);
-    remember(hub, hub->admission->shared_ids, id, peer.address, id);
+    remember(hub, hub->admission->shared_ids, id_number(protocol, id), peer.address, id);
     problem_report(hub, peer, "shared_id",
                    "another repeater reports its ID, %u; both are admitted, but give each its own", id);
 }

@@ -114,7 +114,8 @@ static void sweep_endpoint(struct hub *hub, uint32_t index)
         if (running->module->protocol->tend)
             running->module->protocol->tend(running->state, index);
     }
-    dynamic_expire(hub, index);
+    if (endpoint_is_in_use(hub, index))
+        dynamic_expire(hub, index);
 }
 
 /* A sweep visits every endpoint, some in each step, and then every module. */

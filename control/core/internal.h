@@ -1,6 +1,7 @@
 /* The state of the core, and what its files offer each other. */
 #pragma once
 
+#include "control/core/choices.h"
 #include "control/core/dynamic.h"
 #include "control/core/locals.h"
 #include "control/core/repeaters.h"
@@ -121,6 +122,9 @@ void ruleset_free(struct ruleset *ruleset);
 void endpoint_place(struct hub *hub, uint32_t index);
 void endpoint_place_in(struct hub *hub, struct ruleset *ruleset, uint32_t index);
 void endpoint_unplace(struct hub *hub, uint32_t index);
+
+/* Takes the endpoint out of all lists until it is placed again. It keeps its site. */
+void endpoint_leave_lists(struct hub *hub, uint32_t index);
 
 /* Tells the workers since when the endpoint may hear private calls by the live config. */
 void endpoint_note_private_calls(struct hub *hub, uint32_t index);

@@ -78,6 +78,20 @@ static void write_headers(struct hub *hub, uint32_t index, const struct site *si
     }
 }
 
+/* Puts the endpoint in all the lists that its placement gives it, or takes it out of them. */
+static void change_lists(const struct hub *hub, struct ruleset *ruleset, uint32_t index, bool add)
+{
+    const struct site *site = ruleset->placements[index].hearing;
+    routing_change_site(ruleset->routing, index, hub->shm->endpoints[index].simplex, site, add);
+    dynamic_change_lists(hub, ruleset, index, add);
+    struct ranges granted = choices_granted(hub, index, site);
+    for (uint32_t i = 0; i < granted.count; i++) {
+        uint32_t listener = hearing_slot(hub->shm, index, channel_slot(granted.items[i].first));
+        routing_change_channels(ruleset->routing, listener, granted.items[i], add);
+    }
+    ranges_clear(&granted);
+}
+
 /* Moves the endpoint into the lists of `site`, or out of all lists if that is NULL. */
 static void hear_as(struct hub *hub, struct ruleset *ruleset, uint32_t index, const struct site *site)
 {
@@ -92,15 +106,18 @@ static void hear_as(struct hub *hub, struct ruleset *ruleset, uint32_t index, co
                            site->name);
         return;
     }
-    if (placement->hearing) {
-        routing_change_site(ruleset->routing, index, placement->hearing, false);
-        dynamic_change_lists(hub, ruleset, index, false);
-    }
+    if (placement->hearing)
+        change_lists(hub, ruleset, index, false);
     placement->hearing = site;
-    if (site) {
-        routing_change_site(ruleset->routing, index, site, true);
-        dynamic_change_lists(hub, ruleset, index, true);
-    }
+    if (site)
+        change_lists(hub, ruleset, index, true);
+}
+
+void endpoint_leave_lists(struct hub *hub, uint32_t index)
+{
+    hear_as(hub, hub->live, index, NULL);
+    if (hub->next)
+        hear_as(hub, hub->next, index, NULL);
 }
 
 void endpoint_note_private_calls(struct hub *hub, uint32_t index)

@@ -50,10 +50,14 @@ void log_limited(struct hub *hub, enum log_level level, const char *format, ...)
     log_line(level, "%s", text);
 }
 
-void problem_report(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
+__attribute__((format(printf, 5, 0))) static void report(struct hub *hub, const struct site *site,
+                                                         struct address_port peer, const char *topic,
+                                                         const char *format, va_list arguments)
 {
     struct problems *problems = hub->problems;
     uint64_t topic_key = (uint64_t)g_str_hash(topic) << 32;
+    if (site)
+        topic_key ^= (uint64_t)g_str_hash(site->name) << 32;
     gpointer key = hub_key(hub, topic_key | peer.address);
     bool in_site = ranges_find(&hub_config(hub)->addresses, peer.address);
     struct problem *problem = fair_table_find(problems->table, key);
@@ -67,10 +71,8 @@ void problem_report(struct hub *hub, struct address_port peer, const char *topic
     problem->peer = peer;
     problem->topic = topic;
     problem->last = hub->now;
-    va_list arguments;
-    va_start(arguments, format);
+    g_strlcpy(problem->site, site ? site->name : "", sizeof(problem->site));
     vsnprintf(problem->text, sizeof(problem->text), format, arguments);
-    va_end(arguments);
     text_make_safe(problem->text);
     if (problem->count++)
         return;
@@ -84,6 +86,30 @@ void problem_report(struct hub *hub, struct address_port peer, const char *topic
         feed_publish(hub, "problem",
                      json_pack("{so ss ss}", "address", json_address(peer.address), "topic", topic, "reason",
                                problem->text));
+}
+
+void problem_report(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(hub, NULL, peer, topic, format, arguments);
+    va_end(arguments);
+}
+
+void problem_report_of_site(struct hub *hub, const struct site *site, struct address_port peer,
+                            const char *topic, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(hub, site, peer, topic, format, arguments);
+    va_end(arguments);
+}
+
+const struct site *problem_site(const struct hub *hub, const struct problem *problem)
+{
+    if (*problem->site)
+        return config_section_named(hub_config(hub), SECTION_SITE, problem->site);
+    return config_site_at(hub_config(hub), problem->peer.address);
 }
 
 GPtrArray *problems_list(const struct hub *hub)

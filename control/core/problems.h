@@ -14,11 +14,19 @@ struct problem {
     uint64_t count;
     uint64_t last;
     char text[200];
+    char site[NAME_BYTES]; /* It is empty if only the address says whose problem this is. */
 };
 
 /* `topic` is a literal: one word for the kind of problem. */
 void problem_report(struct hub *hub, struct address_port peer, const char *topic, const char *format, ...)
     PRINTF_LIKE(4);
+
+/* The same for a peer whose site is known, which may have no address. */
+void problem_report_of_site(struct hub *hub, const struct site *site, struct address_port peer,
+                            const char *topic, const char *format, ...) PRINTF_LIKE(5);
+
+/* The site that a problem is most likely about, or NULL. */
+const struct site *problem_site(const struct hub *hub, const struct problem *problem);
 
 /* The problems of the last hour. Release the array, and not its items. */
 GPtrArray *problems_list(const struct hub *hub);

@@ -112,6 +112,30 @@ void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port pe
             "its calls are dropped, because the table of peers has no room for it; restart the hub");
 }
 
+static bool is_repeater_of(const struct hub *hub, uint32_t index, enum protocol_id protocol)
+{
+    return endpoint_is_repeater(hub, index) && registration_at(hub, index)->protocol == protocol;
+}
+
+void repeaters_adopt_peers(struct hub *hub, enum protocol_id protocol, enum hub_port port)
+{
+    struct peer_table *table = &hub->shm->peers;
+    if (!hub->setup.hub.ports[port] || !shm_endpoints_used(hub->shm))
+        return;
+    FOR_EACH_ENDPOINT(hub, index) {
+        if (is_repeater_of(hub, index, protocol))
+            repeater_enter_peer(hub, index, registration_at(hub, index)->peer, port);
+    }
+    for (const struct peer_entry *entry = table->entries; entry < table->entries + PEER_ENTRIES; entry++) {
+        uint32_t index = slot_endpoint(entry->repeater);
+        if (entry->key >> 48 != port + 1U)
+            continue;
+        if (!is_repeater_of(hub, index, protocol) ||
+            entry->key != peer_key(registration_at(hub, index)->peer, port))
+            peer_remove(table, entry->key);
+    }
+}
+
 void repeater_heard(struct hub *hub, uint32_t index, uint64_t time)
 {
     hub->endpoints[index].heard = MAX(hub->endpoints[index].heard, time);

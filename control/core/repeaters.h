@@ -31,10 +31,17 @@ bool repeater_review(struct hub *hub, uint32_t index);
 bool repeater_identified(struct hub *hub, uint32_t index);
 
 /* A peer that is not registered has sent a keep-alive. It may be a repeater that shares another's ID. */
-void repeater_unknown_keepalive(struct hub *hub, struct address_port peer);
+void repeater_unknown_keepalive(struct hub *hub, enum protocol_id protocol, struct address_port peer);
 
 /* Tells the workers that what `peer` sends to this port of the hub comes from the repeater. */
 void repeater_enter_peer(struct hub *hub, uint32_t index, struct address_port peer, enum hub_port port);
+
+/*
+ * For a protocol whose repeaters send everything from their one peer to one port. It brings the workers'
+ * table into line with the repeaters, since the control process before this one may have died between two
+ * stores.
+ */
+void repeaters_adopt_peers(struct hub *hub, enum protocol_id protocol, enum hub_port port);
 
 /* A repeater that is not heard for repeater_timeout is removed. */
 void repeater_heard(struct hub *hub, uint32_t index, uint64_t time);

@@ -44,6 +44,47 @@ void saved_code(struct codec *codec, struct saved_repeater *saved)
     saved_code_dynamic(codec, saved);
 }
 
+struct saved_hub saved_hub_now(const struct hub *hub)
+{
+    return (struct saved_hub){.by_sockets = hub->setup.driver == DRIVER_SOCKET,
+                              .address = hub->setup.hub.address};
+}
+
+/* The address of the hub that the repeater writes to. */
+static uint32_t address_written_to(struct saved_hub then, union link link)
+{
+    if ((then.by_sockets || link_is_by_kernel(link)) && link_local_address(link))
+        return link_local_address(link);
+    return then.address;
+}
+
+static bool first_address_has_changed(const struct hub *hub, struct saved_hub then)
+{
+    return then.address && hub->setup.hub.address && then.address != hub->setup.hub.address;
+}
+
+bool saved_address_is_gone(const struct hub *hub, struct saved_hub then, union link link)
+{
+    return first_address_has_changed(hub, then) && !setup_serves(&hub->setup, address_written_to(then, link));
+}
+
+union link saved_link_for_this_hub(const struct hub *hub, struct saved_hub then, union link link)
+{
+    bool by_sockets = hub->setup.driver == DRIVER_SOCKET;
+    link.flags &= LINK_TAGGED | VLAN_ID_MASK;
+
+    /* XDP would answer from the first address, which need not be the one that the repeater writes to. */
+    if (first_address_has_changed(hub, then) && hub->setup.driver == DRIVER_AF_XDP)
+        return link_by_kernel(address_written_to(then, link), DETOUR_OTHER_ADDRESS);
+    if (then.by_sockets == by_sockets && !(link_is_by_kernel(link) && hub->setup.driver == DRIVER_DPDK))
+        return link;
+
+    /* A socket needs no more than the repeater's address. */
+    if (by_sockets)
+        return (union link){0};
+    return unknown_link;
+}
+
 static void change_dynamic_lists(struct hub *hub, uint32_t index, bool add)
 {
     dynamic_change_lists(hub, hub->live, index, add);

@@ -28,6 +28,20 @@ void saved_take(const struct hub *hub, uint32_t index, struct saved_repeater *sa
 void saved_code(struct codec *codec, struct saved_repeater *saved);
 void saved_code_dynamic(struct codec *codec, struct saved_repeater *saved);
 
+/* How the hub was set up when a repeater was saved. */
+struct saved_hub {
+    uint8_t by_sockets; /* It had the socket driver, whose links mean nothing to the others. */
+    uint32_t address;   /* Its first address, or 0 if it had all. */
+};
+
+struct saved_hub saved_hub_now(const struct hub *hub);
+
+/* Whether the address that the repeater writes to is no longer the hub's. */
+bool saved_address_is_gone(const struct hub *hub, struct saved_hub then, union link link);
+
+/* The way back to the repeater until its next keep-alive, for a hub whose driver may have changed. */
+union link saved_link_for_this_hub(const struct hub *hub, struct saved_hub then, union link link);
+
 /*
  * Finds or adds the repeater, and gives it its date and dynamic talkgroups. It returns 0 if the repeater is
  * not to be restored. The caller goes on with repeater_update() and repeater_review().

@@ -44,7 +44,7 @@ static void encode_dmrd(const struct engine *engine, uint64_t token, const struc
     struct dmrd dmrd = dmrd_of_packet(packet);
     uint32_t first = LOAD_RELAXED(engine->shm->history[token_source(token)].dmrd.first);
     dmrd.sequence = (uint8_t)(number_of(engine, token, packet) - first);
-    dmrd.stream = (uint32_t)hash_word(&engine->shm->radios.key, token_call(token));
+    dmrd.stream = (uint32_t)hash_word(&engine->shm->stream_key, token_call(token));
 
     /* The packet's own fields can have the kind of call and the source ID wrong. */
     if (lc) {

@@ -147,6 +147,10 @@ static void play_missing_header(struct engine *engine, uint32_t slot, const stru
     struct slot_in *in = &engine->shm->in[slot];
     struct jitter *jitter = &engine->shm->jitter[slot];
     struct packet packet;
+    /* Burst A has no colour code, but the next one has. */
+    const struct dmrd *next = &held_at(engine, slot, 1)->dmrd;
+    if (jitter->count > 1 && next->type > PACKET_VOICE_A)
+        jitter->colour = burst_colour(next->burst, true);
     dmrd_to_packet(&burst->dmrd, 0, jitter->colour, &packet);
     remake(in, &packet, PACKET_VOICE_HEADER, burst->number - 1);
     jitter->beat = 0;

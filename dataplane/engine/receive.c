@@ -54,8 +54,8 @@ static enum drop admit_stranger(struct engine *engine, const struct arrival *arr
 static enum drop admit_login(struct engine *engine, const struct arrival *arrival)
 {
     uint64_t hash = hash_word(&engine->shm->peers.key, arrival->view.sender.address);
-    if (!pace_allows(&engine->login_source_due[hash % SOURCE_LIMITS], engine->now, ADDRESS_INTERVAL,
-                     CONTROL_BURST))
+    if (!pace_allows(&engine->login_source_due[hash % SOURCE_LIMITS], engine->now,
+                     engine->tables->rules.address_interval, CONTROL_BURST))
         return DROP_CONTROL_LIMIT;
     if (!pace_allows(&engine->logins_due, engine->now, STRANGERS_INTERVAL, CONTROL_BURST))
         return DROP_CONTROL_LIMIT;

@@ -45,6 +45,9 @@ struct slave *join_as(enum slave_kind kind, unsigned number, uint32_t id);
 struct slave *add(enum slave_kind kind, unsigned number, uint32_t id);
 void bring_up(struct slave *slave);
 
+/* Returns once the Homebrew client has logged in, with the key passw0rd. `options` may be NULL. */
+struct slave *log_in(enum slave_kind kind, unsigned number, uint32_t id, const char *options);
+
 void pass(uint64_t time);
 
 /* Lets time pass until the condition holds, and fails after 20 s. */
@@ -68,6 +71,12 @@ GArray *talk(struct slave *slave, GArray *packets);
 void talk_part(struct slave *slave, const GArray *packets, int first, int end);
 GArray *part_of(const GArray *packets, int first, int end);
 
+/* Sends a burst every 60 ms, and returns once a jitter buffer has played them all. */
+GArray *speak(struct slave *slave, GArray *packets);
+
+/* The call as it is heard on another slot, 1 or 2. */
+GArray *on_slot(unsigned slot, const GArray *packets);
+
 /* Takes what the repeater has heard since it was last asked, without wake-ups. */
 GArray *heard(struct slave *slave);
 size_t heard_count(const struct slave *slave);
@@ -80,6 +89,10 @@ size_t heard_count(const struct slave *slave);
     } while (0)
 #define HEARS(slave, packets) CHECK_HEARD(check_packets, slave, packets)
 #define HEARS_NOTHING(slave) HEARS(slave, NULL)
+/* Between protocols only the bursts stay the same, with their slot, type and IDs. */
+#define GETS_BURSTS(slave, packets) CHECK_HEARD(check_same_bursts, slave, packets)
+void check_same_bursts(const GArray *actual, const GArray *expected, const char *who, const char *file,
+                       int line);
 #define JOINS(slave, packets) CHECK_HEARD(check_joined, slave, packets)
 #define CHECK_PACKETS(actual, expected) check_packets(actual, expected, #actual, __FILE__, __LINE__)
 void check_packets(const GArray *actual, const GArray *expected, const char *who, const char *file, int line);

@@ -31,6 +31,27 @@ GArray *talk(struct slave *slave, GArray *packets)
     return packets;
 }
 
+GArray *speak(struct slave *slave, GArray *packets)
+{
+    pass(0);
+    struct transmission *transmission =
+        sim_play(slave, g_array_copy(packets), rig.sim->now, BURST_INTERVAL_US);
+    while (transmission->next < packets->len)
+        pass(5 * MS);
+    transmission_free(transmission);
+    pass(400 * MS);
+    settle(slave);
+    return packets;
+}
+
+GArray *on_slot(unsigned slot, const GArray *packets)
+{
+    GArray *moved = part_of(packets, 0, 0);
+    for (guint i = 0; i < moved->len; i++)
+        packet_set_slot(packet_at(moved, i), slot - 1);
+    return moved;
+}
+
 void talk_part(struct slave *slave, const GArray *packets, int first, int end)
 {
     talk(slave, part_of(packets, first, end));
@@ -73,6 +94,26 @@ void check_packets(const GArray *actual, const GArray *expected, const char *who
         check_failed(file, line, "%s got %u packets, not %u. After the first %u it got [%s ], not [%s ]", who,
                      actual->len, count, same, outline(actual, same), outline(expected, same));
     check_passed();
+}
+
+static GArray *bare_bursts(const GArray *packets)
+{
+    GArray *bare = LATER(g_array_new(false, false, sizeof(struct packet)), g_array_unref);
+    for (guint i = 0; i < packets->len; i++) {
+        struct packet packet;
+        if (!dmrd_can_carry(packet_at(packets, i)))
+            continue;
+        struct dmrd dmrd = dmrd_of_packet(packet_at(packets, i));
+        dmrd_to_packet(&dmrd, 0, 0, &packet);
+        g_array_append_val(bare, packet);
+    }
+    return bare;
+}
+
+void check_same_bursts(const GArray *actual, const GArray *expected, const char *who, const char *file,
+                       int line)
+{
+    check_packets(bare_bursts(actual), bare_bursts(expected), who, file, line);
 }
 
 void check_joined(const GArray *actual, const GArray *expected, const char *who, const char *file, int line)

@@ -8,7 +8,7 @@
 #include "wire/compose.h"
 #include "wire/frame.h"
 
-static const struct hub_address hub = {0xc6336401, {50000, 50001, 50002}};
+static const struct hub_address hub = {0xc6336401, {50000, 50001, 50002, 62031}};
 
 struct frame {
     uint8_t bytes[FRAME_MAX + 64];
@@ -44,6 +44,13 @@ static struct frame voice(void)
     struct packet packet;
     compose_header(&packet, &(struct stream){lc_make(true, 1, 2, 0)});
     return frame_of(PORT_SERVICE, packet.bytes, SVC_LENGTH, false, false);
+}
+
+static struct frame homebrew(bool burst)
+{
+    if (burst)
+        return frame_of(PORT_HOMEBREW, (const uint8_t[DMRD_LENGTH]){"DMRD"}, DMRD_LENGTH, false, false);
+    return frame_of(PORT_HOMEBREW, (const uint8_t *)"RPTL1234", HOMEBREW_LOGIN_LENGTH, false, false);
 }
 
 static struct prefilter *load(void)
@@ -123,6 +130,17 @@ TEST(every_real_packet_passes_also_behind_a_vlan_tag_and_ip_options)
     CHECK(count > 2000);
 }
 
+TEST(every_packet_of_a_real_homebrew_client_passes_from_any_address_and_none_of_a_master)
+{
+    struct prefilter *prefilter = load();
+    CHECK_DONE(prefilter_set_sites(prefilter->sites_map, (struct address_block[]){{1, 32}}, 1, &error));
+    FOR_EACH_CAPTURED(row, "homebrew-from-software.tsv") {
+        struct frame frame = frame_of(PORT_HOMEBREW, row->bytes, row->length, false, false);
+        bool is_answer = strstr(row->origin, "hblink3") && row->length < DMRD_LENGTH;
+        CHECK_EQUAL(run(prefilter, &frame), is_answer ? VERDICT_BAD_HOMEBREW : -1);
+    }
+}
+
 TEST(the_kernel_and_the_native_check_agree_on_random_damage)
 {
     struct prefilter *prefilter = load();
@@ -136,6 +154,8 @@ TEST(the_kernel_and_the_native_check_agree_on_random_damage)
         struct frame frame = i % 3 ? frame_of(i / 3 % MSC_PORTS, payload,
                                               lengths[g_rand_int_range(random, 0, 9)], i & 8, i & 16)
                                    : voice();
+        if (i % 11 == 0)
+            frame = homebrew(i & 1);
         for (int flips = g_rand_int_range(random, 0, 3); flips; flips--)
             frame.bytes[g_rand_int_range(random, ETH_TYPE, 70)] ^= 1 << g_rand_int_range(random, 0, 8);
         frame.length = i % 7 ? frame.length : (size_t)g_rand_int_range(random, ETH_LENGTH, 130);
@@ -143,7 +163,7 @@ TEST(the_kernel_and_the_native_check_agree_on_random_damage)
         CHECK_EQUAL(run(prefilter, &frame), verdict < VERDICT_MALFORMED_COUNT ? (int)verdict : -1);
         seen |= 1U << verdict;
     }
-    CHECK_EQUAL(seen | 1U << VERDICT_KEYED_LOGIN, (2U << VERDICT_RDAC) - 1);
+    CHECK_EQUAL(seen | 1U << VERDICT_KEYED_LOGIN, (2U << VERDICT_HOMEBREW) - 1);
 }
 
 TEST(voice_from_an_address_in_no_site_dies_in_the_kernel)

@@ -168,6 +168,43 @@ TEST(every_stamper_writes_the_frame_that_the_slow_path_builds)
     }
 }
 
+TEST(every_stamper_writes_mixed_forms_as_the_slow_path_does)
+{
+    const struct stamper *choices;
+    struct hub_address hub = {0xc6336401, {1, 2, 3, 4}};
+    const uint8_t mac[] = {2, 0, 0, 0, 0, 1};
+    struct stamp stamp;
+    GRand *random = seeded(3);
+    stamp_init(&stamp, mac, &hub);
+    for (size_t count = stamp_choices(&choices), i = 0; i < 100000; i++) {
+        struct packet packet;
+        uint8_t dmrd[DMRD_LENGTH], want[128], got[128], *buffer = got;
+        uint16_t length;
+        uint32_t id = g_rand_int(random);
+        bool is_dmrd = g_rand_boolean(random);
+        memset(packet.bytes, (int)i, sizeof(packet));
+        memset(dmrd, (int)~i, sizeof(dmrd));
+        put_be32(dmrd + DMRD_ID, 0);
+        stamp_load(&stamp, &packet);
+        stamp_load_dmrd(&stamp, dmrd);
+        memcpy(dmrd + DMRD_ID, &id, sizeof(id));
+
+        struct frame_ends ends = {
+            mac, {.mac = {2, (uint8_t)i}}, {hub.address, is_dmrd ? 4 : 2}, {g_rand_int(random), (uint16_t)i}};
+        size_t wanted = is_dmrd ? frame_build(want, &ends, dmrd, DMRD_LENGTH)
+                                : frame_build(want, &ends, packet.bytes, SVC_LENGTH);
+        struct slot_out out = {
+            7, {.address = htonl(ends.to.address), .port = htons(ends.to.port)}, ends.link};
+        out.link.flags = LINK_READY | (is_dmrd ? LINK_DMRD : 0);
+        memcpy(&out.path.ip_checksum, want + FRAME_IP + IP4_CHECKSUM, 2);
+        size_t done = choices[i % count].run_mixed(
+            &stamp, &(struct stamp_listeners){&out, &id, &(uint64_t){0}, 1, 7}, &buffer, &length);
+        if (done != 1 || length != wanted || memcmp(got, want, wanted) != 0)
+            CHECK_THAT(false, "%s differs in round %zu", choices[i % count].name, i);
+    }
+    check_passed();
+}
+
 TEST(text_from_outside_cannot_drive_a_terminal)
 {
     char text[] = "ok é\033[2J\n\xc2\x9b\xe2\x80\xae\xff\xc0\xaf"; // NOLINT(misc-misleading-bidirectional):

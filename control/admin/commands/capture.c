@@ -1,5 +1,6 @@
 /* capture: the frames that the workers receive and send, for one client at a time. */
 #include "control/admin/commands/api.h"
+#include "control/core/endpoints.h"
 #include "control/core/rings.h"
 
 static void on_frame(void *context, uint64_t time, const uint8_t *frame, size_t length)
@@ -19,6 +20,15 @@ static void release(struct answer *answer)
     api->capture = NULL;
 }
 
+static void add_present_addresses(const struct hub *hub, const struct site *site, struct ranges *addresses)
+{
+    FOR_EACH_ENDPOINT(hub, index) {
+        uint32_t address = endpoint_registration(hub, index)->peer.address;
+        if (endpoint_site(hub, index) == site)
+            ranges_add(addresses, address, address, 0);
+    }
+}
+
 static bool read_filter(const struct query *query, struct tap *tap)
 {
     uint64_t talkgroup = 0;
@@ -29,10 +39,16 @@ static bool read_filter(const struct query *query, struct tap *tap)
     tap->talkgroup = (uint32_t)talkgroup;
     if (!name)
         return true;
-    if (!site || !site->addresses.count)
+    if (!site || site->section != SECTION_SITE)
         return MISUSED(query->answer, "there is no [site %.70s]; `mschub sites` lists them", name);
     struct ranges addresses = {0};
     ranges_add_all(&addresses, &site->addresses, 0, 0);
+    if (!addresses.count)
+        add_present_addresses(query->hub, site, &addresses);
+    if (!addresses.count)
+        return MISUSED(
+            query->answer,
+            "the site has no `address`, and none of its repeaters is connected; capture without --site");
     ranges_settle(&addresses);
     tap->range_count = addresses.count;
     memcpy(tap->addresses, addresses.items, MIN(addresses.count, TAP_RANGES) * sizeof(*tap->addresses));

@@ -13,7 +13,8 @@
     X(KEEPALIVE_LOSS, "keepalive_loss_pct") X(CHANNEL, "channel") X(TX, "tx_hz") X(RX, "rx_hz") \
     X(VOLTS, "volts") X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets") \
     X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct") X(JITTER, "jitter_ms") \
-    X(BLOCKED, "blocked") X(SLOTS, "slots") X(PATH, "path") X(PATH_WHY, "path_why")
+    X(BLOCKED, "blocked") X(SLOTS, "slots") X(PATH, "path") X(PATH_WHY, "path_why") \
+    X(PROTOCOL, "protocol") X(SIMPLEX, "simplex")
 // clang-format on
 
 enum { FIELDS(FIELD_ID) };
@@ -161,6 +162,10 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
         return json_id(description.rdac_port);
     case FIELD_FRAMING:
         return json_text(description.framing);
+    case FIELD_PROTOCOL:
+        return json_string_nocheck(protocol_name(registration->protocol));
+    case FIELD_SIMPLEX:
+        return json_boolean(hub_shm(hub)->endpoints[index].simplex);
     case FIELD_PATH:
         return json_string_nocheck(path_name(hub, index));
     case FIELD_PATH_WHY:

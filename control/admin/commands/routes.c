@@ -1,6 +1,7 @@
 /* routes: who hears what. A row is one repeater's subscription to a run of the network's talkgroups. */
 #include "api/values.h"
 #include "control/admin/commands/listing.h"
+#include "control/core/choices.h"
 #include "control/core/dynamic.h"
 
 // clang-format off
@@ -15,9 +16,9 @@
 enum { FIELDS(FIELD_ID) };
 
 /* A repeater's routes are found in this order. */
-enum how { HOW_STATIC, HOW_LISTEN, HOW_MAP, HOW_ALL, HOW_DYNAMIC };
+enum how { HOW_STATIC, HOW_LISTEN, HOW_MAP, HOW_ALL, HOW_DYNAMIC, HOW_OPTIONS };
 
-static const char *const how_names[] = {"static", "listen", "map", "all", "dynamic"};
+static const char *const how_names[] = {"static", "listen", "map", "all", "dynamic", "options"};
 
 /* There can be millions of these, so they are small. */
 struct item {
@@ -221,12 +222,24 @@ static void offer_all_and_dynamic(const struct walk *walk, const struct hub *hub
         list_offer(list, &item);
     for (unsigned i = 0; i < endpoint_registration(hub, walk->index)->dynamic_count[slot]; i++) {
         const struct dynamic_talkgroup *entry = &hub_shm(hub)->dynamic[slot_id(walk->index, slot)][i];
-        uint64_t left = elapsed(hub_config(hub)->dynamic_timeout, dynamic_age(hub, entry));
+        uint64_t left = elapsed(dynamic_timeout(hub, walk->index), dynamic_age(hub, entry));
         item = item_at(walk, HOW_DYNAMIC, channel_of(slot, entry->talkgroup));
         item.expires = (uint32_t)(MAX(left, SECOND) / SECOND);
         if (is_wanted(walk, &item))
             list_offer(list, &item);
     }
+}
+
+static void offer_chosen(const struct walk *walk, const struct hub *hub, struct list *list)
+{
+    struct ranges granted = choices_granted(hub, walk->index, walk->site);
+    for (uint32_t i = 0; i < granted.count; i++) {
+        struct item item = item_at(walk, HOW_OPTIONS, granted.items[i].first);
+        item.last = granted.items[i].last;
+        if (is_wanted(walk, &item))
+            list_offer(list, &item);
+    }
+    ranges_clear(&granted);
 }
 
 /* Returns false after the last endpoint. */
@@ -275,6 +288,7 @@ static bool step(void *context, const struct hub *hub, struct list *list)
         return true;
     for (unsigned slot = 0; slot < 2; slot++)
         offer_all_and_dynamic(walk, hub, list, slot);
+    offer_chosen(walk, hub, list);
     walk->site = NULL;
     return true;
 }

@@ -25,7 +25,7 @@ void repeater_search_clear(struct repeater_search *search)
 static bool read_wanted(const struct hub *hub, const char *text, struct wanted *wanted)
 {
     *wanted = (struct wanted){.site = config_site_named(hub_config(hub), text)};
-    return wanted->site || number_parse(text, 1, DMR_ID_MAX, &wanted->id) ||
+    return wanted->site || number_parse(text, 1, UINT32_MAX, &wanted->id) ||
            address_parse(text, &wanted->peer.address) ||
            address_port_parse(text, &wanted->peer.address, &wanted->peer.port);
 }

@@ -26,6 +26,7 @@ struct site_tally {
 struct item {
     char name[NAME_BYTES];
     enum section section;
+    enum protocol_id protocol;
     struct site_tally tally;
     const char *problem; /* It lasts as long as the walk, and may be NULL. */
     struct departure departure;
@@ -57,7 +58,7 @@ static json_t *why_silent(const struct hub *hub, const struct item *item)
             hub_setup(hub)->hub.ports[PORT_SERVICE]);
     if (tally.up && tally.lossy)
         return json_string("it loses more than 2% of its voice packets or 10% of its keep-alives");
-    if (tally.up && tally.stuck)
+    if (tally.up && tally.stuck && item->protocol == PROTOCOL_MSC)
         return json_string("one of its repeaters has yet to ask for voice or to prove its address; see "
                            "`mschub repeaters --all`");
     if (tally.up)
@@ -66,12 +67,17 @@ static json_t *why_silent(const struct hub *hub, const struct item *item)
         return json_text(item->problem);
     if (tally.way_unknown)
         return json_string("the hub has changed its driver, and needs a keep-alive to learn the way there");
+    if (tally.stuck && item->protocol != PROTOCOL_MSC)
+        return json_string("a client has given the right key, and has yet to finish logging in");
     if (tally.stuck)
         return json_string("it has registered, but has yet to ask for voice or to prove its address");
     if (tally.nameless)
         return json_string("a repeater at its address has registered, and the hub is waiting for its ID");
     if (item->departure.reason)
         return json_string(item->departure.reason);
+    if (item->protocol == PROTOCOL_HOMEBREW)
+        return json_sprintf("no client has logged in to UDP %u with one of its IDs",
+                            hub_setup(hub)->hub.ports[PORT_HOMEBREW]);
     if (item->section == SECTION_SITE)
         return json_string("nothing has registered from its address");
     return json_string("it has not connected");
@@ -151,7 +157,7 @@ static void count_endpoint(struct walk *walk, const struct hub *hub, uint32_t in
 /* An old problem explains a site's silence only if nothing else does. */
 static void count_problem(struct walk *walk, const struct hub *hub, struct problem *problem)
 {
-    const struct site *site = config_site_at(hub_config(hub), problem->peer.address);
+    const struct site *site = problem_site(hub, problem);
     if (!site)
         return;
     const struct problem *latest = g_hash_table_lookup(walk->latest_problems, GUINT_TO_POINTER(site->number));
@@ -167,7 +173,7 @@ static void count_problem(struct walk *walk, const struct hub *hub, struct probl
 static void offer_site(const struct walk *walk, const struct hub *hub, struct list *list, uint32_t number)
 {
     const struct site *site = config_site(hub_config(hub), number);
-    struct item item = {.section = site->section, .tally = walk->tallies[number]};
+    struct item item = {.section = site->section, .protocol = site->protocol, .tally = walk->tallies[number]};
     g_strlcpy(item.name, site->name, sizeof(item.name));
     if (!item.tally.up) {
         const struct problem *problem = g_hash_table_lookup(walk->latest_problems, GUINT_TO_POINTER(number));

@@ -6,10 +6,10 @@
 
 /* A change as it was noted. It may stand for many changes to lists. */
 struct noted_change {
-    enum { NOTED_RULES, NOTED_SITE, NOTED_TALKGROUP } kind;
-    bool add;
-    uint32_t who; /* An endpoint, or for a talkgroup a slot. */
-    uint32_t talkgroup;
+    enum { NOTED_RULES, NOTED_SITE, NOTED_CHANNELS } kind;
+    bool add, simplex;
+    uint32_t who; /* An endpoint, or for channels a slot. */
+    struct id_range channels;
     const struct site *site;
 };
 
@@ -47,7 +47,10 @@ void rules_write_for_hub(struct routing *routing);
 void rules_write_for_endpoint(struct routing *routing, uint32_t endpoint, const struct site *site);
 
 /* Appends a struct list_change for each list that the site's endpoints belong to. */
-void rules_list_changes(GArray *changes, uint32_t endpoint, const struct site *site, bool add);
+void rules_list_changes(GArray *changes, uint32_t endpoint, bool simplex, const struct site *site, bool add);
+
+/* The same for one slot and a range of channels. */
+void rules_channel_changes(GArray *changes, uint32_t listener, struct id_range channels, bool add);
 
 /* lists.c. Sorting keeps the order of the changes to one member. */
 void lists_sort(GArray *changes);

@@ -94,22 +94,29 @@ void routing_set_site(struct routing *routing, uint32_t endpoint, const struct s
         note(routing, (struct noted_change){.kind = NOTED_RULES, .who = endpoint, .site = site}, 0);
 }
 
-void routing_change_site(struct routing *routing, uint32_t endpoint, const struct site *site, bool add)
+void routing_change_site(struct routing *routing, uint32_t endpoint, bool simplex, const struct site *site,
+                         bool add)
 {
     uint32_t *subscriptions = &routing->site_subscriptions[site->number];
     if (!*subscriptions) {
         g_autoptr(GArray) changes = new_list_changes();
-        rules_list_changes(changes, endpoint, site, add);
+        rules_list_changes(changes, endpoint, simplex, site, add);
         *subscriptions = changes->len;
     }
-    note(routing, (struct noted_change){.kind = NOTED_SITE, .add = add, .who = endpoint, .site = site},
+    note(routing,
+         (struct noted_change){
+             .kind = NOTED_SITE, .add = add, .simplex = simplex, .who = endpoint, .site = site},
          *subscriptions);
 }
 
-void routing_change_talkgroup(struct routing *routing, uint32_t slot, uint32_t talkgroup, bool add)
+void routing_change_channels(struct routing *routing, uint32_t listener, struct id_range channels, bool add)
 {
+    uint32_t lists = 0;
+    for (uint32_t at = channels.first; at <= channels.last; at += 1U << block_bits(at, channels.last))
+        lists++;
     note(routing,
-         (struct noted_change){.kind = NOTED_TALKGROUP, .add = add, .who = slot, .talkgroup = talkgroup}, 1);
+         (struct noted_change){.kind = NOTED_CHANNELS, .add = add, .who = listener, .channels = channels},
+         lists);
 }
 
 bool routing_is_full(const struct routing *routing)
@@ -133,17 +140,10 @@ GArray *routing_take_changes(struct routing *routing)
 
 static void add_to_batch(struct routing *routing, const struct noted_change *change)
 {
-    if (change->kind == NOTED_SITE) {
-        rules_list_changes(routing->batch, change->who, change->site, change->add);
-    } else if (change->kind == NOTED_TALKGROUP) {
-        struct list_change one = {
-            .member = change->who,
-            .key = list_key(LIST_BLOCK, change->talkgroup),
-            .slot = (uint8_t)slot_number(change->who),
-            .add = change->add,
-        };
-        g_array_append_val(routing->batch, one);
-    }
+    if (change->kind == NOTED_SITE)
+        rules_list_changes(routing->batch, change->who, change->simplex, change->site, change->add);
+    else if (change->kind == NOTED_CHANNELS)
+        rules_channel_changes(routing->batch, change->who, change->channels, change->add);
 }
 
 /* Works through the batch, list by list, until it has copied `most_members`. A finished batch is freed. */

@@ -17,9 +17,13 @@ void routing_free(struct routing *routing);
 /* Sets the rules for what an endpoint sends. `site` may be NULL. In live tables this holds at once. */
 void routing_set_site(struct routing *routing, uint32_t endpoint, const struct site *site);
 
-/* These note that an endpoint joins or leaves all the lists of a site, or a slot one talkgroup's list. */
-void routing_change_site(struct routing *routing, uint32_t endpoint, const struct site *site, bool add);
-void routing_change_talkgroup(struct routing *routing, uint32_t slot, uint32_t talkgroup, bool add);
+/* Notes that an endpoint joins or leaves all the lists of a site. A simplex one is in them all with its
+ * second slot. */
+void routing_change_site(struct routing *routing, uint32_t endpoint, bool simplex, const struct site *site,
+                         bool add);
+
+/* Notes that the slot `listener` joins or leaves the lists of a range of channels. */
+void routing_change_channels(struct routing *routing, uint32_t listener, struct id_range channels, bool add);
 
 /* Whether the noted changes make more than SUBSCRIPTIONS_MAX. */
 bool routing_is_full(const struct routing *routing);

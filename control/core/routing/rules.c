@@ -97,10 +97,22 @@ static void add_change(GArray *changes, unsigned slot, uint32_t key, uint64_t me
     g_array_append_val(changes, change);
 }
 
-void rules_list_changes(GArray *changes, uint32_t endpoint, const struct site *site, bool add)
+void rules_channel_changes(GArray *changes, uint32_t listener, struct id_range channels, bool add)
 {
+    // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): it cannot follow the bit counts
+    for (uint32_t at = channels.first, bits; at <= channels.last; at += 1U << bits) {
+        bits = block_bits(at, channels.last);
+        add_change(changes, channel_slot(at), list_key(LIST_BLOCK + bits, channel_talkgroup(at)), listener,
+                   add);
+    }
+}
+
+void rules_list_changes(GArray *changes, uint32_t endpoint, bool simplex, const struct site *site, bool add)
+{
+    /* The endpoint's slot that hears each of the network's. */
+    const uint32_t listeners[2] = {slot_id(endpoint, simplex), slot_id(endpoint, 1)};
     for (unsigned slot = 0; slot < 2; slot++) {
-        uint32_t member = slot_id(endpoint, slot);
+        uint32_t member = listeners[slot];
         bool trunk = site->section == SECTION_TRUNK;
         if (!trunk || site->all_calls)
             add_change(changes, slot, list_key(LIST_EVERY, 0), member, add);
@@ -111,18 +123,14 @@ void rules_list_changes(GArray *changes, uint32_t endpoint, const struct site *s
         if ((site->pins[slot].count || site->section == SECTION_DISPATCHER) && site->private_calls)
             add_change(changes, slot, list_key(LIST_PINNED, site->number), member, add);
     }
-    for (uint32_t i = 0; i < site->hears.count; i++) {
-        struct id_range range = site->hears.items[i];
-        // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): it cannot follow the bit counts
-        for (uint32_t at = range.first, bits; at <= range.last; at += 1U << bits) {
-            bits = block_bits(at, range.last);
-            add_change(changes, channel_slot(at), list_key(LIST_BLOCK + bits, channel_talkgroup(at)),
-                       slot_id(endpoint, channel_slot(at)), add);
-        }
-    }
+    for (uint32_t i = 0; i < site->hears.count; i++)
+        rules_channel_changes(changes, listeners[channel_slot(site->hears.items[i].first)],
+                              site->hears.items[i], add);
     for (uint32_t i = 0; i < site->maps.count; i++) {
         struct id_range map = site->maps.items[i];
+        uint32_t listener = listeners[channel_slot(map.first)];
+        uint64_t heard_on = channel_of(slot_number(listener), channel_talkgroup(map.first));
         add_change(changes, channel_slot(map.value), list_key(LIST_MAPPED, channel_talkgroup(map.value)),
-                   (uint64_t)map.first << 32 | slot_id(endpoint, channel_slot(map.first)), add);
+                   heard_on << 32 | listener, add);
     }
 }

@@ -126,7 +126,7 @@ void rebinding_receive(struct msc *msc, const struct datagram *datagram, uint8_t
     const struct unowned_peer *unowned = unowned_heard(msc, datagram->peer, datagram->port);
     uint32_t expecting = expecting_session(msc, datagram, unowned);
     if (heartbeat)
-        repeater_unknown_keepalive(msc->hub, datagram->peer);
+        repeater_unknown_keepalive(msc->hub, PROTOCOL_MSC, datagram->peer);
     if (expecting) {
         adopt(msc, expecting, datagram, counter, hub_now(msc->hub));
         return;

@@ -6,8 +6,8 @@
 struct saved_session {
     struct saved_repeater repeater;
     struct session session;
-    uint8_t by_sockets;     /* The hub had the socket driver, whose links mean nothing to the others. */
-    struct hub_address hub; /* Where the repeater believes the hub to be. */
+    struct saved_hub hub;
+    uint16_t hub_ports[MSC_PORTS];
 };
 
 static void code_session(struct codec *codec, struct saved_session *saved)
@@ -20,8 +20,8 @@ static void code_session(struct codec *codec, struct saved_session *saved)
         CODE(codec, session->asked_from[port], 2);
         CODE(codec, session->reach[port], 1);
     }
-    CODE(codec, saved->hub.ports[PORT_NETWORKING], 2);
-    CODE(codec, saved->by_sockets, 1);
+    CODE(codec, saved->hub_ports[PORT_NETWORKING], 2);
+    CODE(codec, saved->hub.by_sockets, 1);
     for (size_t i = 0; i < MAC_LENGTH; i++)
         CODE(codec, saved->repeater.link.mac[i], 1);
     CODE(codec, saved->repeater.link.flags, 2);
@@ -40,65 +40,38 @@ static void code_session(struct codec *codec, struct saved_session *saved)
     saved_code_dynamic(codec, &saved->repeater);
     if (codec_has_ended(codec))
         return;
-    CODE(codec, saved->hub.ports[PORT_SERVICE], 2);
-    CODE(codec, saved->hub.ports[PORT_RDAC], 2);
+    CODE(codec, saved->hub_ports[PORT_SERVICE], 2);
+    CODE(codec, saved->hub_ports[PORT_RDAC], 2);
     CODE(codec, saved->hub.address, 4);
+}
+
+static struct saved_session record_of_this_hub(const struct msc *msc)
+{
+    struct saved_session saved = {.hub = saved_hub_now(msc->hub)};
+    memcpy(saved.hub_ports, hub_setup(msc->hub)->hub.ports, sizeof(saved.hub_ports));
+    return saved;
 }
 
 void session_save(void *state, uint32_t index, struct codec *codec)
 {
     const struct msc *msc = state;
-    const struct setup *setup = hub_setup(msc->hub);
-    struct saved_session saved = {
-        .session = *session_at(msc, index),
-        .by_sockets = setup->driver == DRIVER_SOCKET,
-        .hub = setup->hub,
-    };
+    struct saved_session saved = record_of_this_hub(msc);
+    saved.session = *session_at(msc, index);
     saved_take(msc->hub, index, &saved.repeater);
     code_session(codec, &saved);
-}
-
-/* The address of the hub that the repeater writes to. */
-static uint32_t address_written_to(const struct saved_session *saved)
-{
-    union link link = saved->repeater.link;
-    if ((saved->by_sockets || link_is_by_kernel(link)) && link_local_address(link))
-        return link_local_address(link);
-    return saved->hub.address;
-}
-
-static bool first_address_has_changed(const struct setup *setup, const struct saved_session *saved)
-{
-    return saved->hub.address && setup->hub.address && saved->hub.address != setup->hub.address;
 }
 
 /* Returns what the repeater still believes of the hub that is no longer so, or NULL. */
 static const char *outdated(const struct msc *msc, const struct saved_session *saved)
 {
     const struct setup *setup = hub_setup(msc->hub);
-    if (memcmp(saved->hub.ports, setup->hub.ports, MSC_PORTS * sizeof(setup->hub.ports[0])) != 0)
+    if (memcmp(saved->hub_ports, setup->hub.ports, sizeof(saved->hub_ports)) != 0)
         return "had other ports";
-    if (first_address_has_changed(setup, saved) && !setup_serves(setup, address_written_to(saved)))
+    if (saved_address_is_gone(msc->hub, saved->hub, saved->repeater.link))
         return "had another address";
     if (saved->session.device && hub_config(msc->hub)->topology != TOPOLOGY_MESH)
         return "was the master of a mesh";
     return NULL;
-}
-
-/* The way back to the repeater until its next keep-alive, for a hub whose driver may have changed. */
-static union link link_for_this_hub(const struct setup *setup, const struct saved_session *saved)
-{
-    union link link = saved->repeater.link;
-    bool by_sockets = setup->driver == DRIVER_SOCKET;
-
-    /* XDP would answer from the first address, which need not be the one that the repeater writes to. */
-    if (first_address_has_changed(setup, saved) && setup->driver == DRIVER_AF_XDP)
-        return link_by_kernel(address_written_to(saved), DETOUR_OTHER_ADDRESS);
-    if (saved->by_sockets == by_sockets && !(link_is_by_kernel(link) && setup->driver == DRIVER_DPDK))
-        return link;
-
-    /* A socket needs no more than the repeater's address. */
-    return by_sockets ? (union link){0} : unknown_link;
 }
 
 /* Returns false if the record makes no sense, or is outdated. */
@@ -124,8 +97,7 @@ static bool tidy(struct msc *msc, struct saved_session *saved)
         session->framing &= FORM_HMTP | FORM_VIA_NETWORKING;
     else
         session->framing = 0;
-    saved->repeater.link.flags &= LINK_TAGGED | VLAN_ID_MASK;
-    saved->repeater.link = link_for_this_hub(hub_setup(msc->hub), saved);
+    saved->repeater.link = saved_link_for_this_hub(msc->hub, saved->hub, saved->repeater.link);
     if (!session->device)
         session->device = mesh_free_number(msc);
     return true;
@@ -134,7 +106,7 @@ static bool tidy(struct msc *msc, struct saved_session *saved)
 bool session_restore(void *state, struct codec *codec, bool replace)
 {
     struct msc *msc = state;
-    struct saved_session saved = {.hub = hub_setup(msc->hub)->hub};
+    struct saved_session saved = record_of_this_hub(msc); /* An old record has no address or further ports. */
     code_session(codec, &saved);
     if (codec->ran_out || !tidy(msc, &saved))
         return false;

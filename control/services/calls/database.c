@@ -29,7 +29,7 @@ enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
 
 #define AS_NAME(column, ...) #column ", "
 #define AS_MARK(...) "?, "
-#define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site, rssi_dbm, talker_alias"
+#define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site, rssi_dbm, talker_alias, ber_pct"
 #define REFUSED_OR_UNHEARD "(refused IS NOT NULL OR unheard IS NOT NULL)"
 
 /* Entry N brings a file from version N to the next. An entry never changes once it has been released. */
@@ -54,6 +54,8 @@ static const char *const migrations[DATABASE_VERSION] = {
     "ALTER TABLE calls ADD COLUMN rssi_dbm REAL;"
     "ALTER TABLE calls ADD COLUMN talker_alias TEXT;"
     "CREATE INDEX by_refused_or_unheard ON calls (started_us) WHERE " REFUSED_OR_UNHEARD ";",
+
+    "ALTER TABLE calls ADD COLUMN ber_pct REAL;",
 };
 
 struct database {
@@ -132,7 +134,7 @@ static bool prepare_file(struct database *database, struct error *error)
     }
     if (good && sqlite3_prepare_v2(database->db,
                                    "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK)
-                                       WORDS(AS_MARK) "?, ?, ?, ?, ?)",
+                                       WORDS(AS_MARK) "?, ?, ?, ?, ?, ?)",
                                    -1, &database->insert, NULL) == SQLITE_OK)
         return true;
     explain_failure(database, error);
@@ -194,7 +196,11 @@ static bool insert(sqlite3_stmt *statement, const struct call_record *record)
         sqlite3_bind_double(statement, at++, record->signal / 10.0);
     else
         sqlite3_bind_null(statement, at++);
-    sqlite3_bind_text(statement, at, *record->alias ? record->alias : NULL, -1, SQLITE_STATIC);
+    sqlite3_bind_text(statement, at++, *record->alias ? record->alias : NULL, -1, SQLITE_STATIC);
+    if (record->has_bit_errors)
+        sqlite3_bind_double(statement, at, record->bit_errors / 100.0);
+    else
+        sqlite3_bind_null(statement, at);
     sqlite3_step(statement);
     return sqlite3_reset(statement) == SQLITE_OK;
 }
@@ -251,8 +257,10 @@ static struct call_record read_record(sqlite3_stmt *statement)
     const char *site = (const char *)sqlite3_column_text(statement, at++);
     g_strlcpy(record.site, site ? site : "", sizeof(record.site));
     record.signal = (int16_t)lround(10 * sqlite3_column_double(statement, at++));
-    const char *alias = (const char *)sqlite3_column_text(statement, at);
+    const char *alias = (const char *)sqlite3_column_text(statement, at++);
     g_strlcpy(record.alias, alias ? alias : "", sizeof(record.alias));
+    record.has_bit_errors = sqlite3_column_type(statement, at) != SQLITE_NULL;
+    record.bit_errors = (uint16_t)lround(100 * sqlite3_column_double(statement, at));
     return record;
 }
 

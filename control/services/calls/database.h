@@ -3,7 +3,7 @@
 
 #include "control/services/calls/record.h"
 
-enum { DATABASE_VERSION = 2 };
+enum { DATABASE_VERSION = 3 };
 
 /* A damaged file is set aside, which `note` then says. One from a later version is left alone, and fails. */
 struct database *database_open(const char *path, struct error *note);

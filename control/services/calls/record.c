@@ -21,6 +21,17 @@ static enum unheard why_unheard(const struct hub *hub, const struct call_report 
     return UNHEARD_NO_LISTENERS;
 }
 
+static void add_reception(struct call_record *record, const struct reception *reception)
+{
+    if (reception->signals)
+        record->signal =
+            (int16_t)lround(-10.0 * MIN(reception->signal_sum / (double)reception->signals, UINT8_MAX));
+    record->has_bit_errors = reception->bits != 0;
+    if (reception->bits)
+        record->bit_errors =
+            (uint16_t)lround(10000.0 * MIN(reception->errors, reception->bits) / reception->bits);
+}
+
 struct call_record record_make(const struct hub *hub, const struct call_report *report,
                                const struct call_facts *facts)
 {
@@ -55,6 +66,7 @@ struct call_record record_make(const struct hub *hub, const struct call_report *
         g_strlcpy(record.site, sender->site, sizeof(record.site));
     }
 
+    add_reception(&record, &report->reception);
     if (facts->has_signal)
         record.signal = (int16_t)lroundf(10 * facts->signal_dbm);
     if (facts->alias)
@@ -72,6 +84,7 @@ bool report_of_active_call(const struct hub *hub, uint32_t slot, struct call_rep
         return false;
     *report = (struct call_report){MESSAGE_CALL_START, .slot = slot, .call = call};
     report->last_packet = LOAD_RELAXED(in->last_packet);
+    report->reception = reception_load(&hub_shm(hub)->history[slot].reception);
     return tally_load(in, call.token, &report->tally);
 }
 
@@ -155,6 +168,7 @@ json_t *record_to_json(const struct hub *hub, const struct call_record *record)
         {"unheard", json_text(unheard_name(record->unheard))},
         {"rssi_dbm", record->signal ? json_rounded(record->signal / 10.0, 10) : json_null()},
         {"talker_alias", json_text(record->alias)},
+        {"ber_pct", record->has_bit_errors ? json_rounded(record->bit_errors / 100.0, 100) : json_null()},
     };
     return json_of_members(members, COUNT_OF(members));
 }

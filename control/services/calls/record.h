@@ -18,7 +18,9 @@ struct call_record {
     struct quality quality;
     char site[CONFIG_NAME_MAX + 1]; /* It is empty if there is no site, as for the parrot. */
     uint8_t unheard;
-    int16_t signal;               /* The mean is in tenths of a dBm, or 0 if it was not read. */
+    int16_t signal; /* The mean is in tenths of a dBm, or 0 if it was not read. */
+    bool has_bit_errors;
+    uint16_t bit_errors;          /* The share of wrong bits is in hundredths of a per cent. */
     char alias[ALIAS_TEXT_BYTES]; /* It is UTF-8, and empty if the call had no alias. */
 };
 
