@@ -116,9 +116,11 @@ static bool take(const struct recorded *datagram, void *context)
 {
     struct decoder *decoder = context;
     g_autoptr(json_t) facts = describe(datagram);
+    struct packet carried;
     const struct packet *packet = NULL;
     if (facts) {
-        packet = service_packet_in(datagram);
+        if (service_packet_in(datagram, &carried))
+            packet = &carried;
         decoder->shown++;
     } else if (datagram->cut) {
         decoder->cut++;
@@ -202,10 +204,11 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command decode_command = {
     .name = "decode",
-    .summary = "Explain the MSC packets in a pcap or pcapng file.\nIt shows their texts, positions and "
-               "talker aliases. "
-               "It needs no hub or config. FILE may be - for "
-               "standard input. With --json it prints an object a line.",
+    .summary =
+        "Explain the packets of repeaters in a pcap or pcapng file.\nIt shows their texts, positions and "
+        "talker aliases. "
+        "It needs no hub or config. FILE may be - for "
+        "standard input. With --json it prints an object a line.",
     .arguments = "FILE",
     .options = OPTIONS(COMMON_OPTIONS,
                        {"calls", NULL, "list the calls, with their loss and jitter, instead of the packets"}),

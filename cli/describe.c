@@ -5,12 +5,19 @@
 #include "wire/msc/networking.h"
 #include "wire/msc/rdac.h"
 
-const struct packet *service_packet_in(const struct recorded *datagram)
+bool service_packet_in(const struct recorded *datagram, struct packet *packet)
 {
     const uint8_t *end = datagram->payload + datagram->length;
+    struct dmrd dmrd;
+    if (dmrd_in(datagram, &dmrd)) {
+        /* In a service packet the number 0 means none. */
+        dmrd_to_packet(&dmrd, dmrd.sequence + 1U, 0, packet);
+        return true;
+    }
     if (check_service(datagram->payload, end, (uint32_t)datagram->length) != VERDICT_SERVICE)
-        return NULL;
-    return (const struct packet *)(end - SVC_LENGTH);
+        return false;
+    memcpy(packet, end - SVC_LENGTH, SVC_LENGTH);
+    return true;
 }
 
 static json_t *describe_service(const struct packet *packet, bool hmtp)
@@ -112,11 +119,17 @@ json_t *describe(const struct recorded *datagram)
 {
     const uint8_t *payload = datagram->payload;
     uint32_t length = (uint32_t)datagram->length;
-    const struct packet *packet = service_packet_in(datagram);
+    struct packet packet;
+    struct dmrd dmrd;
     if (datagram->cut)
         return NULL;
-    if (packet)
-        return describe_service(packet, length != SVC_LENGTH);
+    if (service_packet_in(datagram, &packet)) {
+        bool is_dmrd = dmrd_in(datagram, &dmrd);
+        json_t *facts = describe_service(&packet, !is_dmrd && length != SVC_LENGTH);
+        if (is_dmrd)
+            describe_dmrd(datagram, &dmrd, facts);
+        return facts;
+    }
     if (length == KEEPALIVE_LENGTH && (payload[0] == KEEPALIVE_REQUEST || payload[0] == KEEPALIVE_ANSWER))
         return json_pack("{ss ss}", "class", "keepalive", "type", payload[0] ? "answer" : "request");
     enum verdict verdict = check_networking(payload, payload + length, length);
@@ -126,5 +139,5 @@ json_t *describe(const struct recorded *datagram)
         return describe_networking(payload);
     if (check_rdac(payload, payload + length, length) == VERDICT_RDAC)
         return describe_rdac(payload, length);
-    return NULL;
+    return describe_homebrew(datagram);
 }

@@ -36,7 +36,7 @@ TEST(a_call_crosses_between_a_hytera_repeater_and_clients_with_every_burst_uncha
     CHECK_EQUAL(number("calls", "0.network_slot"), 1);
     CHECK_EQUAL(number("calls", "0.lost"), 0);
     CHECK_TEXT(word("calls", "0.rssi_dbm"), "-80.0");
-    CHECK_TEXT(word("calls", "0.ber_pct"), "2.13");
+    CHECK_EQUAL(number("calls", "0.ber_pct") * 100 + 0.5, 213);
     CHECK(json_is_null(json_object_get(json_array_get(ask("calls", "{}"), 1), "ber_pct")));
     CHECK_EQUAL(repeater->client.wrong_ids + hotspot->client.wrong_ids, 0);
 }

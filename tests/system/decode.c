@@ -79,3 +79,40 @@ TEST(decode_shows_the_captured_texts_and_position)
         CHECK_HOLDS(line_with(out, "\"latitude\":50.06"), "\"longitude\":14.4");
     }
 }
+
+/* Writes each row as a datagram. Rows of different programs, or in different directions, come from different
+ * peers. */
+static void write_rows(const char *name)
+{
+    GByteArray *file = LATER(g_byte_array_new(), g_byte_array_unref);
+    uint32_t time = 0;
+    g_byte_array_append(file, (void *)(uint32_t[]){0xa1b2c3d4, 0x40002, 0, 0, 65535, 1}, 24);
+    FOR_EACH_CAPTURED(row, name) {
+        uint8_t frame[FRAME_MAX];
+        struct frame_ends ends = {(uint8_t[MAC_LENGTH]){0}, .from = {g_str_hash(row->origin), 7},
+                                  .to = {99, 9}};
+        uint32_t length = frame_build(frame, &ends, row->bytes, row->length);
+        g_byte_array_append(file, (void *)(uint32_t[]){1, time += 1000, length, length}, 16);
+        g_byte_array_append(file, frame, length);
+    }
+    write_file("rows.pcap", file->data, file->len);
+}
+
+TEST(decode_explains_every_captured_homebrew_packet)
+{
+    write_rows("homebrew-from-software.tsv");
+    struct outcome packets = shell("mschub decode --json %s/rows.pcap", temporary_folder());
+    CHECK_TEXT(packets.err, "");
+    CHECK_EQUAL(occurrences(packets.out, "\"service\""), 151);
+    CHECK_EQUAL(occurrences(packets.out, "RPTPING"), 6);
+    CHECK_HOLDS(line_with(packets.out, "W1ABC"), "RPTC");
+    CHECK_HOLDS(line_with(packets.out, "1/91"), "2/9");
+    CHECK(!strstr(packets.out, "TIMER"));
+
+    const char *calls = shell("mschub decode --calls --json %s/rows.pcap", temporary_folder()).out;
+    CHECK_EQUAL(occurrences(calls, "2161005"), 2);
+    json_t *text = parsed(line_with(calls, "2348831"));
+    CHECK_EQUAL(number_at(text, "packets"), 10);
+    CHECK_HOLDS(text_at(text, "text"), "ello");
+    CHECK_EQUAL(number_at(parsed(line_with(calls, "3112138")), "packets"), 64);
+}

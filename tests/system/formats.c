@@ -6,11 +6,14 @@
 #include <sqlite3.h>
 
 #include "bench/sim/replay.h"
+#include "control/admin/commands/api.h"
 #include "control/services/calls/database.h"
 #include "control/services/state/file.h"
 #include "tests/support/rig.h"
 
 #define SITE "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\n"
+
+#define SPOTS "[site spots]\nprotocol = homebrew\nkey = passw0rd\nid = 3100000-3109999\ndynamic1 = all\n"
 
 static const char *sample_path(const char *name)
 {
@@ -119,10 +122,20 @@ TEST(call_records_of_format_2_open)
               "'address':'198.18.0.1','repeater_id':310001,'network_slot':1,'network_talkgroup':91,"
               "'route':'talkgroup','refused':null,'ended_by':'terminator','packets':28,'listeners':2,"
               "'blocked':0,'lost':0,'reordered':0,'jitter_ms':0.03,'unheard':null,'rssi_dbm':-87.0,"
-              "'talker_alias':'N0CALL'}");
+              "'talker_alias':'N0CALL','ber_pct':null}");
     json_t *refused = calls_in(database, (struct call_filter){.refused = true});
     CHECK_EQUAL(json_array_size(refused), 2);
     check_row(refused, 1, "{'source':3100666,'route':'nowhere','refused':'radio_denied','unheard':null}");
+}
+
+TEST(call_records_of_format_3_open)
+{
+    json_t *calls = calls_in(open_archive("calls-3.sql"), (struct call_filter){0});
+    CHECK_EQUAL(json_array_size(calls), 2);
+    check_row(
+        calls, 1,
+        "{'source':3100001,'destination':91,'slot':2,'network_slot':1,'site':'spots','repeater_id':310000101,"
+        "'packets':22,'rssi_dbm':null,'ber_pct':0.0}");
 }
 
 /* Returns how many sessions it has. Before that, no changed bit and no shorter file may pass. */
@@ -161,6 +174,28 @@ TEST(a_state_file_of_format_1_opens_and_any_damage_is_noticed)
     check_repeater(0, "127.18.0.1");
     check_row(ask("emergencies", "{}"), 0,
               "{'radio':3100001,'destination':2001,'slot':1,'site':'a','state':'open','refused':null}");
+}
+
+TEST(a_state_file_with_homebrew_clients_opens)
+{
+    start_on("memory", SPOTS);
+    rig.memory->setup.hub.address = rig.memory->setup.addresses[0] = INADDR_LOOPBACK;
+    rig.memory->setup.driver = DRIVER_SOCKET;
+    g_clear_pointer(&rig.api, api_free);
+    CHECK_DONE(memory_hub_replace_control(rig.memory, SPOTS, &error));
+    rig.api = api_new(rig.memory->hub, -1);
+    CHECK_EQUAL(open_state("state-1-homebrew.hex"), 2);
+    const json_t *repeaters = ask("repeaters", "{'sort':'id'}");
+    check_row(repeaters, 0,
+              "{'site':'spots','address':'127.18.0.2','id':310000101,'callsign':'SIM31000','model':'SIM-"
+              "mschub','state':'up',"
+              "'channel':'Virtual','tx_hz':439000000,'protocol':'homebrew','simplex':true}");
+    check_row(repeaters, 1, "{'id':310000102,'simplex':false}");
+    check_row(ask("routes", "{'talkgroup':'105'}"), 1,
+              "{'id':310000102,'slot':1,'talkgroup':100,'last_talkgroup':110,'how':'options'}");
+    CHECK_EQUAL(rig.memory->shm->registrations[2].dynamic_minutes, 600);
+    CHECK_EQUAL(rig.memory->shm->dynamic[2][0].talkgroup, 2001);
+    CHECK_EQUAL(rig.memory->shm->endpoints[2].form, FORM_DMRD | FORM_NO_ALIAS);
 }
 
 /*

@@ -1,0 +1,15 @@
+BEGIN TRANSACTION;
+CREATE TABLE calls (id INTEGER PRIMARY KEY, started_us INTEGER NOT NULL, duration_us INTEGER NOT NULL, source INTEGER NOT NULL, destination INTEGER NOT NULL, network_talkgroup INTEGER NOT NULL, data INTEGER NOT NULL, emergency INTEGER NOT NULL, address INTEGER NOT NULL, repeater_id INTEGER NOT NULL, packets INTEGER NOT NULL, listeners INTEGER NOT NULL, blocked INTEGER NOT NULL, lost INTEGER NOT NULL, reordered INTEGER NOT NULL, jitter_us INTEGER NOT NULL, type TEXT, route TEXT, refused TEXT, ended_by TEXT, slot INTEGER NOT NULL, network_slot INTEGER NOT NULL, site TEXT NOT NULL COLLATE NOCASE, unheard TEXT, rssi_dbm REAL, talker_alias TEXT, ber_pct REAL);
+INSERT INTO calls VALUES(1,1798143728978320,1260115,3100001,91,91,0,0,2131886082,310000101,22,1,0,0,0,314,'group','dynamic',NULL,'terminator',2,1,'spots',NULL,NULL,NULL,0.0);
+INSERT INTO calls VALUES(2,1798143730978431,1260011,3100002,2001,2001,0,0,2131886083,310000102,22,0,0,0,0,612,'group','dynamic',NULL,'terminator',1,1,'spots','no_listeners',NULL,NULL,0.0);
+CREATE INDEX by_time ON calls (started_us);
+CREATE INDEX by_source ON calls (source, started_us);
+CREATE INDEX by_called_radio ON calls (destination, started_us) WHERE type = 'private';
+CREATE INDEX by_talkgroup ON calls (destination, started_us) WHERE type != 'private';
+CREATE INDEX by_mapped ON calls (network_talkgroup, started_us) WHERE network_talkgroup != destination AND network_talkgroup;
+CREATE INDEX by_site ON calls (site, started_us);
+CREATE INDEX by_refusal ON calls (started_us) WHERE refused IS NOT NULL;
+CREATE INDEX by_refused_or_unheard ON calls (started_us) WHERE (refused IS NOT NULL OR unheard IS NOT NULL);
+COMMIT;
+PRAGMA application_id = 1297302344;
+PRAGMA user_version = 3;
