@@ -161,6 +161,7 @@ static bool start(struct process *process, const struct setup *setup, struct err
         .now = clock_now(),
         .base = process->base,
         .first_wake = FD_WORKER_WAKE,
+        .trunk_shelf = {FD_TRUNK_SHELF, FD_TRUNK_SHELF_BACK},
         .drops_map = setup->driver == DRIVER_AF_XDP ? FD_DROPS_MAP : -1,
         .restoring = can_store ? storing_modules : NULL,
     };

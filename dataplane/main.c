@@ -80,6 +80,16 @@ static void catch_up(const struct worker *first)
     socket_io_set_takeover(sockets, false);
 }
 
+static bool add_trunks(struct worker *first, struct error *error)
+{
+    first->trunks = trunk_worker_new(first->engine, FD_TRUNK_SHELF, clock_now());
+    if (first->trunks)
+        first->watched = trunk_worker_watch(first->trunks, first->watched);
+    if (!first->trunks || first->watched < 0)
+        return FAIL(error, "cannot watch the trunks' sockets: %s", strerror(errno));
+    return true;
+}
+
 static bool start_workers(const struct setup *setup, struct shm *shm, struct io **ios, struct error *error)
 {
     static struct worker workers[WORKERS_MAX];
@@ -88,6 +98,8 @@ static bool start_workers(const struct setup *setup, struct shm *shm, struct io 
             return false;
     }
     catch_up(&workers[0]);
+    if (!add_trunks(&workers[0], error))
+        return false;
     for (unsigned i = 0; i < setup->workers; i++) {
         if (!worker_start(&workers[i], error))
             return false;

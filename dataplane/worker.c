@@ -10,11 +10,14 @@
 static void rest(const struct worker *worker)
 {
     uint64_t limit = engine_rest(worker->engine);
-    eventfd_t ignored;
-    if (limit && worker->options.io->wait(worker->options.io, worker->watched, limit)) {
-        eventfd_read(worker->wake, &ignored);
-        engine_look_at_detour(worker->engine);
-    }
+    if (worker->trunks)
+        limit = trunk_worker_rest(worker->trunks, limit);
+    if (!limit || !worker->options.io->wait(worker->options.io, worker->watched, limit))
+        return;
+    eventfd_read(worker->wake, &(eventfd_t){0});
+    engine_look_at_detour(worker->engine);
+    if (worker->trunks)
+        trunk_worker_look(worker->trunks);
 }
 
 /*
@@ -47,6 +50,8 @@ static void *run(void *argument)
         ask_for_short_slices();
     for (uint64_t now = clock_now();;) {
         bool busy = engine_step(worker->engine, now);
+        if (worker->trunks)
+            busy |= trunk_worker_step(worker->trunks);
         if (!busy && !worker->busy_poll)
             rest(worker);
         uint64_t before = now;

@@ -1,7 +1,7 @@
 /* A worker thread: one engine, run for ever on one CPU. */
 #pragma once
 
-#include "dataplane/engine/engine.h"
+#include "dataplane/trunks/trunks.h"
 
 struct worker {
     struct engine_options options;
@@ -11,6 +11,7 @@ struct worker {
     bool busy_poll;
     void (*enter_thread)(void); /* The new thread calls this first, unless it is NULL. */
     struct engine *engine;
+    struct trunk_worker *trunks; /* Only the first worker has it. */
 };
 
 /* Starts the thread. `worker` must have its engine already, and must last as long as the process. */

@@ -326,3 +326,17 @@ bool decide_subscription(const struct tables *tables, const union call *call, ui
     }
     return false;
 }
+
+struct lc copy_read_lc(const struct shm *shm, const struct slot_message *copy)
+{
+    union call call;
+    struct lc lc;
+    if (owner_call(shm, copy->token, &call))
+        lc = call.lc;
+    else if (!packet_read_lc(&copy->packet, &lc))
+        lc = lc_make(packet_is_group(&copy->packet), packet_source(&copy->packet), 0, 0);
+    lc_set_ids(&lc, lc_source(&lc), packet_destination(&copy->packet));
+    if (token_rank(copy->token) == RANK_EMERGENCY)
+        lc.bytes[LC_OPTIONS] |= LC_EMERGENCY;
+    return lc;
+}

@@ -72,6 +72,9 @@ static inline bool owner_call(const struct shm *shm, uint64_t owner, union call 
            token_same_call(owner, call->token);
 }
 
+/* The LC of a copy's call. The packet's own fields can have the kind of call and the source ID wrong. */
+struct lc copy_read_lc(const struct shm *shm, const struct slot_message *copy);
+
 /* How a slot subscribes to a call. */
 struct subscription {
     enum list_kind kind;  /* The list that has the slot, or LIST_KIND_COUNT for a route with one listener. */

@@ -24,6 +24,7 @@ enum up_ring {
     UP_KNOWN,     /* Control traffic from registered repeaters. */
     UP_STRANGERS, /* Control traffic from other peers at the addresses of MSC sites. */
     UP_LOGINS,    /* Control traffic from other peers, anywhere, in the protocols that have keys. */
+    UP_TRUNKS,    /* Why the trunks have dropped packets, and their need of lanes. */
     UP_DATA,      /* The packets of data calls, to be decoded. */
     UP_TAP,       /* Frames for a capture. */
     UP_RING_COUNT
@@ -109,6 +110,7 @@ struct shm {
     struct dynamic_talkgroup dynamic[SLOT_IDS][DYNAMIC_MAX];
     struct id_range chosen[ENDPOINT_INDEXES][CHOSEN_MAX]; /* These are ranges of channels. */
     struct emergency emergencies[EMERGENCIES_MAX];
+    struct shared_trunks trunks;
 
     /* A new config is built in the half that is not live, and takes over with one store. */
     union {

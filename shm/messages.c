@@ -41,6 +41,9 @@ static bool is_sound(union message *message, size_t size)
     case MESSAGE_BURST:
         return size == sizeof(struct burst_message) && message->burst.slot < SLOT_IDS &&
                message->burst.dmrd.type <= PACKET_VOICE_F;
+    case MESSAGE_TRUNK:
+        return size == sizeof(struct trunk_notice) && message->notice.place < TRUNKS_MAX &&
+               message->notice.reason < TRUNK_DROP_COUNT;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:

@@ -4,6 +4,7 @@
 #include "shm/history.h"
 #include "shm/ring.h"
 #include "shm/slots.h"
+#include "shm/trunks.h"
 #include "wire/dmrd.h"
 
 enum message_type {
@@ -21,6 +22,7 @@ enum message_type {
     MESSAGE_PARROT_START, /* up: the report of a call to the parrot, in order with its packets */
     MESSAGE_PARROT_END,   /* up: the report of the end of that call */
     MESSAGE_BURST,        /* between workers: a client's burst, for the jitter buffer of its slot */
+    MESSAGE_TRUNK,        /* up: a notice about a trunk */
     MESSAGE_TYPE_COUNT
 };
 
@@ -92,6 +94,7 @@ union message {
     struct slot_message about;
     struct data_report data;
     struct burst_message burst;
+    struct trunk_notice notice;
     struct {
         struct tapped tapped;
         uint8_t frame[FRAME_MAX];

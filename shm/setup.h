@@ -10,6 +10,7 @@
 enum child_descriptor {
     FD_CHANNEL = 3,
     FD_SHM,
+    FD_TRUNK_SHELF, /* It holds the trunks' sockets. */
     FD_CONTROL_WAKE,
     FD_WORKER_WAKE,
 
@@ -23,6 +24,7 @@ enum child_descriptor {
     FD_DROPS_MAP,
     FD_SITES_MAP,
     FD_HTTP,
+    FD_TRUNK_SHELF_BACK,
     FD_COUNT
 };
 

@@ -29,6 +29,7 @@ struct site_rules {
     struct range_list to_network, to_local;    /* These are the maps, from a channel to a channel. */
     struct range_list allow, deny;             /* These are ranges of radio IDs. */
     uint32_t jitter_buffer;                    /* It is in microseconds. */
+    struct range_list trunk_hears; /* The channels that a trunk hears unmapped, apart from `all`. */
     uint8_t all[2];
     uint8_t private_calls, all_calls, wakeup;
 };

@@ -221,6 +221,11 @@ bool resources_open(struct resources *resources, const struct config *config, st
     }
     for (unsigned i = 0; i <= config->workers; i++)
         descriptors[FD_CONTROL_WAKE + i] = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    struct shelf shelf;
+    if (!shelf_open(&shelf))
+        return FAIL(error, "cannot make a place for the trunks' sockets: %s", strerror(errno));
+    descriptors[FD_TRUNK_SHELF] = shelf.front;
+    descriptors[FD_TRUNK_SHELF_BACK] = shelf.back;
     descriptors[FD_SHM] = shm_create(error);
     if (descriptors[FD_SHM] < 0)
         return false;

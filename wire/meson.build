@@ -1,7 +1,7 @@
 wire = declare_dependency(dependencies: [base, crypto, pcap], link_with: static_library('wire',
   'compose.c', 'dmrd.c', 'homebrew/options.c', 'homebrew/packet.c', 'dispatcher/frame.c', 'frame.c', 'recording.c', 'content_hash.c',
   'service.c', 'signature.c', 'translate.c', 'translate_fragment.c', 'utf16.c',
-  'msc/networking.c', 'msc/rdac.c', 'openbridge/packet.c',
+  'msc/networking.c', 'msc/rdac.c',
   'data/alias.c', 'data/assembly.c', 'data/call.c', 'data/charset.c', 'data/content.c', 'data/location.c',
   'data/long_text.c', 'data/short_data.c', 'data/udt.c',
   'dmr/block.c', 'dmr/burst.c', 'dmr/codes.c', 'dmr/lc.c', 'dmr/trellis.c',

@@ -105,6 +105,12 @@ static uint64_t run_control(struct memory_hub *self)
     return hub_flush(self->hub) ? self->now : next;
 }
 
+static bool run_trunks(struct memory_hub *self)
+{
+    trunk_worker_look(self->trunks);
+    return trunk_worker_step(self->trunks);
+}
+
 static uint64_t run_until_idle(struct memory_hub *self)
 {
     uint64_t next = UINT64_MAX;
@@ -113,11 +119,14 @@ static uint64_t run_until_idle(struct memory_hub *self)
         next = run_control(self);
         for (unsigned i = 0; i < self->setup.workers; i++) {
             busy |= engine_step(self->workers[i].engine, self->now);
+            if (i == 0)
+                busy |= run_trunks(self);
             engine_rest(self->workers[i].engine);
             next = MIN(next, engine_next_due(self->workers[i].engine));
             const struct ring *up = self->shm->workers[i].up;
             busy |= !self->control_stopped && (ring_depth(&up[UP_VOICE]) || ring_depth(&up[UP_EVENTS]));
         }
+        next = MIN(next, trunk_worker_due(self->trunks));
         busy |= next <= self->now;
     }
     return next;
@@ -138,9 +147,13 @@ static uint64_t run(struct medium *medium, uint64_t until)
 struct engine *memory_hub_replace_engine(struct memory_hub *self, unsigned worker, struct io *io)
 {
     struct memory_worker *own = &self->workers[worker];
+    if (worker == 0)
+        g_clear_pointer(&self->trunks, trunk_worker_free);
     g_clear_pointer(&own->engine, engine_free);
     own->engine = engine_new(&(struct engine_options){self->shm, io ? io : &own->io->base.io, self->setup.hub,
                                                       worker, self->setup.workers, -1, .first_wake = -1});
+    if (worker == 0)
+        self->trunks = trunk_worker_new(own->engine, self->trunk_shelf.front, self->now);
     return own->engine;
 }
 
@@ -159,8 +172,12 @@ void memory_hub_open_sockets(struct memory_hub *self)
 
 static void start_control(struct memory_hub *self, struct config *config)
 {
-    struct hub_options options = {
-        .shm = self->shm, .setup = &self->setup, .now = self->now, .first_wake = -1, .drops_map = -1};
+    struct hub_options options = {.shm = self->shm,
+                                  .setup = &self->setup,
+                                  .now = self->now,
+                                  .first_wake = -1,
+                                  .drops_map = -1,
+                                  .trunk_shelf = self->trunk_shelf};
     self->hub = hub_new(&options, config, self->modules);
 }
 
@@ -202,6 +219,8 @@ struct memory_hub *memory_hub_new(const char *config, struct error *error)
         .link.mac = {2, 0, 0, 0, 0, 2},
     };
     close(memory);
+    if (!shelf_open(&self->trunk_shelf))
+        g_error("cannot make a pair of sockets: %s", strerror(errno));
     self->shm->dataplane.pid = self->shm->control.pid = getpid();
     start_control(self, parsed);
     for (unsigned i = 0; i < self->setup.workers; i++) {
@@ -217,12 +236,15 @@ struct memory_hub *memory_hub_new(const char *config, struct error *error)
 
 void memory_hub_free(struct memory_hub *self)
 {
+    trunk_worker_free(self->trunks);
     for (unsigned i = 0; i < self->setup.workers; i++) {
         engine_free(self->workers[i].engine);
         g_queue_clear_full(&self->workers[i].io->waiting, (GDestroyNotify)g_bytes_unref);
         free(self->workers[i].io);
     }
     stop_control(self);
+    close(self->trunk_shelf.front);
+    close(self->trunk_shelf.back);
     shm_unmap(self->shm);
     g_free(self);
 }

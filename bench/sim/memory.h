@@ -4,7 +4,7 @@
 
 #include "bench/sim/sim.h"
 #include "control/core/hub.h"
-#include "dataplane/engine/engine.h"
+#include "dataplane/trunks/trunks.h"
 
 #define MEMORY_HUB_ADDRESS 0xc6336401 /* 198.51.100.1 */
 
@@ -21,7 +21,9 @@ struct memory_hub {
         struct memory_io *io;
         struct engine *engine;
     } workers[WORKERS_MAX];
-    struct event_base *sockets; /* of trunks and dispatchers, or NULL */
+    struct trunk_worker *trunks; /* It runs beside the first engine. */
+    struct shelf trunk_shelf;
+    struct event_base *sockets; /* of dispatchers, or NULL */
     uint64_t now;
     bool control_stopped;
     unsigned worker_shift;  /* changing it moves every flow to another worker, as a NIC may */

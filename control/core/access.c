@@ -16,6 +16,11 @@ int hub_drops_map(const struct hub *hub)
     return hub->drops_map;
 }
 
+struct shelf hub_trunk_shelf(const struct hub *hub)
+{
+    return hub->trunk_shelf;
+}
+
 struct event_base *hub_event_base(const struct hub *hub)
 {
     return hub->base;

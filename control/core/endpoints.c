@@ -167,6 +167,8 @@ void endpoints_adopt(struct hub *hub, const struct module *const *modules)
     uint32_t used = shm_endpoints_used(hub->shm);
     for (uint32_t index = 1; index < used; index++) {
         struct registration *registration = registration_at(hub, index);
+        if (registration->kind == ENDPOINT_TRUNK && has_protocol(modules, registration->protocol))
+            continue;
         if (registration->kind != ENDPOINT_REPEATER || !has_protocol(modules, registration->protocol)) {
             free_index(hub, index);
             continue;

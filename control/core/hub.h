@@ -16,9 +16,10 @@ struct hub_options {
     struct shm *shm;
     const struct setup *setup;
     uint64_t now;
-    struct event_base *base; /* With NULL the hub has no sockets and no threads, and its clock is virtual. */
-    int first_wake;          /* The first worker's eventfd, which those of the others follow; or -1. */
-    int drops_map;           /* The prefilter's map of drops, or -1. */
+    struct event_base *base;  /* With NULL the hub has no sockets and no threads, and its clock is virtual. */
+    int first_wake;           /* The first worker's eventfd, which those of the others follow; or -1. */
+    int drops_map;            /* The prefilter's map of drops, or -1. */
+    struct shelf trunk_shelf; /* Where the trunks' sockets outlive control. */
 
     /* Further modules, or NULL. They start before the first tables are built, so those have all that they
      * restore. */
@@ -59,6 +60,7 @@ void hub_sweep_by(struct hub *hub, uint64_t time);
 struct shm *hub_shm(const struct hub *hub);
 const struct setup *hub_setup(const struct hub *hub);
 int hub_drops_map(const struct hub *hub);
+struct shelf hub_trunk_shelf(const struct hub *hub);
 struct event_base *hub_event_base(const struct hub *hub);
 
 /* The config that is in force. Pointers into it last until the next call of a module's `reconfigure`. */

@@ -44,6 +44,7 @@ struct hub {
     struct setup setup;
     struct event_base *base;
     int first_wake, drops_map;
+    struct shelf trunk_shelf;
     bool virtual_clock;
     uint64_t now;
     uint64_t date_offset; /* The date, less the monotonic clock. */
@@ -97,7 +98,7 @@ static inline const struct running_module *module_of(const struct hub *hub, uint
 /* endpoints.c. Returns 0 if there is no free index. */
 uint32_t endpoint_add(struct hub *hub, const struct registration *model);
 
-/* Takes over the repeaters of the control process before this one, and frees its local endpoints. */
+/* Takes over the repeaters of the last control, and frees its local endpoints but for those of trunks. */
 void endpoints_adopt(struct hub *hub, const struct module *const *modules);
 
 /* repeaters.c: the lists of the repeaters at each address. */

@@ -6,8 +6,10 @@
 
 uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *local, bool listens)
 {
-    uint32_t index =
-        endpoint_add(hub, &(struct registration){.kind = ENDPOINT_LOCAL, .protocol = (uint8_t)protocol});
+    struct registration model = {.kind = ENDPOINT_LOCAL, .protocol = (uint8_t)protocol};
+    if (local && local->section == SECTION_TRUNK)
+        model.kind = ENDPOINT_TRUNK;
+    uint32_t index = endpoint_add(hub, &model);
     if (!index)
         return 0;
     hub->endpoints[index].local = local;
@@ -24,6 +26,14 @@ uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *lo
     }
     endpoint_place(hub, index);
     return index;
+}
+
+void local_adopt(struct hub *hub, uint32_t index, struct local *local, bool listens)
+{
+    hub->endpoints[index].local = local;
+    hub->endpoints[index].listens = listens;
+    if (listens)
+        local->home = index;
 }
 
 struct local *local_of(const struct hub *hub, uint32_t index)
@@ -54,14 +64,5 @@ union call local_plan(const struct hub *hub, uint32_t slot, const struct lc *lc,
 
 struct lc local_read_lc(const struct hub *hub, const struct slot_message *copy)
 {
-    union call call;
-    struct lc lc;
-    if (owner_call(hub->shm, copy->token, &call))
-        lc = call.lc;
-    else if (!packet_read_lc(&copy->packet, &lc))
-        lc = lc_make(packet_is_group(&copy->packet), packet_source(&copy->packet), 0, 0);
-    lc_set_ids(&lc, lc_source(&lc), packet_destination(&copy->packet));
-    if (token_rank(copy->token) == RANK_EMERGENCY)
-        lc.bytes[LC_OPTIONS] |= LC_EMERGENCY;
-    return lc;
+    return copy_read_lc(hub->shm, copy);
 }

@@ -1,6 +1,7 @@
 /*
- * Endpoints whose voice passes through control. They stand in the same tables as all others, and are reached
- * by a ring. A local endpoint belongs to a [dispatcher] or a [trunk], or to no section.
+ * Endpoints that do not register. They stand in the same tables as all others, and are reached by a ring. A
+ * local endpoint belongs to a [dispatcher] or a [trunk], or to no section. A trunk's voice stays in the
+ * dataplane, and that of the others passes through control.
  */
 #pragma once
 
@@ -18,6 +19,9 @@ struct local {
  * With `local` NULL it can send only to a chosen listener. It returns 0 if there is no room.
  */
 uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *local, bool listens);
+
+/* Takes over a trunk's endpoint from the last control. Call it in a module's `start`. */
+void local_adopt(struct hub *hub, uint32_t index, struct local *local, bool listens);
 
 /* What the endpoint was opened with, or NULL. */
 struct local *local_of(const struct hub *hub, uint32_t index);

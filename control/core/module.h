@@ -50,6 +50,7 @@ struct module {
     void (*on_call)(void *state, const struct call_report *report, const struct call_facts *facts);
     void (*on_emergency_report)(void *state, const struct emergency_report *report);
     void (*on_data_packet)(void *state, const struct data_report *report);
+    void (*on_trunk_notice)(void *state, const struct trunk_notice *notice);
     void (*on_parrot_call)(void *state, const struct call_report *report);
     void (*on_parrot_packet)(void *state, const struct slot_message *message);
 

@@ -40,7 +40,7 @@ struct protocol_listing {
     json_t *(*row)(void *state, size_t place);
 };
 
-/* Each function may be NULL, but a protocol has either `deliver` or `find_way`. */
+/* Each function may be NULL, but a protocol that is not for trunks has either `deliver` or `find_way`. */
 struct protocol {
     enum protocol_id id;
 

@@ -26,6 +26,11 @@ void rings_send_order(struct hub *hub, const struct slot_message *message)
         push(hub, worker, message, sizeof(*message), NULL, 0);
 }
 
+void rings_wake_soon(struct hub *hub)
+{
+    hub->sent = true;
+}
+
 void rings_wake_workers(struct hub *hub)
 {
     if (!hub->sent)
@@ -121,6 +126,9 @@ static void on_message(struct hub *hub, const union message *message, size_t len
         break;
     case MESSAGE_DATA:
         ANNOUNCE(hub, on_data_packet, &message->data);
+        break;
+    case MESSAGE_TRUNK:
+        ANNOUNCE(hub, on_trunk_notice, &message->notice);
         break;
     case MESSAGE_FRAME:
         if (hub->take_frame)

@@ -76,7 +76,10 @@ static void send_service(struct engine *engine, uint32_t slot, unsigned form, co
 static void send_up(struct engine *engine, uint32_t slot, uint64_t token, const struct packet *packet)
 {
     struct slot_message message = {.type = MESSAGE_LOCAL, .slot = slot, .token = token, .packet = *packet};
-    engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
+    if ((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}.flags & LINK_WIDE)
+        handover_to_trunks(engine, &message);
+    else
+        engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
 }
 
 static unsigned form_of(const struct engine *engine, uint32_t slot, union link link)

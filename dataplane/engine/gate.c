@@ -58,7 +58,7 @@ enum drop gate_packet(struct engine *engine, uint32_t slot, const struct packet 
 
     if (LIKELY(call_continues(in, packet) && is_in_turn(in, packet)))
         return relay_next(engine, in, packet);
-    /* Control puts the packets of its own endpoints in order itself. */
+    /* The packets of local endpoints are in order already. */
     if (only_listener || link_is_local((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}))
         return relay_packet(engine, in, packet, only_listener);
     return order_packet(engine, in, packet);

@@ -41,6 +41,14 @@ static void take_burst(struct engine *engine, const struct burst_message *messag
         count_drop(engine, reason, 1);
 }
 
+void handover_to_trunks(struct engine *engine, const struct slot_message *copy)
+{
+    if (!ring_push(&engine->shm->trunks.copies[engine->index], copy, sizeof(*copy), NULL, 0))
+        count_drop(engine, DROP_OTHER_WORKER, 1);
+    else if (engine->index != 0)
+        shm_wake(&engine->shm->workers[0].asleep, engine->first_wake);
+}
+
 bool handover_is_waiting(const struct engine *engine)
 {
     for (unsigned from = 0; from < engine->workers; from++) {

@@ -5,8 +5,7 @@
 #include "bench/lab/instance.h"
 #include "control/protocols/dispatcher/dispatcher.h"
 #include "control/protocols/dispatcher/internal.h"
-#include "control/protocols/openbridge/internal.h"
-#include "control/protocols/openbridge/openbridge.h"
+#include "dataplane/trunks/internal.h"
 #include "tests/fuzz/fuzz.h"
 
 /* An input is a run of these, each followed by its payload. */
@@ -109,17 +108,23 @@ void seed_console(void)
     seed(all, sizeof(all));
 }
 
-/* Each packet is followed by a pause. */
+/* Each packet is followed by a pause, and the longest by a new dataplane. */
 void fuzz_trunk(const uint8_t *data, size_t size)
 {
-    struct trunks *trunks = state_of(&openbridge_module);
+    if (!hub_event_base(hub->hub))
+        configure();
     let_pass(0);
-    struct trunk *trunk = g_ptr_array_index(trunks->all, 0);
-    for (struct obp_packet packet; size > OBP_BODY; data += OBP_BODY + 1, size -= OBP_BODY + 1) {
-        g_autoptr(GBytes) body = g_bytes_new_static(data, OBP_BODY);
-        if (obp_read(data, &packet))
+    struct trunk *trunk = hub->trunks->all.head->data;
+    for (struct dmrd packet; size > DMRD_SHORT_LENGTH;
+         data += DMRD_SHORT_LENGTH + 1, size -= DMRD_SHORT_LENGTH + 1) {
+        g_autoptr(GBytes) body = g_bytes_new_static(data, DMRD_SHORT_LENGTH);
+        if (dmrd_read(data, DMRD_SHORT_LENGTH, &packet))
             inbound_receive(trunk, &packet, g_bytes_hash(body));
-        let_pass(data[OBP_BODY]);
+        if (data[DMRD_SHORT_LENGTH] == UINT8_MAX) {
+            memory_hub_replace_engine(hub, 0, NULL);
+            trunk = hub->trunks->all.head->data;
+        }
+        let_pass(data[DMRD_SHORT_LENGTH]);
     }
 }
 
@@ -129,12 +134,15 @@ void seed_trunk(void)
         g_autoptr(GArray) call = call_packets(&(struct call_plan){1, 7, 91, i & 1, .blocks = i & 2});
         g_autoptr(GByteArray) input = g_byte_array_new();
         for (guint k = 0; k < call->len; k++) {
-            uint8_t bytes[OBP_BODY + 1] = {[OBP_BODY] = 1};
-            struct obp_packet packet = {(uint8_t)(input->len / sizeof(bytes)), 7, 91, 1, 1 + i, false, i & 1,
-                                        packet_type(packet_at(call, k))};
-            packet_read_burst(packet_at(call, k), packet.burst);
-            if (obp_write(bytes, &packet))
-                g_byte_array_append(input, bytes, sizeof(bytes));
+            if (!dmrd_can_carry(packet_at(call, k)))
+                continue;
+            uint8_t bytes[DMRD_LENGTH];
+            struct dmrd packet = dmrd_of_packet(packet_at(call, k));
+            packet.sequence = (uint8_t)(input->len / (DMRD_SHORT_LENGTH + 1));
+            packet.stream = 1 + i;
+            dmrd_write(bytes, &packet);
+            bytes[DMRD_SHORT_LENGTH] = 1;
+            g_byte_array_append(input, bytes, DMRD_SHORT_LENGTH + 1);
         }
         seed(input->data, input->len);
     }

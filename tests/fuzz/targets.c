@@ -14,7 +14,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "wire/checksum.h"
 #include "wire/dispatcher/frame.h"
-#include "wire/openbridge/packet.h"
+#include "wire/dmrd.h"
 
 #define CONFIG                                                                                            \
     "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = " \
@@ -232,15 +232,18 @@ static void fuzz_capture(const uint8_t *data, size_t size)
 static void fuzz_dispatch(const uint8_t *data, size_t size)
 {
     struct ph_frame frame;
-    struct obp_packet packet;
+    struct dmrd packet;
     uint8_t again[PH_FRAME_MAX];
     size_t skipped;
     size_t length = ph_find(data, size, &frame, &skipped);
     g_assert(skipped + length <= size &&
              (!length || (ph_write(again, &frame) == length && !memcmp(again, data + skipped, length))));
     text_from_utf8(&(struct text){0}, (const char *)data, size);
-    if (size >= OBP_BODY && obp_read(data, &packet))
-        g_assert(obp_write(again, &packet) && !memcmp(again, data, OBP_BODY));
+    if (size >= DMRD_SHORT_LENGTH && get_be32(data) == WORD_DMRD &&
+        dmrd_read(data, DMRD_SHORT_LENGTH, &packet)) {
+        dmrd_write(again, &packet);
+        g_assert(!memcmp(again, data, DMRD_SHORT_LENGTH));
+    }
 }
 
 static void seed_dispatch(void)
@@ -248,8 +251,8 @@ static void seed_dispatch(void)
     uint8_t bytes[PH_FRAME_MAX];
     seed(bytes,
          ph_write(bytes, &(struct ph_frame){PH_LOGIN, .payload = (const uint8_t *)"key", .length = 3}));
-    obp_write(bytes, &(struct obp_packet){0});
-    seed(bytes, OBP_LENGTH);
+    dmrd_write(bytes, &(struct dmrd){0});
+    seed(bytes, DMRD_LENGTH);
 }
 
 static const struct target {

@@ -5,9 +5,10 @@
 
 #include "base/datagram.h"
 #include "tests/support/rig.h"
-#include "wire/openbridge/packet.h"
 
 #define SITES "[site a]\naddress = @1, @2\nslot1 = 91-99\nslot2 = 9\n"
+
+enum { OBP_LENGTH = 73 };
 
 static uint16_t port;
 static int peer;
@@ -270,7 +271,9 @@ TEST(through_a_kill_of_control_a_call_out_keeps_its_numbers_and_a_call_in_its_si
     talk_part(a, call, 0, 12);
     guint before = as_stream(part_of(call, 0, 12), 0, "")->len;
     uint32_t stream = get_be32((const uint8_t *)receive_all(peer, before)->data + 16);
-    send_all(peer, as_stream(remote_call((struct call_plan){1, 5, 92, .no_terminator = true}), 77, "secret"));
+    GArray *incoming = as_stream(remote_call((struct call_plan){1, 5, 92}), 77, "secret");
+    for (guint i = 0; i + 1 < incoming->len; i++)
+        send_one(peer, incoming, i);
     AWAIT(rows("calls") == 2);
 
     await_replacement(strike("control", SIGKILL));
@@ -279,6 +282,7 @@ TEST(through_a_kill_of_control_a_call_out_keeps_its_numbers_and_a_call_in_its_si
     GArray *whole = as_stream(call, stream, "secret");
     GArray *rest = receive_all(peer, whole->len - before);
     CHECK(!memcmp(rest->data, whole->data + (size_t)before * OBP_LENGTH, (size_t)rest->len * OBP_LENGTH));
+    send_one(peer, incoming, incoming->len - 1);
     AWAIT(!number("calls", "0.active"));
     CHECK_TEXT(word("calls", "0.site"), "east");
 }

@@ -8,7 +8,7 @@
 #include "tests/unit/data_samples.h"
 #include "wire/dispatcher/frame.h"
 #include "wire/dmr/trellis.h"
-#include "wire/openbridge/packet.h"
+#include "wire/dmrd.h"
 #include "wire/signature.h"
 #include "wire/translate.h"
 
@@ -317,14 +317,18 @@ TEST(the_openbridge_vectors_are_read_and_written_again)
 {
     unsigned count = 0;
     FOR_EACH_CAPTURED(row, "homebrew.tsv") {
-        struct obp_packet packet;
-        uint8_t again[OBP_BODY];
-        if (row->length >= OBP_BODY && obp_read(row->bytes, &packet)) {
-            CHECK(obp_write(again, &packet) && !memcmp(again, row->bytes, OBP_BODY));
+        struct dmrd packet;
+        uint8_t again[DMRD_LENGTH];
+        if (row->length >= DMRD_SHORT_LENGTH && get_be32(row->bytes) == WORD_DMRD &&
+            dmrd_read(row->bytes, DMRD_SHORT_LENGTH, &packet)) {
+            dmrd_write(again, &packet);
+            CHECK(!memcmp(again, row->bytes, DMRD_SHORT_LENGTH));
             count++;
         }
     }
-    CHECK(count > 10 && !obp_write((uint8_t[OBP_BODY]){0}, &(struct obp_packet){.type = PACKET_SYNC}));
+    struct packet sync;
+    compose_sync(&sync, &(struct stream){0}, UNIT_OTHER_LC, (uint8_t[LC_LENGTH]){0}, LC_LENGTH);
+    CHECK(count > 10 && !dmrd_can_carry(&sync));
 }
 
 TEST(a_prepared_key_signs_as_hmac_does_and_any_wrong_bit_fails)

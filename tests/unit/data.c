@@ -3,7 +3,7 @@
 #include "tests/support/captures.h"
 #include "tests/unit/data_samples.h"
 #include "wire/data/alias.h"
-#include "wire/openbridge/packet.h"
+#include "wire/dmrd.h"
 
 static struct stream stream = {{{0, 0, 0, 0, 0, 91, 0, 0, 111}}, 0, 1, 1};
 
@@ -135,9 +135,9 @@ TEST(hyteras_long_texts_are_read_whole_unless_they_are_encrypted)
 static GArray *homebrew_packets(const char *origin)
 {
     GArray *packets = no_packets();
-    struct obp_packet packet;
+    struct dmrd packet;
     for (const struct captured *row = captured("homebrew.tsv", origin); row->length; row++) {
-        CHECK(obp_read(row->bytes, &packet));
+        CHECK(dmrd_read(row->bytes, DMRD_SHORT_LENGTH, &packet));
         compose_burst(one_more(packets), &stream, packet.type, row->bytes + 20);
     }
     return packets;

@@ -77,6 +77,8 @@ static uint32_t write_site_rules(struct routing *routing, const struct site *sit
         .all_calls = site->all_calls,
         .wakeup = site->wakeup,
     };
+    if (site->section == SECTION_TRUNK)
+        rules.trunk_hears = write_ranges(routing, &site->hears);
     uint32_t at = arena_take(&routing->arena, sizeof(rules));
     routing->overflowed |= !at;
     if (at)

@@ -1,4 +1,4 @@
-/* OpenBridge trunks to other hubs. docs/scaling.md describes them. */
+/* OpenBridge trunks to other hubs. The dataplane carries their voice, and docs/trunks.md describes them. */
 #pragma once
 
 #include "control/core/module.h"

@@ -62,11 +62,6 @@ void give_to_trunk(struct model *model, struct slot *slot, struct call *call, st
     struct leg *leg = &call->legs[slot->endpoint->station - FIRST_TRUNK];
     if (is_sync(burst))
         return;
-    /* A new control knows only that the call was going to some trunk, in some form. */
-    bool is_same_form = leg->begun && leg->slot == slot->number && leg->destination == form.destination;
-    if (leg->inherited && (!is_same_form || burst->kind == TERMINATOR))
-        model->undecided = true;
-    leg->inherited = false;
     if (!leg->begun)
         *leg = (struct leg){true, false, slot->number, form.destination};
     if (leg->slot != slot->number || leg->destination != form.destination)

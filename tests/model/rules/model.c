@@ -127,16 +127,12 @@ void model_reload(struct model *model, const struct network *network)
     }
 }
 
-/* Dispatchers are disconnected, and trunks start anew. Repeaters notice nothing. */
+/* Dispatchers are disconnected. Repeaters and trunks notice nothing. */
 void model_restart_control(struct model *model)
 {
-    for (unsigned station = FIRST_DESK; station < STATIONS; station++) {
+    for (unsigned station = FIRST_DESK; station < FIRST_TRUNK; station++) {
         if (model->stations[station])
             model_leave(model, station);
-    }
-    for (guint i = 0; i < TRUNKS * model->running->len; i++) {
-        struct call *call = model->running->pdata[i / TRUNKS];
-        call->legs[i % TRUNKS].inherited = true;
     }
     model_reload(model, &model->network);
 }

@@ -83,7 +83,6 @@ struct leg {
     bool begun, open;
     unsigned slot;
     uint32_t destination;
-    bool inherited; /* from a control that was killed since its last packet */
 };
 
 struct call {

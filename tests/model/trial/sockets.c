@@ -8,7 +8,7 @@
 #include "tests/model/trial/stage.h"
 #include "tests/support/check.h"
 #include "wire/dispatcher/frame.h"
-#include "wire/openbridge/packet.h"
+#include "wire/dmrd.h"
 
 static const char key[] = "secret";
 
@@ -112,23 +112,29 @@ void far_end_send_burst(const struct stage *stage, unsigned station, const struc
                         uint32_t stream, uint8_t sequence)
 {
     struct packet packet = burst_render(burst);
-    struct obp_packet sent = {sequence, burst->source, burst->destination, 3101,
-                              stream,   burst->slot,   !burst->group,      packet_type(&packet)};
+    struct dmrd sent = {.source = burst->source,
+                        .destination = burst->destination,
+                        .id = 3101,
+                        .stream = stream,
+                        .sequence = sequence,
+                        .type = packet_type(&packet),
+                        .slot = burst->slot,
+                        .private = !burst->group};
     struct sockaddr_in to = socket_address(INADDR_LOOPBACK, stage->ports.trunks);
-    uint8_t bytes[OBP_LENGTH];
+    uint8_t bytes[DMRD_SHORT_LENGTH + SIGNATURE_LENGTH];
     packet_read_burst(&packet, sent.burst);
-    obp_write(bytes, &sent);
-    HMAC(EVP_sha1(), key, (int)strlen(key), bytes, OBP_BODY, bytes + OBP_BODY, NULL);
+    dmrd_write(bytes, &sent);
+    HMAC(EVP_sha1(), key, (int)strlen(key), bytes, DMRD_SHORT_LENGTH, bytes + DMRD_SHORT_LENGTH, NULL);
     sendto(stage->far_ends[station - FIRST_TRUNK], bytes, sizeof(bytes), 0, (struct sockaddr *)&to,
            sizeof(to));
 }
 
 static void collect_at_far_end(const struct stage *stage, unsigned station)
 {
-    uint8_t bytes[OBP_LENGTH];
-    struct obp_packet got;
+    uint8_t bytes[DMRD_SHORT_LENGTH + SIGNATURE_LENGTH];
+    struct dmrd got;
     while (recv(stage->far_ends[station - FIRST_TRUNK], bytes, sizeof(bytes), 0) == sizeof(bytes)) {
-        CHECK(obp_read(bytes, &got));
+        CHECK(dmrd_read(bytes, DMRD_SHORT_LENGTH, &got));
         enter(stage,
               &(struct relayed){station, 0, got.type, got.source, got.destination, !got.private, got.burst});
     }

@@ -1,6 +1,7 @@
-#include "control/protocols/openbridge/lineup.h"
+#include "dataplane/trunks/lineup.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/clock.h"
 #include "wire/content_hash.h"
@@ -10,7 +11,6 @@
 #define HALF_BEAT (BURST_INTERVAL_US / 2)
 
 enum {
-    HISTORY = 64,    /* played parcels that are kept, to know late and repeated ones by */
     LOOK_BACK = 100, /* less than half of the sequence's range */
     SWAP_MAX = 8,    /* how far a packet is believed to have strayed, on weak evidence */
     HEADERS_MAX = 3,
@@ -60,7 +60,7 @@ static void read_framing(struct parcel *parcel)
     parcel->data = sound && !lc_is_voice(&lc) && parcel->type == PACKET_TERMINATOR;
 }
 
-struct parcel parcel_read(const struct obp_packet *packet, uint32_t print, uint64_t now)
+struct parcel parcel_read(const struct dmrd *packet, uint32_t print, uint64_t now)
 {
     struct packet whole;
     struct stream stream = {lc_make(!packet->private, packet->source, packet->destination, 0)};
@@ -115,10 +115,10 @@ static bool comes_next(const struct parcel *first, const struct parcel *second)
     return letters_agree(first, second, 1);
 }
 
-static struct fit fit_at(const struct lineup *lineup, const struct parcel *parcel, guint place,
+static struct fit fit_at(const struct lineup *lineup, const struct parcel *parcel, unsigned place,
                          unsigned doubt)
 {
-    bool at_end = place == lineup->parcels->len;
+    bool at_end = place == lineup->length;
     if ((place && !may_follow(lineup_parcel(lineup, place - 1), parcel)) ||
         (!at_end && !may_follow(parcel, lineup_parcel(lineup, place))) || (at_end && lineup->broken_off) ||
         (lineup->complete && parcel->data && parcel->part == PART_BODY))
@@ -126,13 +126,14 @@ static struct fit fit_at(const struct lineup *lineup, const struct parcel *parce
     return (struct fit){FIT_PLACE, place, doubt + (place < lineup->played ? DOUBT_LATE : 0)};
 }
 
-static guint search_end(const struct lineup *lineup)
+static unsigned search_end(const struct lineup *lineup)
 {
-    return lineup->parcels->len > LOOK_BACK ? lineup->parcels->len - LOOK_BACK : 0;
+    return lineup->length > LOOK_BACK ? lineup->length - LOOK_BACK : 0;
 }
 
 /* Directly after the parcel at `before`, which is `step` behind it in sequence. */
-static struct fit fit_after(const struct lineup *lineup, const struct parcel *parcel, guint before, int step)
+static struct fit fit_after(const struct lineup *lineup, const struct parcel *parcel, unsigned before,
+                            int step)
 {
     const struct parcel *neighbour = lineup_parcel(lineup, before);
     if (!letters_agree(neighbour, parcel, step))
@@ -144,8 +145,8 @@ static struct fit fit_after(const struct lineup *lineup, const struct parcel *pa
 static struct fit fit_by_sequence(const struct lineup *lineup, const struct parcel *parcel, bool own_stream)
 {
     int reach = own_stream ? LOOK_BACK : SWAP_MAX;
-    guint after = lineup->parcels->len;
-    for (guint i = lineup->parcels->len; i-- > search_end(lineup);) {
+    unsigned after = lineup->length;
+    for (unsigned i = lineup->length; i-- > search_end(lineup);) {
         const struct parcel *other = lineup_parcel(lineup, i);
         int step = parcel_step(other, parcel);
         if (own_stream && other->stream != parcel->stream)
@@ -156,7 +157,7 @@ static struct fit fit_by_sequence(const struct lineup *lineup, const struct parc
             return fit_after(lineup, parcel, i, step);
         after = i;
     }
-    if (after == lineup->parcels->len)
+    if (after == lineup->length)
         return (struct fit){FIT_NONE};
     int ahead = parcel_step(parcel, lineup_parcel(lineup, after));
     if (ahead > SWAP_MAX || !letters_agree(parcel, lineup_parcel(lineup, after), ahead))
@@ -168,12 +169,12 @@ static struct fit fit_by_sequence(const struct lineup *lineup, const struct parc
 static struct fit fit_data_opening(const struct lineup *lineup, const struct parcel *parcel)
 {
     bool preamble = parcel->part == PART_OPENING;
-    guint place = 0;
-    for (; place < lineup->parcels->len && lineup_parcel(lineup, place)->part == PART_OPENING; place++) {
+    unsigned place = 0;
+    for (; place < lineup->length && lineup_parcel(lineup, place)->part == PART_OPENING; place++) {
         if (preamble && lineup_parcel(lineup, place)->follow <= parcel->follow)
             break;
     }
-    if (place == lineup->parcels->len)
+    if (place == lineup->length)
         return (struct fit){FIT_NONE};
     const struct parcel *next = lineup_parcel(lineup, place);
     bool in_gap = place && parcel->follow > next->follow &&
@@ -186,7 +187,7 @@ static struct fit fit_data_opening(const struct lineup *lineup, const struct par
 /* For a parcel whose sequence says nothing. */
 static struct fit fit_by_content(const struct lineup *lineup, const struct parcel *parcel, bool own_stream)
 {
-    const struct parcel *last = lineup_parcel(lineup, lineup->parcels->len - 1);
+    const struct parcel *last = lineup_parcel(lineup, lineup->length - 1);
     if (parcel->data && parcel->part <= PART_HEADER && !lineup->broken_off) {
         struct fit fit = fit_data_opening(lineup, parcel);
         if (fit.kind)
@@ -195,18 +196,18 @@ static struct fit fit_by_content(const struct lineup *lineup, const struct parce
     unsigned doubt = comes_next(last, parcel) ? 0 : DOUBT_UNEXPECTED;
     if (own_stream && parcel_step(last, parcel) != 0)
         doubt += DOUBT_NO_SEQUENCE;
-    return fit_at(lineup, parcel, lineup->parcels->len, doubt);
+    return fit_at(lineup, parcel, lineup->length, doubt);
 }
 
 /* While the sequence stands still, headers, silence, a steady tone and blocks can be alike and yet be new. */
-static bool may_be_new(const struct lineup *lineup, const struct parcel *parcel, guint twin)
+static bool may_be_new(const struct lineup *lineup, const struct parcel *parcel, unsigned twin)
 {
-    const struct parcel *last = lineup_parcel(lineup, lineup->parcels->len - 1);
-    guint back = lineup->parcels->len - twin;
+    const struct parcel *last = lineup_parcel(lineup, lineup->length - 1);
+    unsigned back = lineup->length - twin;
     if (lineup->counting)
         return false;
     if (parcel->type == PACKET_VOICE_HEADER)
-        return lineup->parcels->len < HEADERS_MAX;
+        return lineup->length < HEADERS_MAX;
     if (is_burst(parcel))
         return back > SUPERFRAME_BURSTS / 2 && (!parcel->speech || (back > 1 && parcel->said == last->said));
     return parcel->data && parcel->part != PART_HEADER &&
@@ -214,9 +215,9 @@ static bool may_be_new(const struct lineup *lineup, const struct parcel *parcel,
            elapsed(parcel->arrived, lineup_parcel(lineup, twin)->arrived) >= HALF_BEAT;
 }
 
-static struct fit fit_twin(const struct lineup *lineup, const struct parcel *parcel, guint twin)
+static struct fit fit_twin(const struct lineup *lineup, const struct parcel *parcel, unsigned twin)
 {
-    const struct parcel *last = lineup_parcel(lineup, lineup->parcels->len - 1);
+    const struct parcel *last = lineup_parcel(lineup, lineup->length - 1);
     bool over = lineup->complete || lineup->broken_off;
     bool moved_on = last->part > parcel->part && !parcel->data;
     /* The radio's next call may open with the very same bytes, but it would have its preambles first. */
@@ -224,7 +225,7 @@ static struct fit fit_twin(const struct lineup *lineup, const struct parcel *par
     if (parcel->part <= PART_HEADER && !after_preambles && (over || moved_on))
         return (struct fit){FIT_NONE};
     if (may_be_new(lineup, parcel, twin)) {
-        struct fit fit = fit_at(lineup, parcel, lineup->parcels->len, comes_next(last, parcel) ? 0 : 1);
+        struct fit fit = fit_at(lineup, parcel, lineup->length, comes_next(last, parcel) ? 0 : 1);
         if (fit.kind)
             return (struct fit){FIT_TWIN, fit.place, fit.doubt};
     }
@@ -234,10 +235,10 @@ static struct fit fit_twin(const struct lineup *lineup, const struct parcel *par
 /* Whether speech in another stream is that of this call, and so belongs to a copy which runs beside it. */
 static bool is_said_again(const struct lineup *lineup, const struct parcel *parcel)
 {
-    guint length = lineup->parcels->len;
+    unsigned length = lineup->length;
     bool tone = length > 1 && lineup_parcel(lineup, length - 1)->said == parcel->said &&
                 lineup_parcel(lineup, length - 2)->said == parcel->said;
-    for (guint i = search_end(lineup); parcel->speech && !tone && i < length; i++) {
+    for (unsigned i = search_end(lineup); parcel->speech && !tone && i < length; i++) {
         if (lineup_parcel(lineup, i)->said == parcel->said && lineup_parcel(lineup, i)->type == parcel->type)
             return true;
     }
@@ -251,7 +252,7 @@ static bool are_twins(const struct parcel *one, const struct parcel *other)
 
 bool lineup_has(const struct lineup *lineup, const struct parcel *parcel)
 {
-    for (guint i = search_end(lineup); i < lineup->parcels->len; i++) {
+    for (unsigned i = search_end(lineup); i < lineup->length; i++) {
         if (are_twins(lineup_parcel(lineup, i), parcel))
             return true;
     }
@@ -260,7 +261,7 @@ bool lineup_has(const struct lineup *lineup, const struct parcel *parcel)
 
 struct fit lineup_fit(const struct lineup *lineup, const struct parcel *parcel)
 {
-    guint length = lineup->parcels->len;
+    unsigned length = lineup->length;
     const struct parcel *last = lineup_parcel(lineup, length - 1);
     if (last->stream == parcel->stream && parcel_step(last, parcel) == 1) {
         struct fit usual = fit_after(lineup, parcel, length - 1, 1);
@@ -268,7 +269,7 @@ struct fit lineup_fit(const struct lineup *lineup, const struct parcel *parcel)
             return usual;
     }
     bool own_stream = false;
-    for (guint i = length; i-- > search_end(lineup);) {
+    for (unsigned i = length; i-- > search_end(lineup);) {
         if (are_twins(lineup_parcel(lineup, i), parcel))
             return fit_twin(lineup, parcel, i);
         own_stream |= lineup_parcel(lineup, i)->stream == parcel->stream;
@@ -282,24 +283,58 @@ struct fit lineup_fit(const struct lineup *lineup, const struct parcel *parcel)
     return fit;
 }
 
+static uint16_t take_cell(struct lineup *lineup, const struct parcel *parcel)
+{
+    unsigned word = 0;
+    while (lineup->taken[word] == UINT64_MAX)
+        word++;
+    unsigned bit = (unsigned)__builtin_ctzll(~lineup->taken[word]);
+    lineup->taken[word] |= 1ULL << bit;
+    lineup->cells[64 * word + bit] = *parcel;
+    return (uint16_t)(64 * word + bit);
+}
+
+/* Here and in lineup_remove() a crash leaves some cells in the order twice, of which the later is right. */
+static void put_in_order(struct lineup *lineup, unsigned place, uint16_t cell)
+{
+    unsigned end = lineup->length;
+    uint16_t last = cell;
+    if (place < end)
+        last = lineup->order[end - 1];
+    PUBLISH(lineup->order[end], last);
+    PUBLISH(lineup->length, end + 1);
+    for (unsigned i = end; i > place; i--)
+        PUBLISH(lineup->order[i], lineup->order[i - 1]);
+    PUBLISH(lineup->order[place], cell);
+}
+
+void lineup_remove(struct lineup *lineup, unsigned place, unsigned count)
+{
+    for (unsigned i = place; i < place + count; i++)
+        lineup->taken[lineup->order[i] / 64] &= ~(1ULL << lineup->order[i] % 64);
+    for (unsigned i = place; i + count < lineup->length; i++)
+        PUBLISH(lineup->order[i], lineup->order[i + count]);
+    PUBLISH(lineup->length, lineup->length - count);
+}
+
 static unsigned remove_twins(struct lineup *lineup)
 {
     unsigned removed = 0;
-    for (guint i = lineup->parcels->len; i-- > lineup->played;) {
+    for (unsigned i = lineup->length; i-- > lineup->played;) {
         if (!lineup_parcel(lineup, i)->twin)
             continue;
         lineup->bodies -= lineup_parcel(lineup, i)->part == PART_BODY;
-        g_array_remove_index(lineup->parcels, i);
+        lineup_remove(lineup, i, 1);
         removed++;
     }
     return removed;
 }
 
-unsigned lineup_insert(struct lineup *lineup, guint place, const struct parcel *parcel)
+unsigned lineup_insert(struct lineup *lineup, unsigned place, const struct parcel *parcel)
 {
     bool starts_counting =
-        !lineup->counting && lineup->parcels->len && parcel_step(lineup_parcel(lineup, 0), parcel) != 0;
-    g_array_insert_vals(lineup->parcels, place, parcel, 1);
+        !lineup->counting && lineup->length && parcel_step(lineup_parcel(lineup, 0), parcel) != 0;
+    put_in_order(lineup, place, take_cell(lineup, parcel));
     lineup->counting |= starts_counting;
     lineup->bodies += parcel->part == PART_BODY;
     if (parcel->type == PACKET_VOICE_HEADER || (parcel->data && parcel->part == PART_HEADER)) {
@@ -315,8 +350,39 @@ unsigned lineup_insert(struct lineup *lineup, guint place, const struct parcel *
 
 void lineup_advance(struct lineup *lineup)
 {
-    if (++lineup->played < 2 * HISTORY)
+    lineup_parcel_to_mark(lineup, lineup->played)->played = true;
+    if (++lineup->played < 2 * PLAYED_PARCELS)
         return;
-    g_array_remove_range(lineup->parcels, 0, HISTORY);
-    lineup->played -= HISTORY;
+    lineup_remove(lineup, 0, PLAYED_PARCELS);
+    lineup->played -= PLAYED_PARCELS;
+}
+
+void lineup_clear(struct lineup *lineup)
+{
+    memset(lineup, 0, offsetof(struct lineup, order));
+}
+
+bool lineup_mend(struct lineup *lineup)
+{
+    uint64_t taken[COUNT_OF(lineup->taken)] = {0};
+    if (!lineup->length || lineup->length > LINEUP_CELLS)
+        return false;
+    for (unsigned i = lineup->length; i-- > 0;) {
+        unsigned cell = lineup->order[i];
+        if (cell >= LINEUP_CELLS || lineup->cells[cell].type > PACKET_VOICE_F)
+            return false;
+        if (taken[cell / 64] >> cell % 64 & 1)
+            lineup_remove(lineup, i, 1);
+        taken[cell / 64] |= 1ULL << cell % 64;
+    }
+    memcpy(lineup->taken, taken, sizeof(taken));
+
+    lineup->played = 0;
+    while (lineup_waiting(lineup) && lineup_parcel(lineup, lineup->played)->played)
+        lineup->played++;
+    if (lineup->played >= 2 * PLAYED_PARCELS) {
+        lineup_remove(lineup, 0, lineup->played - PLAYED_PARCELS);
+        lineup->played = PLAYED_PARCELS;
+    }
+    return lineup_waiting(lineup) <= WAITING_PARCELS_MAX;
 }
