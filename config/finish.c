@@ -2,6 +2,7 @@
 #include "base/datagram.h"
 #include "base/text.h"
 #include "config/keys.h"
+#include "shm/trunks.h"
 
 enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20, CALL_RATE = 20 };
 
@@ -162,6 +163,8 @@ static bool check_local(struct config *config, struct site *site, GHashTable *li
     if (!site->listen_at.port ||
         !g_hash_table_add(links, g_strdup_printf("%s %u", site->remote, site->listen_at.port)))
         return FAIL(error, "remote: another trunk has the same one and the same `listen` port; join the two");
+    if (g_hash_table_size(links) > TRUNKS_MAX)
+        return FAIL(error, "more trunks than the limit of %d; move some to another hub", TRUNKS_MAX);
     if (strlen(site->key) > HBLINK_KEY_MAX)
         config_warn(
             config,

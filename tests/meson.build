@@ -29,6 +29,7 @@ foreach name : [
   'scenarios/chaos',
   'scenarios/listings',
   'scenarios/trunks',
+  'scenarios/trunk_crashes',
   'scenarios/modules',
   'scenarios/logins',
   'scenarios/pacing',

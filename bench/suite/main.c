@@ -52,6 +52,7 @@ static const struct usage usage = {
             {"master", "HOST:PORT", "load: the MSC master to aim at, which must have talkgroup 91 on slot 1"},
             {"repeaters", "N", "load, soak, steps: how many (96, 10000, 99999)"},
             {"queues", "N", "of the interface, for soak (1)"},
+            {"against", "PROGRAM", "trunks: the mschub of another build, to be measured in turn"},
             {"from", "ADDRESS", "load: the first of the repeaters' local addresses"}),
 };
 

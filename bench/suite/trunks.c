@@ -1,13 +1,22 @@
 /* trunks: calls from repeaters of one hub to repeaters of another, over OpenBridge on the loopback of a
  * namespace. */
 #include <netinet/in.h>
+#include <unistd.h>
 
 #include "base/text.h"
 #include "bench/suite/stage.h"
 
 enum { CALLS = 1000, FIRST_ADDRESS = 0x7f120000, FIRST_TALKGROUP = 10001 };
 
-static bool start_side(struct stage *side, int network, unsigned number)
+/* Two hubs of one build, with a trunk between them. */
+struct pair {
+    const char *name;
+    const char *program; /* It is NULL for this build's. */
+    struct stage near, far;
+    double lost;
+};
+
+static bool start_side(struct stage *side, const char *program, int network, unsigned number)
 {
     g_autoptr(GString) config = g_string_new(NULL);
     uint16_t port = (uint16_t)(50000 + 10 * number);
@@ -18,6 +27,10 @@ static bool start_side(struct stage *side, int network, unsigned number)
         port, port + 1, port + 2, 62000 + number, 62000 + !number, 1 + number, FIRST_TALKGROUP,
         FIRST_TALKGROUP + CALLS);
     side->hub = instance_new(network);
+    if (program) {
+        g_free(side->hub->program);
+        side->hub->program = g_canonicalize_filename(program, NULL);
+    }
     side->sockets = sockets_new(network);
     side->sim = sim_new(&side->sockets->medium, (struct address_port){INADDR_LOOPBACK, port});
     for (uint32_t i = 0; i < CALLS; i++) {
@@ -39,8 +52,17 @@ static void count_voice(UNUSED struct slave *slave, const struct packet *packet,
         *(double *)count += 1;
 }
 
-static double sample_calls(struct run *run, struct stage *near, struct stage *far)
+static void sample_of(struct run *run, const struct pair *pair, const char *what, const char *unit,
+                      double value)
 {
+    g_autofree char *name = g_strdup_printf("%s: %s", pair->name, what);
+    sample(run, name, unit, value);
+}
+
+static void sample_calls(struct run *run, struct pair *pair)
+{
+    struct stage *near = &pair->near;
+    struct stage *far = &pair->far;
     enum { SUPERFRAMES = 12 };
     double arrived = 0;
     g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func((GDestroyNotify)transmission_free);
@@ -61,24 +83,53 @@ static double sample_calls(struct run *run, struct stage *near, struct stage *fa
             end = clock_now() + SECOND;
     }
     double seconds = (SUPERFRAMES * SUPERFRAME_BURSTS + 4) * 0.06;
-    sample(run, "the sending hub", "% of a core",
-           100 * (stage_usage(near).cpu_seconds - before[0]) / seconds);
-    sample(run, "the receiving hub", "% of a core",
-           100 * (stage_usage(far).cpu_seconds - before[1]) / seconds);
-    sample(run, "voice bursts that arrived", "", arrived);
+    double sending = 100 * (stage_usage(near).cpu_seconds - before[0]) / seconds;
+    double receiving = 100 * (stage_usage(far).cpu_seconds - before[1]) / seconds;
+    sample_of(run, pair, "the sending hub", "% of a core", sending);
+    sample_of(run, pair, "the receiving hub", "% of a core", receiving);
+    sample_of(run, pair, "both hubs", "% of a core", sending + receiving);
+    sample_of(run, pair, "voice bursts that arrived", "", arrived);
     far->sim->on_packet = NULL;
-    return CALLS * SUPERFRAMES * SUPERFRAME_BURSTS - arrived;
+    pair->lost += CALLS * SUPERFRAMES * SUPERFRAME_BURSTS - arrived;
+}
+
+/* Each pair has a network of its own. */
+static bool start_pair(struct run *run, struct pair *pair)
+{
+    int network = network_new(&run->error);
+    pair->near.lab.hub = network;
+    return network >= 0 && start_side(&pair->near, pair->program, network, 0) &&
+           start_side(&pair->far, pair->program, network, 1);
+}
+
+/* The builds take turns, so that a change in the machine's speed falls on both. */
+static bool measure_pairs(struct run *run, struct pair *own, struct pair *other)
+{
+    if (other->program && access(other->program, X_OK) != 0)
+        return FAIL(&run->error, "cannot run %.100s: %s; give --against the path of another build's mschub",
+                    other->program, strerror(errno));
+    if (!start_pair(run, own) || (other->program && !start_pair(run, other)))
+        return false;
+    for (unsigned i = 0; i < MIN(run->repeats, 3); i++) {
+        sample_calls(run, own);
+        if (other->program)
+            sample_calls(run, other);
+    }
+    target(run, "voice bursts lost", own->lost, AT_MOST, 0);
+    if (other->program)
+        target_ratio(run, "this build: both hubs", "the other build: both hubs", AT_MOST, 0.5);
+    return true;
 }
 
 bool measure_trunks(struct run *run)
 {
-    g_auto(stage_t) near = {run, {network_new(&run->error), -1}};
-    g_auto(stage_t) far = {run, {-1, -1}};
-    if (near.lab.hub < 0 || !start_side(&near, near.lab.hub, 0) || !start_side(&far, near.lab.hub, 1))
-        return false;
-    double lost = 0;
-    for (unsigned i = 0; i < MIN(run->repeats, 3); i++)
-        lost += sample_calls(run, &near, &far);
-    target(run, "voice bursts lost", lost, AT_MOST, 0);
-    return true;
+    const struct stage empty = {run, {-1, -1}};
+    struct pair own = {"this build", NULL, empty, empty};
+    struct pair other = {"the other build", option_text(run->options, "against"), empty, empty};
+    bool good = measure_pairs(run, &own, &other);
+    stage_close(&other.far);
+    stage_close(&other.near);
+    stage_close(&own.far);
+    stage_close(&own.near);
+    return good;
 }

@@ -286,3 +286,78 @@ TEST(through_a_kill_of_control_a_call_out_keeps_its_numbers_and_a_call_in_its_si
     AWAIT(!number("calls", "0.active"));
     CHECK_TEXT(word("calls", "0.site"), "east");
 }
+
+/* That `got` is `wanted` with so many packets missing at most, and nothing else. Bytes before `from` may
+ * differ. */
+static void check_nearly_whole(const GArray *got, const GArray *wanted, size_t from, guint may_lose)
+{
+    guint found = 0;
+    for (guint i = 0; i < wanted->len && found < got->len; i++) {
+        if (!memcmp(got->data + (size_t)found * OBP_LENGTH + from,
+                    wanted->data + (size_t)i * OBP_LENGTH + from, 53 - from))
+            found++;
+    }
+    CHECK_THAT(found == got->len && found + may_lose >= wanted->len,
+               "of %u packets %u came, and %u of those in turn", wanted->len, got->len, found);
+}
+
+/* A call crosses the trunk each way at the pace of speech, and a second one comes in just after the kill. */
+static void kill_during_calls(const char *role, guint may_lose, const char *hub_keys)
+{
+    enum { KILL_AT = 10, FROM_TYPE = 15 };
+    port = free_port();
+    peer = open_peer(INADDR_LOOPBACK, 0);
+    launch(text_of(
+        "%s[site a]\naddress = @1, @2\nslot1 = 91\nslot2 = 92\n[site c]\naddress = @3\nslot1 = 93\n"
+        "[trunk east]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 3101\nkey = secret\n"
+        "slot1 = 91, 93\nslot2 = 92\n",
+        hub_keys, port, socket_port(peer)));
+    a = join(1);
+    struct slave *c = join(3);
+    AWAIT(!*hub_keys || instance_pid(rig.hub, "bridge"));
+    GArray *out = CALL(a, 2, .destination = 92, .superframes = 4);
+    GArray *first = as_stream(remote_call((struct call_plan){1, 777, 91, .superframes = 4}), 0, "secret");
+    GArray *second = as_stream(remote_call((struct call_plan){1, 778, 93, .superframes = 2}), 0, "secret");
+    pid_t victim = instance_pid(rig.hub, role);
+
+    LATER(sim_play(a, g_array_ref(out), clock_now(), BURST_INTERVAL_US), transmission_free);
+    for (guint i = 0; i < first->len; i++) {
+        send_one(peer, first, i);
+        if (i == KILL_AT)
+            kill(victim, SIGKILL);
+        if (i > KILL_AT && i - KILL_AT <= second->len)
+            send_one(peer, second, i - KILL_AT - 1);
+        pass(BURST_INTERVAL_US);
+    }
+    await_replacement(victim);
+    AWAIT(instance_pid(rig.hub, role) && !rig.sim->playing->len && number("trunks", "0.calls_in") == 2);
+    pass(SECOND);
+
+    check_nearly_whole(as_stream(heard(a), 0, ""), first, FROM_TYPE, may_lose);
+    check_nearly_whole(as_stream(heard(c), 0, ""), second, FROM_TYPE, 0);
+    GArray *sent = LATER(g_array_new(false, false, OBP_LENGTH), g_array_unref);
+    uint8_t bytes[OBP_LENGTH];
+    while (recv(peer, bytes, sizeof(bytes), 0) == OBP_LENGTH)
+        g_array_append_vals(sent, bytes, 1);
+    CHECK(sent->len);
+    check_nearly_whole(sent, as_stream(out, get_be32((uint8_t *)sent->data + 16), ""), FROM_TYPE, may_lose);
+    CHECK_EQUAL(number("stats", "dataplane.calls"), 3);
+}
+
+TEST(killing_control_loses_no_voice_on_a_trunk)
+{
+    prepare("socket", 1);
+    kill_during_calls("control", 0, "");
+}
+
+TEST(killing_the_dataplane_loses_at_most_a_packet_of_a_call_on_a_trunk)
+{
+    prepare("socket", 1);
+    kill_during_calls("dataplane", 1, "");
+}
+
+TEST(with_two_workers_and_the_bridge_a_kill_loses_at_most_a_packet_on_a_trunk)
+{
+    prepare("af_xdp", 4);
+    kill_during_calls("dataplane", 1, "workers = 2\n");
+}

@@ -73,9 +73,10 @@ static void reload(struct trial *trial, const struct network *network)
     senders_follow_reload(trial);
 }
 
-static bool any_desk_is_sending(const struct trial *trial)
+/* Asks of the stations from the first dispatcher up to `end`. */
+static bool any_is_sending(const struct trial *trial, unsigned end)
 {
-    for (unsigned station = FIRST_DESK; station < FIRST_TRUNK; station++) {
+    for (unsigned station = FIRST_DESK; station < end; station++) {
         if (trial->actors[station].playback.bursts || trial->tick < trial->actors[station].free_from[0])
             return true;
     }
@@ -86,7 +87,7 @@ static bool any_desk_is_sending(const struct trial *trial)
  */
 static void kill_control(struct trial *trial)
 {
-    if (any_desk_is_sending(trial))
+    if (any_is_sending(trial, FIRST_TRUNK))
         return;
     stage_kill_control(trial->stage);
     model_restart_control(trial->model);
@@ -167,7 +168,7 @@ static void run_tick(struct trial *trial, const struct step *step)
 static unsigned next_tick(const struct trial *trial, unsigned next_step)
 {
     bool is_quiet = model_is_quiet(trial->model) && !trial->pending->len && !trial->ledger.expected->len &&
-                    !any_desk_is_sending(trial) && trial->tick > trial->last_packet + TICKS_A_SECOND / 2;
+                    !any_is_sending(trial, STATIONS) && trial->tick > trial->last_packet + TICKS_A_SECOND / 2;
     if (!is_quiet || next_step <= trial->tick + 1)
         return trial->tick + 1;
     return MIN(next_step - 1, (trial->tick / TICKS_A_SECOND + 1) * TICKS_A_SECOND);
