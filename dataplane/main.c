@@ -55,6 +55,7 @@ static bool prepare_worker(struct worker *worker, const struct setup *setup, str
         .watched = FD_WORKER_WAKE + (int)index,
         .cpu = setup->cpus[index],
         .busy_poll = setup->busy_poll,
+        .may_nap = index == 0 && !io,
     };
     if (io) {
         worker->options.io = io;

@@ -7,11 +7,22 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+/*
+ * Being woken through a socket costs more than relaying the packet. While copies wait for each other anyway,
+ * the worker therefore lets packets gather for this long first.
+ */
+#define GATHERING_NAP (MS / 4)
+
 static void rest(const struct worker *worker)
 {
     uint64_t limit = engine_rest(worker->engine);
     if (worker->trunks)
         limit = trunk_worker_rest(worker->trunks, limit);
+    if (worker->may_nap && limit && trunk_worker_is_gathering(worker->trunks)) {
+        uint64_t nap = MIN(limit, GATHERING_NAP);
+        clock_sleep(nap);
+        limit -= nap;
+    }
     if (!limit || !worker->options.io->wait(worker->options.io, worker->watched, limit))
         return;
     eventfd_read(worker->wake, &(eventfd_t){0});

@@ -9,6 +9,7 @@ struct worker {
     int watched; /* It is readable when `wake` is, or a socket that the worker reads beside its driver. */
     int cpu;     /* The CPU to run on, or -1 for any. */
     bool busy_poll;
+    bool may_nap; /* It has the trunks, and its packets wait in sockets, which have room for a nap. */
     void (*enter_thread)(void); /* The new thread calls this first, unless it is NULL. */
     struct engine *engine;
     struct trunk_worker *trunks; /* Only the first worker has it. */

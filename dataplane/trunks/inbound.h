@@ -33,7 +33,7 @@ void inbound_free(struct inbound *inbound);
 void inbound_schedule(struct inbound *inbound, uint64_t due);
 void inbound_unschedule(struct inbound *inbound);
 
-/* Returns NULL if there is no call. */
+/* There must be one. */
 struct inbound *inbound_next_due(const struct trunk_worker *trunks);
 
 /* receive.c */

@@ -37,8 +37,11 @@ struct inbounds {
     struct map conversations; /* the last unfinished call to each destination */
     struct map shares;        /* how many calls each radio has */
     uint32_t scheduled;
-    struct inbound *schedule[INBOUNDS_MAX + 1]; /* A heap, from place 1. */
-    uint32_t by_number[INBOUNDS_MAX];           /* Room in which a new dataplane sorts the calls. */
+    struct turn_of_call {
+        uint64_t due, number;
+        struct inbound *inbound;
+    } schedule[INBOUNDS_MAX + 1];     /* A heap, from place 1. */
+    uint32_t by_number[INBOUNDS_MAX]; /* Room in which a new dataplane sorts the calls. */
     struct inbound all[INBOUNDS_MAX + 1];
 };
 

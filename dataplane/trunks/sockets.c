@@ -1,4 +1,6 @@
 /* The trunks' sockets, which are read and written in batches, and the signatures of what crosses them. */
+#include <netinet/udp.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -9,7 +11,7 @@
 #define MOVE_INTERVAL (2 * SECOND)
 #define STRANGER_INTERVAL MS
 
-enum { SOCKETS_AT_ONCE = 4, STRANGER_TRIES = 4, STALE_LOOKS_MAX = 1024 };
+enum { SOCKETS_AT_ONCE = 4, STRANGER_TRIES = 4, STALE_LOOKS_MAX = 1024, WORTH_SEGMENTING = 4 };
 
 enum { OPENBRIDGE_LENGTH = DMRD_SHORT_LENGTH + SIGNATURE_LENGTH };
 
@@ -176,6 +178,38 @@ void trunk_send(struct trunk *trunk, const struct dmrd *packet)
         envelope_to_send(&batch->envelopes[place], bytes, OPENBRIDGE_LENGTH, 0, to.address, to.port);
 }
 
+/*
+ * Datagrams for one far end lie end to end in the batch, so the kernel can take them as one and cut them
+ * apart at the last moment. It returns false if these are not such, or if the route does not allow it.
+ */
+static bool send_as_segments(struct batch *batch, unsigned first, unsigned end)
+{
+    struct trunk *trunk = batch->trunks[first];
+    if (end - first < WORTH_SEGMENTING ||
+        batch->messages[first].msg_hdr.msg_iov->iov_len != TRUNK_DATAGRAM_MAX)
+        return false;
+    for (unsigned i = first; i < end; i++) {
+        if (batch->trunks[i] != trunk)
+            return false;
+    }
+    uint16_t length = TRUNK_DATAGRAM_MAX;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(length))] = {0};
+    struct cmsghdr *header = (struct cmsghdr *)control;
+    *header = (struct cmsghdr){
+        .cmsg_len = CMSG_LEN(sizeof(length)), .cmsg_level = SOL_UDP, .cmsg_type = UDP_SEGMENT};
+    memcpy(CMSG_DATA(header), &length, sizeof(length));
+
+    struct iovec whole = {batch->bytes[first], (size_t)(end - first) * length};
+    struct msghdr message = batch->messages[first].msg_hdr;
+    message.msg_iov = &whole;
+    message.msg_control = control;
+    message.msg_controllen = sizeof(control);
+    if (sendmsg(trunk->socket, &message, MSG_DONTWAIT) < 0)
+        return false;
+    trunk_count(trunk, TRUNK_PACKETS_OUT, end - first);
+    return true;
+}
+
 /* Sends a part of the batch that is all for one socket. A datagram that is refused costs the others nothing.
  */
 static void send_run(struct batch *batch, unsigned next, unsigned end)
@@ -199,7 +233,8 @@ void sockets_flush(struct trunk_worker *trunks)
     for (unsigned end = 1; end <= batch->count; end++) {
         if (end < batch->count && batch->trunks[end]->socket == batch->trunks[first]->socket)
             continue;
-        send_run(batch, first, end);
+        if (!send_as_segments(batch, first, end))
+            send_run(batch, first, end);
         first = end;
     }
     batch->count = 0;

@@ -15,7 +15,7 @@
 /* With many calls, copies wait up to this long for others, so that one system call sends them all. */
 #define SENDING_INTERVAL (2 * MS)
 
-enum { MANY_CALLS = 100, COPIES_AT_ONCE = 1024 };
+enum { MANY_CALLS = 250, COPIES_AT_ONCE = 1024 };
 
 /* The name of the memory of what was sent. The others have the serials of their trunks. */
 enum { SENT_NAME = 0 };
@@ -176,6 +176,11 @@ static bool copies_are_waiting(const struct trunk_worker *trunks)
     return false;
 }
 
+bool trunk_worker_is_gathering(const struct trunk_worker *trunks)
+{
+    return trunks->outbounds.by_age.length >= MANY_CALLS;
+}
+
 static bool send_copies(struct trunk_worker *trunks)
 {
     union message message;
@@ -196,7 +201,7 @@ static bool send_copies(struct trunk_worker *trunks)
         has_all &= taken < COPIES_AT_ONCE;
     }
     sockets_flush(trunks);
-    if (has_all && trunks->outbounds.by_age.length >= MANY_CALLS)
+    if (has_all && trunk_worker_is_gathering(trunks))
         trunks->next_sending = trunks->now + SENDING_INTERVAL;
     return true;
 }

@@ -20,6 +20,9 @@ uint64_t trunk_worker_due(const struct trunk_worker *trunks);
 /* Shortens the sleep that engine_rest() has just allowed, to end by then. */
 uint64_t trunk_worker_rest(const struct trunk_worker *trunks, uint64_t limit);
 
+/* Whether so many calls go to trunks that their copies are gathered before they are sent. */
+bool trunk_worker_is_gathering(const struct trunk_worker *trunks);
+
 /* Returns a descriptor that is readable when `other` is, or a trunk's socket. A failure returns -1. */
 int trunk_worker_watch(struct trunk_worker *trunks, int other);
 
