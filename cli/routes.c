@@ -19,6 +19,8 @@ static char *show_how(const json_t *row)
                                number_at(row, "local_talkgroup"));
     if (!strcmp(text_at(row, "how"), "dynamic"))
         return g_strdup_printf("dynamic, %s left", left);
+    if (!strcmp(text_at(row, "how"), "options"))
+        return g_strdup("chosen by its options");
     return g_strdup("static");
 }
 
