@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "bench/suite/stage.h"
 #include "wire/checksum.h"
+#include "wire/content_hash.h"
 
 enum { LENGTH = FRAME_PAYLOAD + SVC_LENGTH, ADDRESSES = 1 << 17 };
 
@@ -42,11 +43,17 @@ void populated_hub_free(struct memory_hub *memory)
 GArray *populated_hub_frames(const struct memory_hub *memory, unsigned first, unsigned count,
                              unsigned members, unsigned bursts)
 {
+    return populated_hub_frames_on(memory, 1, first, count, members, bursts);
+}
+
+GArray *populated_hub_frames_on(const struct memory_hub *memory, unsigned slot, unsigned first,
+                                unsigned count, unsigned members, unsigned bursts)
+{
     GArray *frames = g_array_set_size(g_array_new(false, true, BARE_FRAME), count * bursts);
     for (unsigned call = 0; call < count; call++) {
         const struct slave *sender = sim_slave(memory->medium.sim, (size_t)(first + call) * members);
         g_autoptr(GArray) voice =
-            call_packets(&(struct call_plan){1, 1 + first + call, 10001 + first + call, .no_opening = true,
+            call_packets(&(struct call_plan){slot, 1 + first + call, 10001 + first + call, .no_opening = true,
                                              .superframes = bursts / SUPERFRAME_BURSTS + 1});
         /* The frames come round again, and must not be taken for repeats. So a short loop jumps in its count.
          */
@@ -77,16 +84,49 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     return count;
 }
 
-static unsigned sink(struct io *io, uint8_t **buffers, UNUSED const uint16_t *lengths, unsigned count)
+/* Reads a copy in either form. A client's must have the client's own ID. */
+static bool read_copy(const uint8_t *frame, size_t length, struct packet *packet)
+{
+    struct dmrd dmrd;
+    if (!checksum_holds(checksum_add(0, frame + FRAME_IP, IP4_LENGTH)) ||
+        !checksum_holds(frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP)))
+        return false;
+    if (length == LENGTH) {
+        memcpy(packet, frame + FRAME_PAYLOAD, SVC_LENGTH);
+        return true;
+    }
+    if (length != FRAME_PAYLOAD + DMRD_LENGTH || !dmrd_read(frame + FRAME_PAYLOAD, DMRD_LENGTH, &dmrd))
+        return false;
+    dmrd_to_packet(&dmrd, 0, 0, packet);
+    return dmrd.id == FIRST_LAB_ID + get_be32(frame + FRAME_IP + IP4_DESTINATION) - LAB_REPEATERS;
+}
+
+static void tally_copy(struct engine_loop *self, const uint8_t *frame, size_t length)
+{
+    struct packet packet;
+    if (!read_copy(frame, length, &packet) || !packet_is_voice_burst(&packet))
+        return;
+    self->tally[get_be32(frame + FRAME_IP + IP4_DESTINATION) % ADDRESSES]++;
+    self->speech_sent += packet_content_hash(&packet);
+    self->copies_to_clients += length != LENGTH;
+}
+
+/* The sum of the hashes of the speech that has been fed in. */
+static uint64_t speech_received(const struct engine_loop *self)
+{
+    uint64_t sum = 0;
+    for (uint64_t i = 0; i < self->received; i++) {
+        const char *frame = self->frames->data + i % self->frames->len * BARE_FRAME;
+        sum += packet_content_hash((const struct packet *)(frame + FRAME_PAYLOAD));
+    }
+    return sum;
+}
+
+static unsigned sink(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
 {
     struct engine_loop *self = (struct engine_loop *)io;
-    for (unsigned i = 0; self->tally && i < count; i++) {
-        const uint8_t *frame = buffers[i];
-        if (packet_is_voice_burst((const struct packet *)(frame + FRAME_PAYLOAD)) &&
-            checksum_holds(checksum_add(0, frame + FRAME_IP, IP4_LENGTH)) &&
-            checksum_holds(frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP)))
-            self->tally[get_be32(frame + FRAME_IP + IP4_DESTINATION) % ADDRESSES]++;
-    }
+    for (unsigned i = 0; self->tally && i < count; i++)
+        tally_copy(self, buffers[i], lengths[i]);
     self->sent += count;
     io->give(io, buffers, count);
     return count;
@@ -125,7 +165,8 @@ struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, 
             least = MIN(least, tally[i]);
     }
     self->tally = NULL;
-    if (sum == self->received * listeners && most - least <= 1)
+    if (sum == self->received * listeners && most - least <= 1 &&
+        self->speech_sent == speech_received(self) * listeners)
         return self;
     error_set(error, "%" G_GUINT64_FORMAT " good copies of %" G_GUINT64_FORMAT " packets for %u listeners",
               sum, self->received, listeners);

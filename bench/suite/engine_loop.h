@@ -13,6 +13,8 @@ struct engine_loop {
     unsigned burst;
     uint64_t received, sent;
     uint32_t *tally; /* During the first check, the copies by the low 17 bits of their address. Else NULL. */
+    uint64_t speech_sent;       /* The sum of the hashes of the speech in those copies. */
+    uint64_t copies_to_clients; /* How many of those copies were DMRD. */
 };
 
 /* A hub with `groups` talkgroups from 1, each with `members` repeaters. */
@@ -24,8 +26,12 @@ void populated_hub_free(struct memory_hub *memory);
 GArray *populated_hub_frames(const struct memory_hub *memory, unsigned first, unsigned count,
                              unsigned members, unsigned bursts);
 
+/* The same on slot 1 or 2. */
+GArray *populated_hub_frames_on(const struct memory_hub *memory, unsigned slot, unsigned first,
+                                unsigned count, unsigned members, unsigned bursts);
+
 /* Takes over `frames` and the worker. It fails unless each listener gets each packet once, with good
- * checksums. */
+ * checksums and the same speech. */
 struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, GArray *frames,
                                     unsigned listeners, struct error *error);
 void engine_loop_free(struct engine_loop *self, struct memory_hub *memory, unsigned worker);

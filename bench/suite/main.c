@@ -27,6 +27,7 @@ static const struct measure {
     {"delay", "Delay with poll = busy, at fan-out 32", measure_delay, ON_A_WIRE},
     {"idle", "The default hub at rest", measure_idle, ON_A_WIRE},
     {"crowd", "65,536 repeaters", measure_crowd, ON_A_WIRE},
+    {"hotspots", "A copy to a hotspot, and 65,536 log-ins", measure_hotspots, ON_A_WIRE},
     {"flood", "Calls under a flood", measure_flood, ON_A_WIRE},
     {"takeover", "The gap in a call when a process is killed", measure_takeover, ON_A_WIRE | ONLY_BY_NAME},
     {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
@@ -41,7 +42,7 @@ static const struct usage usage = {
     "mschub-bench",
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
     "three minutes:\n"
-    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, flood.\n"
+    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, hotspots, flood.\n"
     "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",

@@ -1,7 +1,8 @@
 /*
  * soak: groups of ten repeaters, each on its own talkgroup. Half of the groups talk, and the others come and
  * go, so that every copy is owed to a known listener. A copy may be lost only to a kill of the dataplane.
- * At the end those that came and went each have a call too.
+ * A group has six Hytera repeaters, two MMDVM repeaters, and two hotspots that choose the talkgroup by their
+ * options. At the end those that came and went each have a call too.
  */
 #include <signal.h>
 
@@ -11,11 +12,15 @@
 
 #define ROUND (100 * MS)
 
-enum { MEMBERS = 10, ROUNDS_PER_EVENT = 70 };
+/* By then a jitter buffer has played a call, and the hub has made up for a terminator that was lost. */
+#define SETTLING (1500 * MS)
+
+enum { MEMBERS = 10, FIRST_CLIENT = 6, FIRST_HOTSPOT = 8, FIRST_TALKGROUP = 10000, ROUNDS_PER_EVENT = 70 };
 
 struct group {
     struct transmission *call;
-    unsigned kills; /* of the dataplane, that were over when it began */
+    unsigned kills;   /* of the dataplane, that were over when it began */
+    unsigned framing; /* The headers and terminators that have come, which the sim does not count. */
 };
 
 struct soak {
@@ -29,28 +34,73 @@ struct soak {
     struct error first_fault;
 };
 
+static void add_site(GString *text, const char *name, unsigned group, unsigned first, unsigned end)
+{
+    g_string_append_printf(text, "[site %s%u]\naddress = %s-%s\n", name, group,
+                           address_text(LAB_REPEATERS + group * MEMBERS + first).text,
+                           address_text(LAB_REPEATERS + group * MEMBERS + end - 1).text);
+    if (first >= FIRST_CLIENT)
+        g_string_append(text, "protocol = homebrew\nkey = passw0rd\n");
+}
+
 static char *make_config(const struct soak *soak)
 {
     GString *text = g_string_new("hang_time = 500ms\nrepeater_timeout = 30s\n");
-    for (unsigned i = 0; i < soak->group_count; i++)
-        g_string_append_printf(text, "[site s%u]\naddress = %s-%s\nslot1 = %u, %u\n", i,
-                               address_text(LAB_REPEATERS + i * MEMBERS).text,
-                               address_text(LAB_REPEATERS + i * MEMBERS + MEMBERS - 1).text, 10000 + i,
-                               1 + soak->reloads % 7);
+    unsigned changing = 1 + soak->reloads % 7;
+    for (unsigned i = 0; i < soak->group_count; i++) {
+        add_site(text, "s", i, 0, FIRST_CLIENT);
+        g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
+        add_site(text, "m", i, FIRST_CLIENT, FIRST_HOTSPOT);
+        g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
+        add_site(text, "h", i, FIRST_HOTSPOT, MEMBERS);
+        g_string_append_printf(text, "dynamic1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
+    }
     return g_string_free(text, false);
+}
+
+static bool join_all(struct soak *soak, GStringChunk *texts)
+{
+    struct sim *sim = soak->stage->sim;
+    for (uint32_t i = 0; i < soak->group_count * MEMBERS; i++) {
+        enum slave_kind kind = SLAVE_PLAIN;
+        if (i % MEMBERS >= FIRST_HOTSPOT)
+            kind = SLAVE_HOTSPOT;
+        else if (i % MEMBERS >= FIRST_CLIENT)
+            kind = SLAVE_HOMEBREW;
+        struct slave *slave = sim_add(sim, kind, LAB_REPEATERS + i, FIRST_LAB_ID + i);
+        g_autofree char *options = g_strdup_printf("TS2=%u", FIRST_TALKGROUP + i / MEMBERS);
+        if (kind == SLAVE_HOTSPOT)
+            slave->client.options = g_string_chunk_insert(texts, options);
+    }
+    return sim_start_all(sim, 128, MINUTE) ||
+           FAIL(&soak->stage->run->error, "only %u of %u repeaters registered", sim->up, sim->slaves->len);
+}
+
+static bool is_framing(const struct packet *packet)
+{
+    return packet_type(packet) == PACKET_VOICE_HEADER || packet_type(packet) == PACKET_TERMINATOR;
+}
+
+static void count_framing(struct slave *slave, const struct packet *packet, void *context)
+{
+    struct soak *soak = context;
+    soak->groups[(slave->address - LAB_REPEATERS) / MEMBERS].framing += is_framing(packet);
 }
 
 static void account(struct soak *soak, struct group *group)
 {
-    double owed = (double)group->call->bursts * (MEMBERS - 1);
-    double missing = owed - (double)group->call->received;
+    uint64_t bursts = group->call->bursts;
+    for (guint i = 0; i < group->call->packets->len; i++)
+        bursts += is_framing(packet_at(group->call->packets, i));
+    double owed = (double)bursts * (MEMBERS - 1);
+    double missing = owed - (double)group->call->received - group->framing;
     double excused = MIN(MAX(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
     if ((missing < 0 || missing > excused || group->call->reordered) && !soak->first_fault.text[0])
         error_set(
             &soak->first_fault,
-            "the call of site s%td that ended at %.1f s, with %u kills of the dataplane in it, owed %.0f "
+            "the call of repeater %u that ended at %.1f s, with %u kills of the dataplane in it, owed %.0f "
             "copies; %.0f came, %.0f of them out of order",
-            group - soak->groups, (double)elapsed(group->call->due, soak->began) / SECOND,
+            group->call->from->facts.id, (double)elapsed(group->call->due, soak->began) / SECOND,
             soak->dataplane_kills - group->kills, owed, owed - missing, (double)group->call->reordered);
     soak->owed += owed;
     soak->lost_to_kills += excused;
@@ -67,7 +117,7 @@ static void start_call(struct soak *soak, unsigned number)
     struct sim *sim = soak->stage->sim;
     unsigned member = number * MEMBERS + (unsigned)g_rand_int_range(soak->random, 0, MEMBERS);
     struct slave *sender = sim_slave(sim, member);
-    struct call_plan plan = {1, 1 + member, 10000 + number,
+    struct call_plan plan = {1, 1 + member, FIRST_TALKGROUP + number,
                              .superframes = (unsigned)g_rand_int_range(soak->random, 3, 20)};
     uint64_t start = sim->now + (uint64_t)g_rand_int_range(soak->random, 0, BURST_INTERVAL_US);
     soak->groups[number] = (struct group){
@@ -80,7 +130,7 @@ static void tend_calls(struct soak *soak)
     for (unsigned i = 0; i < soak->group_count / 2; i++) {
         struct group *group = &soak->groups[i];
         if (group->call && group->call->next == group->call->packets->len &&
-            soak->stage->sim->now > group->call->due + SECOND)
+            soak->stage->sim->now > group->call->due + SETTLING)
             account(soak, group);
         if (!group->call && g_rand_int_range(soak->random, 0, 50) == 0)
             start_call(soak, i);
@@ -92,7 +142,7 @@ static void finish_calls(struct soak *soak)
     struct sim *sim = soak->stage->sim;
     while (sim->playing->len)
         sim_run(sim, ROUND);
-    sim_run(sim, SECOND);
+    sim_run(sim, SETTLING);
     soak->kills_over = soak->dataplane_kills;
     for (unsigned i = 0; i < soak->group_count; i++) {
         if (soak->groups[i].call)
@@ -132,8 +182,11 @@ static void churn(struct soak *soak)
         slave_stop(slave);
         return;
     }
-    for (enum hub_port port = 0; port < MSC_PORTS; port++)
-        slave_rebind(slave, port);
+    slave_rebind(slave, PORT_NETWORKING);
+    if (!slave_is_homebrew(slave)) {
+        slave_rebind(slave, PORT_SERVICE);
+        slave_rebind(slave, PORT_RDAC);
+    }
     slave_start(slave);
     soak->rejoins++;
 }
@@ -186,6 +239,7 @@ bool measure_soak(struct run *run)
     uint64_t queues = 1;
     if (!option_number(run->options, "queues", 1, PREFILTER_QUEUES_MAX, &queues, &run->error))
         return false;
+    g_autoptr(GStringChunk) texts = g_string_chunk_new(4096);
     g_auto(stage_t) stage;
     uint64_t repeaters = 10000;
     uint64_t rounds = (option_text(run->options, "time") ? run->time : 10 * MINUTE) / ROUND;
@@ -196,9 +250,11 @@ bool measure_soak(struct run *run)
     g_autofree struct group *groups = g_new0(struct group, repeaters / MEMBERS);
     struct soak soak = {&stage, random, (unsigned)repeaters / MEMBERS, groups};
     g_autofree char *config = make_config(&soak);
-    bool good = stage_start(&stage, config) && stage_join(&stage, SLAVE_PLAIN, 0, soak.group_count * MEMBERS);
+    bool good = stage_start(&stage, config) && join_all(&soak, texts);
     if (!good)
         return false;
+    stage.sim->on_packet = count_framing;
+    stage.sim->context = &soak;
     soak.began = stage.sim->now;
     spread_keep_alives(&soak);
     for (uint64_t round = 1; good && round <= rounds; round++) {

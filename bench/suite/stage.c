@@ -63,7 +63,7 @@ bool stage_join(struct stage *stage, enum slave_kind kind, uint32_t first, uint3
 {
     struct sim *sim = stage->sim;
     for (uint32_t i = first; i < first + count; i++)
-        sim_add(sim, kind, LAB_REPEATERS + i, 1000000 + i);
+        sim_add(sim, kind, LAB_REPEATERS + i, FIRST_LAB_ID + i);
     return sim_start_all(sim, 128, MINUTE) ||
            FAIL(&stage->run->error, "only %u of %u repeaters registered", sim->up, sim->slaves->len);
 }

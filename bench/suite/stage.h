@@ -6,6 +6,9 @@
 #include "bench/suite/discard.h"
 #include "bench/suite/results.h"
 
+/* The ID of the repeater at LAB_REPEATERS. The others count on with their addresses. */
+enum { FIRST_LAB_ID = 1000000 };
+
 typedef struct stage {
     struct run *run;
     struct lab lab;

@@ -14,3 +14,17 @@ void fuzz_console(const uint8_t *data, size_t size);
 void seed_console(void);
 void fuzz_trunk(const uint8_t *data, size_t size);
 void seed_trunk(void);
+
+/* homebrew.c */
+void fuzz_login(const uint8_t *data, size_t size);
+void seed_login(void);
+void fuzz_bursts(const uint8_t *data, size_t size);
+void seed_bursts(void);
+void fuzz_options(const uint8_t *data, size_t size);
+void seed_options(void);
+void fuzz_description(const uint8_t *data, size_t size);
+void seed_description(void);
+void fuzz_dmrd(const uint8_t *data, size_t size);
+void seed_dmrd(void);
+void fuzz_client(const uint8_t *data, size_t size);
+void seed_client(void);

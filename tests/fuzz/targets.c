@@ -19,7 +19,9 @@
 #define CONFIG                                                                                            \
     "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = " \
     "2/9 -> 1/91\ndynamic2 = 1-99\n"                                                                      \
-    "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"
+    "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"                                              \
+    "[site h]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 91\nmap = 2/9 -> 1/92\ndynamic1 = "           \
+    "1-99\ndynamic2 = all\n"
 
 struct memory_hub *hub;
 struct sim *sim;
@@ -276,6 +278,12 @@ static const struct target {
         {"dispatch", fuzz_dispatch, seed_dispatch},
         {"console", fuzz_console, seed_console},
         {"trunk", fuzz_trunk, seed_trunk},
+        {"login", fuzz_login, seed_login},
+        {"bursts", fuzz_bursts, seed_bursts},
+        {"options", fuzz_options, seed_options},
+        {"description", fuzz_description, seed_description},
+        {"dmrd", fuzz_dmrd, seed_dmrd},
+        {"client", fuzz_client, seed_client},
 },
   *target;
 
