@@ -9,7 +9,8 @@ static char *show_silence(const json_t *row)
 
 static char *show_other_drops(const json_t *row)
 {
-    static const char *const counters[] = {"unsent", "bad_length", "bad_type", "bad_id", "standby"};
+    static const char *const counters[] = {"unsent", "bad_length", "bad_type",
+                                           "bad_id", "standby",    "logged_out"};
     double sum = 0;
     for (size_t i = 0; i < COUNT_OF(counters); i++)
         sum += number_at(row, counters[i]);
@@ -32,9 +33,10 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command trunks_command = {
     .name = "trunks",
-    .summary =
-        "List the OpenBridge trunks.\nThe protocol has no keep-alive, so \"up\" means that the hub can send; "
-        "HEARD shows when a packet last came.\n`mschub problems` explains each kind of drop.",
+    .summary = "List the trunks, and say why any is down.\nOpenBridge has no keep-alive, so there \"up\" "
+               "means that the hub can send. "
+               "A Homebrew trunk is up while it is logged in.\nHEARD shows when a packet last came, and "
+               "`mschub problems` explains each kind of drop.",
     .arguments = "",
     .options = OPTIONS(COMMON_OPTIONS),
     .run = run,

@@ -23,6 +23,7 @@ enum {
     CONFIG_BYTES_MAX = 64 << 20,
     CONFIG_SECTIONS_MAX = 250000,
     CONFIG_NAME_MAX = NAME_BYTES - 1,
+    TRUNK_OPTIONS_MAX = 292, /* The RPTO that carries them then has the 300 bytes which masters take. */
     TALKGROUP_MAX = DMR_ALL_CALL - 1,
 };
 
@@ -35,7 +36,8 @@ enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SEC
     X(OPENBRIDGE, "openbridge", SECTION_TRUNK)      \
     X(DISPATCHER, "dispatcher", SECTION_DISPATCHER) \
     X(PARROT, "parrot", SECTION_HUB)                \
-    X(HOMEBREW, "homebrew", SECTION_SITE)
+    X(HOMEBREW, "homebrew", SECTION_SITE)           \
+    X(HOMEBREW_TRUNK, "homebrew", SECTION_TRUNK)
 
 enum protocol_id {
 #define X(id, name, section) PROTOCOL_##id,
@@ -73,7 +75,7 @@ struct site {
     unsigned framing;
     char *key;
     struct address_port listen_at;
-    char *remote;
+    char *remote, *callsign, *options;
     uint32_t network_id;
     uint64_t jitter_buffer;
 
@@ -109,6 +111,7 @@ struct config {
     char *name_files[NAMES_KIND_COUNT];
 
     GPtrArray *sites;
+    unsigned trunk_count;
     GHashTable *site_names;  /* in folded case */
     GHashTable *dispatchers; /* by ID */
     unsigned protocols;      /* A bit for each protocol that some section has. */

@@ -1,10 +1,8 @@
 /* The checks that span keys and sections, and what is derived from the whole config. */
-#include "base/datagram.h"
 #include "base/text.h"
 #include "config/keys.h"
-#include "shm/trunks.h"
 
-enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, HBLINK_KEY_MAX = 20, CALL_RATE = 20 };
+enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, CALL_RATE = 20 };
 
 void config_warn(struct config *config, const char *format, ...)
 {
@@ -142,10 +140,8 @@ static bool check_pins(struct config *config, unsigned *line, struct error *erro
                 other->name, other->line);
 }
 
-/* `links` holds both ends of each trunk so far. */
 static bool check_local(struct config *config, struct site *site, GHashTable *links, struct error *error)
 {
-    uint16_t port = 0;
     if (config->topology == TOPOLOGY_MESH)
         return FAIL(error,
                     "[%s %s] needs topology = star, since the calls of a mesh do not pass through the hub",
@@ -157,20 +153,7 @@ static bool check_local(struct config *config, struct site *site, GHashTable *li
         return (site->id != config->parrot_id && site->id != config->unlink_id) ||
                FAIL(error, "id: %u is parrot_id or unlink_id; choose another", site->id);
     }
-    g_autofree char *host = host_split(site->remote, &port, error);
-    if (!host)
-        return FAIL(error, "remote: %s", error->text);
-    if (!site->listen_at.port ||
-        !g_hash_table_add(links, g_strdup_printf("%s %u", site->remote, site->listen_at.port)))
-        return FAIL(error, "remote: another trunk has the same one and the same `listen` port; join the two");
-    if (g_hash_table_size(links) > TRUNKS_MAX)
-        return FAIL(error, "more trunks than the limit of %d; move some to another hub", TRUNKS_MAX);
-    if (strlen(site->key) > HBLINK_KEY_MAX)
-        config_warn(
-            config,
-            "[trunk %s]: HBlink uses only the first %d bytes of a key; shorten it if that is the far end",
-            site->name, HBLINK_KEY_MAX);
-    return true;
+    return trunk_check(config, site, links, error);
 }
 
 static uint64_t hash_pins(const struct site *site)

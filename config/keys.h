@@ -59,4 +59,8 @@ bool claims_settle(struct config *config, unsigned *line, struct error *error);
 /* protocols.c: checks the keys of a [site] against its protocol. */
 bool protocol_check_site(struct config *config, const struct site *site, struct error *error);
 
+/* trunks.c: checks a [trunk]. `taken` is a set of texts, in which the trunks before it have left their marks.
+ */
+bool trunk_check(struct config *config, struct site *site, GHashTable *taken, struct error *error);
+
 void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);

@@ -1,4 +1,4 @@
 config_needs = [shm, csv]
 config = declare_dependency(dependencies: config_needs, link_with: static_library('config',
-  'claims.c', 'finish.c', 'keys.c', 'lists.c', 'names.c', 'parse.c', 'protocols.c', 'ranges.c', 'scalars.c', 'show.c',
+  'claims.c', 'finish.c', 'keys.c', 'lists.c', 'names.c', 'parse.c', 'protocols.c', 'ranges.c', 'scalars.c', 'show.c', 'trunks.c',
   c_args: strict, dependencies: config_needs))

@@ -7,6 +7,7 @@ foreach folder : [
   'core',
   'protocols/dispatcher',
   'protocols/homebrew',
+  'protocols/homebrew_trunk',
   'protocols/msc',
   'protocols/openbridge',
   'protocols/parrot',

@@ -3,6 +3,7 @@
 #include "control/core/trunks/trunks.h"
 #include "control/protocols/dispatcher/dispatcher.h"
 #include "control/protocols/homebrew/homebrew.h"
+#include "control/protocols/homebrew_trunk/homebrew_trunk.h"
 #include "control/protocols/msc/msc.h"
 #include "control/protocols/openbridge/openbridge.h"
 #include "control/protocols/parrot/parrot.h"
@@ -17,8 +18,17 @@
 #include "control/services/state/file.h"
 
 const struct module *const basic_modules[] = {
-    &emergencies_module, &call_statistics_module, &data_decoder_module, &msc_module,        &homebrew_module,
-    &parrot_module,      &trunks_module,          &openbridge_module,   &dispatcher_module, NULL,
+    &emergencies_module,
+    &call_statistics_module,
+    &data_decoder_module,
+    &msc_module,
+    &homebrew_module,
+    &parrot_module,
+    &trunks_module,
+    &openbridge_module,
+    &homebrew_trunk_module,
+    &dispatcher_module,
+    NULL,
 };
 
 const struct module *const storing_modules[] = {&state_file_module, &record_writer_module, NULL};

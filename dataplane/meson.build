@@ -1,6 +1,6 @@
 engine = declare_dependency(dependencies: shm, link_with: static_library('engine',
   'death_pipe.c', 'worker.c', 'io/pci.c', 'io/socket.c', 'io/stack.c',
-  'trunks/inbound.c', 'trunks/lanes.c', 'trunks/lineup.c', 'trunks/loops.c', 'trunks/map.c', 'trunks/memory.c',
+  'trunks/homebrew.c', 'trunks/inbound.c', 'trunks/lanes.c', 'trunks/lineup.c', 'trunks/loops.c', 'trunks/map.c', 'trunks/memory.c',
   'trunks/notices.c', 'trunks/playing.c', 'trunks/receive.c', 'trunks/schedule.c', 'trunks/send.c',
   'trunks/sockets.c', 'trunks/stream_ids.c', 'trunks/trunks.c',
   'engine/backlog.c', 'engine/calls.c', 'engine/claim.c', 'engine/data_end.c', 'engine/echo.c',

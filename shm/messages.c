@@ -43,7 +43,8 @@ static bool is_sound(union message *message, size_t size)
                message->burst.dmrd.type <= PACKET_VOICE_F;
     case MESSAGE_TRUNK:
         return size == sizeof(struct trunk_notice) && message->notice.place < TRUNKS_MAX &&
-               message->notice.reason < TRUNK_DROP_COUNT;
+               message->notice.reason < TRUNK_DROP_COUNT &&
+               message->notice.length <= sizeof(message->notice.head);
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:

@@ -21,7 +21,7 @@ enum message_type {
     MESSAGE_FRAME,        /* up: for a capture. The frame follows */
     MESSAGE_PARROT_START, /* up: the report of a call to the parrot, in order with its packets */
     MESSAGE_PARROT_END,   /* up: the report of the end of that call */
-    MESSAGE_BURST,        /* between workers: a client's burst, for the jitter buffer of its slot */
+    MESSAGE_BURST,        /* between workers: a client's burst for its jitter buffer, or one for a trunk */
     MESSAGE_TRUNK,        /* up: a notice about a trunk */
     MESSAGE_TYPE_COUNT
 };

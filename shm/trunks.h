@@ -15,20 +15,21 @@ enum {
 
 #define TRUNK_KEPT_BYTES (1664U << 20)
 
-#define TRUNK_COUNTERS(X)                                                   \
-    X(CALLS_IN, "calls_in", "calls taken from the trunk")                   \
-    X(CALLS_OUT, "calls_out", "calls sent to it")                           \
-    X(PACKETS_IN, "packets_in", "packets taken from it")                    \
-    X(PACKETS_OUT, "packets_out", "packets sent to it")                     \
-    X(BAD_KEY, "bad_key", "packets whose HMAC was wrong")                   \
-    X(REPLAYED, "replayed", "packets that had come before")                 \
-    X(LATE, "late", "packets that came after their turn")                   \
-    X(LOOPED, "looped", "packets of calls that had come another way first") \
-    X(UNSENT, "unsent", "packets that could not be sent, or found no room") \
-    X(BAD_LENGTH, "bad_length", "packets that were not 73 bytes long")      \
-    X(BAD_TYPE, "bad_type", "packets of a kind that the hub cannot carry")  \
-    X(BAD_ID, "bad_id", "packets whose source or destination was 0")        \
-    X(STANDBY, "standby", "packets that came while the hub was a standby")  \
+#define TRUNK_COUNTERS(X)                                                            \
+    X(CALLS_IN, "calls_in", "calls taken from the trunk")                            \
+    X(CALLS_OUT, "calls_out", "calls sent to it")                                    \
+    X(PACKETS_IN, "packets_in", "packets taken from it")                             \
+    X(PACKETS_OUT, "packets_out", "packets sent to it")                              \
+    X(BAD_KEY, "bad_key", "packets whose HMAC was wrong")                            \
+    X(REPLAYED, "replayed", "packets that had come before")                          \
+    X(LATE, "late", "packets that came after their turn")                            \
+    X(LOOPED, "looped", "packets of calls that had come another way first")          \
+    X(UNSENT, "unsent", "packets that could not be sent, or found no room")          \
+    X(BAD_LENGTH, "bad_length", "packets of a wrong length")                         \
+    X(BAD_TYPE, "bad_type", "packets of a kind that the hub cannot carry")           \
+    X(BAD_ID, "bad_id", "packets whose source or destination was 0")                 \
+    X(STANDBY, "standby", "packets that came while the hub was a standby")           \
+    X(LOGGED_OUT, "logged_out", "packets that came while the hub was not logged in") \
     X(SKIPPED, "skipped", "packets that a trunk has no use for, such as sync packets")
 
 enum trunk_counter {
@@ -51,18 +52,27 @@ enum trunk_drop {
     TRUNK_DROP_LAPS,
     TRUNK_DROP_ROOM,
     TRUNK_DROP_DOWN,
+    TRUNK_DROP_BURST_LENGTH,
+    TRUNK_DROP_LOGGED_OUT,
     TRUNK_DROP_COUNT
 };
 
 static inline enum trunk_counter trunk_counter_of(enum trunk_drop reason)
 {
     static const enum trunk_counter counters[TRUNK_DROP_COUNT] = {
-        [TRUNK_DROP_LENGTH] = TRUNK_BAD_LENGTH, [TRUNK_DROP_KEY] = TRUNK_BAD_KEY,
-        [TRUNK_DROP_TYPE] = TRUNK_BAD_TYPE,     [TRUNK_DROP_ID] = TRUNK_BAD_ID,
-        [TRUNK_DROP_STANDBY] = TRUNK_STANDBY,   [TRUNK_DROP_REPLAY] = TRUNK_REPLAYED,
-        [TRUNK_DROP_LATE] = TRUNK_LATE,         [TRUNK_DROP_LOOP] = TRUNK_LOOPED,
-        [TRUNK_DROP_LAPS] = TRUNK_LOOPED,       [TRUNK_DROP_ROOM] = TRUNK_UNSENT,
+        [TRUNK_DROP_LENGTH] = TRUNK_BAD_LENGTH,
+        [TRUNK_DROP_KEY] = TRUNK_BAD_KEY,
+        [TRUNK_DROP_TYPE] = TRUNK_BAD_TYPE,
+        [TRUNK_DROP_ID] = TRUNK_BAD_ID,
+        [TRUNK_DROP_STANDBY] = TRUNK_STANDBY,
+        [TRUNK_DROP_REPLAY] = TRUNK_REPLAYED,
+        [TRUNK_DROP_LATE] = TRUNK_LATE,
+        [TRUNK_DROP_LOOP] = TRUNK_LOOPED,
+        [TRUNK_DROP_LAPS] = TRUNK_LOOPED,
+        [TRUNK_DROP_ROOM] = TRUNK_UNSENT,
         [TRUNK_DROP_DOWN] = TRUNK_UNSENT,
+        [TRUNK_DROP_BURST_LENGTH] = TRUNK_BAD_LENGTH,
+        [TRUNK_DROP_LOGGED_OUT] = TRUNK_LOGGED_OUT,
     };
     return counters[reason];
 }
@@ -76,7 +86,9 @@ struct trunk_settings {
     uint32_t network_id;
     uint32_t jitter_buffer;
     uint8_t has_name; /* The far end is given by a host name, and so may move. */
-    struct signature_key key;
+    uint8_t is_homebrew;
+    uint8_t logged_in;        /* A Homebrew master has taken the key, so its bursts are taken. */
+    struct signature_key key; /* Only OpenBridge has it. */
 };
 
 /*
@@ -102,7 +114,7 @@ struct shared_trunk {
     uint32_t
         ask_at; /* With this many open calls the worker asks for lanes. It is UINT32_MAX if none can come. */
 
-    /* The worker writes these. */
+    /* The worker writes these, but control counts the calls from a Homebrew trunk. */
     uint32_t served CACHE_ALIGNED; /* The serial of the trunk that the rest describes. */
     uint32_t open_calls;
     uint64_t last_heard;
@@ -115,6 +127,7 @@ struct shared_trunk {
 struct socket_label {
     uint32_t serial;
     struct address_port at; /* As the config gives it. */
+    uint16_t port;          /* The one that it has, which the kernel may have chosen. */
 };
 
 struct shared_trunks {
@@ -169,7 +182,7 @@ enum notice_kind {
     NOTICE_STRANGER,  /* A packet came from no trunk's far end. It names no trunk. */
     NOTICE_MOVED,     /* Such a packet had this trunk's signature. */
     NOTICE_LANES,     /* The trunk is running short of them. */
-    NOTICE_KIND_COUNT
+    NOTICE_MASTER,    /* A Homebrew master has sent a packet that is no burst. */
 };
 
 /* What the first worker tells control about a trunk. */
@@ -183,4 +196,6 @@ struct trunk_notice {
     uint32_t place, serial;
     uint32_t radio, destination;
     struct address_port stranger;
+    uint8_t length;
+    uint8_t head[15]; /* The start of the master's packet, of which the rest says nothing. */
 };

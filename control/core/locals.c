@@ -36,6 +36,11 @@ void local_adopt(struct hub *hub, uint32_t index, struct local *local, bool list
         local->home = index;
 }
 
+void local_update(struct hub *hub, uint32_t index)
+{
+    endpoint_place(hub, index);
+}
+
 struct local *local_of(const struct hub *hub, uint32_t index)
 {
     return hub->endpoints[index].local;

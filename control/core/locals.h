@@ -23,6 +23,9 @@ uint32_t local_open(struct hub *hub, enum protocol_id protocol, struct local *lo
 /* Takes over a trunk's endpoint from the last control. Call it in a module's `start`. */
 void local_adopt(struct hub *hub, uint32_t index, struct local *local, bool listens);
 
+/* Call it when the protocol's `find_way` would give another answer for the endpoint. */
+void local_update(struct hub *hub, uint32_t index);
+
 /* What the endpoint was opened with, or NULL. */
 struct local *local_of(const struct hub *hub, uint32_t index);
 

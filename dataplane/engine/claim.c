@@ -170,11 +170,20 @@ static void note_need_of_pace(struct engine *engine, uint64_t token, uint32_t sl
         engine->shm->history[token_source(token)].paced_serial = token_serial(token);
 }
 
+/* No call goes back by the Homebrew trunk that it came by, not even a private one on the other slot. */
+static bool would_return_by_trunk(const struct engine *engine, uint64_t token, uint32_t slot)
+{
+    return slot_endpoint(slot) == slot_endpoint(token_source(token)) &&
+           LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].form) & FORM_TRUNK;
+}
+
 bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t token, uint32_t slot,
                 const struct packet *as_heard)
 {
     struct slot_out *out = &engine->shm->out[slot];
     uint64_t owner = ACQUIRE(out->owner);
+    if (UNLIKELY(would_return_by_trunk(engine, token, slot)))
+        return false;
     if (token_same_call(owner, token)) {
         if (owner & OWNER_SENDING)
             return offer_to_sender(engine, delivery, slot);

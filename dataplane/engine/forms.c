@@ -56,6 +56,12 @@ static void encode_dmrd(const struct engine *engine, uint64_t token, const struc
 
 static void send_dmrd(struct engine *engine, uint32_t slot, const uint8_t encoded[DMRD_LENGTH])
 {
+    if (LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].form) & FORM_TRUNK) {
+        struct burst_message message = {.type = MESSAGE_BURST, .slot = slot};
+        dmrd_read(encoded, DMRD_LENGTH, &message.dmrd);
+        handover_to_trunks(engine, &message, sizeof(message));
+        return;
+    }
     uint8_t bytes[DMRD_LENGTH];
     uint32_t id = LOAD_RELAXED(engine->shm->ids_in_copies[slot_endpoint(slot)]);
     memcpy(bytes, encoded, sizeof(bytes));
@@ -77,7 +83,7 @@ static void send_up(struct engine *engine, uint32_t slot, uint64_t token, const 
 {
     struct slot_message message = {.type = MESSAGE_LOCAL, .slot = slot, .token = token, .packet = *packet};
     if ((union link){LOAD_RELAXED(engine->shm->out[slot].link.word)}.flags & LINK_WIDE)
-        handover_to_trunks(engine, &message);
+        handover_to_trunks(engine, &message, sizeof(message));
     else
         engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
 }

@@ -41,9 +41,9 @@ static void take_burst(struct engine *engine, const struct burst_message *messag
         count_drop(engine, reason, 1);
 }
 
-void handover_to_trunks(struct engine *engine, const struct slot_message *copy)
+void handover_to_trunks(struct engine *engine, const void *copy, size_t size)
 {
-    if (!ring_push(&engine->shm->trunks.copies[engine->index], copy, sizeof(*copy), NULL, 0))
+    if (!ring_push(&engine->shm->trunks.copies[engine->index], copy, size, NULL, 0))
         count_drop(engine, DROP_OTHER_WORKER, 1);
     else if (engine->index != 0)
         shm_wake(&engine->shm->workers[0].asleep, engine->first_wake);

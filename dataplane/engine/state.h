@@ -166,7 +166,7 @@ enum drop handover_give_burst(struct engine *engine, unsigned worker_id, uint32_
                               const struct dmrd *dmrd);
 
 /* Passes a copy for a trunk to the first worker, which may be this one. */
-void handover_to_trunks(struct engine *engine, const struct slot_message *copy);
+void handover_to_trunks(struct engine *engine, const void *copy, size_t size);
 
 /* Whether another worker has passed this one any packets. */
 bool handover_is_waiting(const struct engine *engine);

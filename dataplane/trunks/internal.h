@@ -13,6 +13,7 @@ struct trunk {
     int socket;               /* It is -1 while the trunk has none. */
     uint64_t emergencies_due; /* The state of the limit on its notices of dropped emergencies. */
     uint64_t next_move;       /* Until then control is not told again that the far end may have moved. */
+    uint64_t master_due;      /* The state of the limit on a Homebrew master's packets that are no bursts. */
     GQueue inbounds;
     struct memory taken; /* what has come by it */
     GList in_all;
@@ -115,9 +116,13 @@ int sockets_find(const struct trunk_worker *trunks, uint32_t serial);
 /* Returns false if nothing had come. */
 bool sockets_receive(struct trunk_worker *trunks);
 
-/* Signs a packet, and adds it to those that the next sockets_flush() sends. */
+/* Adds a packet, in the form of the trunk's protocol, to those that the next sockets_flush() sends. */
 void trunk_send(struct trunk *trunk, const struct dmrd *packet);
 void sockets_flush(struct trunk_worker *trunks);
+
+/* homebrew.c: takes a datagram from the master, or a copy for it. */
+void homebrew_trunk_receive(struct trunk *trunk, const uint8_t *bytes, size_t length);
+void homebrew_trunk_send(struct trunk *trunk, const struct burst_message *copy);
 
 /* notices.c: `trunk` is NULL for a notice that names none. */
 void notice_send(struct trunk_worker *trunks, const struct trunk *trunk, struct trunk_notice notice);

@@ -92,6 +92,12 @@ struct outbound {
     uint64_t last;
 };
 
+/* What a slot of a Homebrew trunk last sent to the master. */
+struct master_slot {
+    uint32_t trunk; /* its serial */
+    struct dmrd last;
+};
+
 struct kept {
     uint64_t last_upkeep;
     uint64_t inbounds_opened;
@@ -100,6 +106,7 @@ struct kept {
     struct outgoing outgoing[OUTBOUNDS_MAX + 1];
     struct outbound outbounds[OUTBOUNDS_MAX + 1];
     struct lane lanes[ENDPOINT_INDEXES];
+    struct master_slot master_slots[TRUNKS_MAX][2];
     struct stream_ids stream_ids;
     struct kept_notes notes;
     struct lineup lineups[INBOUNDS_MAX + 1];

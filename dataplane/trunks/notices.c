@@ -18,6 +18,10 @@ void notice_send(struct trunk_worker *trunks, const struct trunk *trunk, struct 
         engine_report(engine, UP_EVENTS, &notice, sizeof(notice), NULL, 0);
         return;
     }
+    if (notice.kind == NOTICE_MASTER) {
+        engine_report(engine, UP_KNOWN, &notice, sizeof(notice), NULL, 0);
+        return;
+    }
     /* If the ring is full, only an explanation is lost. The counters stay exact. */
     ring_push(&engine->area->up[UP_TRUNKS], &notice, sizeof(notice), NULL, 0);
     engine->reported = true;

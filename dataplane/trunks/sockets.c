@@ -68,7 +68,8 @@ static void look_for_move(struct trunk_worker *trunks, uint32_t socket, const ui
     unsigned tries = 0;
     for (const GList *link = trunks->all.head; link && tries < STRANGER_TRIES; link = link->next) {
         struct trunk *trunk = link->data;
-        if (trunk->settings.socket != socket || !trunk->settings.has_name || trunks->now < trunk->next_move)
+        if (trunk->settings.socket != socket || !trunk->settings.has_name || trunk->settings.is_homebrew ||
+            trunks->now < trunk->next_move)
             continue;
         tries++;
         if (is_signed_for(trunk, bytes)) {
@@ -85,7 +86,7 @@ static void on_stranger(struct trunk_worker *trunks, const struct socket_label *
         pace_allows(&trunks->sockets.strangers_due, trunks->now, STRANGER_INTERVAL, SECOND))
         look_for_move(trunks, label->serial, bytes);
     notice_send(trunks, NULL,
-                (struct trunk_notice){.kind = NOTICE_STRANGER, .port = label->at.port, .stranger = from});
+                (struct trunk_notice){.kind = NOTICE_STRANGER, .port = label->port, .stranger = from});
 }
 
 static void on_openbridge(struct trunk *trunk, const uint8_t *bytes, size_t length)
@@ -121,7 +122,9 @@ static unsigned read_socket(struct trunk_worker *trunks, unsigned place)
         const struct sockaddr_in *peer = &batch->envelopes[i].peer;
         struct address_port from = {ntohl(peer->sin_addr.s_addr), ntohs(peer->sin_port)};
         struct trunk *trunk = trunk_with_far_end(trunks, label->serial, from);
-        if (trunk)
+        if (trunk && trunk->settings.is_homebrew)
+            homebrew_trunk_receive(trunk, batch->bytes[i], batch->messages[i].msg_len);
+        else if (trunk)
             on_openbridge(trunk, batch->bytes[i], batch->messages[i].msg_len);
         else
             on_stranger(trunks, label, from, batch->bytes[i], batch->messages[i].msg_len);
@@ -171,11 +174,15 @@ void trunk_send(struct trunk *trunk, const struct dmrd *packet)
     unsigned place = batch->count++;
     uint8_t *bytes = batch->bytes[place];
     dmrd_write(bytes, packet);
-    signature_write(&trunk->settings.key, bytes, DMRD_SHORT_LENGTH, bytes + DMRD_SHORT_LENGTH,
-                    SIGNATURE_LENGTH);
+    size_t length = DMRD_LENGTH;
+    if (!trunk->settings.is_homebrew) {
+        length = OPENBRIDGE_LENGTH;
+        signature_write(&trunk->settings.key, bytes, DMRD_SHORT_LENGTH, bytes + DMRD_SHORT_LENGTH,
+                        SIGNATURE_LENGTH);
+    }
     batch->trunks[place] = trunk;
     batch->messages[place].msg_hdr =
-        envelope_to_send(&batch->envelopes[place], bytes, OPENBRIDGE_LENGTH, 0, to.address, to.port);
+        envelope_to_send(&batch->envelopes[place], bytes, length, 0, to.address, to.port);
 }
 
 /*

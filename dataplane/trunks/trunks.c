@@ -181,6 +181,19 @@ bool trunk_worker_is_gathering(const struct trunk_worker *trunks)
     return trunks->outbounds.by_age.length >= MANY_CALLS;
 }
 
+static void send_copy(struct trunk_worker *trunks, const union message *message)
+{
+    if (message->type == MESSAGE_LOCAL) {
+        struct trunk *trunk = trunk_with(trunks, listener_key(slot_endpoint(message->about.slot)));
+        if (trunk)
+            outbound_hear(trunk, &message->about);
+    } else if (message->type == MESSAGE_BURST) {
+        struct trunk *trunk = trunk_with(trunks, listener_key(slot_endpoint(message->burst.slot)));
+        if (trunk)
+            homebrew_trunk_send(trunk, &message->burst);
+    }
+}
+
 static bool send_copies(struct trunk_worker *trunks)
 {
     union message message;
@@ -192,11 +205,7 @@ static bool send_copies(struct trunk_worker *trunks)
         unsigned taken = 0;
         for (; taken < COPIES_AT_ONCE && message_pop(&trunks->shared->copies[worker], &message, &length);
              taken++) {
-            if (message.type != MESSAGE_LOCAL)
-                continue;
-            struct trunk *trunk = trunk_with(trunks, listener_key(slot_endpoint(message.about.slot)));
-            if (trunk)
-                outbound_hear(trunk, &message.about);
+            send_copy(trunks, &message);
         }
         has_all &= taken < COPIES_AT_ONCE;
     }

@@ -14,6 +14,8 @@ void fuzz_console(const uint8_t *data, size_t size);
 void seed_console(void);
 void fuzz_trunk(const uint8_t *data, size_t size);
 void seed_trunk(void);
+void fuzz_master(const uint8_t *data, size_t size);
+void seed_master(void);
 
 /* homebrew.c */
 void fuzz_login(const uint8_t *data, size_t size);

@@ -1,4 +1,5 @@
-/* What lies behind a key: the commands of a dispatcher that has logged in, and a trunk's signed packets. */
+/* What lies behind a key: the commands of a dispatcher that has logged in, a trunk's signed packets, and a
+ * master's. */
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 
@@ -20,17 +21,20 @@ static const uint16_t commands[] = {
 #undef X
 };
 
-/* Its ports are on loopback, and the trunk's far end is itself. */
+/* Its ports are on loopback, and each trunk's far end is itself. */
 static void configure(void)
 {
     unsigned port = free_port();
+    unsigned master = free_port();
     struct error error;
     g_autofree char *config = g_strdup_printf(
         "[hub]\ndispatcher_listen = 127.0.0.1:%u\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = 2/9 "
         "-> "
         "1/91\n[dispatcher d]\nid = 5\nkey = k\nslot1 = 91\nslot2 = all\n[trunk t]\nlisten = "
-        "127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 1\nkey = k\nslot1 = 91\nslot2 = 1-9\n",
-        port, port, port);
+        "127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 1\nkey = k\nslot1 = 91\nslot2 = 1-9\n"
+        "[trunk h]\nprotocol = homebrew\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 1\nkey = "
+        "k\noptions = TS1=91\nprivate_calls = yes\nslot1 = 91\n",
+        port, port, port, master, master);
     ((struct config *)hub_config(hub->hub))->dispatcher_listen.port =
         (uint16_t)port; /* which a reload may not change */
     if (!memory_hub_reload(hub, config, &error))
@@ -114,7 +118,7 @@ void fuzz_trunk(const uint8_t *data, size_t size)
     if (!hub_event_base(hub->hub))
         configure();
     let_pass(0);
-    struct trunk *trunk = hub->trunks->all.head->data;
+    struct trunk *trunk = &hub->trunks->by_place[0];
     for (struct dmrd packet; size > DMRD_SHORT_LENGTH;
          data += DMRD_SHORT_LENGTH + 1, size -= DMRD_SHORT_LENGTH + 1) {
         g_autoptr(GBytes) body = g_bytes_new_static(data, DMRD_SHORT_LENGTH);
@@ -122,7 +126,7 @@ void fuzz_trunk(const uint8_t *data, size_t size)
             inbound_receive(trunk, &packet, g_bytes_hash(body));
         if (data[DMRD_SHORT_LENGTH] == UINT8_MAX) {
             memory_hub_replace_engine(hub, 0, NULL);
-            trunk = hub->trunks->all.head->data;
+            trunk = &hub->trunks->by_place[0];
         }
         let_pass(data[DMRD_SHORT_LENGTH]);
     }
@@ -144,6 +148,50 @@ void seed_trunk(void)
             bytes[DMRD_SHORT_LENGTH] = 1;
             g_byte_array_append(input, bytes, DMRD_SHORT_LENGTH + 1);
         }
+        seed(input->data, input->len);
+    }
+}
+
+/* Each packet of a Homebrew master follows its length and a pause. */
+void fuzz_master(const uint8_t *data, size_t size)
+{
+    if (!hub_event_base(hub->hub))
+        configure();
+    sim_run(sim, SECOND);
+    while (size >= 2) {
+        size_t length = MIN(data[0], size - 2);
+        g_autofree uint8_t *packet = g_malloc(MAX(length, 1)); /* so that reading past it is seen */
+        homebrew_trunk_receive(&hub->trunks->by_place[1], memcpy(packet, data + 2, length), length);
+        let_pass(data[1]);
+        data += 2 + length;
+        size -= 2 + length;
+    }
+}
+
+static void add_packet(GByteArray *input, const void *bytes, uint8_t length)
+{
+    g_byte_array_append(input, (const uint8_t[]){length, 1}, 2);
+    g_byte_array_append(input, bytes, length);
+}
+
+void seed_master(void)
+{
+    static const char *const endings[] = {"MSTPONG1234", "MSTNAK1234", "MSTCL", "RPTSBKN1234"};
+    for (unsigned i = 0; i < COUNT_OF(endings); i++) {
+        g_autoptr(GArray) call = call_packets(&(struct call_plan){1, 7, 91, i & 1, .blocks = i & 2});
+        g_autoptr(GByteArray) input = g_byte_array_new();
+        for (unsigned step = 0; step < 4; step++)
+            add_packet(input, "RPTACK1234", 10);
+        for (guint k = 0; k < call->len; k++) {
+            if (!dmrd_can_carry(packet_at(call, k)))
+                continue;
+            uint8_t bytes[DMRD_LENGTH];
+            struct dmrd packet = dmrd_of_packet(packet_at(call, k));
+            packet.sequence = (uint8_t)k;
+            dmrd_write(bytes, &packet);
+            add_packet(input, bytes, DMRD_LENGTH);
+        }
+        add_packet(input, endings[i], (uint8_t)strlen(endings[i]));
         seed(input->data, input->len);
     }
 }

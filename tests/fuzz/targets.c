@@ -278,6 +278,7 @@ static const struct target {
         {"dispatch", fuzz_dispatch, seed_dispatch},
         {"console", fuzz_console, seed_console},
         {"trunk", fuzz_trunk, seed_trunk},
+        {"master", fuzz_master, seed_master},
         {"login", fuzz_login, seed_login},
         {"bursts", fuzz_bursts, seed_bursts},
         {"options", fuzz_options, seed_options},

@@ -9,9 +9,8 @@ static const struct {
                            "ignored a packet that is not 73 bytes long; set the far end to plain OpenBridge, "
                            "with no extensions"},
     [TRUNK_DROP_KEY] = {"trunk_key", "a packet's HMAC is wrong; give both ends the same key"},
-    [TRUNK_DROP_TYPE] = {"trunk_type",
-                         "ignored a kind of packet that the hub cannot carry; send data at rate 1/2 or 3/4, "
-                         "by plain OpenBridge"},
+    [TRUNK_DROP_TYPE] = {"trunk_type", "ignored a kind of packet that the hub cannot carry; send data at "
+                                       "rate 1/2 or 3/4, with no extensions of the protocol"},
     [TRUNK_DROP_ID] = {"trunk_id", "ignored a packet with an ID of 0; correct the radio or the far end"},
     [TRUNK_DROP_STANDBY] = {"trunk_standby",
                             "ignored a packet while standing by; point the far end at the shared address"},
@@ -32,6 +31,12 @@ static const struct {
     [TRUNK_DROP_DOWN] =
         {"trunk_unsent",
          "could not send a packet; see `mschub trunks`, and check `listen`, `remote` and the route"},
+    [TRUNK_DROP_BURST_LENGTH] =
+        {"trunk_version",
+         "ignored a burst that is not 53 or 55 bytes long; check that `remote` is a Homebrew master"},
+    [TRUNK_DROP_LOGGED_OUT] =
+        {"trunk_logged_out",
+         "ignored a burst that came while the hub was not logged in; `mschub trunks` says why"},
 };
 
 static void explain_drop(const struct trunk *trunk, const struct trunk_notice *notice)

@@ -65,7 +65,7 @@ static struct trunk_socket *find_or_open(const struct trunk *trunk, struct error
     struct address_port at = trunk_site(trunk)->listen_at;
     for (guint i = 0; i < trunks->sockets->len; i++) {
         struct trunk_socket *socket = g_ptr_array_index(trunks->sockets, i);
-        if (address_port_equal(socket->label.at, at))
+        if (at.port && address_port_equal(socket->label.at, at))
             return socket;
     }
     if (trunks->sockets->len == TRUNK_SOCKETS_MAX) {
@@ -75,7 +75,9 @@ static struct trunk_socket *find_or_open(const struct trunk *trunk, struct error
     }
     int descriptor = datagram_open(at.address, at.port, BUFFER_BYTES, hub_setup(trunks->hub)->floating);
     if (descriptor >= 0)
-        return add_socket(trunks, (struct socket_label){trunks_new_serial(trunks), at}, descriptor);
+        return add_socket(trunks,
+                          (struct socket_label){trunks_new_serial(trunks), at, socket_port(descriptor)},
+                          descriptor);
     if (errno != EADDRINUSE || !sockets_are_closing(trunks))
         error_set(error, "cannot listen on UDP %s: %s; change `listen`",
                   address_port_text(at.address, at.port).text, strerror(errno));
@@ -97,8 +99,17 @@ void socket_open(struct trunk *trunk)
     trunk_publish(trunk);
 }
 
+bool trunk_send_datagram(const struct trunk *trunk, struct address_port to, const uint8_t *bytes,
+                         size_t length)
+{
+    struct sockaddr_in peer = socket_address(to.address, to.port);
+    return sendto(trunk->socket->descriptor, bytes, length, 0, (struct sockaddr *)&peer, sizeof(peer)) >= 0;
+}
+
 void socket_release(struct trunk *trunk)
 {
+    if (trunk->socket && trunk->before_closing)
+        trunk->before_closing(trunk);
     if (trunk->socket && !--trunk->socket->users)
         trunk->trunks->shelf_is_behind = true;
     trunk->socket = NULL;

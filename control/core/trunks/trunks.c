@@ -114,7 +114,9 @@ static void configure_trunk(struct trunk *trunk)
         socket_release(trunk);
     trunk->settings.network_id = site->network_id;
     trunk->settings.jitter_buffer = (uint32_t)site->jitter_buffer;
-    trunk->settings.key = signature_prepare(site->key, strlen(site->key));
+    trunk->settings.is_homebrew = site->protocol == PROTOCOL_HOMEBREW_TRUNK;
+    if (!trunk->settings.is_homebrew)
+        trunk->settings.key = signature_prepare(site->key, strlen(site->key));
     remote_follow(trunk);
     trunk_publish(trunk);
 }

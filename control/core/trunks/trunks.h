@@ -18,6 +18,9 @@ struct trunk {
     bool resolving;
     uint64_t next_resolve, last_resolve;
     struct error trouble; /* What is wrong with its socket or its host name. */
+
+    /* If its protocol sets this, it is called before the trunk gives up its socket. */
+    void (*before_closing)(struct trunk *trunk);
 };
 
 /* It must be listed before the modules of the trunks' protocols. */
@@ -43,6 +46,10 @@ void trunk_publish(struct trunk *trunk);
 
 /* Why the hub cannot send to the far end, or NULL. */
 const char *trunk_why_unreachable(const struct trunk *trunk);
+
+/* Sends a datagram from the trunk's socket, which it must have. A failure leaves its cause in errno. */
+bool trunk_send_datagram(const struct trunk *trunk, struct address_port to, const uint8_t *bytes,
+                         size_t length);
 
 /* Has the host name looked up again, unless that was done a moment ago. */
 void trunk_hasten_lookup(struct trunk *trunk);

@@ -1,0 +1,1 @@
+control_sources += files('homebrew_trunk.c', 'login.c')
