@@ -6,11 +6,11 @@
 #include "wire/dispatcher/frame.h"
 
 /* The repeater sends faster than a real one, so that a short pause is seen too. */
-#define TRUNK_INTERVAL (5 * MS)
+#define REPEATER_INTERVAL (5 * MS)
 #define CALL_TIME (5 * MINUTE)
 #define FRAMES_AHEAD (3 * SECOND) /* The hub keeps the beat, so the dispatcher itself is never late. */
 
-enum { WITNESS_ADDRESS = 0x7f110001, FAR_PORT = 62001, DISPATCHER_PORT = 50000, DISPATCHER_ID = 9 };
+enum { WITNESS_ADDRESS = 0x7f110001, DISPATCHER_PORT = 50000, DISPATCHER_ID = 9 };
 
 static void note_packet(struct lateness *lateness)
 {
@@ -44,10 +44,8 @@ void control_voice_step(struct control_voice *voice)
 {
     uint8_t bytes[PH_FRAME_MAX];
     sim_run(voice->stage->sim, MS);
-    while (recv(voice->far_end, bytes, sizeof(bytes), MSG_DONTWAIT) > 0)
-        note_packet(&voice->to_trunk);
     while (recv(voice->dispatcher, bytes, sizeof(bytes), MSG_DONTWAIT) > 0)
-        continue;
+        note_packet(&voice->to_dispatcher);
     for (; voice->next_frame < clock_now() + FRAMES_AHEAD; voice->next_frame += BURST_INTERVAL_US)
         send_frame(voice, PH_VOICE_FRAME, silent_burst, BURST_LENGTH);
 }
@@ -58,11 +56,10 @@ bool control_voice_start(struct control_voice *voice, struct stage *stage)
     struct sockaddr_in hub = socket_address(INADDR_LOOPBACK, DISPATCHER_PORT);
     *voice = (struct control_voice){
         .stage = stage,
-        .far_end = datagram_open(INADDR_LOOPBACK, FAR_PORT, 1 << 20, false),
         .dispatcher = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0),
     };
-    if (voice->far_end < 0 || connect(voice->dispatcher, (struct sockaddr *)&hub, sizeof(hub)) != 0)
-        return FAIL(error, "cannot play the trunk and the dispatcher: %s", strerror(errno));
+    if (connect(voice->dispatcher, (struct sockaddr *)&hub, sizeof(hub)) != 0)
+        return FAIL(error, "cannot play the dispatcher: %s", strerror(errno));
     struct slave *witness = sim_add(stage->sim, SLAVE_NO_RDAC, WITNESS_ADDRESS, 0);
     if (!sim_start_all(stage->sim, 1, MINUTE))
         return FAIL(error, "the repeater did not register");
@@ -72,15 +69,15 @@ bool control_voice_start(struct control_voice *voice, struct stage *stage)
     struct call_plan plan = {.slot = 1,
                              .source = 1,
                              .destination = 7,
-                             .superframes = CALL_TIME / TRUNK_INTERVAL / SUPERFRAME_BURSTS};
-    voice->call = sim_play(witness, slave_call(witness, plan), clock_now(), TRUNK_INTERVAL);
+                             .superframes = CALL_TIME / REPEATER_INTERVAL / SUPERFRAME_BURSTS};
+    voice->call = sim_play(witness, slave_call(witness, plan), clock_now(), REPEATER_INTERVAL);
     send_frame(voice, PH_LOGIN, "benchmark", strlen("benchmark"));
     send_frame(voice, PH_PTT_PRESS, NULL, 0);
     voice->next_frame = clock_now();
 
     for (uint64_t end = clock_now() + SECOND; clock_now() < end;)
         control_voice_step(voice);
-    if (!voice->to_trunk.last_packet || !voice->from_dispatcher.last_packet)
+    if (!voice->to_dispatcher.last_packet || !voice->from_dispatcher.last_packet)
         return FAIL(error, "the calls through control did not begin");
     control_voice_take_delay(voice);
     return true;
@@ -89,8 +86,6 @@ bool control_voice_start(struct control_voice *voice, struct stage *stage)
 void control_voice_stop(struct control_voice *voice)
 {
     g_clear_pointer(&voice->call, transmission_free);
-    if (voice->far_end >= 0)
-        close(voice->far_end);
     if (voice->dispatcher >= 0)
         close(voice->dispatcher);
 }
@@ -106,7 +101,7 @@ static uint64_t take_delay(struct lateness *lateness, uint64_t interval)
 
 uint64_t control_voice_take_delay(struct control_voice *voice)
 {
-    uint64_t to_trunk = take_delay(&voice->to_trunk, TRUNK_INTERVAL);
+    uint64_t to_dispatcher = take_delay(&voice->to_dispatcher, REPEATER_INTERVAL);
     uint64_t from_dispatcher = take_delay(&voice->from_dispatcher, BURST_INTERVAL_US);
-    return MAX(to_trunk, from_dispatcher);
+    return MAX(to_dispatcher, from_dispatcher);
 }

@@ -1,17 +1,15 @@
 /*
- * Two calls that pass through control for as long as a measure runs: one from a repeater to a trunk, and one
- * from a dispatcher to that repeater. A long step of control's loop shows as a pause in them.
+ * Two calls that pass through control for as long as a measure runs: one from a repeater to a dispatcher, and
+ * one the other way. A long step of control's loop shows as a pause in them.
  */
 #pragma once
 
 #include "bench/suite/stage.h"
 
-/* The sections that the hub's config needs. All three are on the loopback of the hub's namespace. */
-#define CONTROL_VOICE_SECTIONS                                                                \
-    "[site witness]\naddress = 127.17.0.1\nslot1 = 7\nslot2 = 8\n"                            \
-    "[trunk far]\nlisten = 127.0.0.1:62000\nremote = 127.0.0.1:62001\nnetwork_id = 1\nkey = " \
-    "benchmark\nslot1 = 7\n"                                                                  \
-    "[dispatcher desk]\nid = 9\nkey = benchmark\nslot2 = 8\n"
+/* The sections that the hub's config needs. Both are on the loopback of the hub's namespace. */
+#define CONTROL_VOICE_SECTIONS                                     \
+    "[site witness]\naddress = 127.17.0.1\nslot1 = 7\nslot2 = 8\n" \
+    "[dispatcher desk]\nid = 9\nkey = benchmark\nslot1 = 7\nslot2 = 8\n"
 
 /* By how much the packets of one call have been late, at the worst. */
 struct lateness {
@@ -21,10 +19,10 @@ struct lateness {
 
 struct control_voice {
     struct stage *stage;
-    int far_end, dispatcher; /* Both are sockets. */
-    uint64_t next_frame;     /* When the dispatcher sends its next frame. */
+    int dispatcher;      /* Its socket. */
+    uint64_t next_frame; /* When the dispatcher sends its next frame. */
     struct transmission *call;
-    struct lateness to_trunk, from_dispatcher;
+    struct lateness to_dispatcher, from_dispatcher;
 };
 
 /* The caller must be in the hub's namespace. Call control_voice_stop() even if this fails. */

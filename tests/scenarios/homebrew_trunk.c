@@ -314,6 +314,20 @@ TEST(bursts_that_cannot_be_used_are_counted_and_a_standby_says_nothing)
     CHECK_TEXT(master.words->str, "RPTL RPTK RPTC ");
 }
 
+TEST(two_trunks_to_one_host_each_have_their_problem)
+{
+    begin((struct master){.refuses = "RPTL"}, "");
+    const struct far_end *silent = far_end_new("west");
+    CHECK_DONE(reload(trunk_with(
+        "secret",
+        text_of("[trunk west]\nprotocol = homebrew\nremote = 127.0.0.1:%u\nnetwork_id = 2\nkey = k\n",
+                socket_port(silent->socket)))));
+    serve(4 * SECOND);
+    const char *problems = later(json_dumps(ask("problems", "{}"), 0), free);
+    CHECK_HOLDS(problems, "trunk east: the master refused the ID");
+    CHECK_HOLDS(problems, "trunk west: the master does not answer");
+}
+
 TEST(a_homebrew_trunk_may_share_no_port_and_no_log_in)
 {
     begin((struct master){0}, "");
