@@ -11,6 +11,7 @@ static enum exit_status run(const struct invocation *invocation)
 {
     return show_list(invocation,
                      &(struct list_view){COLUMNS({"SITE", "site"}, {"ADDRESS", "address"},
+                                                 {"ID", "id", .right = true, .optional = true},
                                                  {"HEARS", "hears,slot,destination,reason", show_outcome},
                                                  {"WHY", "explanation"}),
                                          "", true});

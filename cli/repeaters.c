@@ -14,6 +14,8 @@ static char *slots_text(const json_t *repeater, size_t slot)
 
 char *show_slot1(const json_t *row)
 {
+    if (flag_at(row, "simplex"))
+        return g_strdup("simplex");
     return slots_text(row, 0);
 }
 
@@ -63,7 +65,7 @@ static enum exit_status run(const struct invocation *invocation)
     const struct column *traffic = COLUMNS(
         {"SITE", "site"}, {"ADDRESS", "address"}, {"ID", "id", .right = true}, {"CALLSIGN", "callsign"},
         {"MODEL", "model", show_model, .optional = true}, {"STATE", "state", show_state, .optional = true},
-        {"SLOW PATH", "path_why", .optional = true}, {"SLOT 1", "slots", show_slot1},
+        {"SLOW PATH", "path_why", .optional = true}, {"SLOT 1", "slots,simplex", show_slot1},
         {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},
         {"LOSS%", "loss_pct", .right = true}, {"BEATS LOST%", "keepalive_loss_pct", .right = true},
         {"HEARD", "silent_s", show_silence, true});

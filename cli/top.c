@@ -164,10 +164,10 @@ static void draw_tables(const struct screen *screen)
                 {"HEARD", "listeners", .right = true}, {"STATE", "", show_state});
     const struct column *of_repeaters = COLUMNS(
         {"SITE", "site", .widest = 11 * wide}, {"CALLSIGN", "callsign", .widest = 9 * wide},
-        {"SLOT 1", "slots", show_slot1}, {"SLOT 2", "slots", show_slot2}, {"CALLS", "calls", .right = true},
-        {"LOSS%", "loss_pct", .right = true}, {"BEAT%", "keepalive_loss_pct", .right = true},
-        {"JITTER", "jitter_ms", .right = true}, {wide > 1 ? "BLOCKED" : NULL, "blocked", .right = true},
-        {"ADDRESS", "address"}, {"ID", "id"});
+        {"SLOT 1", "slots,simplex", show_slot1}, {"SLOT 2", "slots", show_slot2},
+        {"CALLS", "calls", .right = true}, {"LOSS%", "loss_pct", .right = true},
+        {"BEAT%", "keepalive_loss_pct", .right = true}, {"JITTER", "jitter_ms", .right = true},
+        {wide > 1 ? "BLOCKED" : NULL, "blocked", .right = true}, {"ADDRESS", "address"}, {"ID", "id"});
     int call_lines = MAX((LINES - HEAD_LINES) * 2 / 5, 2);
     int repeater_lines = MAX(LINES - HEAD_LINES - call_lines - 1, 2);
     g_autofree char *fields = fields_of(of_repeaters);

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "bpf/prefilter.h"
 #include "control/core/internal.h"
+#include "control/core/problems.h"
 
 #define QUIET_TIME MINUTE /* After a line, the same reason is not logged for this long. */
 
@@ -19,6 +20,17 @@ struct drop_log *drop_log_new(void)
     return g_new0(struct drop_log, 1);
 }
 
+/* The prefilter keeps no payload, so the hub can only suggest that this was a Homebrew log-in. */
+static void suspect_wrong_port(struct hub *hub, struct address_port sender)
+{
+    const uint16_t *ports = hub->setup.hub.ports;
+    if (ports[PORT_HOMEBREW])
+        problem_report(
+            hub, sender, "wrong_port",
+            "ignored: what it sent to UDP %u is not MSC; if it is an MMDVM client, set its port to %u",
+            ports[PORT_NETWORKING], ports[PORT_HOMEBREW]);
+}
+
 static void log_drops(struct hub *hub, enum drop reason, struct prefilter_drops drops)
 {
     struct drop_log *log = hub->drop_log;
@@ -27,10 +39,14 @@ static void log_drops(struct hub *hub, enum drop reason, struct prefilter_drops 
     if (drops.count <= log->logged[reason] || hub->now < log->quiet_until[reason])
         return;
 
+    struct address_port last = {.address = (uint32_t)(drops.last_sender >> 16),
+                                .port = (uint16_t)drops.last_sender};
     char sender[64] = "";
     if (drops.last_sender)
         snprintf(sender, sizeof(sender), ", the last from %s",
-                 address_port_text((uint32_t)(drops.last_sender >> 16), (uint16_t)drops.last_sender).text);
+                 address_port_text(last.address, last.port).text);
+    if (drops.last_sender && reason == (enum drop)VERDICT_BAD_NETWORKING_LENGTH)
+        suspect_wrong_port(hub, last);
     log_warning("dropped %" PRIu64 " packets (%s: %s)%s", drops.count - log->logged[reason],
                 drop_names[reason].name, drop_names[reason].help, sender);
     log->logged[reason] = drops.count;

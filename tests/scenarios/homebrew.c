@@ -164,3 +164,14 @@ TEST(a_restart_keeps_clients_with_their_options)
     GETS_BURSTS(to, on_slot(2, speak(from, CALL(from, 1, 3100021, 91))));
     CHECK_EQUAL(from->registrations + to->registrations, 2);
 }
+
+TEST(a_client_that_logs_in_to_the_port_of_msc_is_listed_in_problems)
+{
+    start(MIXED);
+    struct slave *sender = join(1);
+    pass(2 * SECOND); /* What was dropped before control's first sweep is not reported. */
+    slave_send(sender, PORT_NETWORKING, (const uint8_t *)"RPTL\0\0\0\7", 8);
+    AWAIT(rows("problems") == 1);
+    CHECK_TEXT(word("problems", "0.topic"), "wrong_port");
+    CHECK_HOLDS(word("problems", "0.reason"), "if it is an MMDVM client, set its port to");
+}

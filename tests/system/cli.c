@@ -313,3 +313,18 @@ TEST(the_benchmark_reports_figures_beside_baselines_and_draws_them)
     CHECK(number_by_path(parsed(run.out), "measures.0.figures.0.median") > 0 &&
           number_by_path(parsed(run.out), "measures.0.targets.1.at_most") > 1);
 }
+
+TEST(hotspots_that_share_a_site_and_an_address_are_told_apart)
+{
+    start_on("socket", "[site spots]\nprotocol = homebrew\nkey = passw0rd\ndynamic2 = all\n");
+    rig.sim->keepalive_interval = 100 * MS;
+    log_in(SLAVE_HOTSPOT, 1, 310000101, "TS2=2350");
+    log_in(SLAVE_HOMEBREW, 1, 310000102, NULL);
+    CHECK_HOLDS(said("explain 310000102 2 2350"), "310000101  yes, as 2/2350");
+    CHECK_HOLDS(said("repeaters --where id=310000101"), "simplex  idle");
+    CHECK(!strstr(said("repeaters --where id=310000102"), "simplex"));
+
+    /* Pings have no numbers, so the hub cannot know that none was lost. */
+    AWAIT(number("repeaters", "0.heartbeats") > 0);
+    CHECK(json_is_null(value_by_path(ask("repeaters", "{}"), "0.keepalive_loss_pct")));
+}

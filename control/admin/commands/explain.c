@@ -9,14 +9,14 @@
 // clang-format off
 #define FIELDS(X) \
     X(SITE, "site") X(ADDRESS, "address") X(HEARS, "hears") X(SLOT, "slot") X(DESTINATION, "destination") \
-    X(REASON, "reason") X(EXPLANATION, "explanation")
+    X(REASON, "reason") X(EXPLANATION, "explanation") X(ID, "id")
 // clang-format on
 
 enum { FIELDS(FIELD_ID) };
 
 struct item {
     char site[CONFIG_NAME_MAX + 1];
-    uint32_t address;
+    uint32_t address, id;
     bool hears;
     uint8_t slot; /* It is 1 or 2, or 0 if the endpoint has no part in the call. */
     uint32_t destination;
@@ -52,6 +52,8 @@ static json_t *field_of(UNUSED const struct hub *hub, const void *pointer, unsig
         return json_text(item->site);
     case FIELD_ADDRESS:
         return json_address(item->address);
+    case FIELD_ID:
+        return json_id(item->id);
     case FIELD_HEARS:
         return json_boolean(item->hears);
     case FIELD_SLOT:
@@ -123,18 +125,26 @@ static struct counter_name bystander_reason(const struct hub *hub, uint32_t inde
     return (struct counter_name){"private_forbidden", "the site forbids private calls"};
 }
 
-static struct item item_for(const struct site *site, uint32_t address, struct counter_name why)
+static struct item item_for(const struct site *site, struct counter_name why)
 {
-    struct item item = {.address = address, .why = why};
+    struct item item = {.why = why};
     g_strlcpy(item.site, site ? site->name : "", sizeof(item.site));
+    return item;
+}
+
+static struct item item_of_endpoint(const struct hub *hub, uint32_t index, struct counter_name why)
+{
+    const struct registration *registration = endpoint_registration(hub, index);
+    struct item item = item_for(endpoint_site(hub, index), why);
+    item.address = registration->peer.address;
+    item.id = registration->id;
     return item;
 }
 
 static struct item judge(const struct hub *hub, const union call *call, uint32_t index)
 {
     const struct tables *tables = shm_tables(hub_shm(hub));
-    struct item item = item_for(endpoint_site(hub, index), endpoint_registration(hub, index)->peer.address,
-                                bystander_reason(hub, index, call->route));
+    struct item item = item_of_endpoint(hub, index, bystander_reason(hub, index, call->route));
     for (uint32_t slot = index; slot < SLOT_IDS && !item.hears; slot += ENDPOINT_INDEXES) {
         struct subscription subscription;
         if (!decide_subscription(tables, call, slot, &subscription))
@@ -159,8 +169,7 @@ static bool returns_to_other_slot(const struct hub *hub, const union call *call)
 static void offer_sender(const struct walk *walk, const struct hub *hub, struct list *list)
 {
     uint32_t sender = walk->question.sender;
-    struct item item = item_for(endpoint_site(hub, sender), endpoint_registration(hub, sender)->peer.address,
-                                sender_reason(walk->call.route));
+    struct item item = item_of_endpoint(hub, sender, sender_reason(walk->call.route));
     item.slot = (uint8_t)(walk->question.slot + 1);
     item.destination = lc_destination(&walk->call.lc);
     list_offer(list, &item);
@@ -181,7 +190,7 @@ static void offer_endpoint(struct walk *walk, const struct hub *hub, struct list
 
 static void offer_absent_site(const struct hub *hub, struct list *list, uint32_t number)
 {
-    struct item item = item_for(config_site(hub_config(hub), number), 0,
+    struct item item = item_for(config_site(hub_config(hub), number),
                                 (struct counter_name){"down", "it is not connected; see `mschub sites`"});
     list_offer(list, &item);
 }

@@ -16,7 +16,7 @@ static const struct {
     {"sites", "sites", "{\"limit\":\"100\"}"},
     {"repeaters", "repeaters",
      "{\"limit\":\"200\",\"fields\":\"site,address,id,callsign,model,state,loss_pct,keepalive_loss_pct,"
-     "slots\"}"},
+     "slots,simplex\"}"},
     {"active", "calls", "{\"limit\":\"50\",\"active\":\"yes\"}"},
     {"calls", "calls", "{\"limit\":\"50\"}"},
 };

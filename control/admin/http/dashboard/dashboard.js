@@ -4,7 +4,8 @@
 /**
  * @typedef {Record<string, number>} Counts
  * @typedef {{slot: number, state: string, source: ?number, destination: ?number, emergency: boolean}} Slot
- * @typedef {{site: string, address: string, id: ?number, callsign: ?string, loss_pct: ?number, slots: Slot[]}} Repeater
+ * @typedef {{site: string, address: string, id: ?number, callsign: ?string, loss_pct: ?number, slots: Slot[],
+ *   simplex: boolean}} Repeater
  * @typedef {{site: string, kind: string, state: string, repeaters: number, why: ?string}} Site
  * @typedef {{started: string, source: number, source_name: ?string, destination: number, destination_name: ?string,
  *   slot: number, type: string, kind: string, emergency: boolean, active: boolean, duration_s: number, site: ?string,
@@ -85,7 +86,7 @@ function repeaterCard(repeater) {
   return make("div", "repeater", make("b", "", repeater.site), " ", repeater.callsign ?? "",
     make("div", "dim", [repeater.address, repeater.id].filter(Boolean).join(" · "),
       make("span", "warn", repeater.loss_pct ? ` · ${repeater.loss_pct}% lost` : "")),
-    ...repeater.slots.map(slotRow));
+    repeater.simplex ? make("div", "slot dim", "simplex") : slotRow(repeater.slots[0]), slotRow(repeater.slots[1]));
 }
 
 /** @param {Site} site */
