@@ -92,7 +92,7 @@ static bool came_too_late(struct engine *engine, const struct delivery *delivery
     const struct shared_endpoint *endpoint = &engine->shm->endpoints[slot_endpoint(slot)];
     uint64_t since;
     if (route.kind == ROUTE_SEARCH)
-        since = LOAD_RELAXED(endpoint->searched_since[slot_number(slot)]);
+        since = LOAD_RELAXED(endpoint->searched_since[route.slot & 1]);
     else
         since = LOAD_RELAXED(endpoint->pinned_since);
     return tally && since > tally->started;

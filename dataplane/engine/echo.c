@@ -104,6 +104,9 @@ static enum likeness find_likeness(const struct engine *engine, const struct slo
             continue;
         best = MAX(best, likeness);
     }
+    /* The hub numbers a client's bursts itself, so numbers that agree there do so by chance. */
+    if (in->is_buffered)
+        return MIN(best, SAME_CONTENT);
     return best;
 }
 

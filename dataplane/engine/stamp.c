@@ -20,6 +20,7 @@ void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_ad
                (struct address_port){hub->address, hub->ports[PORT_SERVICE]}, SVC_LENGTH);
     init_frame(&stamp->frames[STAMP_DMRD], own_mac,
                (struct address_port){hub->address, hub->ports[PORT_HOMEBREW]}, DMRD_LENGTH);
+    stamp->frames[STAMP_DMRD].id_mask = UINT32_MAX;
 }
 
 void stamp_load_dmrd(struct stamp *stamp, const uint8_t bytes[DMRD_LENGTH])
@@ -37,10 +38,10 @@ HOT_INLINE bool is_plain(const struct slot_out *out, uint64_t token, union path 
     return LIKELY(LOAD_RELAXED(out->owner) == token && link->flags == LINK_READY);
 }
 
+/* The sum is negated before it is folded. The result is then never 0, which would mean no checksum. */
 HOT_INLINE uint16_t udp_checksum(uint64_t sum, union path path)
 {
-    uint16_t checksum = (uint16_t)~checksum_fold(sum + path.address + path.port);
-    return checksum ? checksum : UINT16_MAX;
+    return checksum_fold(~sum - path.address - path.port);
 }
 
 HOT_INLINE void patch_headers(uint8_t *frame, union path path, union link link, uint16_t checksum)
@@ -76,6 +77,8 @@ struct mixed_copy {
     uint16_t checksum;
 };
 
+_Static_assert(LINK_DMRD % sizeof(struct stamp_frame) == 0, "the flag must scale to a frame's size");
+
 /* No branch depends on the form, since the two alternate at random in a list. */
 HOT_INLINE bool load_mixed(const struct stamp *stamp, const struct stamp_listeners *listeners, size_t place,
                            struct mixed_copy *copy)
@@ -87,9 +90,9 @@ HOT_INLINE bool load_mixed(const struct stamp *stamp, const struct stamp_listene
     if (UNLIKELY(LOAD_RELAXED(out->owner) != listeners->token ||
                  (copy->link.flags & ~LINK_DMRD) != LINK_READY))
         return false;
-    uint32_t is_dmrd = (copy->link.flags & LINK_DMRD) != 0;
-    copy->frame = &stamp->frames[is_dmrd];
-    copy->id = LOAD_RELAXED(listeners->ids[slot_endpoint(slot)]) & -is_dmrd;
+    size_t offset = (copy->link.flags & LINK_DMRD) / (LINK_DMRD / sizeof(struct stamp_frame));
+    copy->frame = (const struct stamp_frame *)((const uint8_t *)stamp->frames + offset);
+    copy->id = LOAD_RELAXED(listeners->ids[slot_endpoint(slot)]) & copy->frame->id_mask;
 
     /* The ID stands at an odd offset, which moves its share of the sum by one byte. */
     copy->checksum = udp_checksum(copy->frame->sum + ((uint64_t)copy->id << 8), copy->path);
@@ -169,35 +172,90 @@ static const uint8_t places[64] CACHE_ALIGNED = {
 DEFINE_STAMPER(stamp_avx2, "avx2", __m256i, _mm256_broadcastsi128_si256, _mm256_shuffle_epi8)
 DEFINE_STAMPER(stamp_avx512, "avx512f,avx512bw", __m512i, _mm512_broadcast_i32x4, _mm512_shuffle_epi8)
 
-__attribute__((target("avx2"))) static size_t stamp_mixed_avx2(const struct stamp *stamp,
-                                                               const struct stamp_listeners *listeners,
-                                                               uint8_t *const *buffers, uint16_t *lengths)
+/* The header's last 16 bytes need none of the listener's, so that part of the register gets its ID
+ * instead. */
+enum { ID_IN_FRAME = FRAME_PAYLOAD + DMRD_ID };
+_Static_assert(ID_IN_FRAME >= 48 && ID_IN_FRAME + 4 <= 64 && FRAME_PAYLOAD <= 48,
+               "the ID has those 16 bytes to itself");
+static const uint8_t places_of_id[64] CACHE_ALIGNED = {TWO_AT(ID_IN_FRAME, 0), TWO_AT(ID_IN_FRAME + 2, 2)};
+
+HOT_INLINE __m128i fields_of(const struct mixed_copy *copy)
 {
-    typedef uint8_t piece __attribute__((vector_size(sizeof(__m256i)), may_alias, aligned(1)));
-    const piece orders[2] = {((const piece *)places)[0] - 1, ((const piece *)places)[1] - 1};
-    const struct stamp_listeners own = *listeners;
-    struct mixed_copy copy;
-    size_t i = 0;
-    for (; i < own.count && load_mixed(stamp, &own, i, &copy); i++) {
-        const piece *pieces = (const piece *)copy.frame->bytes;
-        piece *frame = (piece *)buffers[i];
-        __m128i fields = _mm_set_epi64x((int64_t)copy.link.word, (int64_t)copy.path.word);
-        __m256i twice = _mm256_broadcastsi128_si256(_mm_insert_epi16(fields, (int16_t)copy.checksum, 7));
-        frame[0] = pieces[0] | (piece)_mm256_shuffle_epi8(twice, (__m256i)orders[0]);
-        frame[1] = pieces[1] | (piece)_mm256_shuffle_epi8(twice, (__m256i)orders[1]);
-        frame[2] = pieces[2];
-        frame[3] = pieces[3];
-        patch_id((uint8_t *)frame, &copy);
-        lengths[i] = copy.frame->length;
-    }
-    return i;
+    return _mm_insert_epi16(_mm_set_epi64x((int64_t)copy->link.word, (int64_t)copy->path.word),
+                            (int16_t)copy->checksum, 7);
 }
+
+/* As load_mixed(), for a run of clients alone, in which the frame need not be chosen. */
+HOT_INLINE bool load_client(uint64_t sum, const struct stamp_listeners *listeners, size_t place,
+                            struct mixed_copy *copy)
+{
+    uint32_t slot = listeners->members[place] & (SLOT_IDS - 1);
+    const struct slot_out *out = &listeners->slots[slot];
+    copy->link.word = ACQUIRE(out->link.word);
+    copy->path.word = ACQUIRE(out->path.word);
+    if (UNLIKELY(LOAD_RELAXED(out->owner) != listeners->token ||
+                 copy->link.flags != (LINK_READY | LINK_DMRD)))
+        return false;
+    copy->id = LOAD_RELAXED(listeners->ids[slot_endpoint(slot)]);
+    copy->checksum = udp_checksum(sum + ((uint64_t)copy->id << 8), copy->path);
+    return true;
+}
+
+typedef uint8_t quarter __attribute__((vector_size(sizeof(__m256i)), may_alias, aligned(1)));
+typedef uint8_t half __attribute__((vector_size(sizeof(__m512i)), may_alias, aligned(1)));
+
+__attribute__((target("avx2"))) HOT_INLINE void write_quarters(quarter *frame, const quarter *pieces,
+                                                               const struct mixed_copy *copy)
+{
+    quarter first = ((const quarter *)places)[0] - 1;
+    quarter second = (((const quarter *)places)[1] | ((const quarter *)places_of_id)[1]) - 1;
+    __m256i twice = _mm256_broadcastsi128_si256(fields_of(copy));
+    __m256i with_id = _mm256_blend_epi32(twice, _mm256_set1_epi32((int32_t)copy->id), 0xf0);
+    frame[0] = pieces[0] | (quarter)_mm256_shuffle_epi8(twice, (__m256i)first);
+    frame[1] = pieces[1] | (quarter)_mm256_shuffle_epi8(with_id, (__m256i)second);
+    frame[2] = pieces[2];
+    frame[3] = pieces[3];
+}
+
+__attribute__((target("avx512f,avx512bw"))) HOT_INLINE void write_halves(half *frame, const half *pieces,
+                                                                         const struct mixed_copy *copy)
+{
+    half order = (*(const half *)places | *(const half *)places_of_id) - 1;
+    __m512i fields =
+        _mm512_mask_broadcast_i32x4(_mm512_set1_epi32((int32_t)copy->id), 0x0fff, fields_of(copy));
+    frame[0] = pieces[0] | (half)_mm512_shuffle_epi8(fields, (__m512i)order);
+    frame[1] = pieces[1];
+}
+
+#define DEFINE_MIXED_STAMPER(name, features, piece, write)                                           \
+    __attribute__((target(features))) static size_t name(const struct stamp *stamp,                  \
+                                                         const struct stamp_listeners *listeners,    \
+                                                         uint8_t *const *buffers, uint16_t *lengths) \
+    {                                                                                                \
+        const struct stamp_listeners own = *listeners;                                               \
+        const struct stamp_frame *dmrd = &stamp->frames[STAMP_DMRD];                                 \
+        const uint64_t sum = dmrd->sum;                                                              \
+        struct mixed_copy copy;                                                                      \
+        size_t i = 0;                                                                                \
+        for (; i < own.count && load_client(sum, &own, i, &copy); i++) {                             \
+            write((void *)buffers[i], (const piece *)dmrd->bytes, &copy);                            \
+            lengths[i] = STAMP_DMRD_LENGTH;                                                          \
+        }                                                                                            \
+        for (; i < own.count && load_mixed(stamp, &own, i, &copy); i++) {                            \
+            write((void *)buffers[i], (const piece *)copy.frame->bytes, &copy);                      \
+            lengths[i] = copy.frame->length;                                                         \
+        }                                                                                            \
+        return i;                                                                                    \
+    }
+
+DEFINE_MIXED_STAMPER(stamp_mixed_avx2, "avx2", quarter, write_quarters)
+DEFINE_MIXED_STAMPER(stamp_mixed_avx512, "avx512f,avx512bw", half, write_halves)
 
 size_t stamp_choices(const struct stamper **choices)
 {
     static const struct stamper stampers[] = {{"portable", stamp_portable, stamp_mixed_portable},
                                               {"avx2", stamp_avx2, stamp_mixed_avx2},
-                                              {"avx512", stamp_avx512, stamp_mixed_avx2}};
+                                              {"avx512", stamp_avx512, stamp_mixed_avx512}};
     *choices = stampers;
     if (__builtin_cpu_supports("avx512bw"))
         return 3;

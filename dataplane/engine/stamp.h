@@ -11,7 +11,9 @@ struct stamp_frame {
     uint8_t bytes[128] CACHE_ALIGNED;
     uint64_t header_sum; /* The part of the UDP checksum that all copies share, without the packet. */
     uint64_t sum;        /* The same part with the packet added. */
+    uint32_t id_mask;    /* All ones if the form has the listener's ID in it. */
     uint16_t length;
+    uint8_t padding[64]; /* With a size of 256, a shift of the link's flags finds the frame. */
 };
 
 enum { STAMP_SERVICE, STAMP_DMRD };

@@ -202,6 +202,7 @@ void send_on(struct model *model, struct call *call, const struct burst *burst, 
     if (call->data && !is_refused_as(call, "echo"))
         take_own_slot(call);
     offer_burst(model, call, burst, opening);
+    call->latest_offered = MAX(call->latest_offered, burst->number);
     call->from->transmission.under_way = true;
 }
 
@@ -285,11 +286,15 @@ static void note_starts(struct model *model)
 void model_receive(struct model *model, unsigned station, const struct burst *burst)
 {
     struct slot *slot = model->stations[station]->slots[burst->slot];
-    bool is_dropped = kind_of_slot(slot) == REPEATER && is_out_of_turn(model, slot, burst);
+    bool is_client = slot->endpoint->make->is_client;
+    bool is_dropped = kind_of_slot(slot) == REPEATER && !is_client && is_out_of_turn(model, slot, burst);
     slot->previous_number = burst->number;
     if (is_dropped)
         return;
-    take_burst(model, slot, burst);
+    if (is_client)
+        take_from_client(model, slot, burst);
+    else
+        take_burst(model, slot, burst);
     if (burst->kind == TERMINATOR)
         slot->talking = false;
     note_starts(model);

@@ -13,7 +13,7 @@ static void emit(struct model *model, const struct slot *slot, const struct call
     struct burst shown = *burst;
     shown.slot = slot->number;
     shown.destination = form.destination;
-    if (kind_of_slot(call->from) != REPEATER)
+    if (kind_of_slot(call->from) != REPEATER || call->from->endpoint->make->is_client)
         shown.number = 0;
     bool lc_known = form.destination == call->destination || burst->emergency == call->lc_emergency;
     model->witness.on_burst(model->witness.context, slot->endpoint->station, &shown, lc_known);
@@ -51,7 +51,7 @@ void give_burst(struct model *model, struct slot *slot, struct call *call, const
 {
     if (kind_of_slot(slot) == DESK)
         give_to_desk(model, slot, call, burst);
-    else
+    else if (!slot->endpoint->make->is_client || reaches_client(model, call, burst))
         emit(model, slot, call, slot->form, burst);
 }
 

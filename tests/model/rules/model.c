@@ -61,7 +61,8 @@ void model_set_time(struct model *model, uint64_t now)
 void model_join(struct model *model, unsigned station)
 {
     struct endpoint_model *endpoint = g_new(struct endpoint_model, 1);
-    *endpoint = (struct endpoint_model){station, true, .was_sent = g_ptr_array_new()};
+    *endpoint = (struct endpoint_model){station, true, traits_of(&model->network, station),
+                                        .was_sent = g_ptr_array_new()};
     for (unsigned number = 0; number < 2; number++) {
         endpoint->slots[number] = g_new(struct slot, 1);
         *endpoint->slots[number] = (struct slot){

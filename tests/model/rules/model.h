@@ -19,6 +19,7 @@ void model_free(struct model *model);
 void model_set_time(struct model *model, uint64_t now);
 
 void model_join(struct model *model, unsigned station);
+void model_choose(struct model *model, unsigned station, const struct wishes *wishes);
 void model_leave(struct model *model, unsigned station);
 bool model_is_up(const struct model *model, unsigned station);
 void model_reload(struct model *model, const struct network *network);

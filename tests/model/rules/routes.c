@@ -19,14 +19,18 @@ static struct route_model route_to_talkgroup(const struct model *model, const st
 {
     const struct site_plan *site = site_of_slot(model, call->from);
     unsigned place = (unsigned)talkgroup_place(call->destination);
-    const struct site_talkgroup *own = &site->talkgroups[call->from->number][place];
-    bool takes_all = site->all[call->from->number];
+    struct route_model route = no_route(call, NULL);
+    route.slot = slot_meant(model, call);
+    const struct site_talkgroup *own = &site->talkgroups[route.slot][place];
+    bool takes_all = site->all[route.slot];
     if (own->use == LISTEN)
-        return no_route(call, "listen_only");
+        route.refusal = "listen_only";
     if (own->use == UNUSED_HERE && !takes_all)
-        return no_route(call, "not_subscribed");
+        route.refusal = "not_subscribed";
+    if (route.refusal)
+        return route;
 
-    struct route_model route = route_to(call, TO_TALKGROUP);
+    route.destiny = TO_TALKGROUP;
     route.dynamic = own->use == DYNAMIC && !takes_all;
     if (own->use == MAPPED) {
         route.slot = own->network_slot;
@@ -58,7 +62,7 @@ static struct route_model route_to_pin(const struct model *model, const struct c
     route.pinned = true;
     for (unsigned station = 0; station < STATIONS; station++) {
         if (model->stations[station] && (int)site_of_station(station) == pin.site) {
-            found = model->stations[station]->slots[pin.slot];
+            found = slot_that_hears(model->stations[station], pin.slot);
             count++;
         }
     }
@@ -126,20 +130,23 @@ struct route_model find_route(const struct model *model, const struct call *call
     return call->group ? route_to_talkgroup(model, call) : route_to_radio(model, call);
 }
 
-static struct form form_of_talkgroup(const struct model *model, const struct route_model *route,
-                                     const struct slot *slot)
+struct form form_of_talkgroup(const struct model *model, const struct route_model *route,
+                              const struct slot *slot)
 {
     const struct site_plan *site = site_of_slot(model, slot);
-    const struct site_talkgroup *own = site->talkgroups[slot->number];
+    const struct endpoint_model *endpoint = slot->endpoint;
     unsigned place = (unsigned)talkgroup_place(route->talkgroup);
-    for (unsigned local = 0; local < TALKGROUPS; local++) {
-        if (own[local].use == MAPPED && own[local].network_slot == route->slot &&
-            own[local].network_place == place)
-            return (struct form){true, true, talkgroup_ids[local]};
+    for (unsigned i = 0; i < 2 * TALKGROUPS; i++) {
+        const struct site_talkgroup *own = &site->talkgroups[i % 2][i / 2];
+        if (own->use == MAPPED && own->network_slot == route->slot && own->network_place == place &&
+            slot_that_hears(endpoint, i % 2) == slot)
+            return (struct form){true, true, talkgroup_ids[i / 2]};
     }
-    bool has_it = site->all[slot->number] || own[place].use == STATIC || own[place].use == LISTEN ||
-                  slot->dynamic_used[place];
-    return (struct form){has_it && slot->number == route->slot, false, route->talkgroup};
+    enum use use = site->talkgroups[route->slot][place].use;
+    bool has_it = site->all[route->slot] || use == STATIC || use == LISTEN ||
+                  endpoint->slots[route->slot]->dynamic_used[place] ||
+                  has_chosen(model, endpoint, route->slot, place);
+    return (struct form){has_it && slot_that_hears(endpoint, route->slot) == slot, false, route->talkgroup};
 }
 
 void note_private_standing(const struct model *model, struct slot *slot, bool pins_changed)
@@ -156,14 +163,15 @@ void note_private_standing(const struct model *model, struct slot *slot, bool pi
 /* A private call with several listeners goes only to those that could have heard it from its start. */
 static bool takes_private_call(const struct model *model, const struct call *call, const struct slot *slot)
 {
-    if (slot->number != call->route.slot || !site_of_slot(model, slot)->private_calls)
+    if (slot_that_hears(slot->endpoint, call->route.slot) != slot ||
+        !site_of_slot(model, slot)->private_calls)
         return false;
     struct pin pin = pin_of(model, call);
     if (call->route.destiny == TO_PINNED_SITE)
-        return pin.site == (int)site_number_of(slot) && pin.slot == slot->number &&
+        return pin.site == (int)site_number_of(slot) && pin.slot == call->route.slot &&
                (slot->pins_since <= call->started || slot->carries == call);
-    return slot->endpoint != call->from->endpoint && slot->searched_since &&
-           slot->searched_since <= call->started;
+    uint64_t since = slot->endpoint->slots[call->route.slot]->searched_since;
+    return slot->endpoint != call->from->endpoint && since && since <= call->started;
 }
 
 struct form form_for(const struct model *model, const struct call *call, const struct slot *slot)
@@ -176,7 +184,7 @@ struct form form_for(const struct model *model, const struct call *call, const s
     if (route->destiny == TO_TALKGROUP)
         return form_of_talkgroup(model, route, slot);
     if (route->destiny == TO_EVERYONE)
-        as_it_is.heard = slot->number == route->slot &&
+        as_it_is.heard = slot_that_hears(slot->endpoint, route->slot) == slot &&
                          (kind_of_slot(slot) != TRUNK || site_of_slot(model, slot)->all_calls);
     else if (route->destiny == TO_PINNED_SITE || route->destiny == TO_ALL_SLOTS)
         as_it_is.heard = slot == route->target || takes_private_call(model, call, slot);

@@ -9,6 +9,8 @@ enum { ORDINARY = 1, EMERGENCY = 100 }; /* ranks; a priority adds to the first *
 struct endpoint_model {
     unsigned station;
     bool up;
+    const struct make_traits *make;
+    struct wishes wishes;
     struct slot *slots[2];
     GPtrArray *was_sent; /* calls, the latest last */
 };
@@ -60,6 +62,8 @@ struct slot {
     struct call *sends;       /* or NULL */
     struct transmission_model transmission;
     uint64_t dynamic_used[TALKGROUPS]; /* 0 while it is off */
+    struct burst last_taken;           /* The last burst of a client that was not dropped. */
+    uint64_t last_taken_at;
 
     struct call *on_screen; /* of a dispatcher */
     bool talking;
@@ -95,6 +99,7 @@ struct call {
     struct route_model route;
     uint64_t started, ended;
     uint32_t last_number;
+    uint32_t latest_offered, latest_to_clients; /* The highest numbers that have gone out. */
     unsigned packets, listeners;
     bool blocked;
     bool start_noted, needs_review;
@@ -145,6 +150,8 @@ static inline bool is_private_route(const struct route_model *route)
 /* routes.c: where a call goes. */
 struct route_model find_route(const struct model *model, const struct call *call);
 struct route_model no_route(const struct call *call, const char *refusal);
+struct form form_of_talkgroup(const struct model *model, const struct route_model *route,
+                              const struct slot *slot);
 struct form form_for(const struct model *model, const struct call *call, const struct slot *slot);
 void note_private_standing(const struct model *model, struct slot *slot, bool pins_changed);
 struct conversation conversation_of(const struct call *call);
@@ -176,6 +183,14 @@ void send_on(struct model *model, struct call *call, const struct burst *burst, 
 void reopen_call(struct model *model, struct call *call, const char *ending, struct route_model route);
 void end_call(struct model *model, struct call *call, const char *ending);
 void refuse_rest(struct model *model, struct call *call, const char *ending, const char *refusal);
+
+/* clients.c: what is different for MMDVM repeaters and hotspots. */
+struct slot *slot_that_hears(const struct endpoint_model *endpoint, unsigned network_slot);
+bool has_chosen(const struct model *model, const struct endpoint_model *endpoint, unsigned slot,
+                unsigned place);
+unsigned slot_meant(const struct model *model, const struct call *call);
+bool reaches_client(struct model *model, struct call *call, const struct burst *burst);
+void take_from_client(struct model *model, struct slot *slot, const struct burst *burst);
 
 /* order.c */
 bool is_out_of_turn(const struct model *model, const struct slot *slot, const struct burst *burst);

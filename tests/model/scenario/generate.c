@@ -52,7 +52,7 @@ static void draw_site(GRand *random, struct site_plan *site, enum station_kind k
     }
     site->private_calls = !one_in(random, 6);
     site->all_calls = !one_in(random, 4);
-    site->wakeup = kind == REPEATER && one_in(random, 4);
+    site->wakeup = kind == REPEATER && site->make == HYTERA && one_in(random, 4);
     site->denied_radio = one_in(random, 8) ? some_radio(random) : 0;
 }
 
@@ -86,6 +86,9 @@ static struct network draw_network(GRand *random)
     };
     for (unsigned i = 0; i < 2 * TALKGROUPS; i++)
         network.priorities[i % 2][i / 2] = one_in(random, 3) ? 1 + below(random, 2) : 0;
+    bool is_mixed = !one_in(random, 3);
+    for (unsigned site = 0; is_mixed && site < REPEATER_SITES; site++)
+        network.sites[site].make = below(random, MAKE_COUNT);
     for (unsigned site = 0; site < SITES; site++) {
         draw_site(random, &network.sites[site], kind_of_site(site));
         network.sites[site].present = kind_of_site(site) == REPEATER || !one_in(random, 4);
@@ -221,6 +224,14 @@ static void follow_on(GRand *random, struct step *step, const struct step *earli
     }
 }
 
+static struct wishes draw_wishes(GRand *random)
+{
+    struct wishes wishes = {.single = one_in(random, 4)};
+    for (unsigned i = 0; i < 2 * TALKGROUPS; i++)
+        wishes.talkgroups[i % 2][i / 2] = one_in(random, 3);
+    return wishes;
+}
+
 static enum step_kind draw_kind(GRand *random)
 {
     static const unsigned weights[] = {
@@ -248,7 +259,7 @@ struct scenario scenario_generate(guint32 seed)
                                 .steps = g_array_new(false, false, sizeof(struct step))};
     scenario.network = draw_network(random);
     for (unsigned station = 0; station < FIRST_TRUNK; station++) {
-        struct step step = {station, STEP_JOIN, station};
+        struct step step = {station, STEP_JOIN, station, .wishes = draw_wishes(random)};
         if (!one_in(random, 5))
             g_array_append_val(scenario.steps, step);
     }
@@ -268,6 +279,8 @@ struct scenario scenario_generate(guint32 seed)
             if (last_call.tick && one_in(random, 2))
                 follow_on(random, &step, &last_call);
             last_call = step;
+        } else if (step.kind == STEP_JOIN) {
+            step.wishes = draw_wishes(random);
         } else if (step.kind == STEP_RELOAD) {
             for (unsigned changes = below(random, 5); changes > 0; changes--)
                 change_network(random, &network);

@@ -4,6 +4,14 @@
 
 const uint32_t talkgroup_ids[TALKGROUPS] = {9, 91, 3100};
 
+#define HOMEBREW_KEYS "protocol = homebrew\nkey = passw0rd\njitter_buffer = off\n"
+
+const struct make_traits makes[MAKE_COUNT] = {
+    [HYTERA] = {"Hytera", ""},
+    [MMDVM] = {"MMDVM", HOMEBREW_KEYS, .is_client = true},
+    [HOTSPOT] = {"hotspot", HOMEBREW_KEYS, .is_client = true, .is_simplex = true},
+};
+
 int talkgroup_place(uint32_t id)
 {
     for (int place = 0; place < TALKGROUPS; place++) {

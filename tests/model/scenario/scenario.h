@@ -45,6 +45,24 @@ const char *name_of_station(unsigned station);
 const char *name_of_site(unsigned site);
 uint32_t address_of_repeater(unsigned station);
 
+/* What the repeaters of a site are. It stays the same through a scenario. */
+enum make { HYTERA, MMDVM, HOTSPOT, MAKE_COUNT };
+
+struct make_traits {
+    const char *name;
+    const char *keys; /* Those that its site needs in the config. */
+    bool is_client;   /* It speaks DMRD, sends options, and has its bursts numbered by the hub. */
+    bool is_simplex;
+};
+
+extern const struct make_traits makes[MAKE_COUNT];
+
+/* The talkgroups that a client's options name. */
+struct wishes {
+    bool talkgroups[2][TALKGROUPS];
+    bool single;
+};
+
 enum use { UNUSED_HERE, STATIC, DYNAMIC, LISTEN, MAPPED };
 
 /* What a site does with one of its own slots and talkgroups. */
@@ -55,6 +73,7 @@ struct site_talkgroup {
 
 struct site_plan {
     bool present;
+    enum make make;
     bool all[2];
     struct site_talkgroup talkgroups[2][TALKGROUPS];
     bool private_calls, all_calls, wakeup;
@@ -74,6 +93,12 @@ struct network {
     struct pin pins[RADIOS];
     unsigned order[SITES]; /* of the sections in the file */
 };
+
+/* A dispatcher or a trunk has none of these traits. */
+static inline const struct make_traits *traits_of(const struct network *network, unsigned station)
+{
+    return &makes[network->sites[site_of_station(station)].make];
+}
 
 enum call_kind { VOICE, TEXT, LONE_CSBK, ALARM };
 
@@ -103,7 +128,7 @@ struct speech_plan {
 enum step_kind {
     STEP_CALL,
     STEP_ECHO, /* the station returns the last call that it heard */
-    STEP_JOIN,
+    STEP_JOIN, /* A client that is up already sends other options. */
     STEP_LEAVE,
     STEP_RELOAD,
     STEP_DROP_CALL,
@@ -122,6 +147,7 @@ struct step {
     uint32_t radio; /* whose emergency is settled */
     struct speech_plan plan;
     struct network network; /* of a reload */
+    struct wishes wishes;   /* Those of a client that joins. */
 };
 
 struct scenario {
@@ -144,6 +170,7 @@ struct scenario_ports {
 };
 
 char *network_config(const struct network *network, unsigned workers, const struct scenario_ports *ports);
+char *wishes_text(const struct wishes *wishes);
 char *scenario_text(const struct scenario *scenario);
 
 /* shrink.c. Takes away all that it can while `still_fails` holds. */

@@ -92,6 +92,8 @@ void scenario_shrink(struct scenario *scenario, bool (*still_fails)(const struct
         struct step *step = step_at(scenario, i);
         if (step->kind == STEP_RELOAD)
             simplify_network(&shrinker, &step->network);
+        if (step->kind == STEP_JOIN)
+            try_zeros(&shrinker, &step->wishes, sizeof(step->wishes));
         if (step->kind == STEP_CALL)
             simplify_plan(&shrinker, &step->plan);
     }

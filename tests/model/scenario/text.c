@@ -131,8 +131,17 @@ char *network_config(const struct network *network, unsigned workers, const stru
             write_heading(text, number, ports);
         else
             g_string_append_printf(text, "[%s]\n", name_of_site(number));
+        const struct make_traits *make = &makes[network->sites[number].make];
+        if (ports)
+            g_string_append(text, make->keys);
+        else if (kind_of_site(number) == REPEATER)
+            g_string_append_printf(text, "%s\n", make->name);
         write_site(text, network, number);
     }
+    /* A protocol's port opens only at the start, and only if a site has the protocol then. */
+    for (unsigned make = 0; ports && make < MAKE_COUNT; make++)
+        g_string_append_printf(text, "[site empty%u]\naddress = 198.18.1.%u\n%s", make, make + 1,
+                               makes[make].keys);
     return g_string_free(text, false);
 }
 
@@ -147,6 +156,17 @@ static void write_network(GString *text, const struct network *network, unsigned
         else
             g_string_append_c(text, *at);
     }
+}
+
+char *wishes_text(const struct wishes *wishes)
+{
+    GString *text = g_string_new(NULL);
+    for (unsigned i = 0; i < 2 * TALKGROUPS; i++) {
+        if (wishes->talkgroups[i % 2][i / 2])
+            g_string_append_printf(text, "TS%u_%u=%u;", i % 2 + 1, i / 2 + 1, talkgroup_ids[i / 2]);
+    }
+    g_string_append_printf(text, "SINGLE=%d", wishes->single);
+    return g_string_free(text, false);
 }
 
 static void write_plan(GString *text, const struct speech_plan *plan)
@@ -198,7 +218,10 @@ static void write_step(GString *text, const struct step *step, unsigned workers)
     else if (step->kind != STEP_RELOAD && step->kind <= STEP_DROP_DYNAMIC)
         g_string_append_printf(text, "%s/%u ", name_of_station(step->station), step->slot + 1);
     g_string_append(text, kinds[step->kind]);
-    if (step->kind == STEP_CALL)
+    g_autofree char *wishes = wishes_text(&step->wishes);
+    if (step->kind == STEP_JOIN)
+        g_string_append_printf(text, " (as a client, with %s)", wishes);
+    else if (step->kind == STEP_CALL)
         write_plan(text, &step->plan);
     else if (step->kind == STEP_RELOAD)
         write_network(text, &step->network, workers);

@@ -59,8 +59,8 @@ struct entry entry_of_relayed(const struct relayed *relayed)
     return entry;
 }
 
-void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct burst *burst, bool lc_known,
-                         uint64_t now)
+void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct make_traits *make,
+                         const struct burst *burst, bool lc_known, uint64_t now)
 {
     struct packet packet = burst_render(burst);
     uint8_t bytes[BURST_LENGTH];
@@ -73,8 +73,9 @@ void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct b
     if (at_desk && burst->kind != SPEECH)
         relayed.burst = NULL;
 
-    struct entry entry = kind_of_station(station) == REPEATER ? entry_at_repeater(station, &packet)
-                                                              : entry_of_relayed(&relayed);
+    struct entry entry = entry_of_relayed(&relayed);
+    if (kind_of_station(station) == REPEATER && !make->is_client)
+        entry = entry_at_repeater(station, &packet);
     entry.any_number = !burst->number;
     entry.any_fragment = burst->kind == SPEECH && !lc_known;
     entry.deadline = at_desk ? now + DESK_DELAY : now;

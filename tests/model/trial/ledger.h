@@ -25,7 +25,7 @@ void ledger_clear(struct ledger *ledger);
 struct entry entry_of_line(const char *topic, const char *line);
 struct entry entry_at_repeater(unsigned station, const struct packet *packet);
 
-/* What a dispatcher or a trunk is sent. `burst` may be NULL. */
+/* What a client, a dispatcher or a trunk is sent. `burst` may be NULL. */
 struct relayed {
     unsigned station, slot;
     enum packet_type type;
@@ -36,8 +36,8 @@ struct relayed {
 
 struct entry entry_of_relayed(const struct relayed *relayed);
 
-void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct burst *burst, bool lc_known,
-                         uint64_t now);
+void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct make_traits *make,
+                         const struct burst *burst, bool lc_known, uint64_t now);
 
 /* For a station that has gone before it could be sent all that is due. */
 void ledger_forget_station(struct ledger *ledger, unsigned station);

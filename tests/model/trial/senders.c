@@ -9,6 +9,7 @@ enum {
     JITTER_BUFFER = 120 * MS / TICK,
     LONGEST_TEST_FOR_LOOPS = 1500 * MS / TICK,
     LOOP_TIME = 2 * SECOND / TICK,
+    CLEAR_PAUSE = 1100 * MS / TICK, /* After so long, no burst of a client can be of its last call. */
     REPEATERS_MOMENT = 1,
     FIRST_LOCAL_MOMENT = 4, /* and then every 4 ms, since the hub plays trunks that are 2 ms apart together */
 };
@@ -108,6 +109,52 @@ static void start_at_repeater(struct trial *trial, const struct step *step)
     actor->free_from[step->slot] = schedule(trial, step, bursts, &faults);
 }
 
+static bool opens_call(const GArray *bursts)
+{
+    return bursts->len && burst_at(bursts, 0)->kind != SPEECH && burst_at(bursts, 0)->kind != TERMINATOR;
+}
+
+/*
+ * The rules leave open where a client's call begins if it has lost its start and closely follows another, or
+ * if its bursts come among those of the next. So neither happens here.
+ */
+static void start_at_client(struct trial *trial, struct step step)
+{
+    struct actor *actor = &trial->actors[step.station];
+    struct faults *faults = &step.plan.faults;
+    if (traits_of(&trial->network, step.station)->is_simplex)
+        step.slot = 1;
+    if (!model_is_up(trial->model, step.station) || trial->tick < actor->free_from[step.slot])
+        return;
+    bool follows_closely = trial->tick < actor->free_from[step.slot] + CLEAR_PAUSE;
+    if (follows_closely && faults->lost_from == 1)
+        faults->lost_from = 0;
+    if (faults->lost_from || (follows_closely && faults->late == 1))
+        faults->late = 0;
+    step.plan.syncs = false;
+    step.plan.streams = NEW_STREAM_EACH_CALL;
+    g_autoptr(GArray) bursts = NULL;
+    if (step.kind == STEP_ECHO)
+        bursts = make_echo(trial, &step);
+    else
+        bursts = bursts_of_plan(&step.plan, step.slot, &actor->numbers[step.slot]);
+    if (follows_closely && !opens_call(bursts))
+        return;
+    actor->stream++;
+    actor->free_from[step.slot] =
+        schedule(trial, &step, bursts, faults) + MAX(faults->late_ticks, faults->repeat_ticks);
+}
+
+/* Burst A has no colour code, so the hub would have to guess one for a client that began with it. */
+static bool is_left_out(struct trial *trial, const struct pending *due)
+{
+    const struct burst *burst = &due->timed.burst;
+    bool *has_shown_colour = &trial->actors[due->station].has_shown_colour[burst->slot];
+    if (burst->kind != SPEECH || burst->position > 0)
+        *has_shown_colour = true;
+    return traits_of(&trial->network, due->station)->is_client && !*has_shown_colour;
+}
+
 /* Takes the next packet that is due from one of these stations. */
 static bool take_due(struct trial *trial, unsigned first, unsigned last, struct pending *due)
 {
@@ -123,12 +170,18 @@ static bool take_due(struct trial *trial, unsigned first, unsigned last, struct 
 
 void repeaters_send(struct trial *trial, const struct step *step)
 {
-    if (step && step->station < REPEATERS && starts_call(step, step->station))
-        start_at_repeater(trial, step);
+    if (step && step->station < REPEATERS && starts_call(step, step->station)) {
+        if (traits_of(&trial->network, step->station)->is_client)
+            start_at_client(trial, *step);
+        else
+            start_at_repeater(trial, step);
+    }
     for (struct pending due; !trial->difference && take_due(trial, 0, REPEATERS - 1, &due);) {
+        if (is_left_out(trial, &due))
+            continue;
         trial_go_to(trial, REPEATERS_MOMENT);
         trial->last_packet = trial->tick;
-        stage_send_from_repeater(trial->stage, due.station, &due.timed.burst);
+        stage_send_from_repeater(trial->stage, due.station, &due.timed.burst, due.stream);
         model_receive(trial->model, due.station, &due.timed.burst);
         /* A sync packet may wait for the packet that comes with it. */
         if (!is_sync(&due.timed.burst))

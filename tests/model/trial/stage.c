@@ -16,7 +16,13 @@ enum { FIRST_REPEATER_ID = 310001 };
 static void on_packet(struct slave *slave, const struct packet *packet, void *context)
 {
     const struct stage *stage = context;
-    struct entry entry = entry_at_repeater(slave->facts.id - FIRST_REPEATER_ID, packet);
+    unsigned station = slave->facts.id - FIRST_REPEATER_ID;
+    struct entry entry = entry_at_repeater(station, packet);
+    if (slave_is_homebrew(slave)) {
+        struct dmrd got = dmrd_of_packet(packet);
+        entry = entry_of_relayed(&(struct relayed){station, got.slot, got.type, got.source, got.destination,
+                                                   !got.private, got.burst});
+    }
     g_array_append_val(stage->ledger->actual, entry);
 }
 
@@ -135,16 +141,29 @@ static void command(struct stage *stage, const char *name, json_t *request)
     run_again(stage);
 }
 
-void stage_join(struct stage *stage, unsigned station)
+void stage_join(struct stage *stage, unsigned station, enum make make)
 {
+    static const enum slave_kind kinds[MAKE_COUNT] = {
+        [HYTERA] = SLAVE_PLAIN, [MMDVM] = SLAVE_HOMEBREW, [HOTSPOT] = SLAVE_HOTSPOT};
     if (kind_of_station(station) == DESK) {
         desk_open(stage, station);
     } else {
         stage->repeaters[station] =
-            sim_add(stage->sim, SLAVE_PLAIN, address_of_repeater(station), FIRST_REPEATER_ID + station);
+            sim_add(stage->sim, kinds[make], address_of_repeater(station), FIRST_REPEATER_ID + station);
         slave_start(stage->repeaters[station]);
     }
     run_again(stage);
+    run_again(stage);
+}
+
+void stage_choose(struct stage *stage, unsigned station, const struct wishes *wishes)
+{
+    struct slave *client = stage->repeaters[station];
+    g_autofree char *text = wishes_text(wishes);
+    char bytes[HOMEBREW_LENGTH_MAX];
+    size_t head = homebrew_write_head((uint8_t *)bytes, HOMEBREW_OPTIONS, client->facts.id);
+    size_t length = head + g_strlcpy(bytes + head, text, sizeof(bytes) - head);
+    slave_send(client, PORT_NETWORKING, (const uint8_t *)bytes, length);
     run_again(stage);
 }
 
@@ -194,9 +213,25 @@ void stage_settle(struct stage *stage, const char *how, uint32_t radio)
     command(stage, "settle", json_pack("{ss}", how, id));
 }
 
-void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst)
+/* A burst that is late or repeated keeps its call's stream ID, which the sim's client would not know. */
+static void send_from_client(struct slave *client, const struct packet *packet, uint32_t stream)
+{
+    uint8_t bytes[DMRD_LENGTH];
+    struct dmrd dmrd = dmrd_of_packet(packet);
+    dmrd.id = client->facts.id;
+    dmrd.sequence = (uint8_t)packet_sequence(packet);
+    dmrd.stream = stream;
+    dmrd_write(bytes, &dmrd);
+    slave_send(client, PORT_NETWORKING, bytes, sizeof(bytes));
+}
+
+void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst,
+                              uint32_t stream)
 {
     struct packet packet = burst_render(burst);
-    slave_send_packet(stage->repeaters[station], &packet);
+    if (slave_is_homebrew(stage->repeaters[station]))
+        send_from_client(stage->repeaters[station], &packet, stream);
+    else
+        slave_send_packet(stage->repeaters[station], &packet);
     run_again(stage);
 }

@@ -31,14 +31,16 @@ void stage_free(struct stage *stage);
 /* Lets the hub do all that is due by then. Time never goes back. */
 void stage_run(struct stage *stage, uint64_t now);
 
-void stage_join(struct stage *stage, unsigned station);
+void stage_join(struct stage *stage, unsigned station, enum make make);
+void stage_choose(struct stage *stage, unsigned station, const struct wishes *wishes);
 void stage_leave(struct stage *stage, unsigned station);
 void stage_reload(struct stage *stage, const struct network *network);
 void stage_kill_control(struct stage *stage);
 void stage_kill_dataplane(struct stage *stage);
 void stage_drop(struct stage *stage, const char *what, unsigned station, unsigned slot);
 void stage_settle(struct stage *stage, const char *how, uint32_t radio);
-void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst);
+void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst,
+                              uint32_t stream);
 
 /* sockets.c */
 void desk_open(struct stage *stage, unsigned station);

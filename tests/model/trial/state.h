@@ -28,6 +28,7 @@ struct actor {
     GArray *heard[2];      /* the last call on each */
     unsigned last_heard[2];
     uint32_t stream;
+    bool has_shown_colour[2]; /* A client has sent a burst with a colour code on that slot. */
     struct playback playback;
 };
 

@@ -17,7 +17,8 @@ enum {
 static void on_burst(void *context, unsigned station, const struct burst *burst, bool lc_known)
 {
     struct trial *trial = context;
-    ledger_expect_burst(&trial->ledger, station, burst, lc_known, trial->now);
+    ledger_expect_burst(&trial->ledger, station, traits_of(&trial->network, station), burst, lc_known,
+                        trial->now);
     sender_note_heard(trial, station, burst);
 }
 
@@ -98,14 +99,27 @@ static void kill_control(struct trial *trial)
     }
 }
 
+static void join(struct trial *trial, const struct step *step)
+{
+    unsigned station = step->station;
+    if (!model_is_up(trial->model, station)) {
+        stage_join(trial->stage, station, trial->network.sites[site_of_station(station)].make);
+        model_join(trial->model, station);
+        memset(trial->actors[station].has_shown_colour, 0, sizeof(trial->actors[station].has_shown_colour));
+    }
+    if (traits_of(&trial->network, station)->is_client) {
+        stage_choose(trial->stage, station, &step->wishes);
+        model_choose(trial->model, station, &step->wishes);
+    }
+}
+
 static void change_station(struct trial *trial, const struct step *step)
 {
     unsigned station = step->station;
     bool is_up = model_is_up(trial->model, station);
     bool is_repeater = kind_of_station(station) == REPEATER;
-    if (step->kind == STEP_JOIN && !is_up && trial->network.sites[site_of_station(station)].present) {
-        stage_join(trial->stage, station);
-        model_join(trial->model, station);
+    if (step->kind == STEP_JOIN && trial->network.sites[site_of_station(station)].present) {
+        join(trial, step);
     } else if (step->kind == STEP_LEAVE && is_up && kind_of_station(station) != TRUNK) {
         send_away(trial, station);
         model_leave(trial->model, station);
