@@ -3,7 +3,9 @@
 #include "shm/decide.h"
 #include "tests/support/rig.h"
 
-enum { SLAVES = 12, ROUNDS = 2500 };
+enum { SLAVES = 12, FIRST_CLIENT = 8, FIRST_HOTSPOT = 10, ROUNDS = 2500 };
+
+#define LONGEST_WAIT_IN_BUFFER (500 * MS)
 
 struct world {
     GRand *random;
@@ -34,8 +36,9 @@ static const char *random_config(const struct world *world, unsigned workers)
                                "= 4s\ndynamic_timeout = 10s\nhang_time = %ums\npriority = 1/3\n",
                                workers, 1000 * below(world, 3));
     for (unsigned i = 0; i < SLAVES; i++)
-        text = text_of("%s[site s%u]\naddress = @%u\nslot1 = %s\nslot2 = %s\n%s", text, i, i + 1,
-                       lists[below(world, 5)], lists[below(world, 5)], extras[below(world, 6)]);
+        text = text_of("%s[site s%u]\naddress = @%u\nslot1 = %s\nslot2 = %s\n%s%s", text, i, i + 1,
+                       lists[below(world, 5)], lists[below(world, 5)], extras[below(world, 6)],
+                       i < FIRST_CLIENT ? "" : "protocol = homebrew\nkey = passw0rd\n");
     return text;
 }
 
@@ -64,7 +67,7 @@ static void start_call(struct world *world, unsigned number)
 {
     static const uint32_t talkgroups[] = {1, 1, 2, 3, 9, 4000, 0xffffff};
     struct slave *slave = sim_slave(rig.sim, number);
-    unsigned slot = below(world, 3) == 0;
+    unsigned slot = below(world, 3) == 0 || number >= FIRST_HOTSPOT;
     struct transmission **sending = &world->sending[number][slot];
     if (*sending && (*sending)->next < (*sending)->packets->len)
         return;
@@ -86,6 +89,9 @@ static void start_call(struct world *world, unsigned number)
     if (*sending)
         g_hash_table_add(world->ended, GUINT_TO_POINTER(packet_source(packet_at((*sending)->packets, 0))));
     world->views[number][slot].own_until = rig.sim->now + (uint64_t)packets->len * BURST_INTERVAL_US;
+    /* A client's call holds its slot until the jitter buffer has played it. */
+    if (number >= FIRST_CLIENT)
+        world->views[number][slot].own_until += LONGEST_WAIT_IN_BUFFER;
     g_ptr_array_add(world->calls, *sending = sim_play(slave, packets, rig.sim->now, BURST_INTERVAL_US));
 }
 
@@ -107,8 +113,10 @@ static void run_world(guint32 seed, unsigned workers)
     rig.sim->records = false;
     rig.sim->on_packet = on_packet;
     rig.sim->context = world;
-    for (unsigned i = 0; i < SLAVES; i++)
+    for (unsigned i = 0; i < FIRST_CLIENT; i++)
         join(i + 1);
+    for (unsigned i = FIRST_CLIENT; i < SLAVES; i++)
+        log_in(i < FIRST_HOTSPOT ? SLAVE_HOMEBREW : SLAVE_HOTSPOT, i + 1, 310001 + i, "TS1=2");
 
     for (unsigned round = 0; round < ROUNDS; round++) {
         unsigned choice = below(world, 100);
@@ -135,7 +143,7 @@ static void run_world(guint32 seed, unsigned workers)
     for (unsigned slot = 1; slot <= 2; slot++) {
         talk(sim_slave(rig.sim, 0), CALL(sim_slave(rig.sim, 0), slot, 50, 0xffffff));
         CHECK_EQUAL(number("calls", "0.listeners"), SLAVES - 1);
-        pass(MS);
+        pass(3 * SECOND); /* The hotspots have one slot for both calls. */
     }
 }
 

@@ -10,7 +10,8 @@
     "rate_limit = off\nhang_time = 500ms\ncall_timeout = 200ms\n"  \
     "[site a]\naddress = 198.18.0.1, 198.18.0.2\nslot1 = 91, 92\n" \
     "[site c]\naddress = 198.18.0.3\nslot1 = 92\ndynamic2 = 7\n"   \
-    "[site d]\naddress = 198.18.0.4\nslot1 = 91\nslot2 = 7\n"
+    "[site d]\naddress = 198.18.0.4\nslot1 = 91\nslot2 = 7\n"      \
+    "[site e]\nprotocol = homebrew\nkey = passw0rd\ndynamic1 = 91, 92\n"
 
 static struct slave *a, *b, *c, *d;
 
@@ -274,6 +275,91 @@ TEST(control_that_dies_anywhere_in_a_key_up_leaves_the_talkgroup_to_be_linked_an
     begin();
     bring_up(d);
     for_each_crash(1, subscribing);
+}
+
+static bool bursts_reach(struct slave *from, struct slave *to, uint32_t talkgroup)
+{
+    heard(to);
+    const GArray *call = speak(from, CALL(from, 1, .destination = talkgroup));
+    unsigned bursts = 0;
+    for (guint i = 0; i < call->len; i++)
+        bursts += dmrd_can_carry(packet_at(call, i));
+    bool all_came = heard(to)->len == bursts;
+    pass(SECOND);
+    return all_came;
+}
+
+static bool logging_in(void)
+{
+    bool died = control_dies(start_d, run_control);
+    pass(KEEPALIVE_INTERVAL + 3 * SECOND);
+    EXPECT(d->state == SLAVE_UP && repeaters_admitted(rig.memory->hub) == 4);
+    EXPECT(bursts_reach(c, d, 92) && !bursts_reach(a, d, 91));
+    drop_d();
+    return died;
+}
+
+TEST(control_that_dies_anywhere_in_a_log_in_loses_no_voice_and_the_hotspot_gets_what_it_chose)
+{
+    begin();
+    d = add(SLAVE_HOTSPOT, 4, 310004);
+    d->client.options = "TS2=92;TIMER=5";
+    for_each_crash(4, logging_in);
+}
+
+static void forward_and_play(void)
+{
+    forward_one();
+    engine_step(rig.memory->workers[0].engine, rig.memory->now);
+}
+
+static unsigned count_speech(const GArray *packets)
+{
+    unsigned count = 0;
+    for (guint i = 0; i < packets->len; i++)
+        count += packet_is_voice_burst(packet_at(packets, i));
+    return count;
+}
+
+/* The dataplane dies in a round in which one burst comes and another is due. It may lose those two. */
+static bool buffered_call(void)
+{
+    uint64_t ended = calls_ended(rig.memory->hub);
+    bool died = false;
+    heard(b);
+    for (unsigned i = 0; i < speech->len; i++) {
+        rig.memory->now += BURST_INTERVAL_US;
+        if (i == step) {
+            died = die_after(rig.memory->shm, stores, forward_and_play);
+            memory_hub_replace_engine(rig.memory, 0, NULL);
+        } else {
+            slave_send_packet(speaker, packet_at(speech, i));
+        }
+        pass(0);
+    }
+    pass(2 * SECOND);
+    GArray *got = heard(b);
+    EXPECT(count_speech(got) + 2 >= count_speech(speech) && count_speech(got) <= count_speech(speech));
+    for (guint i = 1; i < got->len; i++)
+        EXPECT(packet_sequence(packet_at(got, i)) > packet_sequence(packet_at(got, i - 1)));
+    EXPECT(packet_type(packet_at(got, 0)) == PACKET_VOICE_HEADER);
+    EXPECT(closes(packet_at(got, got->len - 1), packet_source(packet_at(speech, 0)), 91));
+    EXPECT(calls_ended(rig.memory->hub) == ended + 1);
+    EXPECT(reaches(c, b, 1, 92));
+    pass(SECOND);
+    return died;
+}
+
+TEST(a_dataplane_that_dies_anywhere_in_a_buffered_call_keeps_the_rest_of_it_in_order)
+{
+    begin();
+    speaker = log_in(SLAVE_HOMEBREW, 5, 310005, NULL);
+    speech = CALL(speaker, 1, .destination = 91);
+    for (guint i = speech->len; i-- > 0;) {
+        if (!dmrd_can_carry(packet_at(speech, i)))
+            g_array_remove_index(speech, i);
+    }
+    for_each_crash(speech->len - 2, buffered_call);
 }
 
 TEST(a_call_that_breaks_off_on_the_bridge_ends_on_time)

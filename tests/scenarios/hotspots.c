@@ -217,3 +217,34 @@ TEST(a_hotspot_that_returns_what_it_is_sent_makes_no_loop)
     HEARS_NOTHING(hill);
     CHECK_TEXT(last_refusal(), "echo");
 }
+
+TEST(a_hotspot_that_logs_in_during_a_private_call_on_slot_1_does_not_join_it)
+{
+    start_on("memory", "[site hill]\naddress = @1\nslot1 = 91\n"
+                       "[site spots]\nprotocol = homebrew\nkey = passw0rd\nslot1 = all\n");
+    struct slave *caller = join(1);
+    struct slave *early = log_in(SLAVE_HOTSPOT, 2, 2, NULL);
+    GArray *call = CALL(caller, 1, .destination = 77, .private = true, .superframes = 2);
+    talk_part(caller, call, 0, 10);
+    pass(20 * MS);
+    struct slave *late = log_in(SLAVE_HOTSPOT, 3, 3, NULL);
+    talk_part(caller, call, 10, 0);
+    GETS_BURSTS(early, on_slot(2, call));
+    HEARS_NOTHING(late);
+}
+
+/* The hub gives the first bursts of all clients the same numbers. */
+TEST(a_silent_key_up_of_a_radio_that_has_roamed_to_another_hotspot_is_no_echo)
+{
+    start_on("memory", "[site spots]\nprotocol = homebrew\nkey = passw0rd\nslot2 = 91\n");
+    struct slave *first = log_in(SLAVE_HOTSPOT, 1, 1, NULL);
+    struct slave *second = log_in(SLAVE_HOTSPOT, 2, 2, NULL);
+    GArray *call = LATER(g_array_set_size(g_array_new(false, true, sizeof(struct packet)), 8), g_array_unref);
+    struct stream stream = {lc_make(true, 77, 91, 0), 1, 1, 1};
+    compose_header(packet_at(call, 0), &stream);
+    for (unsigned i = 0; i < SUPERFRAME_BURSTS; i++)
+        compose_voice(packet_at(call, 1 + i), &stream, i, silent_burst, &stream.lc);
+    compose_terminator(packet_at(call, 7), &stream);
+    GETS_BURSTS(second, speak(first, call));
+    GETS_BURSTS(first, speak(second, call));
+}

@@ -6,11 +6,12 @@
 #include "dataplane/io/stack.h"
 #include "tests/support/rig.h"
 
-enum { LISTENERS = 20, CALLS = 3000 };
+enum { LISTENERS = 20, CLIENTS = 6, CALLS = 3000 };
 
-#define RACE                                                                                            \
-    "driver = dpdk\ndevice = none\naddress = 198.51.100.1\nworkers = 2\nhang_time = off\nrate_limit = " \
-    "off\n[site a]\naddress = @1-@99\nslot1 = 1, 2\n"
+#define RACE                                                                                                 \
+    "driver = dpdk\ndevice = none\naddress = 198.51.100.1\nworkers = 2\nhang_time = off\nrate_limit = "      \
+    "off\n[site a]\naddress = @1-@99\nslot1 = 1, 2\n[site b]\nprotocol = homebrew\nkey = passw0rd\nslot1 = " \
+    "1, 2\n"
 
 struct racer {
     struct stack_io base;
@@ -25,7 +26,7 @@ struct racer {
 static struct {
     pthread_mutex_t lock; /* ThreadSanitizer cannot see GLib's */
     uint32_t open[100];
-    unsigned broken, turns;
+    unsigned broken, turns, to_clients;
 } wire = {PTHREAD_MUTEX_INITIALIZER};
 
 static unsigned receive(struct io *io, struct received frames[BURST])
@@ -42,18 +43,32 @@ static unsigned receive(struct io *io, struct received frames[BURST])
     return 1;
 }
 
+static bool read_copy(const uint8_t *frame, size_t length, struct packet *packet)
+{
+    struct dmrd dmrd;
+    if (length == FRAME_PAYLOAD + SVC_LENGTH) {
+        memcpy(packet, frame + FRAME_PAYLOAD, SVC_LENGTH);
+        return true;
+    }
+    if (length != FRAME_PAYLOAD + DMRD_LENGTH || !dmrd_read(frame + FRAME_PAYLOAD, DMRD_LENGTH, &dmrd))
+        return false;
+    dmrd_to_packet(&dmrd, 0, 0, packet);
+    return true;
+}
+
 static unsigned send_frames(struct io *io, uint8_t **buffers, const uint16_t *lengths, unsigned count)
 {
     pthread_mutex_lock(&wire.lock);
     for (unsigned i = 0; i < count; i++) {
-        const struct packet *packet = (const struct packet *)(buffers[i] + FRAME_PAYLOAD);
+        struct packet copy;
         uint32_t number = get_be32(buffers[i] + FRAME_IP + IP4_DESTINATION) - rig.addresses;
-        if (lengths[i] != FRAME_PAYLOAD + SVC_LENGTH || !packet_is_traffic(packet) || number <= 2 ||
+        if (!read_copy(buffers[i], lengths[i], &copy) || !packet_is_traffic(&copy) || number <= 2 ||
             number > 2 + LISTENERS)
             continue;
-        wire.broken += wire.open[number] && wire.open[number] != packet_source(packet);
+        wire.broken += wire.open[number] && wire.open[number] != packet_source(&copy);
         wire.turns += !wire.open[number];
-        wire.open[number] = packet_type(packet) == PACKET_TERMINATOR ? 0 : packet_source(packet);
+        wire.to_clients += lengths[i] == FRAME_PAYLOAD + DMRD_LENGTH;
+        wire.open[number] = packet_type(&copy) == PACKET_TERMINATOR ? 0 : packet_source(&copy);
     }
     pthread_mutex_unlock(&wire.lock);
     io->give(io, buffers, count);
@@ -90,8 +105,10 @@ static void run_race(unsigned second_sender)
     unsigned false_records = 0;
     memset(wire.open, 0, sizeof(wire.open));
     start_on("memory", RACE);
-    for (unsigned number = 1; number <= 2 + LISTENERS; number++)
+    for (unsigned number = 1; number <= 2 + LISTENERS - CLIENTS; number++)
         join(number);
+    for (unsigned number = 3 + LISTENERS - CLIENTS; number <= 2 + LISTENERS; number++)
+        log_in(number % 2 ? SLAVE_HOTSPOT : SLAVE_HOMEBREW, number, number, NULL);
     for (unsigned i = 0; i < 2; i++) {
         racers[i] = stack_io_new(sizeof(struct racer));
         racers[i]->base.io.receive = receive;
@@ -122,7 +139,7 @@ TEST(workers_that_race_for_a_slot_never_mix_their_calls_on_it)
 {
     run_race(1);
     CHECK_EQUAL(wire.broken, 0);
-    CHECK(wire.turns > CALLS);
+    CHECK(wire.turns > CALLS && wire.to_clients > CALLS);
     HEARS(join(50), NULL);
     CHECK_TEXT(word("repeaters", "5.slots.0.state"), "idle");
 }
