@@ -99,7 +99,7 @@ struct timed_burst {
 /* The hub gives each burst a number, so a listener that gets rising numbers gets nothing twice. */
 static void check_numbers_rise(struct slave *slave, const struct packet *packet, void *context)
 {
-    uint32_t *latest = context;
+    uint32_t *latest = (uint32_t *)context + packet_slot(packet);
     bool may_be_made = packet_type(packet) == PACKET_VOICE_HEADER || packet_type(packet) == PACKET_TERMINATOR;
     if (slave != sim_slave(sim, 0) || may_be_made)
         return;
@@ -137,9 +137,9 @@ void fuzz_bursts(const uint8_t *data, size_t size)
     log_in();
     struct slave *sender = clients[size % 2];
     uint32_t slot = slot_id(index_of(sender), 1);
-    uint32_t latest = 0;
+    uint32_t latest[2] = {0}; /* A map lets the listener hear one call on both slots. */
     sim->on_packet = check_numbers_rise;
-    sim->context = &latest;
+    sim->context = latest;
     for (struct timed_burst burst; size >= sizeof(burst); data += sizeof(burst), size -= sizeof(burst)) {
         memcpy(&burst, data, sizeof(burst));
         send_burst(sender, burst);
