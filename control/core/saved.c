@@ -135,7 +135,8 @@ void repeater_save(struct hub *hub, uint32_t index, struct codec *codec)
 bool repeater_restore(struct hub *hub, enum protocol_id protocol, struct codec *codec, bool replace)
 {
     const struct running_module *running = &hub->protocols[protocol];
-    if (!running->module)
+    /* A trunk comes from the config alone, so a record that calls one a repeater is damaged. */
+    if (!running->module || protocol == PROTOCOL_OPENBRIDGE || protocol == PROTOCOL_HOMEBREW_TRUNK)
         return false;
     if (running->module->protocol->restore)
         return running->module->protocol->restore(running->state, codec, replace);

@@ -153,6 +153,15 @@ static void seed_state(void)
     records_write(hub->hub, records);
     record_write_gone(records, 1ULL << 48);
     seed(records->data, records->len);
+
+    /* A repeater's record may name any protocol, even one that has no repeaters. */
+    for (unsigned protocol = 1; protocol < PROTOCOL_COUNT; protocol++) {
+        g_byte_array_set_size(records, 0);
+        record_write_repeater(hub->hub, repeater_first_at(hub->hub, PROTOCOL_MSC, sim_slave(sim, 0)->address),
+                              records);
+        records->data[0] = (uint8_t)(RECORD_REPEATER + protocol);
+        seed(records->data, records->len);
+    }
 }
 
 /* Whatever the other process may have written, in both directions. */
