@@ -1,7 +1,7 @@
 sim = declare_dependency(dependencies: [control, engine], link_with: static_library('sim',
   'lab/instance.c', 'lab/lab.c',
-  'sim/calls.c', 'sim/homebrew_client.c', 'sim/memory.c', 'sim/radios.c', 'sim/replay.c', 'sim/sim.c', 'sim/slave.c',
-  'sim/slave_rdac.c', 'sim/sockets.c', 'sim/speech.c', 'sim/traffic.c',
+  'sim/calls.c', 'sim/homebrew_client.c', 'sim/ipsc_peer.c', 'sim/memory.c', 'sim/radios.c', 'sim/replay.c', 'sim/sim.c', 'sim/slave.c',
+  'sim/slave_rdac.c', 'sim/sockets.c', 'sim/traffic.c',
   c_args: strict, dependencies: [control, engine]))
 sim_sources = files('sim/main.c', 'sim/report.c')
 

@@ -70,7 +70,8 @@ WIRE_INLINE int steer(const struct xdp_md *context)
 SEC("xdp")
 int mschub_filter(struct xdp_md *context)
 {
-    const struct hub_address own = {hub.address, {hub.ports[0], hub.ports[1], hub.ports[2], hub.ports[3]}};
+    const struct hub_address own = {
+        hub.address, {hub.ports[0], hub.ports[1], hub.ports[2], hub.ports[3], hub.ports[4]}, 0};
     struct frame_view view = {0};
     // NOLINTBEGIN(performance-no-int-to-ptr): the kernel gives the frame's bounds as integers
     enum verdict verdict = check_frame(&own, (const uint8_t *)(long)context->data,

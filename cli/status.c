@@ -52,6 +52,8 @@ static void print(const json_t *status)
         printf(" %.0f", json_number_value(json_array_get(ports, i)));
     if (number_at(status, "homebrew_port") > 0)
         printf(", Homebrew %.0f", number_at(status, "homebrew_port"));
+    if (number_at(status, "ipsc_port") > 0)
+        printf(", IPSC %.0f", number_at(status, "ipsc_port"));
     printf("\n%-11s%.0f\n%-11s%.0f\n", "repeaters", number_at(status, "repeaters"), "calls",
            number_at(status, "calls"));
     print_process(status, "control");

@@ -80,8 +80,9 @@ struct site {
     uint64_t jitter_buffer;
 
     struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
-    uint16_t key_print;  /* A few bits of a hash of the key, by which a changed key is noticed. */
-    uint64_t pins_hash;  /* of its pins, and of whether it takes private calls; never 0 */
+    struct ipsc_key ipsc_key;
+    uint16_t key_print; /* A few bits of a hash of the key, by which a changed key is noticed. */
+    uint64_t pins_hash; /* of its pins, and of whether it takes private calls; never 0 */
 };
 
 /* Whether the slot is sent the private calls to radios that the hub has not heard. */
@@ -95,6 +96,7 @@ struct config {
     char *interface, *device, *run_dir, *state_dir, *user;
     uint32_t own_addresses[HUB_ADDRESSES_MAX]; /* zeros follow the last */
     uint32_t ports[PORT_COUNT];
+    uint32_t ipsc_id;
     uint32_t workers;
     struct ranges cpus;
     bool checksum_offload;

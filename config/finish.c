@@ -93,7 +93,12 @@ static void warn_of_site(struct config *config, const struct site *site)
 {
     if (site->section != SECTION_SITE)
         return;
-    if (!site->verify && !site->key && ranges_size(&site->addresses) > WIDE_ADDRESSES)
+    if (site->protocol == PROTOCOL_IPSC && !site->key && ranges_size(&site->addresses) > WIDE_ADDRESSES)
+        config_warn(config,
+                    "[site %s] admits a wide range with no key, so a forged registration can aim calls at "
+                    "any address in it; add a key, or narrow the range",
+                    site->name);
+    if (site->protocol == PROTOCOL_MSC && !site->verify && ranges_size(&site->addresses) > WIDE_ADDRESSES)
         config_warn(
             config,
             "[site %s] admits a wide range with no proof of address, so a forged registration can aim "

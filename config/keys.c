@@ -5,7 +5,8 @@
 const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
 const char *const xdp_mode_names[] = {"auto", "native", "generic", "none", NULL};
 const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", NULL};
-const char *const port_keys[PORT_COUNT] = {"networking_port", "service_port", "rdac_port", "homebrew_port"};
+const char *const port_keys[PORT_COUNT] = {"networking_port", "service_port", "rdac_port", "homebrew_port",
+                                           "ipsc_port"};
 
 enum {
     IN_SITE = 1 << SECTION_SITE,
@@ -38,6 +39,8 @@ const struct key config_keys[] = {
     HUB("service_port", number, ports[PORT_SERVICE], "50001", KEY_RESTART, 1, UINT16_MAX),
     HUB("rdac_port", number, ports[PORT_RDAC], "50002", KEY_RESTART, 1, UINT16_MAX),
     HUB("homebrew_port", number, ports[PORT_HOMEBREW], "62031", KEY_RESTART, 1, UINT16_MAX),
+    HUB("ipsc_port", number, ports[PORT_IPSC], "55000", KEY_RESTART, 1, UINT16_MAX),
+    HUB("ipsc_id", number, ipsc_id, "9999998", KEY_RESTART, 1, TALKGROUP_MAX),
     HUB("run_dir", text, run_dir, CONFIG_DEFAULT_RUN_DIR, KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
     HUB("state_dir", text, state_dir, "/var/lib/mschub", KEY_RESTART | KEY_PATH, 1, PATH_MAX - 64),
     HUB("user", text, user, "", KEY_RESTART, 0, 255),

@@ -56,8 +56,8 @@ GArray *claims_new(void);
 void claims_add(struct config *config, const struct site *site);
 bool claims_settle(struct config *config, unsigned *line, struct error *error);
 
-/* protocols.c: checks the keys of a [site] against its protocol. */
-bool protocol_check_site(struct config *config, const struct site *site, struct error *error);
+/* protocols.c: checks the keys of a [site] against its protocol, and prepares its key. */
+bool protocol_check_site(struct config *config, struct site *site, struct error *error);
 
 /* trunks.c: checks a [trunk]. `taken` is a set of texts, in which the trunks before it have left their marks.
  */

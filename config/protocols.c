@@ -44,6 +44,8 @@ struct hub_address config_hub_address(const struct config *config, uint32_t addr
         hub.ports[port] = (uint16_t)config->ports[port];
     if (!(config->protocols >> PROTOCOL_HOMEBREW & 1))
         hub.ports[PORT_HOMEBREW] = 0;
+    if (!(config->protocols >> PROTOCOL_IPSC & 1))
+        hub.ports[PORT_IPSC] = 0;
     return hub;
 }
 
@@ -60,8 +62,13 @@ static bool check_msc_site(const struct site *site, struct error *error)
     return true;
 }
 
-bool protocol_check_site(struct config *config, const struct site *site, struct error *error)
+bool protocol_check_site(struct config *config, struct site *site, struct error *error)
 {
+    if (site->protocol == PROTOCOL_IPSC && !ipsc_key_read(site->key, &site->ipsc_key))
+        return FAIL(error,
+                    "key: that of [site %s] is not one of IP Site Connect; write up to 40 hex digits, as in "
+                    "the repeater",
+                    site->name);
     if (site->protocol == PROTOCOL_HOMEBREW && !site->key)
         return FAIL(error,
                     "key: [site %s] has none, and Homebrew clients log in with one; add a line \"key = ...\"",

@@ -8,6 +8,7 @@ foreach folder : [
   'protocols/dispatcher',
   'protocols/homebrew',
   'protocols/homebrew_trunk',
+  'protocols/ipsc',
   'protocols/msc',
   'protocols/openbridge',
   'protocols/parrot',

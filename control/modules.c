@@ -4,6 +4,7 @@
 #include "control/protocols/dispatcher/dispatcher.h"
 #include "control/protocols/homebrew/homebrew.h"
 #include "control/protocols/homebrew_trunk/homebrew_trunk.h"
+#include "control/protocols/ipsc/ipsc.h"
 #include "control/protocols/msc/msc.h"
 #include "control/protocols/openbridge/openbridge.h"
 #include "control/protocols/parrot/parrot.h"
@@ -23,6 +24,7 @@ const struct module *const basic_modules[] = {
     &data_decoder_module,
     &msc_module,
     &homebrew_module,
+    &ipsc_module,
     &parrot_module,
     &trunks_module,
     &openbridge_module,

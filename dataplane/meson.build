@@ -5,7 +5,7 @@ engine = declare_dependency(dependencies: shm, link_with: static_library('engine
   'trunks/sockets.c', 'trunks/stream_ids.c', 'trunks/trunks.c',
   'engine/backlog.c', 'engine/calls.c', 'engine/claim.c', 'engine/data_end.c', 'engine/echo.c',
   'engine/emergency.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c', 'engine/handover.c',
-  'engine/forms.c', 'engine/jitter_in.c', 'engine/jitter_out.c', 'engine/timers.c', 'engine/owning_worker.c', 'engine/overflow.c',
+  'engine/forms.c', 'engine/ipsc_in.c', 'engine/playout.c', 'engine/jitter_in.c', 'engine/jitter_out.c', 'engine/timers.c', 'engine/owning_worker.c', 'engine/overflow.c',
   'engine/order.c', 'engine/outbox.c', 'engine/receive.c', 'engine/relay.c', 'engine/stamp.c', 'engine/tap.c',
   c_args: [strict, '-O3'], dependencies: shm))
 

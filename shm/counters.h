@@ -20,6 +20,7 @@
     X(STANDBY, "standby", "copies not sent, because another hub of the cluster has the address")            \
     X(TX_FULL, "tx_full", "copies that the interface did not take in time")                                 \
     X(BAD_CHECKSUM, "bad_checksum", "a wrong IP or UDP checksum")                                           \
+    X(BAD_KEY, "bad_key", "a Motorola repeater's packet with a missing or wrong signature")                 \
     X(WRONG_ID, "wrong_id", "a burst with another ID than its sender logged in with")                       \
     X(BAD_BURST, "bad_burst",                                                                               \
       "a burst of a kind that the hub cannot carry, such as data at rate 1, or with an ID of 0")            \
@@ -37,18 +38,19 @@ enum drop {
     DROP_REFUSED = DROP_NOT_ADMITTED - REFUSAL_NOT_ADMITTED,
 };
 
-#define WORKER_COUNTERS(X)                                                                       \
-    X(RX, "rx", "frames received")                                                               \
-    X(TX, "tx", "frames sent")                                                                   \
-    X(TX_WAITED, "tx_waited", "frames that had to wait for room in the interface")               \
-    X(HANDED_OVER, "handed_over", "packets that came to another worker than their call's")       \
-    X(CALLS, "calls", "calls routed")                                                            \
-    X(IGNORED, "ignored", "wake-up and status packets, which are not relayed")                   \
-    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                         \
-    X(HEADERS, "headers", "headers made for slots that joined a call late")                      \
-    X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off") \
-    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")       \
-    X(BUSY_US, "busy_us", "microseconds with work to do")                                        \
+#define WORKER_COUNTERS(X)                                                                                \
+    X(RX, "rx", "frames received")                                                                        \
+    X(TX, "tx", "frames sent")                                                                            \
+    X(TX_WAITED, "tx_waited", "frames that had to wait for room in the interface")                        \
+    X(HANDED_OVER, "handed_over", "packets that came to another worker than their call's")                \
+    X(CALLS, "calls", "calls routed")                                                                     \
+    X(IGNORED, "ignored", "packets that hold no part of a call, such as wake-ups, which are not relayed") \
+    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                                  \
+    X(HEADERS, "headers", "headers made for slots that joined a call late")                               \
+    X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off")          \
+    X(SILENCES, "silences", "silent bursts made to keep the beat for Motorola repeaters")                 \
+    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")                \
+    X(BUSY_US, "busy_us", "microseconds with work to do")                                                 \
     X(IDLE_US, "idle_us", "microseconds with none")
 
 enum counter {

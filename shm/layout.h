@@ -11,6 +11,7 @@
 #include "shm/jitter.h"
 #include "shm/messages.h"
 #include "shm/peers.h"
+#include "shm/playout.h"
 #include "shm/radios.h"
 #include "shm/registrations.h"
 #include "shm/tables.h"
@@ -99,10 +100,14 @@ struct shm {
     struct shared_endpoint endpoints[ENDPOINT_INDEXES] CACHE_ALIGNED;
     struct slot_in in[SLOT_IDS];
     struct slot_out out[SLOT_IDS];
-    uint32_t ids_in_copies[ENDPOINT_INDEXES]; /* Each Homebrew client's ID, as it stands on the wire. */
+    uint32_t ids_in_copies[ENDPOINT_INDEXES]; /* The ID in each Homebrew or Motorola repeater's packets, as on
+                                                 the wire. */
     struct jitter jitter[SLOT_IDS];
     struct held_burst held[HELD_MAX]
                           [SLOT_IDS] CACHE_ALIGNED; /* In this order, unused places take no memory. */
+    struct ipsc_in ipsc_in[SLOT_IDS];
+    struct playout playout[SLOT_IDS];
+    struct playout_burst playout_bursts[PLAYOUT_MAX][SLOT_IDS];
     struct slot_totals totals[SLOT_IDS];
     struct slot_history history[SLOT_IDS];
     struct slot_waiting waiting[SLOT_IDS];

@@ -45,6 +45,11 @@ static bool is_sound(union message *message, size_t size)
         return size == sizeof(struct trunk_notice) && message->notice.place < TRUNKS_MAX &&
                message->notice.reason < TRUNK_DROP_COUNT &&
                message->notice.length <= sizeof(message->notice.head);
+    case MESSAGE_IPSC:
+        return size == sizeof(struct ipsc_message) && message->ipsc.slot < SLOT_IDS;
+    case MESSAGE_PLAYOUT:
+        return size == sizeof(struct playout_message) &&
+               message->playout.burst.content.type <= PACKET_VOICE_F;
     case MESSAGE_DATA:
         return size == sizeof(struct data_report) && call_is_sound(&message->data.call);
     default:

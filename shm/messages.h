@@ -2,6 +2,7 @@
 #pragma once
 
 #include "shm/history.h"
+#include "shm/playout.h"
 #include "shm/ring.h"
 #include "shm/slots.h"
 #include "shm/trunks.h"
@@ -23,6 +24,9 @@ enum message_type {
     MESSAGE_PARROT_END,   /* up: the report of the end of that call */
     MESSAGE_BURST,        /* between workers: a client's burst for its jitter buffer, or one for a trunk */
     MESSAGE_TRUNK,        /* up: a notice about a trunk */
+    MESSAGE_IPSC,    /* between workers: a Motorola repeater's packet, for the owning worker of its slot */
+    MESSAGE_PLAYOUT, /* between workers: a burst for a Motorola repeater, for the worker that keeps its beat
+                      */
     MESSAGE_TYPE_COUNT
 };
 
@@ -72,6 +76,18 @@ struct burst_message {
     struct dmrd dmrd;
 };
 
+struct ipsc_message {
+    uint8_t type;
+    uint32_t slot;
+    struct ipsc_call_packet packet;
+};
+
+struct playout_message {
+    uint8_t type;
+    uint32_t handle; /* That of the listener. */
+    struct playout_burst burst;
+};
+
 struct data_report {
     uint8_t type;
     union call call;
@@ -94,6 +110,8 @@ union message {
     struct slot_message about;
     struct data_report data;
     struct burst_message burst;
+    struct ipsc_message ipsc;
+    struct playout_message playout;
     struct trunk_notice notice;
     struct {
         struct tapped tapped;

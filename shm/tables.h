@@ -10,6 +10,7 @@
 
 #include "base/hash.h"
 #include "shm/call.h"
+#include "wire/ipsc/packet.h"
 
 /* This is room for the most subscriptions in their worst shape, which is a list for each. */
 #define TABLES_BYTES (1024U << 20)
@@ -28,7 +29,8 @@ struct site_rules {
     struct range_list sends, dynamic, listens; /* These are ranges of channels, as channel_of() makes them. */
     struct range_list to_network, to_local;    /* These are the maps, from a channel to a channel. */
     struct range_list allow, deny;             /* These are ranges of radio IDs. */
-    uint32_t jitter_buffer;                    /* It is in microseconds. */
+    struct ipsc_key ipsc_key;
+    uint32_t jitter_buffer;        /* It is in microseconds. */
     struct range_list trunk_hears; /* The channels that a trunk hears unmapped, apart from `all`. */
     uint8_t all[2];
     uint8_t private_calls, all_calls, wakeup;
@@ -42,6 +44,7 @@ struct hub_rules {
     uint64_t packet_interval;      /* 0 for no rate limit */
     uint64_t address_interval;     /* The same for the control traffic of the unknown peers at one address. */
     uint32_t unlink_id, parrot_id; /* 0 for none */
+    uint32_t ipsc_id;              /* What the hub calls itself towards Motorola repeaters. */
     uint8_t mesh;
     struct range_list addresses;
     struct range_list allow, deny;

@@ -8,6 +8,7 @@ enum hub_port {
     PORT_SERVICE,
     PORT_RDAC,
     PORT_HOMEBREW,
+    PORT_IPSC,
     PORT_COUNT,
     MSC_PORTS = PORT_HOMEBREW
 };
@@ -179,4 +180,68 @@ enum {
     HOMEBREW_PING_LENGTH = 11,
     HOMEBREW_CLOSE_LENGTH = 9,
     HOMEBREW_LENGTH_MAX = 1024,
+};
+
+/* Motorola's IP Site Connect. The first byte of a packet is its type. */
+enum ipsc_type {
+    IPSC_MONITOR_FIRST = 0x61,
+    IPSC_MONITOR_LAST = 0x63,
+    IPSC_XNL = 0x70,
+    IPSC_GROUP_VOICE = 0x80,
+    IPSC_PRIVATE_VOICE = 0x81,
+    IPSC_GROUP_DATA = 0x83,
+    IPSC_PRIVATE_DATA = 0x84,
+    IPSC_WAKEUP = 0x85,
+    IPSC_REGISTER = 0x90,
+    IPSC_REGISTER_REPLY = 0x91,
+    IPSC_LIST_REQUEST = 0x92,
+    IPSC_LIST = 0x93,
+    IPSC_PEER_REGISTER = 0x94,
+    IPSC_KEEPALIVE = 0x96,
+    IPSC_KEEPALIVE_REPLY = 0x97,
+    IPSC_PEER_KEEPALIVE = 0x98,
+    IPSC_LEAVE = 0x9a,
+    IPSC_LEAVE_REPLY = 0x9b,
+    IPSC_PROGRAMMING_LAST = 0x9e,
+    IPSC_WIRELINE = 0xb2,
+    IPSC_REMOTE_REQUEST = 0xe0,
+    IPSC_REMOTE_REPLY = 0xe1,
+    IPSC_AFTER_KEEPALIVE = 0xf0,
+};
+
+/* The lengths leave the signature out. */
+enum {
+    IPSC_TYPE = 0,
+    IPSC_SENDER = 1,
+    IPSC_HEAD_LENGTH = 5,
+    IPSC_MODE = 5,
+    IPSC_FLAGS = 6,
+    IPSC_VERSION = 10,
+    IPSC_REGISTER_LENGTH = 14,
+    IPSC_SIGNATURE_LENGTH = 10,
+
+    IPSC_COUNTER = 5,
+    IPSC_SOURCE = 6,
+    IPSC_DESTINATION = 9,
+    IPSC_PRIORITY = 12,
+    IPSC_TAG = 13,
+    IPSC_CALL_FLAGS = 17,
+    IPSC_RTP = 18,
+    IPSC_RTP_TYPE = 19,
+    IPSC_RTP_SEQUENCE = 20,
+    IPSC_RTP_TIME = 22,
+    IPSC_KIND = 30,
+    IPSC_CALL_LENGTH_MIN = 34,
+    IPSC_CALL_LENGTH_MAX = 128, /* This one has room for the signature. */
+
+    IPSC_VOICE_REST = 31,
+    IPSC_VOICE_FLAGS = 32,
+    IPSC_VOICE = 33,
+    IPSC_VOICE_LENGTH = 19,
+
+    IPSC_BLOCK_SLOT = 31,
+    IPSC_BLOCK_WORDS = 32,
+    IPSC_BLOCK_FLAGS = 34,
+    IPSC_BLOCK_BITS = 36,
+    IPSC_BLOCK = 38,
 };

@@ -20,7 +20,8 @@
     X(BAD_NETWORKING_LENGTH, "bad_networking_length",                                  \
       "a networking packet of the wrong length for its type")                          \
     X(BAD_RDAC, "bad_rdac", "not an RDAC frame")                                       \
-    X(BAD_HOMEBREW, "bad_homebrew", "not a packet that a Homebrew client sends")
+    X(BAD_HOMEBREW, "bad_homebrew", "not a packet that a Homebrew client sends")       \
+    X(BAD_IPSC, "bad_ipsc", "not a packet of Motorola's IP Site Connect")
 
 enum verdict {
 #define X(id, name, help) VERDICT_##id,
@@ -33,14 +34,17 @@ enum verdict {
     VERDICT_KEYED_LOGIN,
     VERDICT_KEEPALIVE,
     VERDICT_RDAC,
-    VERDICT_DMRD,     /* A burst from a Homebrew client. */
-    VERDICT_HOMEBREW, /* Any other packet of such a client. */
+    VERDICT_DMRD,      /* A burst from a Homebrew client. */
+    VERDICT_HOMEBREW,  /* Any other packet of such a client. */
+    VERDICT_IPSC_CALL, /* Voice or data from a Motorola repeater. */
+    VERDICT_IPSC,      /* Any other packet of such a repeater. */
 };
 
 /* Where the hub listens, in host byte order. */
 struct hub_address {
     uint32_t address;
     uint16_t ports[PORT_COUNT]; /* A port is 0 if no site has its protocol. */
+    uint16_t unused;
 };
 
 /* The parts of a frame. Of a malformed one only `sender` and `port` are valid. */
@@ -172,6 +176,34 @@ WIRE_INLINE enum verdict check_homebrew(const uint8_t *p, const uint8_t *end, ui
     return VERDICT_BAD_HOMEBREW;
 }
 
+WIRE_INLINE bool is_ipsc_call(uint8_t type)
+{
+    return type == IPSC_GROUP_VOICE || type == IPSC_PRIVATE_VOICE || type == IPSC_GROUP_DATA ||
+           type == IPSC_PRIVATE_DATA;
+}
+
+WIRE_INLINE bool is_other_ipsc(uint8_t type)
+{
+    if ((type >= IPSC_REGISTER && type <= IPSC_PROGRAMMING_LAST) ||
+        (type >= IPSC_MONITOR_FIRST && type <= IPSC_MONITOR_LAST))
+        return true;
+    return type == IPSC_WAKEUP || type == IPSC_XNL || type == IPSC_WIRELINE || type == IPSC_REMOTE_REQUEST ||
+           type == IPSC_REMOTE_REPLY || type == IPSC_AFTER_KEEPALIVE;
+}
+
+/* Whether a packet has a signature shows only with its site's key, so the lengths allow for one. */
+WIRE_INLINE enum verdict check_ipsc(const uint8_t *p, const uint8_t *end, uint32_t length)
+{
+    if (length < IPSC_HEAD_LENGTH || length > PAYLOAD_MAX || p + IPSC_HEAD_LENGTH > end)
+        return VERDICT_BAD_IPSC;
+    uint8_t type = p[IPSC_TYPE];
+    if (is_ipsc_call(type) && length >= IPSC_CALL_LENGTH_MIN && length <= IPSC_CALL_LENGTH_MAX)
+        return VERDICT_IPSC_CALL;
+    if ((type == IPSC_REGISTER || type == IPSC_KEEPALIVE) && length < IPSC_REGISTER_LENGTH)
+        return VERDICT_BAD_IPSC;
+    return is_other_ipsc(type) ? VERDICT_IPSC : VERDICT_BAD_IPSC;
+}
+
 /* Judges a UDP payload of `length` bytes that arrived at one of the hub's ports. */
 WIRE_INLINE enum verdict check_payload(enum hub_port port, const uint8_t *p, const uint8_t *end,
                                        uint32_t length)
@@ -182,6 +214,8 @@ WIRE_INLINE enum verdict check_payload(enum hub_port port, const uint8_t *p, con
         return check_networking(p, end, length);
     if (port == PORT_HOMEBREW)
         return check_homebrew(p, end, length);
+    if (port == PORT_IPSC)
+        return check_ipsc(p, end, length);
     return check_rdac(p, end, length);
 }
 
@@ -228,6 +262,8 @@ WIRE_INLINE enum verdict check_frame(const struct hub_address *hub, const uint8_
         view->port = PORT_RDAC;
     else if (port && port == hub->ports[PORT_HOMEBREW])
         view->port = PORT_HOMEBREW;
+    else if (port && port == hub->ports[PORT_IPSC])
+        view->port = PORT_IPSC;
     else
         return VERDICT_NOT_OURS;
 

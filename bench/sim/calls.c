@@ -1,8 +1,8 @@
 #include "bench/sim/calls.h"
 
 #include "base/hash.h"
-#include "bench/sim/speech.h"
 #include "wire/dmr/block.h"
+#include "wire/dmr/speech.h"
 
 enum { HEADERS = 3, COLOUR = 1, FORMAT_UNCONFIRMED = 0x02, FULL_MESSAGE = 0x80 };
 

@@ -12,6 +12,7 @@ static void free_slave(gpointer pointer)
     struct slave *slave = pointer;
     g_clear_pointer(&slave->peers, g_array_unref);
     g_clear_pointer(&slave->heard, g_array_unref);
+    g_free(slave->ipsc);
     g_free(slave);
 }
 
@@ -22,6 +23,7 @@ struct sim *sim_new(struct medium *medium, struct address_port master)
         medium,
         master,
         .homebrew_port = 62031,
+        .ipsc_port = 55000,
         .key = "passw0rd",
         .keepalive_interval = 7 * SECOND,
         .retry_interval = SECOND,
@@ -90,9 +92,13 @@ struct slave *sim_add(struct sim *sim, enum slave_kind kind, uint32_t address, u
     g_snprintf(slave->facts.serial, sizeof(slave->facts.serial), "%010u", id);
     g_ptr_array_add(sim->slaves, slave);
     if (slave_is_homebrew(slave)) {
-        sim->counts_by_content = true;
         slave->client = (struct homebrew_client){.key = sim->key, .refused = HOMEBREW_UNKNOWN};
         slave->master_ports[PORT_NETWORKING] = sim->homebrew_port;
+    }
+    if (kind == SLAVE_MOTOROLA)
+        ipsc_peer_add(slave);
+    if (slave_is_homebrew(slave) || slave->ipsc) {
+        sim->counts_by_content = true;
         slave->ports[PORT_NETWORKING] = sim_open_port(slave);
         slave->ports[PORT_SERVICE] = slave->ports[PORT_RDAC] = UINT16_MAX;
         return slave;

@@ -9,6 +9,8 @@
 #include "bench/sim/calls.h"
 #include "wire/dmrd.h"
 #include "wire/homebrew/packet.h"
+#include "wire/ipsc/follow.h"
+#include "wire/ipsc/packet.h"
 #include "wire/msc/networking.h"
 #include "wire/msc/rdac.h"
 
@@ -33,7 +35,8 @@ struct medium {
     X(LEGACY, "legacy", "as in 2012: PTPP, no echo of redirects, and only the low half of a source ID") \
     X(RDAC_CLIENT, "rdac-client", "a PC that asks only for RDAC")                                       \
     X(HOMEBREW, "homebrew", "an MMDVM repeater with both slots")                                        \
-    X(HOTSPOT, "hotspot", "a simplex MMDVM hotspot, which has only slot 2")
+    X(HOTSPOT, "hotspot", "a simplex MMDVM hotspot, which has only slot 2")                             \
+    X(MOTOROLA, "motorola", "a Motorola repeater, by IP Site Connect")
 
 enum slave_kind {
 #define X(id, name, help) SLAVE_##id,
@@ -49,7 +52,7 @@ struct heard {
     uint64_t time;
     uint16_t length; /* as it came, with any HMTP prefix */
     bool from_master;
-    struct dmrd dmrd; /* What a Homebrew client got. `packet` is made from it. */
+    struct dmrd dmrd; /* What a Homebrew client or a Motorola repeater got. `packet` is made from it. */
 };
 
 /* What only a Homebrew client has. */
@@ -63,6 +66,23 @@ struct homebrew_client {
     unsigned wrong_ids;     /* How many bursts came with another ID than its own. */
     uint8_t errors, signal; /* What it reports of each burst that it sends. */
     struct dmrd last_sent[2];
+};
+
+/* What only a Motorola repeater has. */
+struct ipsc_peer {
+    struct ipsc_key key; /* It starts as the sim's. */
+    uint8_t mode;
+    uint8_t signal;          /* What it reports in headers and terminators, in dBm without the minus sign. */
+    unsigned unanswered;     /* Keep-alives in a row. */
+    unsigned bad_signatures; /* Packets from the master that it could not accept. */
+    unsigned others_listed;  /* Peers other than itself in the master's lists. */
+    struct ipsc_sending {
+        struct ipsc_envelope envelope;
+        struct lc lc;
+        uint32_t offset; /* From the numbers of the service packets to those of RTP. */
+        uint8_t last_type;
+    } sending[2];
+    struct ipsc_follower hearing[2];
 };
 
 struct slave {
@@ -84,7 +104,8 @@ struct slave {
     struct rdac_facts facts;
     uint32_t sequence[2];
     struct homebrew_client client;
-    GArray *peers; /* of a mesh: struct net_device, or NULL */
+    struct ipsc_peer *ipsc; /* It is NULL for the other kinds. */
+    GArray *peers;          /* of a mesh: struct net_device, or NULL */
 
     unsigned keepalives_to_lose; /* of every `keepalives_to_lose` + 1 */
     unsigned beats;
@@ -117,7 +138,9 @@ struct sim {
     struct medium *medium;
     struct address_port master;
     uint16_t homebrew_port; /* The master's. */
-    const char *key;        /* The one that new clients log in with. */
+    uint16_t ipsc_port;
+    struct ipsc_key ipsc_key; /* The one that new Motorola repeaters sign with. */
+    const char *key;          /* The one that new clients log in with. */
     bool
         counts_by_content; /* Bursts are known by what they say, because the hub numbers some of them anew. */
     uint64_t now;
@@ -167,7 +190,8 @@ static inline bool slave_is_homebrew(const struct slave *slave)
     return slave->kind == SLAVE_HOMEBREW || slave->kind == SLAVE_HOTSPOT;
 }
 
-/* slave.c has these for every kind. A Homebrew client has one socket, which counts as its networking port. */
+/* slave.c has these for every kind. A Homebrew client or a Motorola repeater has one socket, which counts as
+ * its networking port. */
 void slave_start(struct slave *slave);
 void slave_stop(struct slave *slave);
 void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload, size_t length);
@@ -206,6 +230,11 @@ void homebrew_client_tick(struct slave *slave);
 void homebrew_client_ping(struct slave *slave);
 void homebrew_client_send_packet(struct slave *slave, const struct packet *packet);
 void homebrew_client_receive(struct slave *slave, const uint8_t *payload, size_t length);
+void ipsc_peer_add(struct slave *slave);
+void ipsc_peer_tick(struct slave *slave);
+void ipsc_peer_keep_alive(struct slave *slave);
+void ipsc_peer_send_packet(struct slave *slave, const struct packet *packet);
+void ipsc_peer_receive(struct slave *slave, const uint8_t *payload, size_t length);
 void slave_receive_rdac(struct slave *slave, const uint8_t *frame, size_t length);
 uint64_t traffic_tick(struct sim *sim);
 void traffic_receive(struct slave *slave, const struct packet *packet);

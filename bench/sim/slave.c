@@ -33,6 +33,10 @@ void slave_send_packet(struct slave *slave, const struct packet *packet)
         homebrew_client_send_packet(slave, packet);
         return;
     }
+    if (slave->ipsc) {
+        ipsc_peer_send_packet(slave, packet);
+        return;
+    }
     uint8_t payload[HMTP_LONG_LENGTH] = "HMTPP2P1";
     uint8_t *body = memcpy(payload + HMTP_LONG_PREFIX, packet, SVC_LENGTH);
     if (slave->kind == SLAVE_LEGACY) {
@@ -100,6 +104,10 @@ void slave_start(struct slave *slave)
         homebrew_client_start(slave);
         return;
     }
+    if (slave->ipsc) {
+        ipsc_peer_tick(slave);
+        return;
+    }
     slave->topics_asked = 0;
     g_clear_pointer(&slave->peers, g_array_unref);
     slave->lacking = 0;
@@ -124,6 +132,8 @@ void slave_keep_alive(struct slave *slave, enum hub_port port)
     uint8_t heartbeat[NET_HEADER_LENGTH];
     if (slave_is_homebrew(slave))
         homebrew_client_ping(slave);
+    else if (slave->ipsc)
+        ipsc_peer_keep_alive(slave);
     else if (port == PORT_NETWORKING)
         slave_send(slave, port, heartbeat, net_write_header(heartbeat, NET_HEARTBEAT, ++slave->counter));
     else
@@ -152,6 +162,8 @@ void slave_tick(struct slave *slave)
         slave_start(slave);
     } else if (slave_is_homebrew(slave)) {
         homebrew_client_tick(slave);
+    } else if (slave->ipsc) {
+        ipsc_peer_tick(slave);
     } else if (slave->state == SLAVE_STARTING) {
         if (!lacks(slave, PORT_NETWORKING) && sim->now >= slave->beat_due)
             beat(slave);
@@ -246,6 +258,10 @@ void slave_receive(struct slave *slave, enum hub_port port, struct address_port 
     slave->master_heard = from_master ? sim->now : slave->master_heard;
     if (slave_is_homebrew(slave)) {
         homebrew_client_receive(slave, payload, length);
+        return;
+    }
+    if (slave->ipsc) {
+        ipsc_peer_receive(slave, payload, length);
         return;
     }
     enum verdict verdict = check_payload(port, payload, payload + length, (uint32_t)length);

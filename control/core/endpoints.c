@@ -51,6 +51,12 @@ const struct site *endpoint_hearing(const struct hub *hub, uint32_t index)
     return hub->live->placements[index].hearing;
 }
 
+bool endpoint_is_ready(const struct hub *hub, uint32_t index)
+{
+    return (hub->shm->out[slot_id(index, 0)].link.flags | hub->shm->out[slot_id(index, 1)].link.flags) &
+           LINK_READY;
+}
+
 void *endpoint_protocol_state(const struct hub *hub, uint32_t index)
 {
     return registration_at(hub, index)->protocol_state;

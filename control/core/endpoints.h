@@ -31,6 +31,9 @@ const struct site *endpoint_site(const struct hub *hub, uint32_t index);
 /* The same section if the endpoint is in its lists of listeners, and else NULL. */
 const struct site *endpoint_hearing(const struct hub *hub, uint32_t index);
 
+/* Whether either of its slots may be sent calls. */
+bool endpoint_is_ready(const struct hub *hub, uint32_t index);
+
 /* PROTOCOL_STATE_BYTES for its protocol, which start as zeros and outlive a crash of control. */
 void *endpoint_protocol_state(const struct hub *hub, uint32_t index);
 

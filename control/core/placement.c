@@ -73,8 +73,11 @@ static void write_headers(struct hub *hub, uint32_t index, const struct site *si
         link.flags |= LINK_WIDE;
     }
     for (unsigned slot = 0; slot < 2; slot++) {
+        union link own = link;
+        if (way->unlinked[slot])
+            own.flags &= ~LINK_READY;
         PUBLISH(hub->shm->out[slot_id(index, slot)].path.word, path.word);
-        PUBLISH(hub->shm->out[slot_id(index, slot)].link.word, link.word);
+        PUBLISH(hub->shm->out[slot_id(index, slot)].link.word, own.word);
     }
 }
 

@@ -14,7 +14,8 @@ struct way {
     bool only_watches;      /* It is a device that registers like a repeater, and does not count as one. */
     struct address_port to; /* Where its voice goes. */
     uint16_t form;          /* The FORM_ bits of its packets. */
-    uint32_t id_in_copies;  /* With FORM_DMRD, the ID that its packets have both ways. */
+    uint32_t id_in_copies;  /* The ID that its packets must have. Those to a Homebrew client have it too. */
+    bool unlinked[2];       /* The slot takes no calls from the network. */
 };
 
 /* What `mschub repeaters` and `mschub sites` show. It starts with nothing known: NULL, 0 or NAN. */

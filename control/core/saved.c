@@ -120,6 +120,41 @@ uint32_t saved_enter(struct hub *hub, enum protocol_id protocol, const struct sa
     return index;
 }
 
+void saved_at_port_take(const struct hub *hub, uint32_t index, enum hub_port port,
+                        struct saved_at_port *saved)
+{
+    saved_take(hub, index, &saved->repeater);
+    saved->hub = saved_hub_now(hub);
+    saved->hub_port = hub->setup.hub.ports[port];
+}
+
+void saved_at_port_code(struct codec *codec, struct saved_at_port *saved)
+{
+    saved_code(codec, &saved->repeater);
+    CODE(codec, saved->hub.by_sockets, 1);
+    CODE(codec, saved->hub.address, 4);
+    CODE(codec, saved->hub_port, 2);
+}
+
+uint32_t saved_at_port_enter(struct hub *hub, enum protocol_id protocol, enum hub_port port,
+                             const struct saved_at_port *saved, const void *protocol_state, size_t size,
+                             bool replace)
+{
+    const struct saved_repeater *repeater = &saved->repeater;
+    if (!repeater->id || saved->hub_port != hub->setup.hub.ports[port] ||
+        saved_address_is_gone(hub, saved->hub, repeater->link))
+        return 0;
+    uint32_t index = saved_enter(hub, protocol, repeater, replace);
+    if (!index)
+        return 0;
+    memcpy(endpoint_protocol_state(hub, index), protocol_state, size);
+    union link link = saved_link_for_this_hub(hub, saved->hub, repeater->link);
+    repeater_update(hub, index,
+                    (struct repeater_facts){.port = repeater->peer.port, .id = repeater->id, .link = link});
+    repeater_enter_peer(hub, index, repeater->peer, port);
+    return index;
+}
+
 void repeater_save(struct hub *hub, uint32_t index, struct codec *codec)
 {
     const struct running_module *running = module_of(hub, index);

@@ -42,6 +42,26 @@ bool saved_address_is_gone(const struct hub *hub, struct saved_hub then, union l
 /* The way back to the repeater until its next keep-alive, for a hub whose driver may have changed. */
 union link saved_link_for_this_hub(const struct hub *hub, struct saved_hub then, union link link);
 
+/* What is saved of a repeater that sends everything from its one peer to one of the dataplane's ports. */
+struct saved_at_port {
+    struct saved_repeater repeater;
+    struct saved_hub hub;
+    uint16_t hub_port;
+};
+
+void saved_at_port_take(const struct hub *hub, uint32_t index, enum hub_port port,
+                        struct saved_at_port *saved);
+void saved_at_port_code(struct codec *codec, struct saved_at_port *saved);
+
+/*
+ * Restores such a repeater, with `protocol_state` for its protocol's own bytes. It returns 0 if the hub's
+ * port or address has changed, or the repeater is not to be restored. The caller goes on with
+ * repeater_review().
+ */
+uint32_t saved_at_port_enter(struct hub *hub, enum protocol_id protocol, enum hub_port port,
+                             const struct saved_at_port *saved, const void *protocol_state, size_t size,
+                             bool replace);
+
 /*
  * Finds or adds the repeater, and gives it its date and dynamic talkgroups. It returns 0 if the repeater is
  * not to be restored. The caller goes on with repeater_update() and repeater_review().

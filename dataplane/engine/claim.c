@@ -160,13 +160,13 @@ static bool needs_header(const struct engine *engine, const struct delivery *del
     return !(hang & HANG_KEYED_UP) || hang_age(hang, engine->now) > JUST_KEYED_UP;
 }
 
-/* A Homebrew client has a jitter buffer of its own, and a repeater of any other make wants its bursts on the
- * beat. */
+/* Only a Hytera repeater needs the sender to keep the beat. A client has a buffer, and a Motorola repeater
+ * its queue. */
 static void note_need_of_pace(struct engine *engine, uint64_t token, uint32_t slot, union link link)
 {
     if (!engine->shm->in[token_source(token)].is_buffered || (link.flags & LINK_KIND_MASK) == LINK_DMRD)
         return;
-    if (!(LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].form) & FORM_DMRD))
+    if (!(LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].form) & (FORM_DMRD | FORM_IPSC)))
         engine->shm->history[token_source(token)].paced_serial = token_serial(token);
 }
 

@@ -42,6 +42,7 @@ struct engine *engine_new(const struct engine_options *options)
     engine_use_stamper(engine, stamp_best());
     stamp_init(&engine->stamp, options->io->mac, &options->hub);
     owning_worker_resume(engine);
+    playout_resume(engine);
     return engine;
 }
 
@@ -153,6 +154,10 @@ bool engine_step(struct engine *engine, uint64_t now)
         jitter_play_due(engine);
         busy = true;
     }
+    if (UNLIKELY(now >= timers_next(&engine->playout_timers))) {
+        playout_play_due(engine);
+        busy = true;
+    }
     if (UNLIKELY(now >= engine->next_sweep)) {
         engine->next_sweep = now + SWEEP_INTERVAL;
         gate_sweep(engine);
@@ -179,7 +184,9 @@ void engine_look_at_detour(struct engine *engine)
 
 uint64_t engine_next_due(const struct engine *engine)
 {
-    return timers_next(&engine->jitter_timers);
+    uint64_t jitter = timers_next(&engine->jitter_timers);
+    uint64_t playout = timers_next(&engine->playout_timers);
+    return MIN(jitter, playout);
 }
 
 static uint64_t longest_sleep(const struct engine *engine)

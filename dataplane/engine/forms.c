@@ -88,6 +88,18 @@ static void send_up(struct engine *engine, uint32_t slot, uint64_t token, const 
         engine_report(engine, UP_VOICE, &message, sizeof(message), NULL, 0);
 }
 
+/* Of what the hub makes, only headers and terminators go to a Motorola repeater, and both hold their LC. */
+static void queue_made_packet(struct engine *engine, uint32_t slot, uint64_t token,
+                              const struct packet *packet)
+{
+    struct playout_burst burst;
+    struct lc lc;
+    if (!dmrd_can_carry(packet) || !packet_read_lc(packet, &lc))
+        return;
+    playout_convert(engine, token, packet, &lc, &burst);
+    playout_add(engine, slot, &burst);
+}
+
 static unsigned form_of(const struct engine *engine, uint32_t slot, union link link)
 {
     if (!(link.flags & LINK_KIND_MASK))
@@ -103,7 +115,9 @@ void forms_send(struct engine *engine, uint32_t slot, uint64_t token, const stru
         return;
     }
     unsigned form = form_of(engine, slot, link);
-    if (!(form & FORM_DMRD)) {
+    if (form & FORM_IPSC) {
+        queue_made_packet(engine, slot, token, packet);
+    } else if (!(form & FORM_DMRD)) {
         send_service(engine, slot, form, packet);
     } else if (dmrd_can_carry(packet)) {
         uint8_t bytes[DMRD_LENGTH];
@@ -159,6 +173,20 @@ static const uint8_t *as_dmrd(struct engine *engine, const struct delivery *deli
     return forms->has_dmrd ? forms->dmrd : NULL;
 }
 
+/* `to_send` is the packet in the stamp, or that packet without its alias. */
+static void queue_for_ipsc(struct engine *engine, const struct delivery *delivery, uint32_t slot,
+                           const struct packet *packet, const struct packet *to_send)
+{
+    if (!dmrd_can_carry(packet))
+        return;
+    if (must_make(engine, MADE_IPSC))
+        playout_convert(engine, delivery->call->token, packet, &delivery->call->lc, &engine->forms.ipsc);
+    struct playout_burst burst = engine->forms.ipsc;
+    if (to_send != packet)
+        burst.content.fragment = packet_fragment(to_send);
+    playout_add(engine, slot, &burst);
+}
+
 /* Serves a listener whose copy the stamp cannot make. */
 static void serve_one(struct engine *engine, const struct delivery *delivery, uint32_t slot, unsigned form,
                       const struct packet *packet)
@@ -168,6 +196,10 @@ static void serve_one(struct engine *engine, const struct delivery *delivery, ui
         to_send = without_alias(engine, delivery, packet);
     if (!to_send)
         return;
+    if (form & FORM_IPSC) {
+        queue_for_ipsc(engine, delivery, slot, packet, to_send);
+        return;
+    }
     if (!(form & FORM_DMRD)) {
         send_service(engine, slot, form, to_send);
         return;

@@ -4,7 +4,7 @@
  */
 #include "dataplane/engine/state.h"
 
-static enum drop give(struct engine *engine, unsigned worker_id, const void *message, size_t size)
+enum drop handover_give_message(struct engine *engine, unsigned worker_id, const void *message, size_t size)
 {
     if (worker_id == 0 || worker_id > engine->workers)
         return DROP_OTHER_WORKER;
@@ -24,19 +24,20 @@ enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot
 {
     struct slot_message message = {
         .type = MESSAGE_LOCAL, .slot = slot, .only_listener = only_listener, .packet = *packet};
-    return give(engine, worker_id, &message, sizeof(message));
+    return handover_give_message(engine, worker_id, &message, sizeof(message));
 }
 
-enum drop handover_give_burst(struct engine *engine, unsigned worker_id, uint32_t slot,
-                              const struct dmrd *dmrd)
+static void take(struct engine *engine, const union message *message)
 {
-    struct burst_message message = {.type = MESSAGE_BURST, .slot = slot, .dmrd = *dmrd};
-    return give(engine, worker_id, &message, sizeof(message));
-}
-
-static void take_burst(struct engine *engine, const struct burst_message *message)
-{
-    enum drop reason = jitter_receive(engine, message->slot, &message->dmrd);
+    enum drop reason = DROP_NONE;
+    if (message->type == MESSAGE_LOCAL)
+        gate_message(engine, &message->about);
+    else if (message->type == MESSAGE_BURST)
+        reason = jitter_receive(engine, message->burst.slot, &message->burst.dmrd);
+    else if (message->type == MESSAGE_IPSC)
+        reason = ipsc_receive(engine, message->ipsc.slot, &message->ipsc.packet);
+    else if (message->type == MESSAGE_PLAYOUT && shm_handle_is_current(engine->shm, message->playout.handle))
+        playout_take(engine, handle_slot(message->playout.handle), &message->playout.burst);
     if (reason != DROP_NONE)
         count_drop(engine, reason, 1);
 }
@@ -65,12 +66,9 @@ void handover_take(struct engine *engine)
     size_t length;
     for (unsigned from = 0; from < engine->workers; from++) {
         struct ring *ring = &engine->area->handed[from];
-        for (unsigned left = ring_depth(ring) / sizeof(message.burst);
-             left && message_pop(ring, &message, &length); left--) {
-            if (message.type == MESSAGE_LOCAL)
-                gate_message(engine, &message.about);
-            else if (message.type == MESSAGE_BURST)
-                take_burst(engine, &message.burst);
-        }
+        /* No message is shorter than a playout_message. */
+        for (unsigned left = ring_depth(ring) / sizeof(message.playout);
+             left && message_pop(ring, &message, &length); left--)
+            take(engine, &message);
     }
 }

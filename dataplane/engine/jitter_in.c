@@ -244,7 +244,8 @@ enum drop jitter_receive(struct engine *engine, uint32_t slot, const struct dmrd
         return DROP_BAD_BURST;
     if (LOAD_RELAXED(in->owning_worker) != engine->worker_id &&
         !owning_worker_acquire(engine, slot, &other)) {
-        reason = handover_give_burst(engine, other, slot, dmrd);
+        struct burst_message message = {.type = MESSAGE_BURST, .slot = slot, .dmrd = *dmrd};
+        reason = handover_give_message(engine, other, &message, sizeof(message));
     } else if (gate_rate_allows(engine, in)) {
         in->is_buffered = true;
         reason = take_in(engine, slot, dmrd);

@@ -154,6 +154,19 @@ static enum drop handle_dmrd(struct engine *engine, struct outbox *outbox, const
     return jitter_receive(engine, slot_id(arrival->repeater, dmrd.slot), &dmrd);
 }
 
+static enum drop handle_ipsc_call(struct engine *engine, struct outbox *outbox,
+                                  const struct received *received, const struct arrival *arrival)
+{
+    struct ipsc_call_packet packet;
+    enum drop reason = DROP_BAD_CHECKSUM;
+    if (frame_checksums_hold(received->frame, &arrival->view))
+        reason = ipsc_check(engine, arrival->repeater, &arrival->view, &packet);
+    outbox_reuse(outbox, received->buffer);
+    if (reason != DROP_NONE)
+        return reason;
+    return ipsc_receive(engine, slot_id(arrival->repeater, packet.slot), &packet);
+}
+
 HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const struct received *received,
                             const struct arrival *arrival)
 {
@@ -167,6 +180,8 @@ HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const 
     }
     if (arrival->verdict == VERDICT_DMRD)
         return handle_dmrd(engine, outbox, received, arrival);
+    if (arrival->verdict == VERDICT_IPSC_CALL)
+        return handle_ipsc_call(engine, outbox, received, arrival);
     enum drop reason = handle_other(engine, outbox->io, received, arrival);
     outbox_reuse(outbox, received->buffer);
     return reason;

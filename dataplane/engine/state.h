@@ -64,13 +64,14 @@ struct backlog {
 };
 
 /* The bits of the stamp's `made_forms`. */
-enum made_form { MADE_DMRD = 1, MADE_WITHOUT_ALIAS = 2 };
+enum made_form { MADE_DMRD = 1, MADE_WITHOUT_ALIAS = 2, MADE_IPSC = 4 };
 
 /* The other forms of the packet in the stamp. */
 struct forms {
     bool has_dmrd;
     uint8_t dmrd[DMRD_LENGTH];
     struct packet without_alias;
+    struct playout_burst ipsc;
 };
 
 struct engine {
@@ -104,7 +105,7 @@ struct engine {
     /* The slots that the bridge left. The first worker takes those that no packet claims in time. */
     uint32_t orphan_count;
     uint32_t orphans[SLOT_IDS];
-    struct timers jitter_timers;
+    struct timers jitter_timers, playout_timers;
     struct backlog backlog;
     struct waiting_frame waiting[2][WAITING_MAX]; /* Each of the two outboxes has one of these rings. */
 };
@@ -140,6 +141,29 @@ HOT_INLINE bool gate_rate_allows(const struct engine *engine, struct slot_in *in
     return !interval || pace_allows(&in->rate_due, engine->now, interval, RATE_BURST);
 }
 
+/* ipsc_in.c: reads a packet of a call from the Motorola repeater `repeater`, if its ID and signature are
+ * right. */
+enum drop ipsc_check(const struct engine *engine, uint32_t repeater, const struct frame_view *view,
+                     struct ipsc_call_packet *packet);
+
+/* Takes such a packet for its slot. */
+enum drop ipsc_receive(struct engine *engine, uint32_t slot, const struct ipsc_call_packet *packet);
+
+/* playout.c: makes a packet that DMRD can carry into a burst for Motorola repeaters. `lc` is that of its
+ * call. */
+void playout_convert(const struct engine *engine, uint64_t token, const struct packet *packet,
+                     const struct lc *lc, struct playout_burst *burst);
+
+/* Queues the burst for a listener, or passes it to the worker that does so with playout_take(). */
+void playout_add(struct engine *engine, uint32_t slot, const struct playout_burst *burst);
+void playout_take(struct engine *engine, uint32_t slot, const struct playout_burst *burst);
+
+/* Sends a packet to some of the slots whose beat has come. */
+void playout_play_due(struct engine *engine);
+
+/* Takes over the queues that this worker's predecessor kept. */
+void playout_resume(struct engine *engine);
+
 /* jitter_in.c: takes a burst from a known slot whose bursts have to be put in order and paced. */
 enum drop jitter_receive(struct engine *engine, uint32_t slot, const struct dmrd *dmrd);
 
@@ -162,8 +186,7 @@ void gate_sweep(struct engine *engine);
 enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
                         uint32_t only_listener);
 
-enum drop handover_give_burst(struct engine *engine, unsigned worker_id, uint32_t slot,
-                              const struct dmrd *dmrd);
+enum drop handover_give_message(struct engine *engine, unsigned worker_id, const void *message, size_t size);
 
 /* Passes a copy for a trunk to the first worker, which may be this one. */
 void handover_to_trunks(struct engine *engine, const void *copy, size_t size);

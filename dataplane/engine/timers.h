@@ -19,6 +19,11 @@ void timers_set(struct timers *timers, uint32_t slot, uint64_t due);
 /* Removes the earliest timer and gives its slot, if that timer is due. */
 bool timers_take(struct timers *timers, uint64_t now, uint32_t *slot);
 
+HOT_INLINE bool timers_has(const struct timers *timers, uint32_t slot)
+{
+    return timers->places[slot] != 0;
+}
+
 HOT_INLINE uint64_t timers_next(const struct timers *timers)
 {
     if (LIKELY(!timers->count))

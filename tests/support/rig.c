@@ -53,7 +53,7 @@ void open_lab(struct lab *lab, unsigned queues)
 void prepare(const char *kind, unsigned queues)
 {
     struct address_port master = {LAB_HUB_ADDRESS, 50000};
-    uint16_t homebrew_port = 62031;
+    uint16_t homebrew_port = 62031, ipsc_port = 55000;
     rig = (struct rig){kind, .log = g_string_new(NULL), .lab = {-1, -1}, .addresses = LAB_REPEATERS,
                        .head = ""};
     later(&rig, take_down);
@@ -64,10 +64,11 @@ void prepare(const char *kind, unsigned queues)
     if (!strcmp(kind, "socket")) {
         master = (struct address_port){INADDR_LOOPBACK, free_port()};
         homebrew_port = free_port();
+        ipsc_port = free_port();
         rig.addresses = 0x7f120000;
         rig.head = text_of("driver = socket\naddress = 127.0.0.1\nnetworking_port = %u\nservice_port = "
-                           "%u\nrdac_port = %u\nhomebrew_port = %u\n",
-                           master.port, free_port(), free_port(), homebrew_port);
+                           "%u\nrdac_port = %u\nhomebrew_port = %u\nipsc_port = %u\n",
+                           master.port, free_port(), free_port(), homebrew_port, ipsc_port);
     } else {
         open_lab(&rig.lab, queues);
         rig.head = "interface = h0\n";
@@ -80,6 +81,7 @@ void prepare(const char *kind, unsigned queues)
     rig.sockets = sockets_new(rig.lab.field);
     rig.sim = sim_new(&rig.sockets->medium, master);
     rig.sim->homebrew_port = homebrew_port;
+    rig.sim->ipsc_port = ipsc_port;
     rig.sim->records = true;
 }
 

@@ -2,10 +2,10 @@
 #include "bench/sim/sim.h"
 
 #include "bench/sim/replay.h"
-#include "bench/sim/speech.h"
 #include "tests/support/captures.h"
 #include "wire/content_hash.h"
 #include "wire/dmr/bits.h"
+#include "wire/dmr/speech.h"
 
 /* The 49 bits of a burst's frame, read a bit at a time and with no correction. */
 static uint64_t read_frame(const uint8_t *burst, unsigned frame)

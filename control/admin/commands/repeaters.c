@@ -34,7 +34,7 @@ static const char *state_of(const struct hub *hub, uint32_t index, const struct 
         return "no_id";
     if (description->state)
         return description->state;
-    return hub_shm(hub)->out[index].link.flags & LINK_READY ? "up" : "starting";
+    return endpoint_is_ready(hub, index) ? "up" : "starting";
 }
 
 /* Says what the slot is doing now. */

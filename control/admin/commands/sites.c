@@ -67,7 +67,7 @@ static json_t *why_silent(const struct hub *hub, const struct item *item)
         return json_text(item->problem);
     if (tally.way_unknown)
         return json_string("the hub has changed its driver, and needs a keep-alive to learn the way there");
-    if (tally.stuck && item->protocol != PROTOCOL_MSC)
+    if (tally.stuck && item->protocol == PROTOCOL_HOMEBREW)
         return json_string("a client has given the right key, and has yet to finish logging in");
     if (tally.stuck)
         return json_string("it has registered, but has yet to ask for voice or to prove its address");
@@ -78,6 +78,9 @@ static json_t *why_silent(const struct hub *hub, const struct item *item)
     if (item->protocol == PROTOCOL_HOMEBREW)
         return json_sprintf("no client has logged in to UDP %u with one of its IDs",
                             hub_setup(hub)->hub.ports[PORT_HOMEBREW]);
+    if (item->protocol == PROTOCOL_IPSC)
+        return json_sprintf("none of its repeaters has registered at UDP %u",
+                            hub_setup(hub)->hub.ports[PORT_IPSC]);
     if (item->section == SECTION_SITE)
         return json_string("nothing has registered from its address");
     return json_string("it has not connected");
@@ -137,7 +140,7 @@ static void count_endpoint(struct walk *walk, const struct hub *hub, uint32_t in
     struct description description = endpoint_describe(hub, index);
     if (repeater_is_admitted(hub, index))
         tally->repeaters++;
-    if (hub_shm(hub)->out[index].link.flags & LINK_READY && !description.why_down) {
+    if (endpoint_is_ready(hub, index) && !description.why_down) {
         tally->up = true;
         if (description.voiceless)
             tally->voiceless = true;

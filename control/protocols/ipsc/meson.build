@@ -1,0 +1,1 @@
+control_sources += files('ipsc.c', 'receive.c')
