@@ -24,7 +24,8 @@ struct decoder {
     bool json, by_call;
     uint64_t shown, others, cut;
     GPtrArray *calls;
-    GHashTable *open; /* The calls under way, by both peers and the slot. */
+    GHashTable *open;      /* The calls under way, by both peers and the slot. */
+    GHashTable *followers; /* Those of the Motorola repeaters, by the same. */
     struct contents *contents;
 };
 
@@ -63,11 +64,38 @@ static void note_finding(struct decoded_call *call, struct finding finding)
         json_object_set_new(call->contents, "talker_alias", json_string(finding.alias));
 }
 
+static char *key_of_slot(const struct recorded *datagram, unsigned slot)
+{
+    return g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
+                           datagram->to.address, datagram->to.port, slot);
+}
+
+/* Makes a service packet of a Motorola repeater's as the hub would, and corrects the facts by it. */
+static bool follow_ipsc(struct decoder *decoder, const struct recorded *datagram, json_t *facts,
+                        struct packet *packet)
+{
+    struct ipsc_call_packet read;
+    struct dmrd dmrd;
+    if (!ipsc_call_in(datagram, &read))
+        return false;
+    g_autofree char *key = key_of_slot(datagram, read.slot);
+    struct ipsc_follower *follower = g_hash_table_lookup(decoder->followers, key);
+    if (!follower) {
+        follower = g_new0(struct ipsc_follower, 1);
+        g_hash_table_insert(decoder->followers, g_steal_pointer(&key), follower);
+    }
+    if (ipsc_follow(follower, &read, datagram->date, &dmrd) != IPSC_FOUND_BURST)
+        return false;
+    dmrd_to_packet(&dmrd, read.sequence + 1U, follower->colour, packet);
+    json_object_update_new(facts, json_pack("{ss si si}", "type", packet_type_name(dmrd.type), "source",
+                                            dmrd.source, "destination", dmrd.destination));
+    return true;
+}
+
 static void add_to_call(struct decoder *decoder, const struct recorded *datagram, const struct packet *packet,
                         struct finding finding)
 {
-    char *key = g_strdup_printf("%x %x %x %x %u", datagram->from.address, datagram->from.port,
-                                datagram->to.address, datagram->to.port, packet_slot(packet));
+    char *key = key_of_slot(datagram, packet_slot(packet));
     struct decoded_call *call = g_hash_table_lookup(decoder->open, key);
     bool repeat = call && !memcmp(packet, &call->latest, sizeof(*packet));
     if (!repeat && !continues(call, packet, datagram->date)) {
@@ -119,7 +147,7 @@ static bool take(const struct recorded *datagram, void *context)
     struct packet carried;
     const struct packet *packet = NULL;
     if (facts) {
-        if (service_packet_in(datagram, &carried))
+        if (service_packet_in(datagram, &carried) || follow_ipsc(decoder, datagram, facts, &carried))
             packet = &carried;
         decoder->shown++;
     } else if (datagram->cut) {
@@ -184,8 +212,10 @@ static enum exit_status run(const struct invocation *invocation)
     struct error error;
     g_autoptr(GPtrArray) calls = g_ptr_array_new_with_free_func(decoded_call_free);
     g_autoptr(GHashTable) open = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    struct decoder decoder = {invocation->json, option_text(invocation->options, "calls") != NULL,
-                              .calls = calls, .open = open, .contents = contents_new()};
+    g_autoptr(GHashTable) followers = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    struct decoder decoder = {invocation->json,       option_text(invocation->options, "calls") != NULL,
+                              .calls = calls,         .open = open,
+                              .followers = followers, .contents = contents_new()};
     bool good = recording_read(option_text(invocation->options, "file"), take, &decoder, &error);
     contents_free(decoder.contents);
     print_calls(&decoder);

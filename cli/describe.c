@@ -20,14 +20,19 @@ bool service_packet_in(const struct recorded *datagram, struct packet *packet)
     return true;
 }
 
-static json_t *describe_service(const struct packet *packet, bool hmtp)
+const char *packet_type_name(enum packet_type type)
 {
     static const char *const types[] = {"privacy_header", "voice_header", "terminator", "csbk",
                                         "data_header",    "rate_1_2",     "rate_3_4",   "voice_a",
                                         "voice_b",        "voice_c",      "voice_d",    "voice_e",
                                         "voice_f",        "wakeup",       "sync",       "status"};
-    json_t *facts = json_pack("{ss ss si}", "class", "service", "type", types[packet_type(packet)], "slot",
-                              packet_slot(packet) + 1);
+    return types[type];
+}
+
+static json_t *describe_service(const struct packet *packet, bool hmtp)
+{
+    json_t *facts = json_pack("{ss ss si}", "class", "service", "type", packet_type_name(packet_type(packet)),
+                              "slot", packet_slot(packet) + 1);
     struct lc lc;
     bool has_lc = packet_read_lc(packet, &lc);
     if (!has_lc)
@@ -139,5 +144,6 @@ json_t *describe(const struct recorded *datagram)
         return describe_networking(payload);
     if (check_rdac(payload, payload + length, length) == VERDICT_RDAC)
         return describe_rdac(payload, length);
-    return describe_homebrew(datagram);
+    json_t *facts = describe_homebrew(datagram);
+    return facts ? facts : describe_ipsc(datagram);
 }

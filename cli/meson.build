@@ -1,5 +1,5 @@
 cli_needs = [supervisor, api, dependency('ncursesw').partial_dependency(link_args: true, links: true, includes: true)]
-describe_sources = files('contents.c', 'describe.c', 'describe_homebrew.c')
+describe_sources = files('contents.c', 'describe.c', 'describe_homebrew.c', 'describe_ipsc.c')
 cli_sources = [
   custom_target(input: '../packaging/mschub.conf', output: 'example.built.h', command: ['touch', '@OUTPUT@']),
   describe_sources,

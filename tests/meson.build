@@ -36,6 +36,9 @@ foreach name : [
   'scenarios/logins',
   'scenarios/pacing',
   'scenarios/hotspots',
+  'scenarios/ipsc_in',
+  'scenarios/ipsc_out',
+  'unit/ipsc',
   'unit/coding',
   'unit/config',
   'unit/data',
@@ -53,7 +56,7 @@ foreach name : [
 endforeach
 
 foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order', 'nat',
-                'signal', 'data', 'homebrew']
+                'signal', 'data', 'homebrew', 'ipsc']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
     test_runs += [['scenarios/' + name, rig]]

@@ -1,4 +1,4 @@
-/* mschub-sim: virtual repeaters that register with any MSC or Homebrew master, make calls, and report what
+/* mschub-sim: virtual repeaters that register with any master, make calls, and report what
  * they heard. */
 #include <sys/resource.h>
 
@@ -29,10 +29,12 @@ static const struct usage usage = {
         {"repeaters", "N", "how many (2)", 'n'},
         {"from", "ADDRESS", "give them this local address and those after it; else all share one"},
         {"id", "ID", "the first one's ID (310001)"},
-        {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client, homebrew, hotspot"},
+        {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client, homebrew, hotspot, motorola"},
         {"homebrew-port", "PORT", "the master's port for Homebrew clients (62031, or PORT if all are such)"},
         {"key", "TEXT", "the password of Homebrew clients (passw0rd)"},
         {"options", "TEXT", "their options, as in TS1=91;TS2=9"},
+        {"ipsc-port", "PORT", "the master's port for Motorola repeaters (55000, or PORT if all are such)"},
+        {"ipsc-key", "HEX", "their authentication key (none)"},
         {"call", "CALL", "make this call, as in 1/91,from=2,length=3s", .repeats = true},
         {"radio", "ID",
          "a radio on slot 1 of the first repeater, that answers texts, checks and requests for its "
@@ -50,20 +52,28 @@ struct plan {
     GPtrArray *calls;
 };
 
-/* With only Homebrew clients, a port after the master's address is meant for them. */
-static bool read_homebrew_options(struct sim *sim, const json_t *options, struct error *error)
+/* If all the repeaters are of the `kinds`, a port after the master's address is meant for them. */
+static bool read_port(const struct sim *sim, const json_t *options, const char *name, const char *kinds, uint16_t *port, struct error *error)
 {
-    uint64_t port = sim->homebrew_port;
-    const char *kinds = option_text(options, "kind");
-    if (kinds && g_regex_match_simple("^((homebrew|hotspot),?)+$", kinds, 0, 0) &&
-        strchr(option_text(options, "master"), ':'))
-        port = sim->master.port;
-    if (!option_number(options, "homebrew-port", 1, UINT16_MAX, &port, error))
+    uint64_t number = *port;
+    const char *list = option_text(options, "kind");
+    g_autofree char *pattern = g_strdup_printf("^((%s),?)+$", kinds);
+    if (list && g_regex_match_simple(pattern, list, 0, 0) && strchr(option_text(options, "master"), ':'))
+        number = sim->master.port;
+    if (!option_number(options, name, 1, UINT16_MAX, &number, error))
         return false;
-    sim->homebrew_port = (uint16_t)port;
+    *port = (uint16_t)number;
+    return true;
+}
+
+static bool read_ports_and_keys(struct sim *sim, const json_t *options, struct error *error)
+{
     if (option_text(options, "key"))
         sim->key = option_text(options, "key");
-    return true;
+    if (!ipsc_key_read(option_text(options, "ipsc-key"), &sim->ipsc_key))
+        return FAIL(error, "ipsc-key: write up to 40 hex digits");
+    return read_port(sim, options, "homebrew-port", "homebrew|hotspot", &sim->homebrew_port, error) &&
+           read_port(sim, options, "ipsc-port", "motorola", &sim->ipsc_port, error);
 }
 
 static bool add_slaves(struct sim *sim, const json_t *options, const struct plan *plan, struct error *error)
@@ -154,7 +164,7 @@ static bool make_plan(struct sim *sim, const json_t *options, struct plan *plan,
         !option_duration(options, "wait", &plan->wait, error) ||
         !option_duration(options, "stay", &plan->stay, error) ||
         !option_duration(options, "keepalive", &sim->keepalive_interval, error) ||
-        !read_homebrew_options(sim, options, error) || !add_slaves(sim, options, plan, error))
+        !read_ports_and_keys(sim, options, error) || !add_slaves(sim, options, plan, error))
         return false;
     sim->patience = MAX(sim->patience, 4 * sim->keepalive_interval);
     const json_t *calls = json_object_get(options, "call");
@@ -195,6 +205,8 @@ static enum exit_status report_failed_start(const struct sockets *sockets)
     const char *why = "is the master running, and does it admit their address?";
     if (sockets->unsent)
         why = sockets->error.text;
+    else if (slave->ipsc)
+        why = "is the master running, and does it admit their address, --id and --ipsc-key?";
     else if (slave->client.refusals && slave->client.refused == HOMEBREW_KEY)
         why = "the master refused the key; see --key";
     else if (slave->client.refusals)

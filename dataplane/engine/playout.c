@@ -116,6 +116,12 @@ static void send_first_waiting(struct engine *engine, uint32_t slot)
     struct playout *playout = &engine->shm->playout[slot];
     struct playout_burst burst = *waiting_at(engine, slot, 0);
     bool first = burst.call != playout->call;
+
+    /* The call has been ended here already, or nothing else of it came. */
+    if (first && burst.content.type == PACKET_TERMINATOR) {
+        remove_waiting(engine, slot, 0);
+        return;
+    }
     if (first)
         begin_call(playout, &burst);
 

@@ -177,6 +177,14 @@ struct slave *log_in(enum slave_kind kind, unsigned number, uint32_t id, const c
     return slave;
 }
 
+struct slave *join_motorola(unsigned number, uint32_t id, const char *key)
+{
+    struct slave *slave = add(SLAVE_MOTOROLA, number, id);
+    CHECK(ipsc_key_read(key, &slave->ipsc->key));
+    bring_up(slave);
+    return slave;
+}
+
 void bring_up(struct slave *slave)
 {
     bool read = slave->kind == SLAVE_PLAIN || slave->kind == SLAVE_NAT || slave->kind == SLAVE_LEGACY;

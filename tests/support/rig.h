@@ -48,6 +48,9 @@ void bring_up(struct slave *slave);
 /* Returns once the Homebrew client has logged in, with the key passw0rd. `options` may be NULL. */
 struct slave *log_in(enum slave_kind kind, unsigned number, uint32_t id, const char *options);
 
+/* Returns once the Motorola repeater has registered. `key` is in hex, or NULL. */
+struct slave *join_motorola(unsigned number, uint32_t id, const char *key);
+
 void pass(uint64_t time);
 
 /* Lets time pass until the condition holds, and fails after 20 s. */

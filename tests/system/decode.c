@@ -116,3 +116,16 @@ TEST(decode_explains_every_captured_homebrew_packet)
     CHECK_HOLDS(text_at(text, "text"), "ello");
     CHECK_EQUAL(number_at(parsed(line_with(calls, "3112138")), "packets"), 64);
 }
+
+TEST(decode_explains_every_captured_motorola_packet)
+{
+    write_rows("ipsc-from-repeaters.tsv");
+    struct outcome packets = shell("mschub decode --json %s/rows.pcap", temporary_folder());
+    CHECK_TEXT(packets.err, "");
+    CHECK_EQUAL(occurrences(packets.out, "\"register\""), 2);
+    CHECK_EQUAL(occurrences(packets.out, "\"voice_f\""), 147 + 1 + 2 + 2);
+    json_t *call = parsed(
+        line_with(shell("mschub decode --calls --json %s/rows.pcap", temporary_folder()).out, "3112138"));
+    CHECK_EQUAL(number_at(call, "packets"), 886);
+    CHECK(flag_at(call, "terminated") && number_at(call, "lost") == 0);
+}

@@ -8,7 +8,7 @@
 #include "wire/compose.h"
 #include "wire/frame.h"
 
-static const struct hub_address hub = {0xc6336401, {50000, 50001, 50002, 62031}};
+static const struct hub_address hub = {0xc6336401, {50000, 50001, 50002, 62031, 55000}};
 
 struct frame {
     uint8_t bytes[FRAME_MAX + 64];
@@ -141,6 +141,18 @@ TEST(every_packet_of_a_real_homebrew_client_passes_from_any_address_and_none_of_
     }
 }
 
+TEST(every_real_packet_of_ip_site_connect_passes)
+{
+    static const char *const files[] = {"ipsc-from-repeaters.tsv", "ipsc-from-software.tsv"};
+    struct prefilter *prefilter = load();
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        FOR_EACH_CAPTURED(row, files[i]) {
+            struct frame frame = frame_of(PORT_IPSC, row->bytes, row->length, i, false);
+            CHECK(judge(&frame) > VERDICT_NOT_OURS && run(prefilter, &frame) < 0);
+        }
+    }
+}
+
 TEST(the_kernel_and_the_native_check_agree_on_random_damage)
 {
     struct prefilter *prefilter = load();
@@ -156,6 +168,9 @@ TEST(the_kernel_and_the_native_check_agree_on_random_damage)
                                    : voice();
         if (i % 11 == 0)
             frame = homebrew(i & 1);
+        if (i % 13 == 0)
+            frame = frame_of(PORT_IPSC, (const uint8_t[54]){i & 1 ? IPSC_GROUP_VOICE : IPSC_REGISTER},
+                             i & 2 ? 54 : 14, false, false);
         for (int flips = g_rand_int_range(random, 0, 3); flips; flips--)
             frame.bytes[g_rand_int_range(random, ETH_TYPE, 70)] ^= 1 << g_rand_int_range(random, 0, 8);
         frame.length = i % 7 ? frame.length : (size_t)g_rand_int_range(random, ETH_LENGTH, 130);
@@ -163,7 +178,7 @@ TEST(the_kernel_and_the_native_check_agree_on_random_damage)
         CHECK_EQUAL(run(prefilter, &frame), verdict < VERDICT_MALFORMED_COUNT ? (int)verdict : -1);
         seen |= 1U << verdict;
     }
-    CHECK_EQUAL(seen | 1U << VERDICT_KEYED_LOGIN, (2U << VERDICT_HOMEBREW) - 1);
+    CHECK_EQUAL(seen | 1U << VERDICT_KEYED_LOGIN, (2U << VERDICT_IPSC) - 1);
 }
 
 TEST(voice_from_an_address_in_no_site_dies_in_the_kernel)
