@@ -37,7 +37,7 @@ enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SEC
     X(DISPATCHER, "dispatcher", SECTION_DISPATCHER) \
     X(PARROT, "parrot", SECTION_HUB)                \
     X(HOMEBREW, "homebrew", SECTION_SITE)           \
-    X(HOMEBREW_TRUNK, "homebrew", SECTION_TRUNK) \
+    X(HOMEBREW_TRUNK, "homebrew", SECTION_TRUNK)    \
     X(IPSC, "ipsc", SECTION_SITE)
 
 enum protocol_id {

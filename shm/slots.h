@@ -14,7 +14,7 @@ enum {
     FORM_DMRD = 0x0001,           /* It speaks Homebrew. */
     FORM_NO_ALIAS = 0x0002,       /* The call's own LC takes the place of any talker alias. */
     FORM_TRUNK = 0x0100,          /* With FORM_DMRD: it is a trunk, whose own socket sends its copies. */
-    FORM_IPSC = 0x0004, /* It is a Motorola repeater. */
+    FORM_IPSC = 0x0004,           /* It is a Motorola repeater. */
     FORM_HMTP = 0x2000,           /* Service packets take the HR1065's prefix. */
     FORM_VIA_NETWORKING = 0x4000, /* They travel between the networking ports. */
 };

@@ -29,7 +29,8 @@ static const struct usage usage = {
         {"repeaters", "N", "how many (2)", 'n'},
         {"from", "ADDRESS", "give them this local address and those after it; else all share one"},
         {"id", "ID", "the first one's ID (310001)"},
-        {"kind", "A,B", "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client, homebrew, hotspot, motorola"},
+        {"kind", "A,B",
+         "in turn: plain, no-rdac, hr1065, nat, legacy, rdac-client, homebrew, hotspot, motorola"},
         {"homebrew-port", "PORT", "the master's port for Homebrew clients (62031, or PORT if all are such)"},
         {"key", "TEXT", "the password of Homebrew clients (passw0rd)"},
         {"options", "TEXT", "their options, as in TS1=91;TS2=9"},
@@ -53,7 +54,8 @@ struct plan {
 };
 
 /* If all the repeaters are of the `kinds`, a port after the master's address is meant for them. */
-static bool read_port(const struct sim *sim, const json_t *options, const char *name, const char *kinds, uint16_t *port, struct error *error)
+static bool read_port(const struct sim *sim, const json_t *options, const char *name, const char *kinds,
+                      uint16_t *port, struct error *error)
 {
     uint64_t number = *port;
     const char *list = option_text(options, "kind");

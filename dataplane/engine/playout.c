@@ -7,8 +7,9 @@
 #include "wire/dmr/block.h"
 
 #define PLAYOUT_DELAY (120 * MS) /* The first burst of voice or data waits this long. */
-#define CATCH_UP_MAX (10 * MS)   /* A packet that has left late brings the next closer by this much at most. \
-                                  */
+#define CATCH_UP_MAX                                                                      \
+    (10 * MS) /* A packet that has left late brings the next closer by this much at most. \
+               */
 
 enum { SILENCES_MAX = SUPERFRAME_BURSTS, VOICE_WAITING_MAX = 16 };
 

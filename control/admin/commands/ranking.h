@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/util.h"
-#include "control/admin/turns.h"
+#include "control/admin/commands/turns.h"
 
 enum { SORT_KEYS_MAX = 4, RANKING_MEGABYTES_MAX = 512 };
 

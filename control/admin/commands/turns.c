@@ -1,4 +1,4 @@
-#include "control/admin/turns.h"
+#include "control/admin/commands/turns.h"
 
 #include "base/clock.h"
 
