@@ -373,6 +373,44 @@ TEST(a_trunk_carries_4096_calls_at_once)
     CHECK_HOLDS(problem_about("trunk_room"), "radio 5097");
 }
 
+static const char *many_trunks(const struct far_end *far, unsigned count)
+{
+    GString *config = new_text(far->section);
+    for (unsigned i = 1; i < count; i++)
+        g_string_append_printf(
+            config, "[trunk t%u]\nlisten = 127.0.0.1:%u\nremote = 127.1.%u.%u:%u\nnetwork_id = 1\nkey = k\n",
+            i, far->hub_port, i / 256, i % 256, far->hub_port);
+    return config->str;
+}
+
+TEST(a_hub_has_4096_trunks)
+{
+    struct far_end *far = start_with_trunk();
+    CHECK(!reload(many_trunks(far, 4097)));
+    CHECK_HOLDS(error.text, "more trunks than the limit of 4096");
+    CHECK_DONE(reload(many_trunks(far, 4096)));
+    GArray *call = spoken_call((struct call_plan){.source = 1}, 1);
+    far_end_say(far, call);
+    pass(SECOND);
+    CHECK_TEXT(word("trunks", "4095.state"), "up");
+    CHECK_EQUAL(number("trunks", "0.packets_in"), call->len);
+}
+
+TEST(the_trunks_have_250_sockets)
+{
+    struct far_end *far = start_with_trunk();
+    GString *config = new_text("");
+    for (unsigned i = 1; i <= 251; i++)
+        g_string_append_printf(
+            config, "[trunk t%u]\nlisten = 127.1.0.%u:%u\nremote = 127.1.1.%u:%u\nnetwork_id = 1\nkey = k\n",
+            i, i, far->hub_port, i, far->hub_port);
+    CHECK_DONE(reload(config->str));
+    pass(SECOND);
+    CHECK_TEXT(word("trunks", "249.state"), "up");
+    CHECK_EQUAL(rig.memory->shm->trunks.shelf_version_seen, rig.memory->shm->trunks.shelf_version);
+    CHECK_HOLDS(word("trunks", "250.why"), "all of their 250 sockets");
+}
+
 TEST(a_trunk_follows_16384_calls)
 {
     struct far_end *far = start_with_trunk();
