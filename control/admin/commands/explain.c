@@ -154,7 +154,8 @@ static struct item judge(const struct hub *hub, const union call *call, uint32_t
         item.slot = (uint8_t)(slot_number(slot) + 1);
         item.destination = subscription.destination;
         item.why = listener_reason(subscription.kind, claim);
-        if (!(hub_shm(hub)->out[slot].link.flags & LINK_READY)) {
+        if (hub_shm(hub)->endpoints[index].form & FORM_IPSC &&
+            !(hub_shm(hub)->out[slot].link.flags & LINK_READY)) {
             item.hears = false;
             item.why = (struct counter_name){"not_linked",
                                              "the repeater says that this slot is not linked to the network"};
