@@ -218,6 +218,9 @@ static void take_turn(struct inbound *inbound, uint64_t now)
 
 bool inbounds_play(struct trunk_worker *trunks)
 {
+    /* Nothing goes early unless a call is due, or every round would send a batch of one or two. */
+    if (inbounds_due(trunks) > trunks->now)
+        return false;
     unsigned turns = 0;
     for (; turns < TURNS_AT_ONCE && inbounds_due(trunks) <= trunks->now + TOGETHER; turns++)
         take_turn(inbound_next_due(trunks), trunks->now);
