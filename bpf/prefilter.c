@@ -131,6 +131,16 @@ bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_
     return good;
 }
 
+unsigned prefilter_cpus(void)
+{
+    return (unsigned)MAX(libbpf_num_possible_cpus(), 0);
+}
+
+bool prefilter_read_by_cpu(int drops_map, uint32_t reason, struct prefilter_drops *drops)
+{
+    return prefilter_cpus() && bpf_map_lookup_elem(drops_map, &reason, drops) == 0;
+}
+
 static int compare_blocks(const void *left, const void *right)
 {
     const struct address_block *a = left;

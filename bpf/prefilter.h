@@ -27,6 +27,10 @@ uint64_t prefilter_redirected(const struct prefilter *prefilter, uint32_t queue)
 /* Reads how many frames were dropped for each reason, on all CPUs together. */
 bool prefilter_read_drops(int drops_map, struct prefilter_drops drops[PREFILTER_REASONS]);
 
+/* Reads each CPU's own drops for one reason, into an array of prefilter_cpus(). */
+unsigned prefilter_cpus(void);
+bool prefilter_read_by_cpu(int drops_map, uint32_t reason, struct prefilter_drops *drops);
+
 struct address_block {
     uint32_t address;
     uint32_t prefix;

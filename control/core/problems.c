@@ -7,7 +7,10 @@
 #include "control/core/feed.h"
 #include "control/core/internal.h"
 
-enum { PROBLEMS_MAX = 2048 };
+enum {
+    PROBLEMS_MAX = 2048,
+    TOLD_APART_MAX = 32, /* With so many rows in a share, its further repeaters have one for each address. */
+};
 
 #define PROBLEM_LIFE HOUR
 
@@ -50,23 +53,30 @@ void log_limited(struct hub *hub, enum log_level level, const char *format, ...)
     log_line(level, "%s", text);
 }
 
-__attribute__((format(printf, 5, 0))) static void report(struct hub *hub, const struct site *site,
-                                                         struct address_port peer, const char *topic,
-                                                         const char *format, va_list arguments)
+__attribute__((format(printf, 4, 0))) static void
+report(struct hub *hub, struct culprit culprit, const char *topic, const char *format, va_list arguments)
 {
     struct problems *problems = hub->problems;
+    struct address_port peer = culprit.peer;
+    const struct site *site = culprit.site;
     uint64_t topic_key = (uint64_t)g_str_hash(topic) << 32;
     if (site)
         topic_key ^= (uint64_t)g_str_hash(site->name) << 32;
-    gpointer key = hub_key(hub, topic_key | peer.address);
     bool in_site = ranges_find(&hub_config(hub)->addresses, peer.address);
+
+    /* Anyone can forge any number of outside addresses, so those have one share for each topic. */
+    gpointer share = hub_key(hub, in_site ? peer.address : topic_key);
+    gpointer address_key = hub_key(hub, topic_key | peer.address);
+    gpointer key = hub_key(hub, GPOINTER_TO_SIZE(address_key) + culprit.id);
+    if (!fair_table_find(problems->table, key) &&
+        fair_table_held_by(problems->table, share) >= TOLD_APART_MAX)
+        key = hub_key(hub, GPOINTER_TO_SIZE(address_key));
     struct problem *problem = fair_table_find(problems->table, key);
     if (problem) {
         fair_table_renew(problems->table, key);
     } else {
-        /* Anyone can forge any number of outside addresses, so those have one share for each topic. */
         problem = g_new0(struct problem, 1);
-        fair_table_add(problems->table, key, hub_key(hub, in_site ? peer.address : topic_key), problem);
+        fair_table_add(problems->table, key, share, problem);
     }
     problem->peer = peer;
     problem->topic = topic;
@@ -92,16 +102,15 @@ void problem_report(struct hub *hub, struct address_port peer, const char *topic
 {
     va_list arguments;
     va_start(arguments, format);
-    report(hub, NULL, peer, topic, format, arguments);
+    report(hub, (struct culprit){peer}, topic, format, arguments);
     va_end(arguments);
 }
 
-void problem_report_of_site(struct hub *hub, const struct site *site, struct address_port peer,
-                            const char *topic, const char *format, ...)
+void problem_report_of(struct hub *hub, struct culprit culprit, const char *topic, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    report(hub, site, peer, topic, format, arguments);
+    report(hub, culprit, topic, format, arguments);
     va_end(arguments);
 }
 

@@ -168,7 +168,8 @@ TEST(a_restart_keeps_clients_with_their_options)
 TEST(a_client_that_logs_in_to_the_port_of_msc_is_listed_in_problems)
 {
     start(MIXED);
-    struct slave *sender = join(1);
+    struct slave *sender = log_in(SLAVE_HOMEBREW, 2, 3100002, NULL);
+    sender->master_ports[PORT_NETWORKING] = rig.sim->master.port;
     pass(2 * SECOND); /* What was dropped before control's first sweep is not reported. */
     slave_send(sender, PORT_NETWORKING, (const uint8_t *)"RPTL\0\0\0\7", 8);
     AWAIT(rows("problems") == 1);

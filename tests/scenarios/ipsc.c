@@ -1,4 +1,5 @@
 /* Motorola repeaters beside Hytera repeaters and hotspots, on every driver. */
+#include <sched.h>
 #include <signal.h>
 
 #include "tests/support/rig.h"
@@ -76,4 +77,84 @@ TEST(a_restart_keeps_motorola_repeaters_with_their_dynamic_talkgroups)
     pass(200 * MS);
     GETS_BURSTS(b, call);
     CHECK_EQUAL(a->registrations + b->registrations, 2);
+}
+
+static struct slave *start_motorola(unsigned number, uint32_t id, const char *key)
+{
+    struct slave *slave = add(SLAVE_MOTOROLA, number, id);
+    CHECK(ipsc_key_read(key, &slave->ipsc->key));
+    pass(0);
+    slave_start(slave);
+    return slave;
+}
+
+/* XDP on a veth runs on the sender's CPU, and counts for each CPU apart. */
+static void move_to_next_cpu(const cpu_set_t *allowed)
+{
+    int cpu = sched_getcpu();
+    do
+        cpu = (cpu + 1) % CPU_SETSIZE;
+    while (!CPU_ISSET(cpu, allowed));
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(cpu, &one);
+    CHECK(sched_setaffinity(0, sizeof(one), &one) == 0);
+}
+
+static void allow_cpus(void *allowed)
+{
+    sched_setaffinity(0, sizeof(cpu_set_t), allowed);
+}
+
+TEST(each_motorola_repeater_at_a_wrong_port_is_told_the_right_one)
+{
+    start(THREE_MAKES);
+    struct slave *hill = join(1);
+    const char *advice =
+        text_of("if it is a Motorola repeater, set its Master UDP Port to %u", rig.sim->ipsc_port);
+    const struct {
+        uint16_t port;
+        const char *key;
+    } mistakes[] = {{rig.sim->master.port, NULL},
+                    {rig.sim->master.port, "12345"},
+                    {rig.sim->master.port, "12345"},
+                    {hill->master_ports[PORT_SERVICE], "12345"},
+                    {rig.sim->homebrew_port, NULL}};
+    static cpu_set_t allowed;
+    CHECK(sched_getaffinity(0, sizeof(allowed), &allowed) == 0);
+    later(&allowed, allow_cpus);
+    pass(1100 * MS); /* What was dropped before control's first sweep is not reported. */
+    for (unsigned i = 0; i < COUNT_OF(mistakes); i++) {
+        move_to_next_cpu(&allowed);
+        rig.sim->ipsc_port = mistakes[i].port;
+        slave_stop(start_motorola(3, 311001 + i, mistakes[i].key));
+        AWAIT(rows("problems") == i + 1);
+        CHECK_TEXT(word("problems", "0.topic"), "wrong_port");
+        CHECK_HOLDS(word("problems", "0.reason"), text_of("sent to UDP %u", mistakes[i].port));
+        CHECK_HOLDS(word("problems", "0.reason"), advice);
+    }
+}
+
+TEST(repeaters_behind_one_nat_have_problems_of_their_own_up_to_a_limit)
+{
+    start(THREE_MAKES);
+    for (unsigned i = 0; i < 2; i++) {
+        slave_stop(start_motorola(3, 311001 + i, "bad"));
+        AWAIT(rows("problems") == i + 1);
+        CHECK_HOLDS(word("problems", "0.reason"), text_of("ID %u signs with a wrong key", 311001 + i));
+        pass(5 * MS); /* The newest row comes first. */
+    }
+    for (unsigned i = 2; i < 40; i++)
+        slave_stop(start_motorola(3, 311001 + i, "bad"));
+    AWAIT(number("stats", "control.refused") == 40);
+    CHECK_EQUAL(rows("problems"), 33);
+}
+
+TEST(no_loss_of_keepalives_is_claimed_for_a_motorola_repeater)
+{
+    start(THREE_MAKES);
+    rig.sim->keepalive_interval = 100 * MS;
+    join_motorola(3, 311001, "12345");
+    AWAIT(number("repeaters", "0.heartbeats") > 0);
+    CHECK(json_is_null(value_by_path(ask("repeaters", "{}"), "0.keepalive_loss_pct")));
 }

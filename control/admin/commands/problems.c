@@ -1,4 +1,4 @@
-/* problems: what the hub has had to refuse or ignore in the last hour, by address. */
+/* problems: what the hub has had to refuse or ignore in the last hour. */
 #include "control/core/problems.h"
 #include "api/values.h"
 #include "control/admin/commands/listing.h"

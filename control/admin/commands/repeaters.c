@@ -177,7 +177,7 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
     case FIELD_HEARTBEATS:
         return json_integer(description.heartbeats);
     case FIELD_KEEPALIVE_LOSS:
-        if (registration->protocol == PROTOCOL_HOMEBREW) /* Its pings have no numbers. */
+        if (registration->protocol != PROTOCOL_MSC) /* Only its keep-alives have numbers. */
             return json_null();
         return json_share(description.heartbeats_missed, description.heartbeats);
     case FIELD_CHANNEL:

@@ -45,14 +45,15 @@ static const struct site *site_of(const struct master *master, const struct requ
                             &id_matters);
     if (site)
         return site;
+    struct culprit culprit = {peer, request->packet.id};
     if (id_matters || !request->packet.id)
-        problem_report(
-            master->hub, peer, "wrong_id",
+        problem_report_of(
+            master->hub, culprit, "wrong_id",
             "refused: it logs in with ID %u, which no Homebrew site for its address has; check `id`",
             request->packet.id);
     else
-        problem_report(
-            master->hub, peer, "no_site",
+        problem_report_of(
+            master->hub, culprit, "no_site",
             "refused: it logs in with ID %u, and its address is in no site with protocol = homebrew",
             request->packet.id);
     refuse(master, request);
@@ -114,19 +115,20 @@ void login_check_key(struct master *master, const struct request *request)
     const struct site *site = site_of(master, request);
     if (!site)
         return;
+    struct culprit culprit = {peer, id, site};
     if (backoff_must_wait(master, peer.address, id)) {
-        problem_report_of_site(hub, site, peer, "wrong_key",
-                               "refused: ID %u or its address has given wrong keys for site %s, and has to "
-                               "wait up to a minute between tries",
-                               id, site->name);
+        problem_report_of(hub, culprit, "wrong_key",
+                          "refused: ID %u or its address has given wrong keys for site %s, and has to "
+                          "wait up to a minute between tries",
+                          id, site->name);
         refuse(master, request);
         return;
     }
     if (!key_is_right(master, request, site)) {
         backoff_note_failure(master, peer.address, id);
-        problem_report_of_site(hub, site, peer, "wrong_key",
-                               "refused: ID %u gave a wrong key; its password must be the `key` of site %s",
-                               id, site->name);
+        problem_report_of(hub, culprit, "wrong_key",
+                          "refused: ID %u gave a wrong key; its password must be the `key` of site %s", id,
+                          site->name);
         refuse(master, request);
         return;
     }
@@ -195,8 +197,8 @@ static void report_vain_options(const struct master *master, const struct reques
     else if (options->rewrites)
         what = g_strdup("rename or dial a talkgroup or a caller, which is ignored; use `map` in its site");
     if (what)
-        problem_report_of_site(hub, site, request->datagram->peer, "options", "the options of ID %u %s",
-                               request->packet.id, what);
+        problem_report_of(hub, (struct culprit){request->datagram->peer, request->packet.id, site}, "options",
+                          "the options of ID %u %s", request->packet.id, what);
 }
 
 /* Options are acknowledged whatever they say, because some clients pass no traffic until then. */

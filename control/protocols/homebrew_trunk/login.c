@@ -67,8 +67,8 @@ static void go_to(struct trunk *trunk, enum login_step step, uint64_t wait)
 
 static void report(const struct trunk *trunk, const char *why)
 {
-    problem_report_of_site(trunk->hub, trunk_site(trunk), trunk->settings.remote, "trunk_login",
-                           "trunk %s: %s", trunk->local.name, why);
+    problem_report_of(trunk->hub, (struct culprit){trunk->settings.remote, .site = trunk_site(trunk)},
+                      "trunk_login", "trunk %s: %s", trunk->local.name, why);
 }
 
 static void fail(struct trunk *trunk, const char *why, uint64_t longest_pause)

@@ -46,10 +46,11 @@ static bool find_site(struct request *request)
 {
     struct hub *hub = request->hub;
     struct address_port peer = request->datagram->peer;
+    struct culprit culprit = {peer, request->id};
     bool id_matters = true;
     if (request->id == hub_config(hub)->ipsc_id) {
-        problem_report(hub, peer, "wrong_id",
-                       "refused: its ID, %u, is the hub's own; change it, or `ipsc_id`", request->id);
+        problem_report_of(hub, culprit, "wrong_id",
+                          "refused: its ID, %u, is the hub's own; change it, or `ipsc_id`", request->id);
         return false;
     }
     if (request->id)
@@ -57,13 +58,14 @@ static bool find_site(struct request *request)
     if (request->site)
         return true;
     if (id_matters)
-        problem_report(hub, peer, "wrong_id",
-                       "refused: it has ID %u, which no IP Site Connect site for its address has; check `id`",
-                       request->id);
+        problem_report_of(
+            hub, culprit, "wrong_id",
+            "refused: it has ID %u, which no IP Site Connect site for its address has; check `id`",
+            request->id);
     else
-        problem_report(hub, peer, "no_site",
-                       "refused: it has ID %u, and its address is in no site with protocol = ipsc",
-                       request->id);
+        problem_report_of(hub, culprit, "no_site",
+                          "refused: it has ID %u, and its address is in no site with protocol = ipsc",
+                          request->id);
     return false;
 }
 
@@ -75,20 +77,20 @@ static bool check_key(const struct request *request)
     bool has_state = type == IPSC_REGISTER || type == IPSC_KEEPALIVE;
     size_t own_length = has_state ? IPSC_REGISTER_LENGTH : IPSC_HEAD_LENGTH;
     bool has_signature = request->length >= own_length + IPSC_SIGNATURE_LENGTH;
-    struct address_port peer = request->datagram->peer;
+    struct culprit culprit = {request->datagram->peer, request->id, site};
     if (!site->key && has_signature && has_state && ipsc_says_signed(request->bytes))
-        problem_report_of_site(
-            request->hub, site, peer, "unexpected_key",
+        problem_report_of(
+            request->hub, culprit, "unexpected_key",
             "refused: ID %u signs its packets, and site %s has no key; add its `key` to the site",
             request->id, site->name);
     else if (site->key && !has_signature)
-        problem_report_of_site(request->hub, site, peer, "missing_key",
-                               "refused: ID %u has no authentication key; give it the `key` of site %s",
-                               request->id, site->name);
+        problem_report_of(request->hub, culprit, "missing_key",
+                          "refused: ID %u has no authentication key; give it the `key` of site %s",
+                          request->id, site->name);
     else if (!ipsc_check_signature(&site->ipsc_key, request->bytes, request->length))
-        problem_report_of_site(request->hub, site, peer, "wrong_key",
-                               "refused: ID %u signs with a wrong key; give it the `key` of site %s",
-                               request->id, site->name);
+        problem_report_of(request->hub, culprit, "wrong_key",
+                          "refused: ID %u signs with a wrong key; give it the `key` of site %s", request->id,
+                          site->name);
     else
         return true;
     return false;
