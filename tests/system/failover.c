@@ -11,6 +11,10 @@
     "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\ndynamic2 = 2001\n[site deaf]\naddress = " \
     "198.18.0.11-198.18.0.12\nslot1 = 5\n"
 
+#define OTHER_MAKES                                                  \
+    "[site mmdvm]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 7\n" \
+    "[site moto]\nprotocol = ipsc\nid = 311001\nkey = 12345\nslot1 = 7\n"
+
 static struct node {
     int network;
     struct instance *hub;
@@ -94,7 +98,7 @@ static void begin(void)
         CHECK_DONE(network_join(node->network, "h0", rig.lab.field, text_of("f%u", i), 1, &error) &&
                    network_run(rig.lab.field, &error, "ip link set f%u master switch", i) &&
                    network_run(node->network, &error, "ip address add 198.51.100.%u/24 dev h0", 11 + i));
-        instance_configure(node->hub, CLUSTER);
+        instance_configure(node->hub, CLUSTER OTHER_MAKES);
         CHECK_DONE(instance_start(node->hub, &error));
         if (i == 1) /* the first must have had its first check, which is all the lead that it needs */
             AWAIT(strstr(later(instance_log(nodes[0].hub), g_free), "Entering BACKUP STATE"));
@@ -152,6 +156,24 @@ TEST(when_the_active_machine_dies_the_standby_goes_on_with_all_that_it_knew)
     HEARS(c, talk(b, CALL(b, 2, .destination = 2001)));
 }
 
+TEST(the_standby_takes_over_an_mmdvm_and_a_motorola_repeater_with_no_new_login)
+{
+    begin();
+    struct slave *mmdvm = log_in(SLAVE_HOMEBREW, 21, 3100021, NULL);
+    struct slave *motorola = join_motorola(22, 311001, "12345");
+    AWAIT(at(&nodes[1], "repeaters", "") == 4);
+    pass(300 * MS);
+    plug(0, false);
+    instance_stop(nodes[0].hub, SIGKILL);
+    AWAIT(is_active(&nodes[1]));
+    pass(200 * MS); /* for the address to be announced */
+
+    GETS_BURSTS(motorola, speak(mmdvm, CALL(mmdvm, 1, 211, 7)));
+    GETS_BURSTS(mmdvm, speak(motorola, CALL(motorola, 1, 221, 7)));
+    CHECK_EQUAL(mmdvm->registrations + motorola->registrations, 2);
+    CHECK_EQUAL(motorola->ipsc->bad_signatures, 0);
+}
+
 TEST(a_planned_handover_loses_at_most_a_packet)
 {
     begin();
@@ -171,7 +193,7 @@ TEST(a_standby_that_has_waited_longer_than_the_repeater_timeout_takes_over_with_
     begin();
     rig.sim->keepalive_interval = 200 * MS;
     a->due = b->due = 0;
-    instance_configure(nodes[1].hub, "repeater_timeout = 3s\n" CLUSTER);
+    instance_configure(nodes[1].hub, "repeater_timeout = 3s\n" CLUSTER OTHER_MAKES);
     CHECK_DONE(LATER(client_fetch(nodes[1].hub->run_dir, "reload", NULL, &error), json_decref));
     pass(3500 * MS);
     CHECK_EQUAL(at(&nodes[1], "repeaters", ""), 2);

@@ -15,6 +15,8 @@
 
 #define SPOTS "[site spots]\nprotocol = homebrew\nkey = passw0rd\nid = 3100000-3109999\ndynamic1 = all\n"
 
+#define RIDGE "[site ridge]\nprotocol = ipsc\nkey = 1a2b3c\nid = 311001\ndynamic1 = all\n"
+
 static const char *sample_path(const char *name)
 {
     return source_path(text_of("tests/formats/%s", name));
@@ -176,14 +178,20 @@ TEST(a_state_file_of_format_1_opens_and_any_damage_is_noticed)
               "{'radio':3100001,'destination':2001,'slot':1,'site':'a','state':'open','refused':null}");
 }
 
-TEST(a_state_file_with_homebrew_clients_opens)
+/* The samples with other makes come from a hub on loopback. */
+static void start_as_on_loopback(const char *config)
 {
-    start_on("memory", SPOTS);
+    start_on("memory", config);
     rig.memory->setup.hub.address = rig.memory->setup.addresses[0] = INADDR_LOOPBACK;
     rig.memory->setup.driver = DRIVER_SOCKET;
     g_clear_pointer(&rig.api, api_free);
-    CHECK_DONE(memory_hub_replace_control(rig.memory, SPOTS, &error));
+    CHECK_DONE(memory_hub_replace_control(rig.memory, text_of("[hub]\n%s", config), &error));
     rig.api = api_new(rig.memory->hub, -1);
+}
+
+TEST(a_state_file_with_homebrew_clients_opens)
+{
+    start_as_on_loopback(SPOTS);
     CHECK_EQUAL(open_state("state-1-homebrew.hex"), 2);
     const json_t *repeaters = ask("repeaters", "{'sort':'id'}");
     check_row(repeaters, 0,
@@ -196,6 +204,19 @@ TEST(a_state_file_with_homebrew_clients_opens)
     CHECK_EQUAL(rig.memory->shm->registrations[2].dynamic_minutes, 600);
     CHECK_EQUAL(rig.memory->shm->dynamic[2][0].talkgroup, 2001);
     CHECK_EQUAL(rig.memory->shm->endpoints[2].form, FORM_DMRD | FORM_NO_ALIAS);
+}
+
+TEST(a_state_file_with_a_motorola_repeater_opens_and_its_key_still_holds)
+{
+    start_as_on_loopback("dynamic_timeout = 8760h\n" RIDGE);
+    CHECK_EQUAL(open_state("state-1-ipsc.hex"), 1);
+    check_row(ask("routes", "{'talkgroup':'2001'}"), 0,
+              "{'id':311001,'slot':1,'talkgroup':2001,'how':'dynamic'}");
+    pass(2 * SECOND); /* in which a repeater with another key would be removed */
+    check_row(ask("repeaters", "{}"), 0,
+              "{'site':'ridge','address':'127.18.0.3','id':311001,'state':'up','protocol':'ipsc'}");
+    CHECK(reload("[site ridge]\nprotocol = ipsc\nkey = 1a2b3d\nid = 311001\n"));
+    AWAIT(!rows("repeaters"));
 }
 
 /*
