@@ -20,7 +20,9 @@ static const struct command *const commands[] = {COMMANDS(LIST)};
 
 static void print_commands(FILE *out)
 {
-    fputs("Usage: mschub COMMAND [-c FILE] [OPTION]...\nA hub for Hytera DMR repeater networks.\n\n", out);
+    fputs("Usage: mschub COMMAND [-c FILE] [OPTION]...\nA hub for DMR networks of Hytera, Motorola and MMDVM "
+          "repeaters.\n\n",
+          out);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         fprintf(out, "  %-12s %.*s\n", commands[i]->name, (int)strcspn(commands[i]->summary, "\n"),
                 commands[i]->summary);

@@ -26,12 +26,12 @@ from_markdown() {
 
 case $1 in
 mschub.conf.5)
-    printf 'mschub.conf(5)\n\n# NAME\n\nmschub.conf - the config of the hub for Hytera DMR repeaters\n\n# DESCRIPTION\n'
+    printf 'mschub.conf(5)\n\n# NAME\n\nmschub.conf - the config of the hub for Hytera, Motorola and MMDVM repeaters\n\n# DESCRIPTION\n'
     from_markdown <"$2"
     ;;
 *)
     declare -A purposes=([mschub.1]="run and watch" [mschub-sim.1]="play virtual repeaters to" [mschub-bench.1]="measure")
-    printf '%s(1)\n\n# NAME\n\n%s - %s a hub for Hytera DMR repeaters\n\n' "${1%.1}" "${1%.1}" "${purposes[$1]}"
+    printf '%s(1)\n\n# NAME\n\n%s - %s a hub for Hytera, Motorola and MMDVM repeaters\n\n' "${1%.1}" "${1%.1}" "${purposes[$1]}"
     printf '# SYNOPSIS\n\n%s\n\n# DESCRIPTION\n\n' "$("$2" --help | sed -n 's/^Usage: //p')"
     "$2" --help | literal
     if [[ $1 == mschub.1 ]]; then

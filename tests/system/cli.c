@@ -303,6 +303,7 @@ TEST(the_demo_relays_calls_and_leaves_nothing_behind)
                                 source_path("scripts/demo"), (char *)later(program_beside(""), g_free));
     CHECK_THAT(demo.status == 0, "%s%s", demo.out, demo.err);
     CHECK_HOLDS(demo.out, "310002 310004");
+    CHECK_HOLDS(demo.out, "heard whole on Hytera, MMDVM and Motorola repeaters");
 }
 
 TEST(the_benchmark_reports_figures_beside_baselines_and_draws_them)
