@@ -11,6 +11,6 @@ bench_needs = [sim, dpdk_io, declare_dependency(link_with: static_library('bare'
 bench_sources = [
   custom_target(input: discard, output: 'discard.built.h', command: ['touch', '@OUTPUT@']),
   files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/load.c',
-        'suite/main.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/engine_loop.c',
+        'suite/main.c', 'suite/pool.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/engine_loop.c',
         'suite/control_voice.c', 'suite/steps.c', 'suite/trunks.c', 'suite/wire.c', 'suite/xdp.c',
         'suite/hotspots.c')]

@@ -4,6 +4,7 @@ test_runs = []
 
 # The slowest first.
 foreach name : [
+  'scenarios/limits',
   'system/failover',
   'system/dispatch',
   'system/faults',
@@ -26,7 +27,7 @@ foreach name : [
   'system/members',
   'system/doctor',
   'system/decode',
-  'scenarios/limits',
+  'scenarios/trunk_limits',
   'scenarios/chaos',
   'scenarios/listings',
   'scenarios/trunks',

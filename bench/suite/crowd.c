@@ -40,22 +40,44 @@ static bool sample_listing(struct stage *stage, const char *name, const char *ar
     return good;
 }
 
+/*
+ * Follows a call to the crowd, and returns how many of its copies had not arrived one burst after they were
+ * sent. The copies arrive in order, so each packet is judged by the count of all that have come.
+ */
+static double count_late_copies(struct stage *stage, const struct transmission *call, uint64_t start)
+{
+    double late = 0;
+    uint64_t deadline = start + BURST_INTERVAL_US;
+    for (guint i = 0; i < call->packets->len; i++) {
+        while (stage->sim->now < deadline)
+            sim_step(stage->sim, deadline);
+        uint64_t missing = elapsed((i + 1ULL) * (CROWD - 1), stage_discarded(stage));
+        late += (double)MIN(missing, CROWD - 1);
+        if (packet_type(packet_at(call->packets, i)) != PACKET_SYNC)
+            deadline += BURST_INTERVAL_US;
+    }
+    return late;
+}
+
 static bool call_the_crowd(struct stage *stage)
 {
     struct run *run = stage->run;
     struct slave *sender = sim_slave(stage->sim, WITNESS_COUNT);
-    /* All at once, so that the worker is behind for as long as the wire needs to carry it. */
+    uint64_t start = clock_now();
     struct transmission *huge =
         sim_play(sender, slave_call(sender, (struct call_plan){DISCARDED_SLOT, 2, 1000, .superframes = 3}),
-                 clock_now(), 0);
+                 start, BURST_INTERVAL_US);
     double copies = (double)huge->packets->len * (CROWD - 1);
-    double lost = finish_witness(stage, start_witness(stage, 2 * SECOND, 5 * MS));
+    struct transmission *small = start_witness(stage, 2 * SECOND, 5 * MS);
+    double late = count_late_copies(stage, huge, start);
+    double lost = finish_witness(stage, small);
     sample(run, "delay of a small call beside a call to all, p99", "ms",
            sim_delay(stage->sim, 0.99) / 1000.0);
     for (uint64_t before = 0; before != stage_discarded(stage); sim_run(stage->sim, 200 * MS))
         before = stage_discarded(stage);
+    sample(run, "copies of the call to all that never came", "", copies - (double)stage_discarded(stage));
     target(run, "copies of that small call lost", lost, AT_MOST, 0);
-    target(run, "copies of the call to all lost", copies - (double)stage_discarded(stage), AT_MOST, 0);
+    target(run, "% of the call to all lost or over 60 ms late", 100 * late / copies, AT_MOST, 0);
     transmission_free(huge);
     return sample_listing(stage, "mschub repeaters, the worst 20", "repeaters --sort -loss_pct --limit 20") &&
            sample_listing(stage, "mschub repeaters, all", "repeaters") &&
@@ -151,10 +173,17 @@ bool measure_flood(struct run *run)
                    sizeof(int));
     for (size_t i = 0; good && i < COUNT_OF(floods); i++) {
         double lost = 0;
+        double unreceived = stage_statistic(&stage, "prefilter.drops.unreceived");
         for (unsigned round = 0; good && round < MIN(run->repeats, 3); round++)
             good = sample_flood(&stage, &floods[i], &lost);
         g_autofree char *name = g_strconcat("copies lost to ", floods[i].name, NULL);
         target(run, name, lost, AT_MOST, 0);
+
+        /* A flood that passes the prefilter shares the AF_XDP ring with the call. The count takes a second to
+         * settle. */
+        sim_run(stage.sim, 1500 * MS);
+        g_autofree char *overflow = g_strconcat(floods[i].name, ": frames that found the ring full", NULL);
+        sample(run, overflow, "", stage_statistic(&stage, "prefilter.drops.unreceived") - unreceived);
     }
     return good;
 }

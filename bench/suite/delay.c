@@ -93,24 +93,40 @@ static bool sample_delays(struct probe probe, const char *first_name, const char
     return true;
 }
 
+static bool sample_hub(struct stage *stage)
+{
+    bool good = stage_start(stage, UNLIMITED "poll = busy\n" SITE) &&
+                stage_join(stage, SLAVE_PLAIN, 1, LISTENERS + 1);
+
+    /* The spare dataplane starts on the probe's CPU, and would count as delay. */
+    for (uint64_t end = clock_now() + 10 * SECOND;
+         good && instance_pid(stage->hub, "spare") <= 0 && clock_now() < end;)
+        sim_run(stage->sim, 20 * MS);
+    good = good && sample_delays((struct probe){stage, LISTENERS, PACKETS}, "mschub, first copy",
+                                 "mschub, last copy");
+    instance_stop(stage->hub, SIGTERM);
+    return good;
+}
+
+static bool sample_reflector(struct stage *stage)
+{
+    struct run *run = stage->run;
+    struct helper reflector =
+        helper_start(stage->lab.hub, run->cpus[1], bare_reflect, &(struct bare_job){"h0"});
+    bool good = bare_await(reflector, &run->error) &&
+                sample_delays((struct probe){stage, 1, PACKETS}, "reflector", NULL);
+    helper_finish(reflector, SIGKILL);
+    return good;
+}
+
+/* The two take turns, since their samples are compared in pairs. */
 bool measure_delay(struct run *run)
 {
     g_auto(stage_t) stage;
-    bool good = stage_open(&stage, run) && stage_start(&stage, UNLIMITED "poll = busy\n" SITE) &&
-                stage_join(&stage, SLAVE_PLAIN, 1, LISTENERS + 1);
+    bool good = stage_open(&stage, run);
     pin_to(run->cpus[0]);
     for (unsigned i = 0; good && i < run->repeats; i++)
-        good = sample_delays((struct probe){&stage, LISTENERS, PACKETS}, "mschub, first copy",
-                             "mschub, last copy");
-    if (!good)
-        return false;
-    instance_stop(stage.hub, SIGTERM);
-    struct helper reflector =
-        helper_start(stage.lab.hub, run->cpus[1], bare_reflect, &(struct bare_job){"h0"});
-    good = bare_await(reflector, &run->error);
-    for (unsigned i = 0; good && i < run->repeats; i++)
-        good = sample_delays((struct probe){&stage, 1, PACKETS}, "reflector", NULL);
-    helper_finish(reflector, SIGKILL);
+        good = sample_hub(&stage) && sample_reflector(&stage);
     if (good)
         target_ratio(run, "mschub, first copy, p99", "reflector, p99", AT_MOST, 1.5);
     return good;

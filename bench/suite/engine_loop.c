@@ -145,7 +145,7 @@ static void turn(struct engine_loop *self, uint64_t now, unsigned listeners)
 struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, GArray *frames,
                                     unsigned listeners, struct error *error)
 {
-    struct engine_loop *self = stack_io_new(sizeof(*self));
+    struct engine_loop *self = pool_io_new(sizeof(*self));
     g_autofree uint32_t *tally = self->tally = g_new0(uint32_t, ADDRESSES);
     self->base.io.receive = receive;
     self->base.io.send = sink;
@@ -210,7 +210,7 @@ double stamp_loop(unsigned listeners, uint64_t time)
         headers[i].sum = frame_udp_sum(frame + FRAME_IP, frame + FRAME_UDP);
     }
     g_autoptr(GArray) voice = endless_voice(1, 1, 1);
-    struct engine_loop *self = stack_io_new(sizeof(*self));
+    struct engine_loop *self = pool_io_new(sizeof(*self));
     struct io *io = &self->base.io;
     io->send = sink;
     uint8_t *buffers[BURST];

@@ -3,10 +3,10 @@
 
 #include "bench/sim/memory.h"
 #include "bench/suite/bare.h"
-#include "dataplane/io/stack.h"
+#include "bench/suite/pool.h"
 
 struct engine_loop {
-    struct stack_io base;
+    struct pool_io base;
     struct engine *engine;
     GArray *frames; /* Each frame takes BARE_FRAME bytes. */
     size_t next;

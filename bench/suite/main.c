@@ -41,7 +41,7 @@ static const struct measure {
 static const struct usage usage = {
     "mschub-bench",
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
-    "three minutes:\n"
+    "four minutes:\n"
     "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, hotspots, flood.\n"
     "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",

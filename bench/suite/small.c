@@ -8,7 +8,7 @@
 
 #define UNIT "M packets/s"
 
-enum { CALLS = 10000, BURSTS = 2 };
+enum { CALLS = 10000, BURSTS = SUPERFRAME_BURSTS };
 
 struct trial {
     const struct run *run;
@@ -37,7 +37,7 @@ static bool run_engine(void *context, struct job_result *result)
     const struct trial *trial = context;
     struct setup setup = trial->memory->setup;
     struct io *io;
-    setup.queues = 12; /* the driver keeps the whole file in buffers */
+    setup.queues = QUEUES_MAX; /* the driver keeps the whole file in buffers */
     g_strlcpy(setup.device, trial->device, sizeof(setup.device));
     if (!dpdk_prepare(&setup, &result->error) || !dpdk_device_open(&setup, &io, &result->error))
         return false;
@@ -62,9 +62,9 @@ static bool sample_testpmd(struct run *run, const char *folder, const char *devi
     g_autofree char *log = g_build_filename(folder, "log", NULL);
     g_autofree char *cores = g_strdup_printf("--lcores=0@%d,1@%d", run->cpus[0], run->cpus[1]);
     pid_t pid = process_start(-1,
-                              (const char *[]){"dpdk-testpmd", cores, "--no-huge", "-m256", "--no-pci",
+                              (const char *[]){"dpdk-testpmd", cores, "--no-huge", "-m512", "--no-pci",
                                                "--no-shconf", "--no-telemetry", "--vdev", device, "--",
-                                               "--total-num-mbufs=27648", "--burst=64", "--no-flush-rx",
+                                               "--total-num-mbufs=69632", "--burst=64", "--no-flush-rx",
                                                "--no-mlockall", "--stats-period=1", NULL},
                               log);
     clock_sleep(SECOND * MIN(run->repeats, 3) + 1800 * MS);

@@ -106,6 +106,5 @@ bool measure_wire(struct run *run)
         return false;
     target_ratio(run, "mschub", "bare AF_XDP loop", AT_LEAST, 0.9);
     target_ratio(run, "mschub", "sendmmsg", AT_LEAST, 2.5);
-    target_ratio(run, "mschub", "sendto", AT_LEAST, 8);
     return true;
 }

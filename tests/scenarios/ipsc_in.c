@@ -31,11 +31,6 @@ static const GByteArray *answer_at(guint place)
     return g_ptr_array_index(answers, place);
 }
 
-static const char *problem_about(const char *topic)
-{
-    return text_at(json_array_get(ask("problems", text_of("{'where':['topic=%s']}", topic)), 0), "reason");
-}
-
 TEST(the_captured_registration_of_dmrlink_gets_signed_answers_and_a_list_of_itself)
 {
     capture_path(CAPTURE);

@@ -306,7 +306,8 @@ TEST(a_drop_is_carried_out_even_if_its_client_goes_at_once)
 TEST(a_reload_that_moves_the_trunks_leaves_each_listed_once)
 {
     prepare("memory", 1);
-    const char *trunks[] = {far_end_new("east")->section, far_end_new("west")->section, far_end_new("north")->section};
+    const char *trunks[] = {far_end_new("east")->section, far_end_new("west")->section,
+                            far_end_new("north")->section};
     launch(text_of("%s%s%s", trunks[0], trunks[1], trunks[2]));
     memory_hub_open_sockets(rig.memory);
     json_t *items = new_list();

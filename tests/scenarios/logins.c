@@ -39,11 +39,6 @@ static enum homebrew_kind try_key(struct slave *peer, uint32_t id, const char *k
     return exchange(peer, bytes, sizeof(bytes)).kind;
 }
 
-static const char *problem_about(const char *topic)
-{
-    return text_at(json_array_get(ask("problems", text_of("{'where':['topic=%s']}", topic)), 0), "reason");
-}
-
 TEST(the_captured_hashes_are_those_of_the_salt_and_the_password)
 {
     uint32_t salt = 0;

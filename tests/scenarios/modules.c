@@ -172,7 +172,7 @@ TEST(a_reload_goes_in_many_steps_and_keeps_up_with_what_changes_between_them)
     unsigned steps = 0, linked = 0, entered = CROWD / 2;
     hub_reload(hub, config_parse("x", after, strlen(after), &error),
                (struct reload_watcher){.on_done = note_done, .context = &done});
-    for (; !done; steps++) {
+    for (const bool *is_done = &done; !*is_done; steps++) {
         /* The first repeater is never removed, and has either the old config or the new one. */
         CHECK(subscribes(1, 91) != subscribes(1, 92));
         for (unsigned i = 0; i < 60; i++) {

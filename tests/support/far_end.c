@@ -163,14 +163,3 @@ void check_bursts(const GArray *actual, const GArray *expected, const char *cont
                      outline(expected));
     check_passed();
 }
-
-const char *problem_about(const char *topic)
-{
-    const json_t *problems = ask("problems", "{}");
-    for (size_t i = 0; i < json_array_size(problems); i++) {
-        const json_t *problem = json_array_get(problems, i);
-        if (!strcmp(json_string_value(json_object_get(problem, "topic")), topic))
-            return json_string_value(json_object_get(problem, "reason"));
-    }
-    return "";
-}

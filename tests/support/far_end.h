@@ -65,6 +65,3 @@ GArray *silenced(GArray *call, unsigned bursts);
 #define HEARS_BURSTS(slave, call) check_bursts(heard(slave), call, "", __FILE__, __LINE__)
 void check_bursts(const GArray *actual, const GArray *expected, const char *context, const char *file,
                   int line);
-
-/* The reason that `mschub problems` gives under a topic, or "". */
-const char *problem_about(const char *topic);

@@ -124,6 +124,9 @@ void await_replacement(pid_t victim);
 /* The `refused` of the latest call that was refused or reached nobody. */
 const char *last_refusal(void);
 
+/* The reason of a problem with this topic, or an empty text. */
+const char *problem_about(const char *topic);
+
 struct outcome {
     int status;
     const char *out, *err;

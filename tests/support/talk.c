@@ -151,3 +151,14 @@ size_t heard_count(const struct slave *slave)
         count += packet_type(&g_array_index(slave->heard, struct heard, i).packet) != PACKET_WAKEUP;
     return count;
 }
+
+const char *problem_about(const char *topic)
+{
+    const json_t *problems = ask("problems", "{}");
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        const json_t *problem = json_array_get(problems, i);
+        if (!strcmp(json_string_value(json_object_get(problem, "topic")), topic))
+            return json_string_value(json_object_get(problem, "reason"));
+    }
+    return "";
+}
