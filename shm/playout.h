@@ -26,6 +26,23 @@ struct playout_burst {
 
 enum { BLOCKS_NOT_SAID = UINT16_MAX };
 
+/* Where the slot's stream has got to. It is one word, so that a crash cannot put its parts out of step. */
+union playout_position {
+    struct {
+        uint32_t time;      /* The RTP time of the last packet. */
+        uint16_t sequence;  /* Its RTP sequence number. */
+        uint8_t counter;    /* It counts calls. */
+        uint8_t next_voice; /* The type of the voice burst that is due next, or 0 before the call's first. */
+    };
+    uint64_t word;
+};
+
+enum playout_ending {
+    ENDING_NONE,
+    ENDING_LEAVING, /* A terminator is on its way to the driver. */
+    ENDING_OWED,    /* The dataplane died then, so the terminator is to be sent again. */
+};
+
 /* What the slot is being sent. The endpoint's index says which worker alone uses this. */
 struct playout {
     uint32_t generation;
@@ -35,13 +52,11 @@ struct playout {
     uint32_t number; /* The sender's number for the last burst that was played. */
     struct lc lc;
     uint8_t colour;
-    uint8_t next_voice; /* The type of the voice burst that is due next, or 0 before the call's first. */
-    uint8_t silences;   /* How many beats in a row had no burst waiting. */
+    uint8_t silences; /* How many beats in a row had no burst waiting. */
+    uint8_t filled;   /* How many beats have had silence since the last burst that was played. */
+    uint8_t ending;   /* An enum playout_ending. */
+    uint8_t gap;      /* While bursts are moved, the place that holds none, plus one. Otherwise 0. */
     bool data;
     uint16_t blocks_left;
-
-    /* The slot's own RTP state. */
-    uint8_t counter;
-    uint16_t sequence;
-    uint32_t time;
+    union playout_position position;
 };

@@ -37,6 +37,7 @@ foreach name : [
   'scenarios/logins',
   'scenarios/pacing',
   'scenarios/hotspots',
+  'scenarios/ipsc_crashes',
   'scenarios/ipsc_in',
   'scenarios/ipsc_out',
   'unit/ipsc',

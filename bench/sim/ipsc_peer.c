@@ -118,6 +118,7 @@ void ipsc_peer_receive(struct slave *slave, const uint8_t *payload, size_t lengt
     } else if (verdict == VERDICT_IPSC_CALL) {
         on_call_packet(slave, payload, length);
     } else if (payload[IPSC_TYPE] == IPSC_REGISTER_REPLY && slave->state == SLAVE_STARTING) {
+        memset(peer->hearing, 0, sizeof(peer->hearing)); /* The master's RTP numbers may start again. */
         slave_set_state(slave, SLAVE_UP);
         slave->due = slave->sim->now + slave->sim->keepalive_interval;
         send_signed(slave, bytes, ipsc_write_head(bytes, IPSC_LIST_REQUEST, slave->facts.id));

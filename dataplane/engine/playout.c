@@ -3,38 +3,16 @@
  * worker sends a packet every 60 ms. A voice burst that is missing then is replaced by silence.
  */
 #include "dataplane/engine/calls.h"
+#include "dataplane/engine/playout_queue.h"
 #include "wire/data/call.h"
 #include "wire/dmr/block.h"
 
 #define PLAYOUT_DELAY (120 * MS) /* The first burst of voice or data waits this long. */
-#define CATCH_UP_MAX                                                                      \
-    (10 * MS) /* A packet that has left late brings the next closer by this much at most. \
-               */
+
+/* A packet that has left late brings the next closer by this much at most. */
+#define CATCH_UP_MAX (10 * MS)
 
 enum { SILENCES_MAX = SUPERFRAME_BURSTS, VOICE_WAITING_MAX = 16 };
-
-static struct playout_burst *waiting_at(const struct engine *engine, uint32_t slot, unsigned place)
-{
-    return &engine->shm->playout_bursts[place][slot];
-}
-
-/* The slot's queue. It is emptied first if another endpoint has left it. */
-static struct playout *playout_of(struct engine *engine, uint32_t slot)
-{
-    struct playout *playout = &engine->shm->playout[slot];
-    uint32_t generation = LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].generation);
-    if (playout->generation != generation || playout->count > PLAYOUT_MAX)
-        *playout = (struct playout){.generation = generation};
-    return playout;
-}
-
-static void remove_waiting(struct engine *engine, uint32_t slot, unsigned place)
-{
-    struct playout *playout = &engine->shm->playout[slot];
-    for (; place + 1 < playout->count; place++)
-        *waiting_at(engine, slot, place) = *waiting_at(engine, slot, place + 1);
-    PUBLISH(playout->count, playout->count - 1);
-}
 
 static bool is_voice(const struct playout_burst *burst)
 {
@@ -58,22 +36,28 @@ static void send_content(struct engine *engine, uint32_t slot, const struct ipsc
     struct playout *playout = &engine->shm->playout[slot];
     const struct site_rules *site = tables_site(engine->tables, slot_endpoint(slot));
     uint8_t bytes[IPSC_CALL_LENGTH_MAX];
+    union playout_position position = playout->position;
+    position.time += IPSC_BURST_TIME;
+    position.sequence++;
     if (first)
-        playout->counter++;
+        position.counter++;
+    if (content->type == PACKET_VOICE_F)
+        position.next_voice = PACKET_VOICE_A;
+    else if (content->type >= PACKET_VOICE_A)
+        position.next_voice = content->type + 1;
+    PUBLISH(playout->position.word, position.word);
     struct ipsc_envelope envelope = {
         .sender = engine->tables->rules.ipsc_id,
         .tag = playout->call & UINT16_MAX,
-        .time = playout->time += IPSC_BURST_TIME,
-        .sequence = ++playout->sequence,
-        .counter = playout->counter,
+        .time = position.time,
+        .sequence = position.sequence,
+        .counter = position.counter,
         .slot = (uint8_t)slot_number(slot),
         .first = first,
         .last = last,
     };
     if (last)
-        playout->call = 0;
-    if (content->type >= PACKET_VOICE_A)
-        playout->next_voice = content->type == PACKET_VOICE_F ? PACKET_VOICE_A : content->type + 1;
+        PUBLISH(playout->call, 0);
     if (site)
         outbox_to_slot(engine, slot, PORT_IPSC, bytes,
                        ipsc_sign(&site->ipsc_key, bytes, ipsc_write_call(bytes, &envelope, content)));
@@ -89,14 +73,15 @@ static void send_made(struct engine *engine, uint32_t slot, enum packet_type typ
 
 static void begin_call(struct playout *playout, const struct playout_burst *burst)
 {
-    playout->call = burst->call;
     playout->lc = burst->content.lc;
     playout->colour = burst->content.colour;
     playout->data = is_data(burst);
     playout->number = 0;
-    playout->next_voice = 0;
+    playout->position.next_voice = 0;
     playout->silences = 0;
+    playout->filled = 0;
     playout->blocks_left = BLOCKS_NOT_SAID;
+    PUBLISH(playout->call, burst->call);
 }
 
 /* Data has no terminator, so its last packet has to be marked. */
@@ -132,7 +117,10 @@ static void send_first_waiting(struct engine *engine, uint32_t slot)
         send_made(engine, slot, PACKET_VOICE_HEADER, true);
         return;
     }
+    if (burst.content.type == PACKET_TERMINATOR)
+        playout->ending = ENDING_LEAVING;
     remove_waiting(engine, slot, 0);
+    playout->filled = 0;
     playout->lc = burst.content.lc;
     playout->number = burst.number;
     playout->silences = 0;
@@ -147,7 +135,7 @@ static void catch_up(struct engine *engine, uint32_t slot)
         const struct playout_burst *burst = waiting_at(engine, slot, place);
         if (burst->call != playout->call || !is_voice(burst))
             return;
-        if (burst->content.type != playout->next_voice)
+        if (burst->content.type != playout->position.next_voice)
             continue;
         count_drop(engine, DROP_LATE, place);
         while (place--)
@@ -164,19 +152,22 @@ static bool is_sending_voice(const struct engine *engine, uint32_t slot)
 
 static void end_call(struct engine *engine, uint32_t slot)
 {
+    engine->shm->playout[slot].ending = ENDING_LEAVING;
     COUNT(engine, TERMINATORS, 1);
     send_made(engine, slot, PACKET_TERMINATOR, false);
 }
 
 static void send_silence(struct engine *engine, uint32_t slot)
 {
+    engine->shm->playout[slot].filled++;
     COUNT(engine, SILENCES, 1);
-    send_made(engine, slot, engine->shm->playout[slot].next_voice, false);
+    send_made(engine, slot, engine->shm->playout[slot].position.next_voice, false);
 }
 
 static bool is_in_voice(const struct playout *playout)
 {
-    return playout->call && playout->next_voice >= PACKET_VOICE_A && playout->next_voice <= PACKET_VOICE_F;
+    return playout->call && playout->position.next_voice >= PACKET_VOICE_A &&
+           playout->position.next_voice <= PACKET_VOICE_F;
 }
 
 /*
@@ -186,10 +177,14 @@ static bool is_in_voice(const struct playout *playout)
 static void play_beat(struct engine *engine, uint32_t slot)
 {
     struct playout *playout = &engine->shm->playout[slot];
+    if (playout->ending == ENDING_OWED) {
+        end_call(engine, slot);
+        return;
+    }
     if (!playout->count) {
         if (is_sending_voice(engine, slot))
             playout->call = 0;
-        else if (playout->silences++ < SILENCES_MAX)
+        else if (is_in_voice(playout) && playout->silences++ < SILENCES_MAX)
             send_silence(engine, slot);
         else
             end_call(engine, slot);
@@ -200,7 +195,7 @@ static void play_beat(struct engine *engine, uint32_t slot)
     const struct playout_burst *burst = waiting_at(engine, slot, 0);
     if (playout->call && !playout->data && burst->call != playout->call)
         end_call(engine, slot);
-    else if (is_in_voice(playout) && is_voice(burst) && burst->content.type != playout->next_voice)
+    else if (is_in_voice(playout) && is_voice(burst) && burst->content.type != playout->position.next_voice)
         send_silence(engine, slot);
     else
         send_first_waiting(engine, slot);
@@ -211,8 +206,12 @@ static uint64_t next_beat(const struct engine *engine, uint32_t slot)
 {
     const struct playout *playout = &engine->shm->playout[slot];
     uint64_t beat = playout->beat + BURST_INTERVAL_US;
-    if (is_in_voice(playout))
+    if (is_in_voice(playout) || playout->ending == ENDING_OWED)
         return beat;
+
+    /* A call that has had only headers is ended here if even the hub's own terminator does not come. */
+    if (!playout->count && playout->call && !playout->data)
+        return beat + engine->tables->rules.call_timeout + PLAYOUT_DELAY;
     if (!playout->count)
         return UINT64_MAX;
     const struct playout_burst *burst = waiting_at(engine, slot, 0);
@@ -232,6 +231,8 @@ static void play(struct engine *engine, uint32_t slot)
         play_beat(engine, slot);
         due = next_beat(engine, slot);
     }
+    if (playout->ending == ENDING_LEAVING)
+        due = engine->now + 1; /* The next round notes that the terminator has left. */
     if (due != UINT64_MAX)
         timers_set(&engine->playout_timers, slot, due);
 }
@@ -257,6 +258,24 @@ static void drop_excess_voice(struct engine *engine, uint32_t slot)
     }
 }
 
+/* A header that comes after its call's terminator starts that call again, so it stays behind. */
+static bool goes_before(const struct playout_burst *burst, const struct playout_burst *other)
+{
+    if (burst->content.type == PACKET_VOICE_HEADER && other->content.type == PACKET_TERMINATOR)
+        return false;
+    return burst->call == other->call && comes_before(burst->number, other->number);
+}
+
+/* Whether a later burst has been played, or waits while silence has taken this one's beat. */
+static bool is_too_late(const struct playout *playout, const struct playout_burst *burst, bool is_overtaken)
+{
+    if (!is_voice(burst) || burst->call != playout->call)
+        return false;
+    if (is_overtaken && playout->number && burst->number - playout->number <= playout->filled)
+        return true;
+    return comes_before(burst->number, playout->number);
+}
+
 void playout_take(struct engine *engine, uint32_t slot, const struct playout_burst *burst)
 {
     struct playout *playout = playout_of(engine, slot);
@@ -264,20 +283,14 @@ void playout_take(struct engine *engine, uint32_t slot, const struct playout_bur
         count_drop(engine, DROP_OVERRUN, 1);
         return;
     }
-    if (is_voice(burst) && burst->call == playout->call && comes_before(burst->number, playout->number)) {
+    unsigned place = playout->count;
+    while (place && goes_before(burst, waiting_at(engine, slot, place - 1)))
+        place--;
+    if (is_too_late(playout, burst, place < playout->count)) {
         count_drop(engine, DROP_LATE, 1);
         return;
     }
-    unsigned place = playout->count;
-    for (; place; place--) {
-        const struct playout_burst *before = waiting_at(engine, slot, place - 1);
-        if (before->call != burst->call || !comes_before(burst->number, before->number))
-            break;
-        *waiting_at(engine, slot, place) = *before;
-    }
-    *waiting_at(engine, slot, place) = *burst;
-    waiting_at(engine, slot, place)->arrived = (uint32_t)engine->now;
-    PUBLISH(playout->count, playout->count + 1);
+    insert_waiting(engine, slot, place, burst);
     drop_excess_voice(engine, slot);
 
     /* A call that is on its beat has its timer. */
@@ -327,8 +340,19 @@ void playout_convert(const struct engine *engine, uint64_t token, const struct p
 void playout_play_due(struct engine *engine)
 {
     uint32_t slot;
-    for (unsigned i = 0; i < SLICE && timers_take(&engine->playout_timers, engine->now, &slot); i++)
+    for (unsigned i = 0; i < SLICE && timers_take(&engine->playout_timers, engine->now, &slot); i++) {
+        if (engine->shm->playout[slot].ending == ENDING_LEAVING)
+            engine->shm->playout[slot].ending = ENDING_NONE;
         play(engine, slot);
+    }
+}
+
+/* Nothing can tell whether the last dataplane's terminator left. Two do less harm than none. */
+static void resume_slot(struct engine *engine, uint32_t slot)
+{
+    if (engine->shm->playout[slot].ending == ENDING_LEAVING)
+        engine->shm->playout[slot].ending = ENDING_OWED;
+    timers_set(&engine->playout_timers, slot, 0);
 }
 
 void playout_resume(struct engine *engine)
@@ -336,9 +360,9 @@ void playout_resume(struct engine *engine)
     uint32_t used = shm_endpoints_used(engine->shm);
     for (uint32_t endpoint = 1; engine->hub.ports[PORT_IPSC] && endpoint < used; endpoint++) {
         if (!(LOAD_RELAXED(engine->shm->endpoints[endpoint].form) & FORM_IPSC) ||
-            worker_for(engine, endpoint) != engine->index)
+            worker_for(engine, slot_id(endpoint, 0)) != engine->index)
             continue;
-        timers_set(&engine->playout_timers, slot_id(endpoint, 0), 0);
-        timers_set(&engine->playout_timers, slot_id(endpoint, 1), 0);
+        resume_slot(engine, slot_id(endpoint, 0));
+        resume_slot(engine, slot_id(endpoint, 1));
     }
 }

@@ -3,7 +3,7 @@
 #include "shm/decide.h"
 #include "tests/support/rig.h"
 
-enum { SLAVES = 12, FIRST_CLIENT = 8, FIRST_HOTSPOT = 10, ROUNDS = 2500 };
+enum { SLAVES = 14, FIRST_MOTOROLA = 8, FIRST_CLIENT = 10, FIRST_HOTSPOT = 12, ROUNDS = 2500 };
 
 #define LONGEST_WAIT_IN_BUFFER (500 * MS)
 
@@ -27,6 +27,17 @@ static unsigned below(const struct world *world, int end)
     return (unsigned)g_rand_int_range(world->random, 0, end);
 }
 
+static const char *protocol_keys(unsigned number)
+{
+    if (number >= FIRST_CLIENT)
+        return "protocol = homebrew\nkey = passw0rd\n";
+    if (number > FIRST_MOTOROLA)
+        return "protocol = ipsc\nkey = 1a2b\n";
+    if (number == FIRST_MOTOROLA)
+        return "protocol = ipsc\n";
+    return "";
+}
+
 static const char *random_config(const struct world *world, unsigned workers)
 {
     static const char *const lists[] = {"1", "1-3", "2, 3", "all", ""};
@@ -38,7 +49,7 @@ static const char *random_config(const struct world *world, unsigned workers)
     for (unsigned i = 0; i < SLAVES; i++)
         text = text_of("%s[site s%u]\naddress = @%u\nslot1 = %s\nslot2 = %s\n%s%s", text, i, i + 1,
                        lists[below(world, 5)], lists[below(world, 5)], extras[below(world, 6)],
-                       i < FIRST_CLIENT ? "" : "protocol = homebrew\nkey = passw0rd\n");
+                       protocol_keys(i));
     return text;
 }
 
@@ -89,8 +100,8 @@ static void start_call(struct world *world, unsigned number)
     if (*sending)
         g_hash_table_add(world->ended, GUINT_TO_POINTER(packet_source(packet_at((*sending)->packets, 0))));
     world->views[number][slot].own_until = rig.sim->now + (uint64_t)packets->len * BURST_INTERVAL_US;
-    /* A client's call holds its slot until the jitter buffer has played it. */
-    if (number >= FIRST_CLIENT)
+    /* A call holds its slot until the jitter buffer has played it. */
+    if (number >= FIRST_MOTOROLA)
         world->views[number][slot].own_until += LONGEST_WAIT_IN_BUFFER;
     g_ptr_array_add(world->calls, *sending = sim_play(slave, packets, rig.sim->now, BURST_INTERVAL_US));
 }
@@ -113,8 +124,10 @@ static void run_world(guint32 seed, unsigned workers)
     rig.sim->records = false;
     rig.sim->on_packet = on_packet;
     rig.sim->context = world;
-    for (unsigned i = 0; i < FIRST_CLIENT; i++)
+    for (unsigned i = 0; i < FIRST_MOTOROLA; i++)
         join(i + 1);
+    join_motorola(FIRST_MOTOROLA + 1, 310001 + FIRST_MOTOROLA, NULL);
+    join_motorola(FIRST_MOTOROLA + 2, 310002 + FIRST_MOTOROLA, "1a2b");
     for (unsigned i = FIRST_CLIENT; i < SLAVES; i++)
         log_in(i < FIRST_HOTSPOT ? SLAVE_HOMEBREW : SLAVE_HOTSPOT, i + 1, 310001 + i, "TS1=2");
 

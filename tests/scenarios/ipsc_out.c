@@ -105,6 +105,7 @@ TEST(a_lost_or_late_burst_is_replaced_by_silence)
     CHECK_TEXT(outline_with((int[20]){[4] = 300}), "HABC.EFABCDEFABCDEFT");
     CHECK_TEXT(outline_with((int[20]){[4] = 220, 160, 100, 40}), "HABC..FABCDEFABCDEFT");
     CHECK_EQUAL(number("stats", "dataplane.silences"), 6);
+    CHECK_TEXT(outline_with((int[20]){[4] = 150}), "HABC.EFABCDEFABCDEFT");
 }
 
 TEST(a_delay_that_grows_for_good_costs_no_speech)
@@ -237,4 +238,30 @@ TEST(repeaters_of_every_worker_get_the_call)
         rig.memory->worker_shift = i;
     for (size_t i = 0; i < COUNT_OF(others); i++)
         GETS_BURSTS(others[i], call);
+}
+
+TEST(a_call_of_headers_alone_is_ended_even_if_its_terminator_found_the_queue_full)
+{
+    begin("rate_limit = off\n");
+    for (uint32_t radio = 1; radio <= PLAYOUT_MAX / 4 + 1; radio++) {
+        GArray *call = CALL(hill, 1, radio, 91);
+        talk_part(hill, call, 0, 6);
+        talk_part(hill, call, (int)call->len - 1, 0);
+    }
+    pass(20 * SECOND);
+    CHECK(g_str_has_suffix(take_outline(), "HHHTHT"));
+}
+
+TEST(a_call_that_a_reload_renames_ends_before_it_starts_again)
+{
+    const char *sites = "[site hill]\naddress = @1\nslot1 = 91\n[site moto]\nprotocol = ipsc\naddress = @3\n";
+    begin("");
+    CHECK_DONE(reload(text_of("%smap = 1/8 -> 1/91\n", sites)));
+    LATER(sim_play(hill, slave_call(hill, (struct call_plan){1, 11, 91, .superframes = 2}), rig.sim->now,
+                   BURST_INTERVAL_US),
+          transmission_free);
+    pass(510 * MS);
+    CHECK_DONE(reload(text_of("%smap = 1/9 -> 1/91\n", sites)));
+    pass(2 * SECOND);
+    CHECK_TEXT(take_outline(), "HHHABCDEFTHABCDEFT");
 }

@@ -185,3 +185,56 @@ TEST(a_worker_in_the_middle_of_a_round_keeps_its_tables_through_a_reload)
     engine_step(memory_hub_replace_engine(rig.memory, 0, &racer->base.io), rig.memory->now);
     CHECK_EQUAL(wire.open[3], 111);
 }
+
+/* The clock stands still, so only the first header leaves meanwhile. */
+static gpointer send_one_call(gpointer context)
+{
+    struct racer *self = context;
+    self->sent = (CALLS - 1) * self->call->len;
+    while (self->sent < CALLS * self->call->len)
+        engine_step(self->engine, rig.memory->now);
+    return NULL;
+}
+
+TEST(two_workers_hand_each_other_the_copies_for_their_motorola_repeaters_in_order)
+{
+    struct racer *racers[2];
+    GThread *threads[2];
+    struct slave *listeners[4];
+    start_on("memory", RACE "[site c]\naddress = @100, @101\nslot1 = 5\nslot2 = 5\n"
+                            "[site d]\nprotocol = ipsc\naddress = @110-@119\nslot1 = 5\nslot2 = 5\n");
+    struct slave *senders[] = {join(100), join(101)};
+    GArray *calls[] = {CALL(senders[0], 1, 11, 5, .superframes = 2),
+                       CALL(senders[1], 2, 12, 5, .superframes = 2)};
+    for (unsigned i = 0; i < COUNT_OF(listeners); i++)
+        listeners[i] = join_motorola(110 + i, 110 + i, NULL);
+    for (unsigned i = 0; i < 2; i++) {
+        racers[i] = stack_io_new(sizeof(struct racer));
+        racers[i]->base.io.receive = receive;
+        racers[i]->base.io.send = send_frames;
+        racers[i]->sender = senders[i];
+        racers[i]->call = calls[i];
+        racers[i]->engine = memory_hub_replace_engine(rig.memory, i, &racers[i]->base.io);
+    }
+    for (unsigned i = 0; i < 2; i++)
+        threads[i] = g_thread_new("worker", send_one_call, racers[i]);
+    for (unsigned i = 0; i < 2; i++)
+        g_thread_join(threads[i]);
+    for (unsigned i = 0; i < 2; i++) {
+        engine_step(racers[i]->engine, rig.memory->now);
+        memory_hub_replace_engine(rig.memory, i, NULL);
+        free(racers[i]);
+    }
+    pass(2 * SECOND);
+    for (unsigned i = 0; i < COUNT_OF(listeners); i++) {
+        GArray *got = heard(listeners[i]);
+        for (unsigned slot = 0; slot < 2; slot++) {
+            g_autoptr(GArray) of_slot = g_array_new(false, false, sizeof(struct packet));
+            for (guint place = 0; place < got->len; place++) {
+                if (packet_slot(packet_at(got, place)) == slot)
+                    g_array_append_vals(of_slot, packet_at(got, place), 1);
+            }
+            check_same_bursts(of_slot, part_of(calls[slot], 2, 0), "a listener", __FILE__, __LINE__);
+        }
+    }
+}
