@@ -123,6 +123,21 @@ static void report_status(struct doctor *doctor, json_t *status, const char *whi
     }
 }
 
+/* A hub opens a protocol's port only if it starts with a site of that protocol. */
+static void report_open_ports(struct doctor *doctor, const json_t *status)
+{
+    struct hub_address wanted = config_hub_address(doctor->config, 0);
+    const char *missing = NULL;
+    if (wanted.ports[PORT_HOMEBREW] && number_at(status, "homebrew_port") <= 0)
+        missing = "homebrew_port";
+    if (wanted.ports[PORT_IPSC] && number_at(status, "ipsc_port") <= 0)
+        missing = "ipsc_port";
+    if (missing)
+        doctor_find(doctor, "ports", RESULT_FAIL, "the running hub has not opened %s; restart it", missing);
+    else
+        doctor_find(doctor, "ports", RESULT_OK, "the running hub has them");
+}
+
 /* False if no hub is running. */
 static bool ask_hub(struct doctor *doctor)
 {
@@ -131,7 +146,7 @@ static bool ask_hub(struct doctor *doctor)
     g_autoptr(json_t) status = client_next(&client);
     client_close(&client);
     if (status) {
-        doctor_find(doctor, "ports", RESULT_OK, "the running hub has them");
+        report_open_ports(doctor, status);
         report_status(doctor, status, "the running hub");
     } else if (!client.no_hub) {
         doctor_find(doctor, "hub", RESULT_FAIL, "%s", client.error.text);

@@ -138,3 +138,12 @@ TEST(it_says_for_each_site_by_which_interface_answers_leave)
     CHECK_HOLDS(found, "route warn site tunnel: answers to 203.0.113.128 leave by vpn, and not by h0");
     CHECK_HOLDS(found, "route warn site lost: this machine has no route to 192.0.2.7");
 }
+
+TEST(it_says_that_the_first_site_of_a_protocol_needs_a_restart)
+{
+    start_on("socket", SITE);
+    configure(SITE "[site ridge]\nprotocol = ipsc\nkey = 12345\n");
+    CHECK_HOLDS(doctor(1), "ports fail the running hub has not opened ipsc_port; restart it");
+    configure(SITE "[site spots]\nprotocol = homebrew\nkey = passw0rd\n");
+    CHECK_HOLDS(doctor(1), "ports fail the running hub has not opened homebrew_port; restart it");
+}

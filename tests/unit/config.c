@@ -72,6 +72,7 @@ TEST(each_mistake_is_named_with_its_line_key_and_mend)
         {SITE SITE, "x.conf:3: [site a] is already on line 1"},
         {SITE "[site b]\naddress = 198.51.100.7", "both match 198.51.100.7/32"},
         {"[site a]\nslot1 = 1", "x.conf:1: address: [site a] has none"},
+        {"[site a]\nprotocol = ipsc", "x.conf:1: key: [site a] has none, and no address"},
         {"[hub]\nhang_time = 5", "x.conf:2: hang_time: \"5\" is not a duration"},
         {"[hub]\nservice_port = 50000", "make them differ"},
         {SITE "slot1 ; = 9", "x.conf:3: not a key or a section"},
