@@ -28,6 +28,7 @@ static const struct measure {
     {"idle", "The default hub at rest", measure_idle, ON_A_WIRE},
     {"crowd", "65,536 repeaters", measure_crowd, ON_A_WIRE},
     {"hotspots", "A copy to a hotspot, and 65,536 log-ins", measure_hotspots, ON_A_WIRE},
+    {"motorola", "A copy to a Motorola repeater, with and without a key", measure_motorola},
     {"flood", "Calls under a flood", measure_flood, ON_A_WIRE},
     {"takeover", "The gap in a call when a process is killed", measure_takeover, ON_A_WIRE | ONLY_BY_NAME},
     {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
@@ -42,7 +43,7 @@ static const struct usage usage = {
     "mschub-bench",
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
     "four minutes:\n"
-    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, hotspots, flood.\n"
+    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, hotspots, motorola, flood.\n"
     "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",

@@ -35,9 +35,9 @@ bool results_chart(const json_t *measures, const char *folder, struct error *err
 /* Each fails if what it sent was not delivered. */
 typedef bool measure_function(struct run *run);
 measure_function measure_wire, measure_sockets, measure_engine, measure_scale, measure_workers, measure_small,
-    measure_xdp, measure_delay, measure_idle, measure_crowd, measure_hotspots, measure_flood,
-    measure_takeover, measure_config, measure_records, measure_trunks, measure_steps, measure_load,
-    measure_soak;
+    measure_xdp, measure_delay, measure_idle, measure_crowd, measure_hotspots, measure_motorola,
+    measure_flood, measure_takeover, measure_config, measure_records, measure_trunks, measure_steps,
+    measure_load, measure_soak;
 
 void pin_to(int cpu);
 

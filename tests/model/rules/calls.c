@@ -286,7 +286,7 @@ static void note_starts(struct model *model)
 void model_receive(struct model *model, unsigned station, const struct burst *burst)
 {
     struct slot *slot = model->stations[station]->slots[burst->slot];
-    bool is_client = slot->endpoint->make->is_client;
+    bool is_client = is_buffered(slot->endpoint->make);
     bool is_dropped = kind_of_slot(slot) == REPEATER && !is_client && is_out_of_turn(model, slot, burst);
     slot->previous_number = burst->number;
     if (is_dropped)

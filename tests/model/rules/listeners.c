@@ -13,7 +13,7 @@ static void emit(struct model *model, const struct slot *slot, const struct call
     struct burst shown = *burst;
     shown.slot = slot->number;
     shown.destination = form.destination;
-    if (kind_of_slot(call->from) != REPEATER || call->from->endpoint->make->is_client)
+    if (kind_of_slot(call->from) != REPEATER || is_buffered(call->from->endpoint->make))
         shown.number = 0;
     bool lc_known = form.destination == call->destination || burst->emergency == call->lc_emergency;
     model->witness.on_burst(model->witness.context, slot->endpoint->station, &shown, lc_known);
@@ -51,6 +51,8 @@ void give_burst(struct model *model, struct slot *slot, struct call *call, const
 {
     if (kind_of_slot(slot) == DESK)
         give_to_desk(model, slot, call, burst);
+    else if (slot->endpoint->make->is_motorola && (is_sync(burst) || burst->kind == WAKE_UP))
+        return;
     else if (!slot->endpoint->make->is_client || reaches_client(model, call, burst))
         emit(model, slot, call, slot->form, burst);
 }

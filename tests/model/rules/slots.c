@@ -116,7 +116,7 @@ static void offer_to_slot(struct model *model, struct call *call, struct slot *s
         if (opening)
             note_sent(slot, call);
     } else if (slot->carries != call) {
-        if (closing)
+        if (closing || slot->endpoint->make->is_unlinked[slot->number])
             return;
         if (!may_take(model, call, slot)) {
             call->blocked |= opening;

@@ -5,11 +5,17 @@
 const uint32_t talkgroup_ids[TALKGROUPS] = {9, 91, 3100};
 
 #define HOMEBREW_KEYS "protocol = homebrew\nkey = passw0rd\njitter_buffer = off\n"
+#define IPSC_KEYS "protocol = ipsc\njitter_buffer = off\n"
 
 const struct make_traits makes[MAKE_COUNT] = {
     [HYTERA] = {"Hytera", ""},
     [MMDVM] = {"MMDVM", HOMEBREW_KEYS, .is_client = true},
     [HOTSPOT] = {"hotspot", HOMEBREW_KEYS, .is_client = true, .is_simplex = true},
+    [MOTOROLA] = {"Motorola", IPSC_KEYS, .is_motorola = true},
+    [MOTOROLA_WITH_KEY] = {"Motorola with a key", IPSC_KEYS "key = 1a2b\n", .is_motorola = true,
+                           .ipsc_key = "1a2b"},
+    [MOTOROLA_HALF_LINKED] = {"Motorola with only slot 2 linked", IPSC_KEYS, .is_motorola = true,
+                              .is_unlinked = {true, false}},
 };
 
 int talkgroup_place(uint32_t id)

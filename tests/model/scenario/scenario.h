@@ -46,14 +46,23 @@ const char *name_of_site(unsigned site);
 uint32_t address_of_repeater(unsigned station);
 
 /* What the repeaters of a site are. It stays the same through a scenario. */
-enum make { HYTERA, MMDVM, HOTSPOT, MAKE_COUNT };
+enum make { HYTERA, MMDVM, HOTSPOT, MOTOROLA, MOTOROLA_WITH_KEY, MOTOROLA_HALF_LINKED, MAKE_COUNT };
 
 struct make_traits {
     const char *name;
     const char *keys; /* Those that its site needs in the config. */
     bool is_client;   /* It speaks DMRD, sends options, and has its bursts numbered by the hub. */
     bool is_simplex;
+    bool is_motorola;
+    bool is_unlinked[2];  /* That slot neither sends calls to the hub nor takes any. */
+    const char *ipsc_key; /* It may be NULL. */
 };
+
+/* The bursts of these go through a jitter buffer, which numbers them anew. */
+static inline bool is_buffered(const struct make_traits *make)
+{
+    return make->is_client || make->is_motorola;
+}
 
 extern const struct make_traits makes[MAKE_COUNT];
 

@@ -62,6 +62,10 @@ struct entry entry_of_relayed(const struct relayed *relayed)
 void ledger_expect_burst(struct ledger *ledger, unsigned station, const struct make_traits *make,
                          const struct burst *burst, bool lc_known, uint64_t now)
 {
+    if (make->is_motorola) {
+        ledger_expect_played(ledger, station, burst, now);
+        return;
+    }
     struct packet packet = burst_render(burst);
     uint8_t bytes[BURST_LENGTH];
     packet_read_burst(&packet, bytes);
@@ -100,6 +104,8 @@ void ledger_forget_station(struct ledger *ledger, unsigned station)
     g_autofree char *prefix = g_strdup_printf("%s/", name_of_station(station));
     forget_topics(ledger->expected, prefix);
     forget_topics(ledger->actual, prefix);
+    for (unsigned slot = 0; slot < 2 && station < REPEATERS; slot++)
+        ledger->expected_calls[station][slot] = ledger->actual_calls[station][slot] = (struct played_call){0};
 }
 
 static struct packet without_open_parts(const struct entry *expected, struct packet packet)
@@ -131,7 +137,7 @@ static int find_expected(const struct ledger *ledger, const struct entry *actual
             continue;
         if (agree(expected, actual))
             return (int)i;
-        if (!expected->in_any_order)
+        if (!expected->in_any_order && !expected->may_be_missing)
             break;
     }
     return -1;
@@ -147,6 +153,16 @@ static void list_entries(GString *text, const char *heading, const GArray *entri
     }
 }
 
+/* Takes out an entry that is fulfilled, and those before it that were passed over. */
+static void strike_out(GArray *expected, guint place, const char *topic)
+{
+    g_array_remove_index(expected, place);
+    while (place-- > 0) {
+        if (entry_at(expected, place)->may_be_missing && !strcmp(entry_at(expected, place)->topic, topic))
+            g_array_remove_index(expected, place);
+    }
+}
+
 char *ledger_balance(struct ledger *ledger, uint64_t now)
 {
     for (guint i = 0; i < ledger->actual->len;) {
@@ -159,12 +175,18 @@ char *ledger_balance(struct ledger *ledger, uint64_t now)
         ledger->packets += !actual->in_any_order;
         ledger->records += !strcmp(actual->topic, "record");
         ledger->emergencies += !strcmp(actual->topic, "emergency");
-        g_array_remove_index(ledger->expected, (guint)place);
+        strike_out(ledger->expected, (guint)place, actual->topic);
         g_array_remove_index(ledger->actual, i);
     }
     bool overdue = false;
-    for (guint i = 0; i < ledger->expected->len; i++)
-        overdue |= entry_at(ledger->expected, i)->deadline <= now;
+    for (guint i = ledger->expected->len; i-- > 0;) {
+        if (entry_at(ledger->expected, i)->deadline > now)
+            continue;
+        if (entry_at(ledger->expected, i)->may_be_missing)
+            g_array_remove_index(ledger->expected, i);
+        else
+            overdue = true;
+    }
     if (!overdue && !ledger->actual->len)
         return NULL;
     GString *text = g_string_new(NULL);

@@ -11,12 +11,22 @@ struct entry {
     struct packet packet; /* a dispatcher's or a trunk's has only the burst filled in */
     bool in_any_order;
     bool any_number, any_fragment;
+    bool may_be_missing;
+    bool is_speech;
+    uint32_t number; /* The sender's, for a burst that waits for a Motorola repeater. */
     uint64_t deadline;
 };
 
 struct ledger {
     GArray *expected, *actual;
     uint64_t packets, records, emergencies; /* that have agreed */
+
+    /* The call that each slot of a Motorola repeater was last to be sent, and was last sent. */
+    struct played_call {
+        uint32_t source, destination;
+        uint32_t highest_number;
+    } expected_calls[REPEATERS][2], actual_calls[REPEATERS][2];
+    bool undecided;
 };
 
 struct ledger ledger_new(void);
@@ -44,3 +54,7 @@ void ledger_forget_station(struct ledger *ledger, unsigned station);
 
 /* Pairs off the entries. Returns how they differ, to be released with g_free(), or NULL. */
 char *ledger_balance(struct ledger *ledger, uint64_t now);
+
+/* playout.c has these for a Motorola repeater. */
+void ledger_expect_played(struct ledger *ledger, unsigned station, const struct burst *burst, uint64_t now);
+void ledger_enter_played(struct ledger *ledger, unsigned station, const struct packet *packet);

@@ -4,6 +4,7 @@
 
 #include "wire/compose.h"
 #include "wire/dmr/block.h"
+#include "wire/dmr/speech.h"
 
 enum {
     COLOUR = 1,
@@ -21,6 +22,17 @@ static void fill_with_noise(uint8_t *bytes, size_t length, uint32_t words)
     uint8_t digest[SHA512_DIGEST_LENGTH];
     SHA512((const uint8_t *)&words, sizeof(words), digest);
     memcpy(bytes, digest, length);
+}
+
+/* Speech must be validly coded, to come back the same from IP Site Connect. The top bit of each frame stays
+ * clear, so that it is not silence. */
+static void fill_with_speech(uint8_t bytes[BURST_LENGTH], uint32_t words)
+{
+    uint64_t frames[SPEECH_FRAMES];
+    fill_with_noise((uint8_t *)frames, sizeof(frames), words);
+    for (size_t i = 0; i < SPEECH_FRAMES; i++)
+        frames[i] &= (1ULL << (SPEECH_BITS - 1)) - 1;
+    speech_code_burst(bytes, frames);
 }
 
 static void write_data_header(uint8_t block[BLOCK_LENGTH], const struct burst *burst)
@@ -59,7 +71,7 @@ struct packet burst_render(const struct burst *burst)
         compose_header(&packet, &stream);
         break;
     case SPEECH:
-        fill_with_noise(bytes, BURST_LENGTH, burst->words);
+        fill_with_speech(bytes, burst->words);
         compose_voice(&packet, &stream, burst->position, burst->words == SILENCE ? silent_burst : bytes,
                       &stream.lc);
         break;

@@ -4,6 +4,7 @@
 enum {
     TICKS_PER_BURST = 3,
     HEADERS = 3,
+    SUPERFRAME = 6,
     SILENCE_MAX = 3,    /* bursts at the start of a call from a trunk, since silence proves nothing there */
     SHORTEST_DELAY = 4, /* in ticks: just enough to swap two packets */
     JITTER_BUFFER = 120 * MS / TICK,
@@ -114,6 +115,35 @@ static bool opens_call(const GArray *bursts)
     return bursts->len && burst_at(bursts, 0)->kind != SPEECH && burst_at(bursts, 0)->kind != TERMINATOR;
 }
 
+/* IP Site Connect has no terminator for data, and its voice bursts are placed by counting from a burst A. */
+static bool fits_ip_site_connect(const GArray *bursts)
+{
+    unsigned spoken = 0;
+    for (guint i = 0; i < bursts->len; i++) {
+        const struct burst *burst = burst_at(bursts, i);
+        if ((burst->kind == SPEECH && burst->position != spoken++ % SUPERFRAME) ||
+            (burst->kind == HEADER && spoken))
+            return false;
+        if (burst->kind == TERMINATOR && burst_at(bursts, 0)->kind != HEADER)
+            return false;
+    }
+    return opens_call(bursts);
+}
+
+/* A Motorola repeater's call keeps its first packet and its first burst A. */
+static void fit_to_motorola(struct speech_plan *plan)
+{
+    struct faults *faults = &plan->faults;
+    if (plan->content != VOICE)
+        plan->terminator = false;
+    if (faults->lost_from <= HEADERS + 1 && faults->lost_from + faults->lost_count > HEADERS + 1)
+        faults->lost_from = 0;
+    if (faults->lost_from == 1)
+        faults->lost_from = 0;
+    if (faults->late == 1 || faults->late == HEADERS + 1)
+        faults->late = 0;
+}
+
 /*
  * The rules leave open where a client's call begins if it has lost its start and closely follows another, or
  * if its bursts come among those of the next. So neither happens here.
@@ -122,8 +152,11 @@ static void start_at_client(struct trial *trial, struct step step)
 {
     struct actor *actor = &trial->actors[step.station];
     struct faults *faults = &step.plan.faults;
-    if (traits_of(&trial->network, step.station)->is_simplex)
+    const struct make_traits *make = traits_of(&trial->network, step.station);
+    if (make->is_simplex || make->is_unlinked[0])
         step.slot = 1;
+    if (make->is_motorola)
+        fit_to_motorola(&step.plan);
     if (!model_is_up(trial->model, step.station) || trial->tick < actor->free_from[step.slot])
         return;
     bool follows_closely = trial->tick < actor->free_from[step.slot] + CLEAR_PAUSE;
@@ -138,7 +171,7 @@ static void start_at_client(struct trial *trial, struct step step)
         bursts = make_echo(trial, &step);
     else
         bursts = bursts_of_plan(&step.plan, step.slot, &actor->numbers[step.slot]);
-    if (follows_closely && !opens_call(bursts))
+    if ((follows_closely && !opens_call(bursts)) || (make->is_motorola && !fits_ip_site_connect(bursts)))
         return;
     actor->stream++;
     actor->free_from[step.slot] =
@@ -171,7 +204,7 @@ static bool take_due(struct trial *trial, unsigned first, unsigned last, struct 
 void repeaters_send(struct trial *trial, const struct step *step)
 {
     if (step && step->station < REPEATERS && starts_call(step, step->station)) {
-        if (traits_of(&trial->network, step->station)->is_client)
+        if (is_buffered(traits_of(&trial->network, step->station)))
             start_at_client(trial, *step);
         else
             start_at_repeater(trial, step);

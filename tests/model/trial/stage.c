@@ -11,12 +11,14 @@
 #include "tests/model/trial/render.h"
 #include "tests/support/check.h"
 
-enum { FIRST_REPEATER_ID = 310001 };
+enum { FIRST_REPEATER_ID = 310001, MODE_SECOND_SLOT_ONLY = 0x66, RTP_BETWEEN_CALLS = 1024 };
 
 static void on_packet(struct slave *slave, const struct packet *packet, void *context)
 {
     const struct stage *stage = context;
     unsigned station = slave->facts.id - FIRST_REPEATER_ID;
+    if (slave->ipsc)
+        return;
     struct entry entry = entry_at_repeater(station, packet);
     if (slave_is_homebrew(slave)) {
         struct dmrd got = dmrd_of_packet(packet);
@@ -24,6 +26,29 @@ static void on_packet(struct slave *slave, const struct packet *packet, void *co
                                                    !got.private, got.burst});
     }
     g_array_append_val(stage->ledger->actual, entry);
+}
+
+/* A Motorola repeater's packets are read one by one, so that each must have the right IDs and signature. */
+static void on_datagram(struct slave *slave, const uint8_t *payload, size_t length, void *context)
+{
+    const struct stage *stage = context;
+    struct ipsc_call_packet got;
+    struct packet packet;
+    if (!slave->ipsc || slave->state == SLAVE_OFF || !is_ipsc_call(payload[IPSC_TYPE]))
+        return;
+    length = ipsc_check_signature(&slave->ipsc->key, payload, length);
+    CHECK(length >= IPSC_CALL_LENGTH_MIN);
+    ipsc_read_call(payload, length, &got);
+    if (got.shape == IPSC_UNNAMED)
+        got.content.type = PACKET_VOICE_B;
+    struct dmrd dmrd = {.source = lc_source(&got.content.lc),
+                        .destination = lc_destination(&got.content.lc),
+                        .type = got.content.type,
+                        .slot = got.slot,
+                        .private = !lc_is_group(&got.content.lc)};
+    ipsc_content_to_burst(&got.content, dmrd.burst);
+    dmrd_to_packet(&dmrd, 0, 0, &packet);
+    ledger_enter_played(stage->ledger, slave->facts.id - FIRST_REPEATER_ID, &packet);
 }
 
 static const char *text_in(const json_t *event, const char *key)
@@ -101,6 +126,7 @@ struct stage *stage_new(const struct scenario *scenario, struct ledger *ledger)
     attach_to_control(stage);
     stage->sim = sim_new(&stage->memory->medium, (struct address_port){MEMORY_HUB_ADDRESS, 50000});
     stage->sim->on_packet = on_packet;
+    stage->sim->on_datagram = on_datagram;
     stage->sim->context = stage;
     return stage;
 }
@@ -141,15 +167,29 @@ static void command(struct stage *stage, const char *name, json_t *request)
     run_again(stage);
 }
 
+static struct slave *add_repeater(struct sim *sim, unsigned station, const struct make_traits *make)
+{
+    enum slave_kind kind = SLAVE_PLAIN;
+    if (make->is_motorola)
+        kind = SLAVE_MOTOROLA;
+    else if (make->is_simplex)
+        kind = SLAVE_HOTSPOT;
+    else if (make->is_client)
+        kind = SLAVE_HOMEBREW;
+    struct slave *repeater = sim_add(sim, kind, address_of_repeater(station), FIRST_REPEATER_ID + station);
+    if (make->ipsc_key)
+        CHECK(ipsc_key_read(make->ipsc_key, &repeater->ipsc->key));
+    if (make->is_unlinked[0])
+        repeater->ipsc->mode = MODE_SECOND_SLOT_ONLY;
+    return repeater;
+}
+
 void stage_join(struct stage *stage, unsigned station, enum make make)
 {
-    static const enum slave_kind kinds[MAKE_COUNT] = {
-        [HYTERA] = SLAVE_PLAIN, [MMDVM] = SLAVE_HOMEBREW, [HOTSPOT] = SLAVE_HOTSPOT};
     if (kind_of_station(station) == DESK) {
         desk_open(stage, station);
     } else {
-        stage->repeaters[station] =
-            sim_add(stage->sim, kinds[make], address_of_repeater(station), FIRST_REPEATER_ID + station);
+        stage->repeaters[station] = add_repeater(stage->sim, station, &makes[make]);
         slave_start(stage->repeaters[station]);
     }
     run_again(stage);
@@ -225,12 +265,30 @@ static void send_from_client(struct slave *client, const struct packet *packet, 
     slave_send(client, PORT_NETWORKING, bytes, sizeof(bytes));
 }
 
+/* Likewise it keeps its call's RTP numbers, which jump from one call to the next. */
+static void send_from_motorola(struct slave *repeater, const struct burst *burst, uint32_t stream)
+{
+    struct packet packet = burst_render(burst);
+    struct lc lc = lc_make(burst->group, burst->source, burst->destination, 0);
+    uint32_t count = burst->number + stream * RTP_BETWEEN_CALLS;
+    struct ipsc_envelope envelope = {repeater->facts.id, .time = count * IPSC_BURST_TIME,
+                                     .sequence = (uint16_t)count, .slot = (uint8_t)burst->slot,
+                                     .last = burst->kind == TERMINATOR};
+    struct ipsc_content content;
+    uint8_t bytes[IPSC_CALL_LENGTH_MAX];
+    ipsc_content_of(&packet, &lc, &content);
+    size_t length = ipsc_write_call(bytes, &envelope, &content);
+    slave_send(repeater, PORT_NETWORKING, bytes, ipsc_sign(&repeater->ipsc->key, bytes, length));
+}
+
 void stage_send_from_repeater(struct stage *stage, unsigned station, const struct burst *burst,
                               uint32_t stream)
 {
     struct packet packet = burst_render(burst);
     if (slave_is_homebrew(stage->repeaters[station]))
         send_from_client(stage->repeaters[station], &packet, stream);
+    else if (stage->repeaters[station]->ipsc)
+        send_from_motorola(stage->repeaters[station], burst, stream);
     else
         slave_send_packet(stage->repeaters[station], &packet);
     run_again(stage);

@@ -38,7 +38,7 @@ void trial_go_to(struct trial *trial, unsigned millisecond)
 
 void trial_compare(struct trial *trial)
 {
-    trial->undecided |= model_is_undecided(trial->model);
+    trial->undecided |= model_is_undecided(trial->model) || trial->ledger.undecided;
     if (trial->difference || trial->undecided)
         return;
     g_autofree char *difference = ledger_balance(&trial->ledger, trial->now);
