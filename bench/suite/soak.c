@@ -1,8 +1,9 @@
 /*
  * soak: groups of ten repeaters, each on its own talkgroup. Half of the groups talk, and the others come and
  * go, so that every copy is owed to a known listener. A copy may be lost only to a kill of the dataplane.
- * A group has six Hytera repeaters, two MMDVM repeaters, and two hotspots that choose the talkgroup by their
- * options. At the end those that came and went each have a call too.
+ * A group has four Hytera repeaters, two Motorola repeaters of which one has a key, two MMDVM repeaters, and
+ * two hotspots that choose the talkgroup by their options. At the end those that came and went each have a
+ * call too.
  */
 #include <signal.h>
 
@@ -15,12 +16,21 @@
 /* By then a jitter buffer has played a call, and the hub has made up for a terminator that was lost. */
 #define SETTLING (1500 * MS)
 
-enum { MEMBERS = 10, FIRST_CLIENT = 6, FIRST_HOTSPOT = 8, FIRST_TALKGROUP = 10000, ROUNDS_PER_EVENT = 70 };
+#define IPSC_KEY "1a2b3c"
+
+enum { MEMBERS = 10, FIRST_MOTOROLA = 4, KEYED_MOTOROLA = 5, FIRST_CLIENT = 6, FIRST_HOTSPOT = 8 };
+
+/* A kill may cost each listener the packet that was coming, and a Motorola repeater also the one on its beat.
+ */
+enum { LOST_TO_A_KILL = MEMBERS - 1 + FIRST_CLIENT - FIRST_MOTOROLA };
+
+enum { FIRST_TALKGROUP = 10000, ROUNDS_PER_EVENT = 70 };
 
 struct group {
     struct transmission *call;
     unsigned kills;   /* of the dataplane, that were over when it began */
     unsigned framing; /* The headers and terminators that have come, which the sim does not count. */
+    bool has_ended[MEMBERS];
 };
 
 struct soak {
@@ -41,6 +51,10 @@ static void add_site(GString *text, const char *name, unsigned group, unsigned f
                            address_text(LAB_REPEATERS + group * MEMBERS + end - 1).text);
     if (first >= FIRST_CLIENT)
         g_string_append(text, "protocol = homebrew\nkey = passw0rd\n");
+    else if (first == KEYED_MOTOROLA)
+        g_string_append(text, "protocol = ipsc\nkey = " IPSC_KEY "\n");
+    else if (first == FIRST_MOTOROLA)
+        g_string_append(text, "protocol = ipsc\n");
 }
 
 static char *make_config(const struct soak *soak)
@@ -48,7 +62,11 @@ static char *make_config(const struct soak *soak)
     GString *text = g_string_new("hang_time = 500ms\nrepeater_timeout = 30s\n");
     unsigned changing = 1 + soak->reloads % 7;
     for (unsigned i = 0; i < soak->group_count; i++) {
-        add_site(text, "s", i, 0, FIRST_CLIENT);
+        add_site(text, "s", i, 0, FIRST_MOTOROLA);
+        g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
+        add_site(text, "p", i, FIRST_MOTOROLA, KEYED_MOTOROLA);
+        g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
+        add_site(text, "k", i, KEYED_MOTOROLA, FIRST_CLIENT);
         g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
         add_site(text, "m", i, FIRST_CLIENT, FIRST_HOTSPOT);
         g_string_append_printf(text, "slot1 = %u, %u\n", FIRST_TALKGROUP + i, changing);
@@ -67,8 +85,12 @@ static bool join_all(struct soak *soak, GStringChunk *texts)
             kind = SLAVE_HOTSPOT;
         else if (i % MEMBERS >= FIRST_CLIENT)
             kind = SLAVE_HOMEBREW;
+        else if (i % MEMBERS >= FIRST_MOTOROLA)
+            kind = SLAVE_MOTOROLA;
         struct slave *slave = sim_add(sim, kind, LAB_REPEATERS + i, FIRST_LAB_ID + i);
         g_autofree char *options = g_strdup_printf("TS2=%u", FIRST_TALKGROUP + i / MEMBERS);
+        if (i % MEMBERS == KEYED_MOTOROLA)
+            ipsc_key_read(IPSC_KEY, &slave->ipsc->key);
         if (kind == SLAVE_HOTSPOT)
             slave->client.options = g_string_chunk_insert(texts, options);
     }
@@ -84,7 +106,15 @@ static bool is_framing(const struct packet *packet)
 static void count_framing(struct slave *slave, const struct packet *packet, void *context)
 {
     struct soak *soak = context;
-    soak->groups[(slave->address - LAB_REPEATERS) / MEMBERS].framing += is_framing(packet);
+    struct group *group = &soak->groups[(slave->address - LAB_REPEATERS) / MEMBERS];
+    bool *has_ended = &group->has_ended[(slave->address - LAB_REPEATERS) % MEMBERS];
+
+    /* A new dataplane repeats a Motorola repeater's terminator if that may not have left. */
+    if (slave->ipsc && *has_ended && packet_type(packet) == PACKET_TERMINATOR &&
+        soak->dataplane_kills > group->kills)
+        return;
+    *has_ended = packet_type(packet) == PACKET_TERMINATOR;
+    group->framing += is_framing(packet);
 }
 
 static void account(struct soak *soak, struct group *group)
@@ -94,7 +124,7 @@ static void account(struct soak *soak, struct group *group)
         bursts += is_framing(packet_at(group->call->packets, i));
     double owed = (double)bursts * (MEMBERS - 1);
     double missing = owed - (double)group->call->received - group->framing;
-    double excused = MIN(MAX(missing, 0), (soak->dataplane_kills - group->kills) * (MEMBERS - 1));
+    double excused = MIN(MAX(missing, 0), (soak->dataplane_kills - group->kills) * LOST_TO_A_KILL);
     if ((missing < 0 || missing > excused || group->call->reordered) && !soak->first_fault.text[0])
         error_set(
             &soak->first_fault,
@@ -183,7 +213,7 @@ static void churn(struct soak *soak)
         return;
     }
     slave_rebind(slave, PORT_NETWORKING);
-    if (!slave_is_homebrew(slave)) {
+    if (slave->kind == SLAVE_PLAIN) {
         slave_rebind(slave, PORT_SERVICE);
         slave_rebind(slave, PORT_RDAC);
     }
@@ -222,7 +252,7 @@ static void conclude(const struct soak *soak, struct run *run)
         double value;
     } counts[] = {{"calls", soak->calls},
                   {"copies owed", soak->owed},
-                  {"copies lost to kills, a packet a call at most", soak->lost_to_kills},
+                  {"copies lost to kills, 11 a call at most", soak->lost_to_kills},
                   {"kills of the dataplane", soak->dataplane_kills},
                   {"kills of control", soak->control_kills},
                   {"reloads", soak->reloads},
