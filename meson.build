@@ -79,6 +79,6 @@ if cunit.found()
 endif
 
 if get_option('fuzz')
-  executable('mschub-fuzz', 'tests/fuzz/homebrew.c', 'tests/fuzz/links.c', 'tests/fuzz/targets.c', describe_sources, dependencies: sim,
+  executable('mschub-fuzz', 'tests/fuzz/homebrew.c', 'tests/fuzz/ipsc.c', 'tests/fuzz/links.c', 'tests/fuzz/targets.c', describe_sources, dependencies: sim,
              link_args: '-fsanitize=fuzzer', build_by_default: false)
 endif

@@ -30,3 +30,10 @@ void fuzz_dmrd(const uint8_t *data, size_t size);
 void seed_dmrd(void);
 void fuzz_client(const uint8_t *data, size_t size);
 void seed_client(void);
+void fuzz_saved_repeater(unsigned protocol, const uint8_t *data, size_t size);
+
+/* ipsc.c */
+void fuzz_ipsc(const uint8_t *data, size_t size);
+void seed_ipsc(void);
+void fuzz_motorola(const uint8_t *data, size_t size);
+void seed_motorola(void);

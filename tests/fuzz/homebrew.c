@@ -264,10 +264,10 @@ void seed_description(void)
     seed(bytes, sizeof(bytes));
 }
 
-/* The input is the body of a client's saved record. What the hub then saves must be readable again. */
-void fuzz_client(const uint8_t *data, size_t size)
+/* The input is the body of a repeater's saved record. What the hub then saves must be readable again. */
+void fuzz_saved_repeater(unsigned protocol, const uint8_t *data, size_t size)
 {
-    uint8_t head[RECORD_HEAD] = {RECORD_REPEATER + PROTOCOL_HOMEBREW};
+    uint8_t head[RECORD_HEAD] = {(uint8_t)(RECORD_REPEATER + protocol)};
     put_le16(head + 1, (uint16_t)size);
     g_autoptr(GByteArray) record = g_byte_array_append(g_byte_array_new(), head, sizeof(head));
     g_byte_array_append(record, data, (uint16_t)size);
@@ -275,13 +275,18 @@ void fuzz_client(const uint8_t *data, size_t size)
     sim_run(sim, 5 * MS);
     for (uint32_t index = 1; is_taken && index < hub->shm->endpoints_used; index++) {
         const struct registration *registration = endpoint_registration(hub->hub, index);
-        if (registration->kind != ENDPOINT_REPEATER || registration->protocol != PROTOCOL_HOMEBREW)
+        if (registration->kind != ENDPOINT_REPEATER || registration->protocol != protocol)
             continue;
         g_byte_array_set_size(record, 0);
         record_write_repeater(hub->hub, index, record);
         g_assert(record_read(hub->hub, record->data, record->len, true));
         endpoint_remove(hub->hub, index, "the next input needs the room");
     }
+}
+
+void fuzz_client(const uint8_t *data, size_t size)
+{
+    fuzz_saved_repeater(PROTOCOL_HOMEBREW, data, size);
 }
 
 void seed_client(void)

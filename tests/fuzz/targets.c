@@ -16,12 +16,15 @@
 #include "wire/dispatcher/frame.h"
 #include "wire/dmrd.h"
 
-#define CONFIG                                                                                            \
-    "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = " \
-    "2/9 -> 1/91\ndynamic2 = 1-99\n"                                                                      \
-    "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"                                              \
-    "[site h]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 91\nmap = 2/9 -> 1/92\ndynamic1 = "           \
-    "1-99\ndynamic2 = all\n"
+#define CONFIG                                                                                              \
+    "[hub]\nrate_limit = off\nmax_repeaters = 50\n[site a]\naddress = 198.18.0.0/24\nslot1 = all\nmap = "   \
+    "2/9 -> 1/91\ndynamic2 = 1-99\n"                                                                        \
+    "[site b]\naddress = 198.18.0.2\nslot1 = 91\npin1 = 5\n"                                                \
+    "[site h]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 91\nmap = 2/9 -> 1/92\ndynamic1 = "             \
+    "1-99\ndynamic2 = all\n"                                                                                \
+    "[site m]\nprotocol = ipsc\naddress = 198.18.2.0/24\nslot1 = all\nslot2 = all\n"                        \
+    "[site k]\nprotocol = ipsc\naddress = 198.18.3.0/24\nkey = 1a2b\nslot1 = 91\nslot2 = 91\nmap = 2/9 -> " \
+    "1/92\n"
 
 struct memory_hub *hub;
 struct sim *sim;
@@ -294,6 +297,8 @@ static const struct target {
         {"description", fuzz_description, seed_description},
         {"dmrd", fuzz_dmrd, seed_dmrd},
         {"client", fuzz_client, seed_client},
+        {"ipsc", fuzz_ipsc, seed_ipsc},
+        {"motorola", fuzz_motorola, seed_motorola},
 },
   *target;
 
