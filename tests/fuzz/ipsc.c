@@ -115,8 +115,8 @@ static void send_step(struct step step, const uint8_t *bytes, size_t length)
 
 static bool is_anything_under_way(void)
 {
-    for (uint32_t slot = slot_id(1, 0); slot < slot_id(hub->shm->endpoints_used, 0); slot++) {
-        if (hub->shm->in[slot].call.token)
+    for (uint32_t i = 0; i < 2 * hub->shm->endpoints_used; i++) {
+        if (hub->shm->in[slot_id(i / 2, i % 2)].call.token)
             return true;
     }
     return engine_next_due(hub->workers[0].engine) != UINT64_MAX;

@@ -4,7 +4,6 @@
 enum {
     TICKS_PER_BURST = 3,
     HEADERS = 3,
-    SUPERFRAME = 6,
     SILENCE_MAX = 3,    /* bursts at the start of a call from a trunk, since silence proves nothing there */
     SHORTEST_DELAY = 4, /* in ticks: just enough to swap two packets */
     JITTER_BUFFER = 120 * MS / TICK,
@@ -115,35 +114,6 @@ static bool opens_call(const GArray *bursts)
     return bursts->len && burst_at(bursts, 0)->kind != SPEECH && burst_at(bursts, 0)->kind != TERMINATOR;
 }
 
-/* IP Site Connect has no terminator for data, and its voice bursts are placed by counting from a burst A. */
-static bool fits_ip_site_connect(const GArray *bursts)
-{
-    unsigned spoken = 0;
-    for (guint i = 0; i < bursts->len; i++) {
-        const struct burst *burst = burst_at(bursts, i);
-        if ((burst->kind == SPEECH && burst->position != spoken++ % SUPERFRAME) ||
-            (burst->kind == HEADER && spoken))
-            return false;
-        if (burst->kind == TERMINATOR && burst_at(bursts, 0)->kind != HEADER)
-            return false;
-    }
-    return opens_call(bursts);
-}
-
-/* A Motorola repeater's call keeps its first packet and its first burst A. */
-static void fit_to_motorola(struct speech_plan *plan)
-{
-    struct faults *faults = &plan->faults;
-    if (plan->content != VOICE)
-        plan->terminator = false;
-    if (faults->lost_from <= HEADERS + 1 && faults->lost_from + faults->lost_count > HEADERS + 1)
-        faults->lost_from = 0;
-    if (faults->lost_from == 1)
-        faults->lost_from = 0;
-    if (faults->late == 1 || faults->late == HEADERS + 1)
-        faults->late = 0;
-}
-
 /*
  * The rules leave open where a client's call begins if it has lost its start and closely follows another, or
  * if its bursts come among those of the next. So neither happens here.
@@ -171,7 +141,9 @@ static void start_at_client(struct trial *trial, struct step step)
         bursts = make_echo(trial, &step);
     else
         bursts = bursts_of_plan(&step.plan, step.slot, &actor->numbers[step.slot]);
-    if ((follows_closely && !opens_call(bursts)) || (make->is_motorola && !fits_ip_site_connect(bursts)))
+    if (follows_closely && !opens_call(bursts))
+        return;
+    if (make->is_motorola && !(opens_call(bursts) && fits_ip_site_connect(bursts)))
         return;
     actor->stream++;
     actor->free_from[step.slot] =

@@ -57,3 +57,7 @@ void trunk_sends(struct trial *trial, unsigned station, const struct step *step)
 void sender_note_heard(struct trial *trial, unsigned station, const struct burst *burst);
 void sender_stop(struct trial *trial, unsigned station);
 void senders_follow_reload(struct trial *trial);
+
+/* motorola_calls.c */
+bool fits_ip_site_connect(const GArray *bursts);
+void fit_to_motorola(struct speech_plan *plan);
