@@ -160,10 +160,13 @@ static bool write_state(const struct instance *hub, uint32_t repeaters, struct e
     for (uint32_t i = 0; i < repeaters; i++)
         sim_add(sim, SLAVE_NO_RDAC, FIRST_ADDRESS + i, 0);
     bool registered = sim_start_all(sim, 128, 10 * MINUTE);
-    for (uint32_t i = 0; i < RADIOS; i++)
-        radio_note(
-            &memory->shm->radios,
-            &(struct whereabouts){.radio = 1000000 + i, .slot = 1 + i % repeaters, .heard = memory->now});
+    uint32_t slot = 1;
+    for (uint32_t i = 0; i < RADIOS; i++) {
+        radio_note(&memory->shm->radios,
+                   &(struct whereabouts){.radio = 1000000 + i, .slot = slot, .heard = memory->now});
+        if (++slot > repeaters)
+            slot = 1;
+    }
     g_autoptr(GByteArray) bytes = state_encode(memory->hub);
     sim_free(sim);
     memory_hub_free(memory);

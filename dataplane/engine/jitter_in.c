@@ -121,7 +121,7 @@ static enum placing place(const struct engine *engine, const struct jitter *jitt
         return PLACING_LATE;
     if (!could_be_of(&jitter->present, dmrd) || follows_a_pause(engine, jitter, dmrd))
         return PLACING_NEW;
-    *step = (int8_t)(dmrd->sequence - jitter->latest_sequence);
+    *step = (int)(int8_t)(dmrd->sequence - jitter->latest_sequence);
     if (*step < 0)
         return place_behind(jitter, dmrd, print, *step);
     if (*step == 0 && print == jitter->prints[jitter->latest % NUMBERS_REMEMBERED])

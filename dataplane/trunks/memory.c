@@ -100,9 +100,15 @@ static struct memory *largest_beside(struct memory *memory)
     return memory;
 }
 
+/* Returns the place of the radio's talker in the book, or 0 if it has none. */
+static uint32_t place_of(const struct memory *memory, uint32_t radio)
+{
+    return map_get(&memory->book->by_radio, (struct map_key){memory->name, radio});
+}
+
 struct talker *memory_find(const struct memory *memory, uint32_t radio)
 {
-    uint32_t place = map_get(&memory->book->by_radio, (struct map_key){memory->name, radio});
+    uint32_t place = place_of(memory, radio);
     if (!place)
         return NULL;
     return &memory->book->talkers[place];
@@ -112,11 +118,11 @@ struct talker *memory_find(const struct memory *memory, uint32_t radio)
 static struct talker *find_or_add(struct memory *memory, uint32_t radio)
 {
     struct notebook *book = memory->book;
-    struct talker *talker = memory_find(memory, radio);
-    if (talker)
-        return talker;
-    uint32_t place = pool_take(&book->talker_pool);
-    talker = &book->talkers[place];
+    uint32_t place = place_of(memory, radio);
+    if (place)
+        return &book->talkers[place];
+    place = pool_take(&book->talker_pool);
+    struct talker *talker = &book->talkers[place];
     *talker = (struct talker){.radio = radio, .age.data = talker};
     map_set(&book->by_radio, (struct map_key){memory->name, radio}, place);
     g_queue_push_tail_link(&memory->by_age, &talker->age);

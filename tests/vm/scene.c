@@ -149,7 +149,7 @@ void await_answers(void)
     }
 }
 
-static GArray *on_slot(const GArray *packets, unsigned slot)
+static GArray *packets_on_slot(const GArray *packets, unsigned slot)
 {
     GArray *part = LATER(g_array_new(false, false, sizeof(struct packet)), g_array_unref);
     for (guint i = 0; i < packets->len; i++) {
@@ -184,7 +184,7 @@ void check_calls(struct slave *on_slot_1, struct slave *on_slot_2)
             pass(20 * MS);
         const GArray *packets = heard(slave);
         for (unsigned slot = 0; slot < 2; slot++)
-            check_packets(on_slot(packets, slot), slave == callers[slot] ? NULL : sent[slot],
+            check_packets(packets_on_slot(packets, slot), slave == callers[slot] ? NULL : sent[slot],
                           text_of("in call %u, repeater %u", calls_made - 1 + slot, slave->facts.id),
                           __FILE__, __LINE__);
     }

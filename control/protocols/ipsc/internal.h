@@ -17,5 +17,5 @@ static inline struct ipsc_repeater *ipsc_repeater_at(const struct hub *hub, uint
 }
 
 /* receive.c */
-void ipsc_master_receive(void *state, uint32_t index, const struct datagram *datagram, const uint8_t *payload,
+void ipsc_master_receive(void *hub, uint32_t index, const struct datagram *datagram, const uint8_t *payload,
                          size_t length);
