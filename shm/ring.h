@@ -22,3 +22,15 @@ HOT_INLINE uint32_t ring_depth(const struct ring *ring)
 {
     return ACQUIRE(ring->written) - LOAD_RELAXED(ring->read);
 }
+
+/* Returns the place at which the messages that now wait end. */
+HOT_INLINE uint32_t ring_end(const struct ring *ring)
+{
+    return ACQUIRE(ring->written);
+}
+
+/* Returns whether the reader has yet to reach a place that ring_end() gave. */
+HOT_INLINE bool ring_is_before(const struct ring *ring, uint32_t end)
+{
+    return (int32_t)(end - LOAD_RELAXED(ring->read)) > 0;
+}

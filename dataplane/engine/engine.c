@@ -133,12 +133,28 @@ static bool end_round(struct engine *engine)
     return moved;
 }
 
+/*
+ * All the waiting packets are taken, since they are older than any that this worker has yet to receive. Many
+ * are spread over several rounds, because a long round looks like a hang, and keeps old tables in use.
+ */
+static void take_handed_packets(struct engine *engine)
+{
+    for (unsigned from = 0; from < engine->workers; from++) {
+        struct ring *ring = &engine->area->handed[from];
+        uint32_t end = ring_end(ring);
+        while (handover_take_some(engine, ring, end)) {
+            end_round(engine);
+            begin_round(engine, engine->now);
+        }
+    }
+}
+
 bool engine_step(struct engine *engine, uint64_t now)
 {
     begin_round(engine, now);
     bool busy = !engine->is_only_worker && handover_is_waiting(engine);
     if (UNLIKELY(busy))
-        handover_take(engine);
+        take_handed_packets(engine);
 
     /* A round with a large fan-out in it is long, so then it takes all that has come meanwhile. */
     unsigned bursts = engine->backlog.count ? CATCH_UP_BURSTS : 1;

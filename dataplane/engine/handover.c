@@ -4,6 +4,8 @@
  */
 #include "dataplane/engine/state.h"
 
+enum { HANDED_IN_A_ROUND = 256 };
+
 enum drop handover_give_message(struct engine *engine, unsigned worker_id, const void *message, size_t size)
 {
     if (worker_id == 0 || worker_id > engine->workers)
@@ -59,16 +61,14 @@ bool handover_is_waiting(const struct engine *engine)
     return false;
 }
 
-/* All the waiting packets are taken, since they are older than any that this worker has yet to receive. */
-void handover_take(struct engine *engine)
+bool handover_take_some(struct engine *engine, struct ring *ring, uint32_t end)
 {
     union message message;
     size_t length;
-    for (unsigned from = 0; from < engine->workers; from++) {
-        struct ring *ring = &engine->area->handed[from];
-        /* No message is shorter than a playout_message. */
-        for (unsigned left = ring_depth(ring) / sizeof(message.playout);
-             left && message_pop(ring, &message, &length); left--)
-            take(engine, &message);
+    for (unsigned i = 0; i < HANDED_IN_A_ROUND; i++) {
+        if (!ring_is_before(ring, end) || !message_pop(ring, &message, &length))
+            return false;
+        take(engine, &message);
     }
+    return ring_is_before(ring, end);
 }

@@ -194,8 +194,8 @@ void handover_to_trunks(struct engine *engine, const void *copy, size_t size);
 /* Whether another worker has passed this one any packets. */
 bool handover_is_waiting(const struct engine *engine);
 
-/* Handles the packets that other workers have passed to this one. */
-void handover_take(struct engine *engine);
+/* Handles one round's worth of what another worker has passed, up to `end`. Returns true if more waits. */
+bool handover_take_some(struct engine *engine, struct ring *ring, uint32_t end);
 
 /* Passes a packet that came by a ring, from control or another worker, to the gate, and counts any drop. */
 void gate_message(struct engine *engine, const struct slot_message *message);

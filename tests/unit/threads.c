@@ -98,11 +98,8 @@ static unsigned count_false_records(const struct racer *first)
 }
 
 /* The first worker gets the first repeater's calls, and the second those of this one. */
-static void run_race(unsigned second_sender)
+static void start_racers(struct racer *racers[2], unsigned second_sender)
 {
-    struct racer *racers[2];
-    GThread *threads[2];
-    unsigned false_records = 0;
     memset(wire.open, 0, sizeof(wire.open));
     start_on("memory", RACE);
     for (unsigned number = 1; number <= 2 + LISTENERS - CLIENTS; number++)
@@ -117,6 +114,22 @@ static void run_race(unsigned second_sender)
         racers[i]->call = CALL(racers[i]->sender, 1, .destination = i ? 1 + second_sender : 1);
         racers[i]->engine = memory_hub_replace_engine(rig.memory, i, &racers[i]->base.io);
     }
+}
+
+static void free_racers(struct racer *racers[2])
+{
+    for (unsigned i = 0; i < 2; i++) {
+        memory_hub_replace_engine(rig.memory, i, NULL);
+        free(racers[i]);
+    }
+}
+
+static void run_race(unsigned second_sender)
+{
+    struct racer *racers[2];
+    GThread *threads[2];
+    unsigned false_records = 0;
+    start_racers(racers, second_sender);
     for (unsigned i = 0; i < 2; i++)
         threads[i] = g_thread_new("worker", race, racers[i]);
     for (unsigned round = 0; !ACQUIRE(racers[0]->done) || !ACQUIRE(racers[1]->done); round++) {
@@ -127,11 +140,9 @@ static void run_race(unsigned second_sender)
             reload(RACE);
         clock_sleep(MS / 4);
     }
-    for (unsigned i = 0; i < 2; i++) {
+    for (unsigned i = 0; i < 2; i++)
         g_thread_join(threads[i]);
-        memory_hub_replace_engine(rig.memory, i, NULL);
-        free(racers[i]);
-    }
+    free_racers(racers);
     CHECK_EQUAL(false_records, 0);
 }
 
@@ -155,6 +166,25 @@ TEST(of_two_workers_that_get_one_repeaters_packets_one_hands_them_all_to_the_oth
     }
     CHECK(handed > CALLS);
     CHECK_EQUAL(handed + refused, CALLS * CALL(sim_slave(rig.sim, 0), 1, .destination = 1)->len);
+}
+
+/* The supervisor takes a long round for a hang, and a reload waits for it only so long. */
+TEST(a_worker_that_is_far_behind_takes_what_it_was_handed_in_short_rounds)
+{
+    enum { HANDED = 5000 };
+    struct racer *racers[2];
+    start_racers(racers, 0);
+    const struct worker_area *keeper = &rig.memory->shm->workers[0];
+    engine_step(racers[0]->engine, rig.memory->now);
+    for (unsigned i = 0; i < HANDED; i++)
+        engine_step(racers[1]->engine, rig.memory->now);
+    CHECK_EQUAL(rig.memory->shm->workers[1].counters.counts[COUNTER_HANDED_OVER], HANDED);
+
+    uint64_t rounds = keeper->rounds;
+    engine_step(racers[0]->engine, rig.memory->now);
+    CHECK(keeper->rounds - rounds >= HANDED / 256);
+    CHECK_EQUAL(ring_depth(&keeper->handed[1]), 0);
+    free_racers(racers);
 }
 
 /* A worker has chosen its tables before it receives, so this reload comes in the middle of its round. */
