@@ -1,5 +1,10 @@
 #include "control/services/state/file.h"
 
+/*
+ * OpenSSL's newer functions keep a state for each thread. The saving thread may still be freeing that state
+ * while OpenSSL cleans up at exit. The low-level functions keep none.
+ */
+#define OPENSSL_SUPPRESS_DEPRECATED
 #include <errno.h>
 #include <openssl/sha.h>
 #include <unistd.h>
@@ -49,10 +54,18 @@ static GByteArray *file_head(const struct hub *hub)
     return bytes;
 }
 
+static void compute_checksum(const uint8_t *bytes, size_t size, uint8_t digest[SHA256_DIGEST_LENGTH])
+{
+    SHA256_CTX state;
+    SHA256_Init(&state);
+    SHA256_Update(&state, bytes, size);
+    SHA256_Final(digest, &state);
+}
+
 static void append_checksum(GByteArray *bytes)
 {
     uint8_t digest[SHA256_DIGEST_LENGTH];
-    SHA256(bytes->data, bytes->len, digest);
+    compute_checksum(bytes->data, bytes->len, digest);
     g_byte_array_append(bytes, digest, sizeof(digest));
 }
 
@@ -85,7 +98,8 @@ bool state_decode(struct hub *hub, const uint8_t *bytes, size_t size, unsigned *
         return FAIL(error, "it has format %u, and is damaged or from a later mschub",
                     get_le32(bytes + MAGIC_LENGTH));
     size -= sizeof(digest);
-    if (memcmp(SHA256(bytes, size, digest), bytes + size, sizeof(digest)) != 0)
+    compute_checksum(bytes, size, digest);
+    if (memcmp(digest, bytes + size, sizeof(digest)) != 0)
         return FAIL(error, "it is damaged: its checksum is wrong");
     *repeaters = read_records(hub, bytes + HEAD_LENGTH, size - HEAD_LENGTH);
     hub_shm(hub)->state_date = records_date(bytes + HEAD_LENGTH, size - HEAD_LENGTH);
