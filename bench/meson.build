@@ -6,11 +6,14 @@ sim = declare_dependency(dependencies: [control, engine], link_with: static_libr
 sim_sources = files('sim/main.c', 'sim/report.c')
 
 discard = custom_target(input: 'suite/discard.bpf.c', output: 'discard.bpf.o', depfile: 'discard.d', command: bpf_compiler)
-bench_needs = [sim, dpdk_io, declare_dependency(link_with: static_library('bare', 'suite/bare.c',
+
+# The floor is compiled as the engine is.
+floor = declare_dependency(link_with: static_library('floor', 'suite/floor.c', c_args: [strict, '-O3'], dependencies: sim))
+bench_needs = [floor, sim, dpdk_io, declare_dependency(link_with: static_library('bare', 'suite/bare.c',
   c_args: [strict, '-DALLOW_EXPERIMENTAL_API'], dependencies: [sim, dpdk]))]
 bench_sources = [
   custom_target(input: discard, output: 'discard.built.h', command: ['touch', '@OUTPUT@']),
   files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/load.c',
         'suite/main.c', 'suite/pool.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/engine_loop.c',
         'suite/control_voice.c', 'suite/steps.c', 'suite/trunks.c', 'suite/wire.c', 'suite/xdp.c',
-        'suite/hotspots.c', 'suite/motorola.c')]
+        'suite/hotspots.c', 'suite/motorola.c', 'suite/conversations.c', 'suite/mix.c')]

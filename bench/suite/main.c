@@ -20,6 +20,8 @@ static const struct measure {
     {"wire", "Fan-out to 1,000 over veth, discarded on arrival", measure_wire, ON_A_WIRE},
     {"sockets", "96 repeaters, into sockets, with no loss", measure_sockets, ON_A_WIRE},
     {"engine", "The engine's cost for a copy", measure_engine},
+    {"mix", "Thousands of whole calls in small talkgroups, beside the floor", measure_mix},
+    {"maps", "The cost of a map, at fan-out 1", measure_maps},
     {"scale", "The cost for a copy as repeaters grow", measure_scale},
     {"workers", "Workers in memory", measure_workers, NEEDS_TWO_CPUS},
     {"small", "Fan-out 1, with 10,000 calls at once, on net_pcap", measure_small, NEEDS_TWO_CPUS},
@@ -43,7 +45,8 @@ static const struct usage usage = {
     "mschub-bench",
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
     "four minutes:\n"
-    "wire, sockets, engine, scale, workers, small, xdp, delay, idle, crowd, hotspots, motorola, flood.\n"
+    "wire, sockets, engine, mix, maps, scale, workers, small, xdp, delay, idle, crowd, hotspots, motorola, "
+    "flood.\n"
     "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",
