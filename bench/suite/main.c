@@ -8,7 +8,7 @@
 #include "base/privileges.h"
 #include "base/table.h"
 #include "bench/lab/lab.h"
-#include "bench/suite/results.h"
+#include "bench/suite/load.h"
 
 enum { NEEDS_ROOT = 1, NEEDS_TWO_CPUS = 2, ON_A_WIRE = NEEDS_ROOT | NEEDS_TWO_CPUS, ONLY_BY_NAME = 4 };
 
@@ -19,6 +19,7 @@ static const struct measure {
 } measures[] = {
     {"wire", "Fan-out to 1,000 over veth, discarded on arrival", measure_wire, ON_A_WIRE},
     {"sockets", "96 repeaters, into sockets, with no loss", measure_sockets, ON_A_WIRE},
+    {"link", "The dpdk driver over memif, at fan-out 32, with no loss", measure_link, ON_A_WIRE},
     {"engine", "The engine's cost for a copy", measure_engine},
     {"mix", "Thousands of whole calls in small talkgroups, beside the floor", measure_mix},
     {"maps", "The cost of a map, at fan-out 1", measure_maps},
@@ -44,21 +45,20 @@ static const struct measure {
 static const struct usage usage = {
     "mschub-bench",
     "Measure the hub beside its baselines. MEASURES is a list with commas. Without it these run, in under "
-    "four minutes:\n"
-    "wire, sockets, engine, mix, maps, scale, workers, small, xdp, delay, idle, crowd, hotspots, motorola, "
+    "five minutes:\n"
+    "wire, sockets, link, engine, mix, maps, scale, workers, small, xdp, delay, idle, crowd, hotspots, "
+    "motorola, "
     "flood.\n"
     "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",
-    OPTIONS({"json", NULL, "print JSON"},
-            {"charts", "FOLDER", "also draw an SVG chart of each measure there"},
-            {"repeats", "N", "samples of each figure (5)"},
-            {"time", "TIME", "of one sample (500ms), or of the soak (10min)"},
-            {"master", "HOST:PORT", "load: the MSC master to aim at, which must have talkgroup 91 on slot 1"},
-            {"repeaters", "N", "load, soak, steps: how many (96, 10000, 99999)"},
-            {"queues", "N", "of the interface, for soak (1)"},
-            {"against", "PROGRAM", "trunks: the mschub of another build, to be measured in turn"},
-            {"from", "ADDRESS", "load: the first of the repeaters' local addresses"}),
+    OPTIONS(
+        {"json", NULL, "print JSON"}, {"charts", "FOLDER", "also draw an SVG chart of each measure there"},
+        {"repeats", "N", "samples of each figure (5)"},
+        {"time", "TIME", "of one sample (500ms), or of the soak (10min)"},
+        {"repeaters", "N", "load, soak, steps: how many (96, 10000, 99999)"},
+        {"queues", "N", "of the interface, for soak (1)"},
+        {"against", "PROGRAM", "trunks: the mschub of another build, to be measured in turn"}, LOAD_OPTIONS),
 };
 
 static char *processor(void)
@@ -107,14 +107,16 @@ static bool take(struct run *run, const struct measure *measure, const cpu_set_t
 static bool read_options(struct run *run, char **names)
 {
     uint64_t repeats = 5;
+    if (option_text(run->options, "page") && !g_strv_contains((const char *const *)names, "load"))
+        return FAIL(&run->error, "--page is for the measure load; the others have --charts");
     for (; *names; names++) {
         size_t i = 0;
         while (i < COUNT_OF(measures) && strcmp(*names, measures[i].name) != 0)
             i++;
         if (i == COUNT_OF(measures))
             return FAIL(&run->error, "there is no measure \"%.60s\"; see `mschub-bench --help`", *names);
-        if (measures[i].run == measure_load && !option_text(run->options, "master"))
-            return FAIL(&run->error, "load needs --master HOST:PORT");
+        if (measures[i].run == measure_load && !load_check_options(run->options, &run->error))
+            return false;
     }
     bool good = option_number(run->options, "repeats", 1, 1000, &repeats, &run->error) &&
                 option_duration(run->options, "time", &run->time, &run->error);
@@ -123,12 +125,25 @@ static bool read_options(struct run *run, char **names)
     return good;
 }
 
+static void print_conclusions(const json_t *taken)
+{
+    for (size_t i = 0; i < json_array_size(taken); i++) {
+        const json_t *measure = json_array_get(taken, i);
+        if (*text_at(measure, "conclusion") && !*text_at(measure, "failed"))
+            printf("\n%s: %s\n", text_at(measure, "name"), text_at(measure, "conclusion"));
+    }
+}
+
 int main(int argc, char **argv)
 {
     enum exit_status status;
     g_autoptr(json_t) options = options_parse(&usage, argc, argv, &status);
     if (!options)
         return (int)status;
+    if (option_text(options, "compare"))
+        return (int)load_compare(options);
+    if (option_text(options, "hub-config"))
+        return (int)load_print_hub_config(options);
     struct run run = {.time = 500 * MS, .cpus = {-1, -1}, .options = options};
     g_auto(GStrv) names = g_strsplit(text_at(options, "measures"), ",", 0);
     if (!read_options(&run, names))
@@ -164,9 +179,12 @@ int main(int argc, char **argv)
         printf("mschub %s on %s, %d CPUs, Linux %s. Each figure is a median, with its spread.\n",
                MSCHUB_VERSION, model, CPU_COUNT(&allowed), system.release);
         results_print(run.measures);
+        print_conclusions(run.measures);
     }
     if (option_text(options, "charts") &&
         !results_chart(run.measures, option_text(options, "charts"), &run.error))
+        return (int)give_up(EXIT_FAILED, "%s", run.error.text);
+    if (!load_write_page(options, report, &run.error))
         return (int)give_up(EXIT_FAILED, "%s", run.error.text);
     return good ? EXIT_DONE : EXIT_FAILED;
 }
