@@ -64,7 +64,10 @@ void generator_step(struct generator *generator)
         take_datagrams(generator, datagrams, count);
         generator->is_drained = count < BURST;
     }
-    generator->longest_backlog = MAX(generator->longest_backlog, generator->now - generator->last_drained);
+    uint64_t backlog = generator->now - generator->last_drained;
+    generator->longest_backlog = MAX(generator->longest_backlog, backlog);
+    if (generator->is_drained && backlog > MS)
+        generator->backlog_time += backlog;
     if (generator->is_drained)
         generator->last_drained = generator->now;
     if (generator->now >= generator->next_scan && generator->has_room)

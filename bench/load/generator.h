@@ -25,6 +25,7 @@ struct generator {
     uint64_t last_call_packet; /* When the latest of the others came. */
     uint64_t last_drained;     /* When the transport was last found empty. */
     uint64_t longest_backlog;  /* The longest time from one such moment to the next. */
+    uint64_t backlog_time;     /* The sum of those times that were over a millisecond. */
     bool is_drained;
     bool has_room; /* The transport has sent all that it was given. */
 };

@@ -3,6 +3,8 @@
 
 #include "bench/load/trial.h"
 
+#define HOLDING_SHARE_MAX 0.1
+
 const char *const load_limit_names[] = {"none", "master", "generator", "network", "interrupted"};
 
 static void list_faults(GString *text, const struct copy_counts *counts)
@@ -33,6 +35,11 @@ static enum load_limit find_limit(const struct load_trial *trial, uint64_t deadl
     if (trial->backlog > deadline / 4) {
         g_string_printf(reason, "the generator was behind with its reading for %.0f ms",
                         (double)trial->backlog / MS);
+        return LIMIT_GENERATOR;
+    }
+    if (trial->holding_share > HOLDING_SHARE_MAX) {
+        g_string_printf(reason, "the generator was behind with its reading for %.0f%% of the time",
+                        100 * trial->holding_share);
         return LIMIT_GENERATOR;
     }
     if (has_faults)

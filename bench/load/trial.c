@@ -103,12 +103,14 @@ struct load_trial load_trial_run(struct generator *generator, double calls)
     talkers_begin(generator->talkers, trial.lanes, beats);
     checker_restart(checker);
     generator_step(generator);
-    generator->longest_backlog = 0;
+    generator->longest_backlog = generator->backlog_time = 0;
 
     struct schedule schedule = {generator->now, 0, beats * trial.lanes, beat_time / trial.lanes};
     play(generator, &schedule, &trial);
     await_copies(generator);
     trial.backlog = generator->longest_backlog;
+    if (generator->transport->waits_for_master)
+        trial.holding_share = (double)generator->backlog_time / (double)(generator->now + 1 - schedule.start);
     await_quiet(generator);
     trial.overflows = elapsed(count_overflows(generator), overflows);
 

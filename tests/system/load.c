@@ -207,6 +207,17 @@ TEST(it_blames_itself_for_a_pause_and_gives_its_results_when_interrupted)
     CHECK(!strstr(shell("cat out").out, "\"limit\": \"master\""));
 }
 
+TEST(over_memif_it_loads_a_hub_that_runs_on_dpdk)
+{
+    prepare("dpdk", 1);
+    rig.head = "driver = dpdk\ndevice = net_memif0,role=server,socket=/load\naddress = 198.51.100.1\n";
+    launch("hugepages = no\n[site all]\naddress = 198.18.0.0/24\nslot1 = 91\n");
+    shell(LOAD "--no-search --patience 30s --driver dpdk --device net_memif0,socket=/load --from 198.18.0.1 "
+               "--master 198.51.100.1 >out");
+    CHECK_TEXT(text_at(result_in("out"), "failed"), "");
+    CHECK_EQUAL(number_by_path(result_in("out"), "trials.0.arrived"), 6 * 95);
+}
+
 TEST(a_comparison_and_its_page_keep_hostile_text_harmless)
 {
     const char *run =

@@ -155,6 +155,7 @@ TEST(the_master_is_blamed_only_if_the_generator_did_its_part)
     CHECK_TEXT(limit_of((struct load_trial){.counts.missing = 1, .overflows = 1}), "generator");
     CHECK_TEXT(limit_of((struct load_trial){.counts.missing = 1, .lag = 20 * MS}), "generator");
     CHECK_TEXT(limit_of((struct load_trial){.counts.late = 1, .backlog = 20 * MS}), "generator");
+    CHECK_TEXT(limit_of((struct load_trial){.counts.late = 1, .holding_share = 0.2}), "generator");
     CHECK_TEXT(limit_of((struct load_trial){.lag = 40 * MS}), "generator");
     CHECK_TEXT(limit_of((struct load_trial){.lag = 40 * MS, .blocked = 39 * MS}), "master");
 }
