@@ -5,6 +5,9 @@
 #include <linux/if_link.h>
 #include <rte_ethdev.h>
 #include <unistd.h>
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+#endif
 
 #include "base/embed.h"
 #include "base/host/interface.h"
@@ -96,6 +99,21 @@ static bool attach_steering(const struct load_plan *plan, struct setup *setup, s
            FAIL(error, "cannot attach the XDP program to %s: %s", setup->interface, strerror(errno));
 }
 
+/* The queues last as long as the process. Only DPDK's own memory points to what libxdp allocates for them,
+ * and LeakSanitizer does not look there. */
+static bool open_queues(const struct setup *setup, struct io **io, struct error *error)
+{
+    int queues_map = bpf_object__find_map_fd_by_name(xdp.object, "queues");
+#ifdef __SANITIZE_ADDRESS__
+    __lsan_disable();
+#endif
+    bool good = af_xdp_open(setup, queues_map, xdp.received, io, error);
+#ifdef __SANITIZE_ADDRESS__
+    __lsan_enable();
+#endif
+    return good;
+}
+
 static bool open_af_xdp(const struct load_plan *plan, struct io **io, struct error *error)
 {
     struct interface_facts facts;
@@ -111,8 +129,7 @@ static bool open_af_xdp(const struct load_plan *plan, struct io **io, struct err
     g_strlcpy(setup.interface, plan->interface, sizeof(setup.interface));
     xdp.interface = plan->interface;
     return attach_steering(plan, &setup, error) && dpdk_prepare(&setup, error) &&
-           af_xdp_open(&setup, bpf_object__find_map_fd_by_name(xdp.object, "queues"), xdp.received, io,
-                       error);
+           open_queues(&setup, io, error);
 }
 
 static bool open_device(const struct load_plan *plan, struct io **io, struct error *error)

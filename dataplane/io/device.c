@@ -1,6 +1,5 @@
 /* The dpdk driver: any DPDK port, with a pair of queues for each worker. */
 #include <poll.h>
-#include <stdlib.h>
 
 #include "base/clock.h"
 #include "dataplane/io/dpdk.h"
@@ -51,6 +50,10 @@ static bool nap(UNUSED struct io *io, int wake, uint64_t limit)
 
 bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *error)
 {
+    /* Each worker writes to its own io, so they do not share a cache line. */
+    static struct {
+        struct port_io io CACHE_ALIGNED;
+    } workers[WORKERS_MAX];
     uint16_t port;
     struct rte_eth_dev_info info;
     if (!port_probe(setup->device, &port, error)) {
@@ -80,9 +83,7 @@ bool dpdk_device_open(const struct setup *setup, struct io **ios, struct error *
         return FAIL(error, "DPDK cannot start device \"%s\": %s", setup->device, error->text);
 
     for (unsigned worker = 0; worker < setup->workers; worker++) {
-        struct port_io *self = malloc(sizeof(*self));
-        if (!self)
-            return FAIL(error, "out of memory");
+        struct port_io *self = &workers[worker].io;
         port_io_init(self, port, (uint16_t)worker);
         self->offload_checksums = config.txmode.offloads & RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
         self->io.receive = receive;
