@@ -7,6 +7,7 @@ engine = declare_dependency(dependencies: shm, link_with: static_library('engine
   'engine/emergency.c', 'engine/engine.c', 'engine/fanout.c', 'engine/gate.c', 'engine/handover.c',
   'engine/forms.c', 'engine/ipsc_in.c', 'engine/playout.c', 'engine/jitter_in.c', 'engine/jitter_out.c', 'engine/timers.c', 'engine/owning_worker.c', 'engine/overflow.c',
   'engine/order.c', 'engine/outbox.c', 'engine/receive.c', 'engine/relay.c', 'engine/stamp.c', 'engine/tap.c',
+  'engine/look_ahead.c', 'engine/sweep.c',
   c_args: [strict, '-O3'], dependencies: shm))
 
 # DPDK's compiler flags force an instruction set, so only these files get them. DPDK's AF_XDP driver must

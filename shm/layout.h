@@ -85,8 +85,9 @@ struct shm {
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;
-    uint32_t standby;        /* another hub of the cluster has the address, so this one must send nothing */
-    uint32_t endpoints_used; /* no index this high has been given out */
+    uint32_t standby;         /* another hub of the cluster has the address, so this one must send nothing */
+    uint32_t endpoints_used;  /* no index this high has been given out */
+    uint32_t endpoints_freed; /* Control counts it up after an endpoint's generation. */
     uint32_t control_asleep CACHE_ALIGNED;
     uint64_t control_counts[CONTROL_COUNT];
     struct hash_key stream_key, login_key; /* Secrets for what peers get to see. */

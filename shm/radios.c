@@ -37,6 +37,11 @@ static uint32_t bucket_of(const struct radio_table *table, uint32_t radio, unsig
     return (RADIO_HOME_BUCKETS + hash % RADIO_OVERFLOW_BUCKETS) * RADIO_WAYS;
 }
 
+const struct radio_entry *radio_home(const struct radio_table *table, uint32_t radio)
+{
+    return &table->entries[bucket_of(table, radio, 0)];
+}
+
 static bool page_is_used(const struct radio_table *table, uint32_t position)
 {
     return LOAD_RELAXED(table->pages_used[position / RADIO_PAGE_ENTRIES]);

@@ -38,6 +38,9 @@ struct whereabouts {
 
 enum { GENERATION_BITS = 22 };
 
+/* Returns the first entry of the bucket in which a radio most likely is. */
+const struct radio_entry *radio_home(const struct radio_table *table, uint32_t radio);
+
 /* True if the radio is new or has moved. */
 bool radio_note(struct radio_table *table, const struct whereabouts *where);
 bool radio_find(const struct radio_table *table, uint32_t radio, struct whereabouts *where);

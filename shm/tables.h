@@ -200,19 +200,30 @@ HOT_INLINE struct members listeners_at(const struct tables *tables, uint32_t at)
     return (struct members){list->members, count};
 }
 
+/* Returns the entry at which the search for a list starts, before it is masked. */
+HOT_INLINE uint32_t list_home(const struct tables *tables, uint32_t key)
+{
+    return (uint32_t)hash_word(&tables->key, key);
+}
+
+/* Returns the offset of the list with this key, or 0. */
+HOT_INLINE uint32_t list_find_from(const struct route_view *routes, uint32_t key, uint32_t home)
+{
+    for (uint32_t i = 0; routes->entries && i <= routes->mask; i++) {
+        uint64_t entry = ACQUIRE(routes->entries[(home + i) & routes->mask]);
+        if (entry >> 32 == key)
+            return (uint32_t)entry;
+        if (!entry)
+            break;
+    }
+    return 0;
+}
+
 /* Returns the members of the list with this key, or none. */
 HOT_INLINE struct members listeners_find(const struct tables *tables, const struct route_view *routes,
                                          uint32_t key)
 {
-    uint32_t home = (uint32_t)hash_word(&tables->key, key);
-    for (uint32_t i = 0; routes->entries && i <= routes->mask; i++) {
-        uint64_t entry = ACQUIRE(routes->entries[(home + i) & routes->mask]);
-        if (entry >> 32 == key)
-            return listeners_at(tables, (uint32_t)entry);
-        if (!entry)
-            break;
-    }
-    return (struct members){0};
+    return listeners_at(tables, list_find_from(routes, key, list_home(tables, key)));
 }
 
 /* The index of the first member that is not below `member`. */

@@ -9,8 +9,8 @@ enum { KIND_BURST = 1, KIND_NO_BURST = 2, KIND_TERMINATOR = 3, FLAGS_BURST = 0x1
 
 void packet_write_burst(struct packet *p, const uint8_t burst[BURST_LENGTH])
 {
-    for (size_t i = 0; i < BURST_LENGTH; i++)
-        p->bytes[SVC_BURST + (i ^ 1)] = burst[i];
+    swap_byte_pairs(p->bytes + SVC_BURST, burst, BURST_LENGTH - 1);
+    p->bytes[SVC_BURST + BURST_LENGTH] = burst[BURST_LENGTH - 1];
 }
 
 void packet_write_unit(struct packet *p, const uint8_t *unit, size_t length)

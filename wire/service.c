@@ -21,12 +21,7 @@ enum packet_content packet_content(const struct packet *p)
 
 void packet_read_burst(const struct packet *p, uint8_t burst[BURST_LENGTH])
 {
-    const uint64_t low_bytes = 0x00ff00ff00ff00ff;
-    for (size_t i = 0; i + sizeof(uint64_t) < BURST_LENGTH; i += sizeof(uint64_t)) {
-        uint64_t word = get_word(p->bytes + SVC_BURST + i);
-        word = (word & low_bytes) << 8 | (word >> 8 & low_bytes);
-        memcpy(burst + i, &word, sizeof(word));
-    }
+    swap_byte_pairs(burst, p->bytes + SVC_BURST, BURST_LENGTH - 1);
     burst[BURST_LENGTH - 1] = p->bytes[SVC_BURST + BURST_LENGTH];
 }
 

@@ -82,6 +82,18 @@ WIRE_INLINE bool packet_is_traffic(const struct packet *p)
 enum packet_content { CONTENT_VOICE, CONTENT_DATA, CONTENT_EITHER };
 enum packet_content packet_content(const struct packet *p);
 
+/* A packet holds its burst with the bytes of each pair swapped. `length` is a multiple of 8. */
+WIRE_INLINE void swap_byte_pairs(uint8_t *to, const uint8_t *from, size_t length)
+{
+    const uint64_t low_bytes = 0x00ff00ff00ff00ff;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < length; i += sizeof(uint64_t)) {
+        uint64_t word = get_word(from + i);
+        word = (word & low_bytes) << 8 | (word >> 8 & low_bytes);
+        __builtin_memcpy(to + i, &word, sizeof(word));
+    }
+}
+
 void packet_read_burst(const struct packet *p, uint8_t burst[BURST_LENGTH]);
 void packet_read_unit(const struct packet *p, uint8_t *unit, size_t length);
 

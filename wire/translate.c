@@ -127,6 +127,8 @@ void packet_translate(struct packet *p, const struct translation *to)
         translate_sync(p, to);
         return;
     }
+    if (packet_type(p) == PACKET_VOICE_A || packet_type(p) == PACKET_VOICE_F)
+        return;
     uint8_t burst[BURST_LENGTH];
     packet_read_burst(p, burst);
     if (translate_burst(burst, packet_type(p), to))

@@ -83,12 +83,11 @@ static bool is_voice_to_destination(const struct superframe *frame, unsigned ind
     return is_near(heard[index], own[index], MENDABLE_BITS);
 }
 
-uint32_t fragment_translate(unsigned index, const struct translation *to)
+/* `own` has the fragments of the call's own LC. */
+static uint32_t translate_other(unsigned index, const struct translation *to, const uint32_t *own)
 {
     const struct superframe *frame = to->superframe;
-    uint32_t own[LC_FRAGMENTS];
     uint32_t heard[LC_FRAGMENTS];
-    lc_to_fragments(to->call, own);
     for (unsigned i = 0; i < LC_FRAGMENTS; i++) {
         /* Two valid fragments differ in two bits or more, so one wrong bit is damage from the air. */
         bool differs = i <= index && frame->seen >> i & 1 && !is_near(frame->fragments[i], own[i], 1);
@@ -121,4 +120,23 @@ uint32_t fragment_translate(unsigned index, const struct translation *to)
         change.bytes[i] = before.bytes[i] ^ after.bytes[i];
     lc_encode(&change, checksum ^ new_checksum, encoded);
     return heard[index] ^ encoded[index];
+}
+
+/* Nearly always the superframe so far is the call's own LC, with no damage, and there is nothing to judge. */
+uint32_t fragment_translate(unsigned index, const struct translation *to)
+{
+    const struct superframe *frame = to->superframe;
+    uint32_t fragments[LC_FRAGMENTS];
+    lc_to_fragments(to->call, fragments);
+    uint32_t differences = 0;
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < LC_FRAGMENTS; i++)
+        differences |= (frame->fragments[i] ^ fragments[i]) * (frame->seen >> i & 1);
+    if (differences)
+        return translate_other(index, to, fragments);
+
+    struct lc lc = *to->call;
+    lc_set_ids(&lc, to->source, to->destination);
+    lc_to_fragments(&lc, fragments);
+    return fragments[index];
 }

@@ -87,6 +87,7 @@ static void free_index(struct hub *hub, uint32_t index)
         PUBLISH(hub->shm->out[slot_id(index, slot)].owner, 0);
     }
     COUNT_UP(hub->shm->endpoints[index].generation, 1);
+    PUBLISH(hub->shm->endpoints_freed, hub->shm->endpoints_freed + 1);
     hub->endpoints[index] = (struct endpoint){.reusable = hub->now + INDEX_REST};
     if (hub->free_first)
         hub->endpoints[hub->free_last].next = index;

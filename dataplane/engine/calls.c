@@ -67,6 +67,7 @@ static void publish(struct engine *engine, struct slot_in *in, union call *call,
     STORE_RELAXED(recent_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
     in->version = engine->tables->version;
     call_store(&in->call, call);
+    sweep_soon(engine, slot_of(engine, in));
 }
 
 static void begin(struct engine *engine, struct slot_in *in)

@@ -25,6 +25,7 @@ struct engine *engine_new(const struct engine_options *options)
         return NULL;
     engine->shm = options->shm;
     engine->area = &options->shm->workers[options->index];
+    engine->found.channel = NO_CHANNEL;
     engine->index = options->index;
     engine->workers = options->workers;
     engine->outbox.io = options->io;
@@ -176,7 +177,7 @@ bool engine_step(struct engine *engine, uint64_t now)
     }
     if (UNLIKELY(now >= engine->next_sweep)) {
         engine->next_sweep = now + SWEEP_INTERVAL;
-        gate_sweep(engine);
+        sweep_slots(engine);
     }
     if (UNLIKELY(engine->backlog.count))
         busy |= backlog_work(engine);
@@ -215,7 +216,7 @@ static uint64_t longest_sleep(const struct engine *engine)
         return 0;
     if (engine->outbox.in_flight && engine->outbox.io->reclaim)
         return NAP_IN_FLIGHT;
-    if (engine->owned_count || engine->orphan_count)
+    if (engine->owned.count || engine->orphan_count)
         return elapsed(engine->next_sweep, engine->now);
     return LONGEST_SLEEP;
 }

@@ -76,21 +76,35 @@ static void serve_with_simplex(struct engine *engine, const struct delivery *del
           channel_of(1, channel_talkgroup(channel)), false, sender);
 }
 
+/* Finds the lists of a route from the kind `first` on, and puts them into `lists`. */
+static struct found_lists find_lists(const struct tables *tables, struct route route, enum list_kind first,
+                                     struct members lists[LIST_KIND_COUNT])
+{
+    struct route_view routes = routes_of(tables, route.slot);
+    struct found_lists found = {NO_CHANNEL, routes.kinds & route_kinds(route.kind) & ~0U << first, lists};
+    uint32_t target = route_list_target(tables, route);
+    for (uint32_t kinds = found.kinds; kinds; kinds &= kinds - 1)
+        *lists++ = listeners_find(tables, &routes, list_key((enum list_kind)__builtin_ctz(kinds), target));
+    return found;
+}
+
 HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, uint32_t channel)
 {
     struct route route = delivery->call->route;
-    struct route_view routes = routes_of(engine->tables, route.slot);
     struct cursor from = delivery->cursor;
-    uint32_t list_id = route_list_target(engine->tables, route);
+    struct members own_lists[LIST_KIND_COUNT];
+    struct found_lists found = engine->found;
+    if (UNLIKELY(!route_is_talkgroup(route) || found.channel != channel))
+        found = find_lists(engine->tables, route, from.kind, own_lists);
+
     /* A call to a radio that is pinned to the caller's own site may come back to the caller's endpoint. */
     uint32_t sender = 0;
     if (route.kind != ROUTE_PINNED_SITE)
         sender = slot_endpoint(token_source(delivery->call->token));
     size_t budget = SLICE;
-    for (uint32_t kinds = routes.kinds & route_kinds(route.kind) & ~0U << from.kind; kinds;
-         kinds &= kinds - 1) {
+    for (uint32_t kinds = found.kinds; kinds; kinds &= kinds - 1) {
         enum list_kind kind = (enum list_kind)__builtin_ctz(kinds);
-        struct members members = listeners_find(engine->tables, &routes, list_key(kind, list_id));
+        struct members members = *found.lists++;
         if (!members.first)
             continue;
         if (UNLIKELY(from.member && kind == from.kind)) {

@@ -1,4 +1,4 @@
-/* Step 2: drop repeats and floods, and end the calls whose time is up. */
+/* Step 2: drop repeats and floods, and find out whether a packet is simply the next of its call. */
 #include "dataplane/engine/calls.h"
 
 HOT_INLINE uint64_t fingerprint(const struct hash_key *key, const struct packet *packet)
@@ -88,59 +88,4 @@ void gate_finish(struct engine *engine, uint32_t slot)
         call_end(engine, in, ENDING_TIMEOUT);
     if (!in->call.token)
         in->fingerprint = 0;
-}
-
-static uint64_t longest_silence(const struct engine *engine, const struct slot_in *in)
-{
-    uint64_t timeout = engine->tables->rules.call_timeout;
-    if (!call_is_data(&in->call))
-        return timeout;
-    uint64_t pause = history_of(engine, in)->progress.pause;
-    return MIN(pause, timeout);
-}
-
-static bool holds_bursts(const struct engine *engine, const struct slot_in *in)
-{
-    return in->is_buffered && engine->shm->jitter[slot_of(engine, in)].count;
-}
-
-static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
-{
-    const struct hub_rules *rules = &engine->tables->rules;
-    if (in->tally.generation != LOAD_RELAXED(engine->shm->endpoints[slot_endpoint(slot)].generation))
-        call_end(engine, in, ENDING_REPEATER_GONE);
-    else if (elapsed(engine->now, in->last_packet) >= longest_silence(engine, in) &&
-             !holds_bursts(engine, in))
-        call_end(engine, in, ENDING_TIMEOUT);
-    else if (in->suspicion == SUSPICION_PENDING)
-        return;
-    else if (rules->max_call && !in->call.route.refusal &&
-             elapsed(in->last_packet, in->tally.started) >= rules->max_call)
-        call_refuse_rest(engine, in, ENDING_TOO_LONG, REFUSAL_TOO_LONG);
-    else if (in->version != engine->tables->version || in->call.route.refusal == REFUSAL_NOT_ADMITTED)
-        call_review(engine, in, in->call);
-}
-
-void gate_sweep(struct engine *engine)
-{
-    owning_worker_take_orphans(engine);
-    for (uint32_t i = 0; i < engine->owned_count;) {
-        uint32_t slot = engine->owned[i];
-        struct slot_in *in = &engine->shm->in[slot];
-        if (in->has_stragglers)
-            order_sweep(engine, in);
-        /* An engine that has taken the slot over has no timer for it yet. */
-        if (holds_bursts(engine, in))
-            jitter_play(engine, slot);
-        if (in->call.token)
-            check_call(engine, slot, in);
-        if (in->call.token || in->has_stragglers || holds_bursts(engine, in) || backlog_has(engine, slot) ||
-            elapsed(engine->now, in->last_packet) < engine->tables->rules.call_timeout) {
-            i++;
-        } else {
-            engine->owned[i] = engine->owned[--engine->owned_count];
-            in->is_buffered = false;
-            PUBLISH(in->owning_worker, 0);
-        }
-    }
 }

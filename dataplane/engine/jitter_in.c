@@ -248,6 +248,7 @@ enum drop jitter_receive(struct engine *engine, uint32_t slot, const struct dmrd
         reason = handover_give_message(engine, other, &message, sizeof(message));
     } else if (gate_rate_allows(engine, in)) {
         in->is_buffered = true;
+        sweep_soon(engine, slot);
         reason = take_in(engine, slot, dmrd);
     }
 

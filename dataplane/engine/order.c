@@ -242,6 +242,7 @@ static void add_straggler(struct engine *engine, struct slot_in *in, const struc
     waiting->straggler_count = count + 1;
     waiting->last_straggler = engine->now;
     in->has_stragglers = true;
+    sweep_soon(engine, slot_of(engine, in));
 }
 
 /* Whether the running call lacks just this packet, which a few others have overtaken. */

@@ -7,10 +7,12 @@
 static bool take_from(struct engine *engine, uint32_t slot, uint8_t previous)
 {
     struct slot_in *in = &engine->shm->in[slot];
-    if (engine->owned_count == SLOT_IDS ||
-        !SWAP_IF(in->owning_worker, &(uint8_t){previous}, engine->worker_id))
+    struct owned_slots *owned = &engine->owned;
+    if (owned->count == SLOT_IDS || !SWAP_IF(in->owning_worker, &(uint8_t){previous}, engine->worker_id))
         return false;
-    engine->owned[engine->owned_count++] = slot;
+    owned->places[slot] = owned->count;
+    owned->slots[owned->count++] = slot;
+    sweep_soon(engine, slot);
     /* Any earlier call that the previous worker had yet to release is released now. */
     if (previous && in->call.token)
         PUBLISH(in->released, token_serial(in->call.token) - 1);
@@ -38,6 +40,17 @@ bool owning_worker_acquire(struct engine *engine, uint32_t slot, unsigned *other
         return false;
     /* The other worker has just let go of the slot. */
     return try_to_own(engine, slot);
+}
+
+void owning_worker_release(struct engine *engine, uint32_t slot)
+{
+    struct owned_slots *owned = &engine->owned;
+    uint32_t place = owned->places[slot];
+    uint32_t last = --owned->count;
+    owned->slots[place] = owned->slots[last];
+    owned->next_looks[place] = owned->next_looks[last];
+    owned->places[owned->slots[place]] = place;
+    PUBLISH(engine->shm->in[slot].owning_worker, 0);
 }
 
 static void resume_slot(struct engine *engine, uint32_t slot)

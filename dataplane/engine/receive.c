@@ -16,6 +16,8 @@ struct arrival {
     enum verdict verdict;
     uint32_t home;     /* Where the search for the sender starts in the table of peers. */
     uint32_t repeater; /* The index of the repeater that sent the frame, or 0. */
+    const struct expected_packet
+        *expected; /* It is set for a service packet from a repeater, and else NULL. */
 };
 
 HOT_INLINE const struct packet *packet_in(const struct frame_view *view)
@@ -170,13 +172,13 @@ static enum drop handle_ipsc_call(struct engine *engine, struct outbox *outbox,
 HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const struct received *received,
                             const struct arrival *arrival)
 {
-    if (LIKELY(arrival->verdict == VERDICT_SERVICE && arrival->repeater &&
-               frame_checksums_hold(received->frame, &arrival->view))) {
-        struct packet packet = *packet_in(&arrival->view);
+    if (LIKELY(arrival->expected && frame_checksums_hold(received->frame, &arrival->view))) {
+        struct packet packet = *arrival->expected->packet;
         if (UNLIKELY(arrival->view.length != SVC_LENGTH))
             report_hmtp(engine, outbox->io, received->frame, arrival);
         outbox_reuse(outbox, received->buffer);
-        return gate_packet(engine, slot_id(arrival->repeater, packet_slot(&packet)), &packet, 0);
+        engine->found = arrival->expected->found;
+        return gate_packet(engine, arrival->expected->slot, &packet, 0);
     }
     if (arrival->verdict == VERDICT_DMRD)
         return handle_dmrd(engine, outbox, received, arrival);
@@ -187,12 +189,49 @@ HOT_INLINE enum drop handle(struct engine *engine, struct outbox *outbox, const 
     return reason;
 }
 
-/* Three passes, so that each one's cache misses overlap. */
+static void classify(const struct engine *engine, const struct received *frames, struct arrival *arrivals,
+                     unsigned count)
+{
+    const struct peer_table *peers = &engine->shm->peers;
+    for (unsigned i = 0; i < count; i++) {
+        struct arrival *arrival = &arrivals[i];
+        *arrival = (struct arrival){0};
+        arrival->verdict =
+            check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
+        arrival->home = peer_home(peers, peer_key(arrival->view.sender, arrival->view.port));
+        __builtin_prefetch(&peers->entries[arrival->home]);
+    }
+}
+
+/* Returns how many service packets it has put into `expected`. */
+static unsigned find_senders(const struct shm *shm, struct arrival *arrivals, unsigned count,
+                             struct expected_packet *expected)
+{
+    unsigned expected_count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        struct arrival *arrival = &arrivals[i];
+        uint64_t key = peer_key(arrival->view.sender, arrival->view.port);
+        if (arrival->verdict > VERDICT_NOT_OURS)
+            arrival->repeater = peer_find_from(&shm->peers, key, arrival->home);
+        if (UNLIKELY(arrival->verdict != VERDICT_SERVICE || !arrival->repeater))
+            continue;
+        const struct packet *packet = packet_in(&arrival->view);
+        uint32_t slot = slot_id(arrival->repeater, packet_slot(packet));
+        expected[expected_count] = (struct expected_packet){packet, slot, .found.channel = NO_CHANNEL};
+        arrival->expected = &expected[expected_count++];
+        __builtin_prefetch(&shm->in[slot], 1);
+        __builtin_prefetch(&shm->in[slot].tally, 1);
+    }
+    return expected_count;
+}
+
+/* Each step is a pass over the whole burst, so that its cache misses overlap. */
 bool receive_burst(struct engine *engine, struct outbox *outbox)
 {
     struct received frames[BURST];
     struct arrival arrivals[BURST];
-    const struct peer_table *peers = &engine->shm->peers;
+    struct expected_packet expected[BURST];
+    struct members lists[FOUND_LISTS_MAX];
     unsigned count = outbox->io->receive(outbox->io, frames);
     if (!count)
         return false;
@@ -200,28 +239,10 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
     for (unsigned i = 0; UNLIKELY(engine->tapping) && i < count; i++)
         tap_frame(engine, frames[i].frame, frames[i].length, false);
 
-    for (unsigned i = 0; i < count; i++) {
-        struct arrival *arrival = &arrivals[i];
-        arrival->view = (struct frame_view){0};
-        arrival->verdict =
-            check_frame(&engine->hub, frames[i].frame, frames[i].frame + frames[i].length, &arrival->view);
-        arrival->home = peer_home(peers, peer_key(arrival->view.sender, arrival->view.port));
-        __builtin_prefetch(&peers->entries[arrival->home]);
-    }
-    for (unsigned i = 0; i < count; i++) {
-        struct arrival *arrival = &arrivals[i];
-        uint64_t key = peer_key(arrival->view.sender, arrival->view.port);
-        if (arrival->verdict > VERDICT_NOT_OURS)
-            arrival->repeater = peer_find_from(peers, key, arrival->home);
-        else
-            arrival->repeater = 0;
-        if (LIKELY(arrival->verdict == VERDICT_SERVICE)) {
-            const struct slot_in *in =
-                &engine->shm->in[slot_id(arrival->repeater, packet_slot(packet_in(&arrival->view)))];
-            __builtin_prefetch(in, 1);
-            __builtin_prefetch(&in->tally, 1);
-        }
-    }
+    classify(engine, frames, arrivals, count);
+    unsigned expected_count = find_senders(engine->shm, arrivals, count, expected);
+    if (expected_count > 1)
+        look_ahead(engine, expected, expected_count, lists);
     for (unsigned i = 0; i < count; i++) {
         enum drop reason = handle(engine, outbox, &frames[i], &arrivals[i]);
         if (UNLIKELY(reason != DROP_NONE)) {
@@ -231,6 +252,7 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
                           (uint64_t)sender.address << 16 | sender.port);
         }
     }
+    engine->found = (struct found_lists){NO_CHANNEL};
     outbox_trim(outbox);
     return true;
 }

@@ -28,6 +28,15 @@ struct cursor {
     enum list_kind kind;
 };
 
+#define NO_CHANNEL UINT32_MAX
+
+/* The lists of a route's listeners. They hold for one round, like every pointer into the tables. */
+struct found_lists {
+    uint32_t channel;            /* The route's slot and talkgroup, or NO_CHANNEL. */
+    uint32_t kinds;              /* A bit for each kind of list that was found. */
+    const struct members *lists; /* There is one for each bit, in their order. */
+};
+
 /* One packet of a call, or the call's end, on its way to the listeners. */
 struct delivery {
     const union call *call;
@@ -74,11 +83,20 @@ struct forms {
     struct playout_burst ipsc;
 };
 
+/* The sending slots of which an engine is the owning worker. */
+struct owned_slots {
+    uint32_t count;
+    uint32_t slots[SLOT_IDS];
+    uint64_t next_looks[SLOT_IDS]; /* When the sweep has to look at the slot that has the same place. */
+    uint32_t places[SLOT_IDS];     /* Where each slot stands in those two. */
+};
+
 struct engine {
     struct stamp stamp;
     struct shm *shm;
     const struct tables *tables;
     struct worker_area *area;
+    struct found_lists found; /* What look_ahead.c has found for the packet in hand. */
     uint64_t now;
     unsigned index, workers;
     uint8_t worker_id; /* What this engine stores as a slot's `owning_worker`. */
@@ -95,13 +113,12 @@ struct engine {
 
     uint64_t next_detour_look; /* When to read those sockets, or UINT64_MAX if another worker does. */
     uint64_t next_sweep;
+    uint64_t swept_changes; /* What the last sweep saw of the tables and the endpoints. */
     /* The state of the rate limits on control traffic from peers that have not registered. */
     uint64_t strangers_due, outsiders_due, source_due[SOURCE_LIMITS];
     uint64_t logins_due, login_source_due[SOURCE_LIMITS]; /* The same, for the protocols that have keys. */
     uint64_t dropped_due[SOURCE_LIMITS]; /* These limit the search of dropped packets for emergencies. */
-    /* The sending slots of which this engine is the owning worker. */
-    uint32_t owned_count;
-    uint32_t owned[SLOT_IDS];
+    struct owned_slots owned;
     /* The slots that the bridge left. The first worker takes those that no packet claims in time. */
     uint32_t orphan_count;
     uint32_t orphans[SLOT_IDS];
@@ -123,6 +140,20 @@ bool engine_report(struct engine *engine, enum up_ring ring, const void *head, s
 
 /* receive.c: handles one burst from the outbox's driver. Returns false if no frame had come. */
 bool receive_burst(struct engine *engine, struct outbox *outbox);
+
+/* A service packet of the burst that is about to be handled, and the slot that sends it. */
+struct expected_packet {
+    const struct packet *packet;
+    uint32_t slot;
+    bool opens_call;
+    struct found_lists found; /* They are those of the talkgroup that the packet is likely to go to. */
+};
+
+enum { FOUND_LISTS_MAX = 8 * BURST };
+
+/* look_ahead.c: fills in what is found for each packet, which then points into `lists`. */
+void look_ahead(const struct engine *engine, struct expected_packet *packets, unsigned count,
+                struct members lists[FOUND_LISTS_MAX]);
 
 /* tap.c: copies a frame to control, if the running capture wants it. */
 void tap_frame(struct engine *engine, const uint8_t *frame, size_t length, bool sent);
@@ -179,8 +210,15 @@ void gate_cut(struct engine *engine, uint32_t slot, uint64_t token);
 /* Ends the data call of a local endpoint's slot. */
 void gate_finish(struct engine *engine, uint32_t slot);
 
-/* Ends the calls whose time is up, and gives up the slots that have fallen silent. */
-void gate_sweep(struct engine *engine);
+/* sweep.c: ends the calls whose time is up, and gives up the slots that have fallen silent. */
+void sweep_slots(struct engine *engine);
+
+/* Makes the next sweep look at one of this engine's slots. Call it when the slot's call changes, or its
+ * packets begin to wait. */
+HOT_INLINE void sweep_soon(struct engine *engine, uint32_t slot)
+{
+    engine->owned.next_looks[engine->owned.places[slot]] = 0;
+}
 
 /* handover.c: passes a packet to the worker that owns its slot. */
 enum drop handover_give(struct engine *engine, unsigned worker_id, uint32_t slot, const struct packet *packet,
@@ -205,6 +243,9 @@ void gate_message(struct engine *engine, const struct slot_message *message);
  * returns false and gives that worker's ID in `other`.
  */
 bool owning_worker_acquire(struct engine *engine, uint32_t slot, unsigned *other);
+
+/* Gives up a slot. The last of the owned slots takes its place. */
+void owning_worker_release(struct engine *engine, uint32_t slot);
 
 /* Takes the slots that the bridge left and that have fallen silent, so that their calls can be ended. */
 void owning_worker_take_orphans(struct engine *engine);

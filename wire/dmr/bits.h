@@ -13,16 +13,27 @@ WIRE_INLINE void bit_put(uint8_t *bytes, unsigned at, unsigned bit)
     bytes[at / 8] = (uint8_t)((bytes[at / 8] & ~(0x80U >> at % 8)) | (bit & 1) << (7 - at % 8));
 }
 
-static inline uint64_t bits_get(const uint8_t *bytes, unsigned at, unsigned count)
+/* A field has 57 bits at most, so that the bytes which it touches fit into one word. */
+WIRE_INLINE uint64_t bits_get(const uint8_t *bytes, unsigned at, unsigned count)
 {
-    uint64_t value = 0;
-    for (unsigned i = 0; i < count; i++)
-        value = value << 1 | bit_get(bytes, at + i);
-    return value;
+    unsigned end = (at + count + 7) / 8;
+    uint64_t word = 0;
+#pragma GCC unroll 8
+    for (unsigned i = at / 8; i < end; i++)
+        word = word << 8 | bytes[i];
+    return word >> (8 * end - at - count) & ((1ULL << count) - 1);
 }
 
-static inline void bits_put(uint8_t *bytes, unsigned at, unsigned count, uint64_t value)
+WIRE_INLINE void bits_put(uint8_t *bytes, unsigned at, unsigned count, uint64_t value)
 {
-    for (unsigned i = 0; i < count; i++)
-        bit_put(bytes, at + i, (unsigned)(value >> (count - 1 - i)));
+    unsigned end = (at + count + 7) / 8;
+    unsigned after = 8 * end - at - count;
+    uint64_t mask = ((1ULL << count) - 1) << after;
+    value = value << after & mask;
+#pragma GCC unroll 8
+    for (unsigned i = end; i > at / 8; i--) {
+        bytes[i - 1] = (uint8_t)((bytes[i - 1] & ~mask) | value);
+        mask >>= 8;
+        value >>= 8;
+    }
 }

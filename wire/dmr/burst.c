@@ -1,5 +1,7 @@
 #include "wire/dmr/burst.h"
 
+#include <string.h>
+
 #include "wire/dmr/bits.h"
 #include "wire/dmr/codes.h"
 
@@ -29,15 +31,14 @@ const uint8_t silent_burst[BURST_LENGTH] = {0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 
                                             0x81, 0x52, 0x60, 0,    0,    0,    0,    0,    0x01, 0x73, 0x00,
                                             0x2a, 0x6b, 0xb9, 0xe8, 0x81, 0x52, 0x61, 0x73, 0x00, 0x2a, 0x6b};
 
-/* Steps through the matrix in order and gives each bit's place in the burst. */
-static unsigned next_position(unsigned *cursor)
+/* Gives the place in the burst of a bit of the matrix. The loops that use it are unrolled, which makes it a
+ * constant. */
+WIRE_INLINE unsigned position_of(unsigned row, unsigned column)
 {
-    *cursor += STRIDE;
-    if (*cursor >= CODED_BITS)
-        *cursor -= CODED_BITS;
-    if (*cursor < SLOT_TYPE_FIRST)
-        return *cursor;
-    return *cursor + INFO_SECOND - SLOT_TYPE_FIRST;
+    unsigned position = (1 + row * COLUMNS + column) * STRIDE % CODED_BITS;
+    if (position < SLOT_TYPE_FIRST)
+        return position;
+    return position + INFO_SECOND - SLOT_TYPE_FIRST;
 }
 
 /* The four check rows: Hamming (13,9) on all 15 columns at once. */
@@ -74,12 +75,14 @@ static void correct_columns(uint32_t rows[ROWS])
 
 void burst_read_block(const uint8_t burst[BURST_LENGTH], uint8_t block[BLOCK_LENGTH])
 {
-    uint32_t rows[ROWS] = {0};
-    unsigned cursor = 0;
+    uint32_t rows[ROWS];
+#pragma GCC unroll 13
     for (unsigned row = 0; row < ROWS; row++) {
+        uint32_t word = 0;
+#pragma GCC unroll 15
         for (unsigned column = 0; column < COLUMNS; column++)
-            rows[row] = rows[row] << 1 | bit_get(burst, next_position(&cursor));
-        rows[row] = hamming_correct(rows[row], COLUMNS);
+            word = word << 1 | bit_get(burst, position_of(row, column));
+        rows[row] = hamming_correct(word, COLUMNS);
     }
     correct_columns(rows);
 
@@ -96,16 +99,24 @@ void burst_write_block(uint8_t burst[BURST_LENGTH], const uint8_t block[BLOCK_LE
 {
     uint32_t rows[ROWS];
     rows[0] = hamming_encode(block[0]);
+#pragma GCC unroll 8
     for (unsigned row = 1; row < DATA_ROWS; row++)
         rows[row] = hamming_encode((uint32_t)bits_get(block, row * DATA_COLUMNS - SPARE_BITS, DATA_COLUMNS));
     column_checks(rows, rows + DATA_ROWS);
 
-    unsigned cursor = 0;
-    bit_put(burst, 0, 0);
+    /* The 68 bits in the middle stay as they are. */
+    uint8_t coded[BURST_LENGTH] = {0};
+#pragma GCC unroll 13
     for (unsigned row = 0; row < ROWS; row++) {
-        for (unsigned column = COLUMNS; column--;)
-            bit_put(burst, next_position(&cursor), rows[row] >> column);
+#pragma GCC unroll 15
+        for (unsigned column = 0; column < COLUMNS; column++) {
+            unsigned at = position_of(row, column);
+            coded[at / 8] |= (uint8_t)((rows[row] >> (COLUMNS - 1 - column) & 1) << (7 - at % 8));
+        }
     }
+    bits_put(coded, SLOT_TYPE_FIRST, 34, bits_get(burst, SLOT_TYPE_FIRST, 34));
+    bits_put(coded, INFO_SECOND - 34, 34, bits_get(burst, INFO_SECOND - 34, 34));
+    memcpy(burst, coded, BURST_LENGTH);
 }
 
 uint64_t burst_sync(const uint8_t burst[BURST_LENGTH])

@@ -25,18 +25,55 @@ static uint32_t with_parity(uint32_t word)
     return word << 1 | (uint32_t)__builtin_parity(word);
 }
 
+WIRE_INLINE uint32_t gf_multiply(uint32_t a, uint32_t b)
+{
+    uint32_t product = 0;
+    for (unsigned bit = 0; bit < 8; bit++)
+        product ^= (b >> bit & 1) * (a << bit);
+    return remainder_of(product, 15, GF256);
+}
+
+/* These codes are worked out for every header, and for most bursts of a call that a map changes. */
+static struct {
+    uint8_t hamming_high[1 << 5], hamming_low[1 << 6]; /* The check bits of each part of the data. */
+    uint8_t hamming_errors[1 << 4];                    /* The wrong bit, by the syndrome. */
+    uint16_t qr[1 << 7];
+    uint32_t rs_steps[1 << 8]; /* What one byte of the quotient takes off the remainder. */
+} tables;
+
+/* It runs before the constructors that use these codes. */
+__attribute__((constructor(101))) static void fill_tables(void)
+{
+    for (uint32_t data = 0; data < sizeof(tables.hamming_high); data++)
+        tables.hamming_high[data] = (uint8_t)remainder_of(data << 10, 15, HAMMING);
+    for (uint32_t data = 0; data < sizeof(tables.hamming_low); data++)
+        tables.hamming_low[data] = (uint8_t)remainder_of(data << 4, 15, HAMMING);
+    for (uint8_t bit = 0; bit < 15; bit++)
+        tables.hamming_errors[remainder_of(1U << bit, 15, HAMMING)] = bit;
+    for (uint32_t data = 0; data < 1 << 7; data++)
+        tables.qr[data] = (uint16_t)with_parity(data << 8 | remainder_of(data << 8, 15, QR));
+
+    /* The divisor is (x + a)(x + a^2)(x + a^3) = x^3 + 0e x^2 + 38 x + 40. */
+    for (uint32_t top = 0; top < 1 << 8; top++)
+        tables.rs_steps[top] =
+            gf_multiply(top, 0x0e) << 16 | gf_multiply(top, 0x38) << 8 | gf_multiply(top, 0x40);
+}
+
+WIRE_INLINE uint32_t hamming_checks(uint32_t data)
+{
+    return tables.hamming_high[data >> 6 & 0x1f] ^ tables.hamming_low[data & 0x3f];
+}
+
 uint32_t hamming_encode(uint32_t data)
 {
-    return data << 4 | remainder_of(data << 4, 15, HAMMING);
+    return data << 4 | hamming_checks(data);
 }
 
 uint32_t hamming_correct(uint32_t word, unsigned bits)
 {
-    uint32_t syndrome = remainder_of(word, 15, HAMMING);
-    for (unsigned bit = 0; syndrome && bit < bits; bit++) {
-        if (remainder_of(1U << bit, 15, HAMMING) == syndrome)
-            return word ^ 1U << bit;
-    }
+    uint32_t syndrome = hamming_checks(word >> 4) ^ (word & 0x0f);
+    if (syndrome && tables.hamming_errors[syndrome] < bits)
+        return word ^ 1U << tables.hamming_errors[syndrome];
     return word;
 }
 
@@ -53,27 +90,14 @@ uint32_t golay_encode(uint8_t data)
 
 uint32_t qr_encode(uint8_t data)
 {
-    uint32_t shifted = (data & 0x7fU) << 8;
-    return with_parity(shifted | remainder_of(shifted, 15, QR));
-}
-
-WIRE_INLINE uint32_t gf_multiply(uint32_t a, uint32_t b)
-{
-    uint32_t product = 0;
-    for (unsigned bit = 0; bit < 8; bit++)
-        product ^= (b >> bit & 1) * (a << bit);
-    return remainder_of(product, 15, GF256);
+    return tables.qr[data & 0x7f];
 }
 
 uint32_t rs_parity(const uint8_t data[9])
 {
-    /* Division by (x + a)(x + a^2)(x + a^3) = x^3 + 0e x^2 + 38 x + 40. */
     uint32_t parity = 0;
-    for (size_t i = 0; i < 9; i++) {
-        uint32_t top = data[i] ^ parity >> 16;
-        parity = (parity << 8 & 0xffffff) ^ gf_multiply(top, 0x0e) << 16 ^ gf_multiply(top, 0x38) << 8 ^
-                 gf_multiply(top, 0x40);
-    }
+    for (size_t i = 0; i < 9; i++)
+        parity = (parity << 8 & 0xffffff) ^ tables.rs_steps[data[i] ^ parity >> 16];
     return parity;
 }
 

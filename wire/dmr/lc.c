@@ -42,6 +42,7 @@ void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const stru
 unsigned lc_checksum(const struct lc *lc)
 {
     unsigned sum = 0;
+#pragma GCC unroll 9
     for (size_t i = 0; i < LC_LENGTH; i++)
         sum += lc->bytes[i];
     return sum % LC_CHECKSUM_MODULUS;
@@ -64,7 +65,7 @@ static uint64_t transpose(uint64_t square)
     return square;
 }
 
-void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS])
+static void encode_matrix(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS])
 {
     uint64_t left = 0; /* columns 0 to 7, a row in each byte */
     uint64_t right = 0;
@@ -86,6 +87,36 @@ void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRA
     fragments[3] = (uint32_t)right;
 }
 
+/* Encoding is linear, so the fragments are the sum of those of each nibble and of the checksum. */
+typedef uint32_t all_fragments __attribute__((vector_size(LC_FRAGMENTS * sizeof(uint32_t))));
+static all_fragments of_nibble[2 * LC_LENGTH][16], of_checksum[32];
+
+__attribute__((constructor)) static void fill_tables(void)
+{
+    uint32_t fragments[LC_FRAGMENTS];
+    for (unsigned nibble = 0; nibble < 2 * LC_LENGTH; nibble++) {
+        for (unsigned value = 0; value < 16; value++) {
+            struct lc lc = {0};
+            bits_put(lc.bytes, 4 * nibble, 4, value);
+            encode_matrix(&lc, 0, fragments);
+            memcpy(&of_nibble[nibble][value], fragments, sizeof(fragments));
+        }
+    }
+    for (unsigned checksum = 0; checksum < 32; checksum++) {
+        encode_matrix(&(struct lc){0}, checksum, fragments);
+        memcpy(&of_checksum[checksum], fragments, sizeof(fragments));
+    }
+}
+
+void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS])
+{
+    all_fragments sum = of_checksum[checksum % 32];
+#pragma GCC unroll 9
+    for (size_t i = 0; i < LC_LENGTH; i++)
+        sum ^= of_nibble[2 * i][lc->bytes[i] >> 4] ^ of_nibble[2 * i + 1][lc->bytes[i] & 0x0f];
+    memcpy(fragments, &sum, sizeof(sum));
+}
+
 void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS])
 {
     lc_encode(lc, lc_checksum(lc), fragments);
@@ -98,6 +129,7 @@ static unsigned read_matrix(const uint32_t fragments[LC_FRAGMENTS], bool correct
     uint64_t right = transpose((uint64_t)fragments[2] << 32 | fragments[3]);
     unsigned checksum = 0;
     *lc = (struct lc){0};
+#pragma GCC unroll 7
     for (unsigned row = 0, at = 0; row < ROWS - 1; at += data_bits(row++)) {
         unsigned shift = 8 * (ROWS - 1 - row);
         uint32_t word = (uint32_t)((left >> shift & 0xff) << 8 | (right >> shift & 0xff));

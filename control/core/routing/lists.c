@@ -17,7 +17,7 @@ static struct route_table *table_of(const struct routing *routing, unsigned slot
 /* The key's entry, or the unused one where it belongs. */
 static uint64_t *entry_for(const struct routing *routing, struct route_table *table, uint32_t key)
 {
-    uint32_t at = (uint32_t)hash_word(&routing->arena.tables->key, key) & table->mask;
+    uint32_t at = list_home(routing->arena.tables, key) & table->mask;
     while (table->entries[at] && table->entries[at] >> 32 != key)
         at = (at + 1) & table->mask;
     return &table->entries[at];
