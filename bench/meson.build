@@ -24,4 +24,5 @@ bench_sources = [
   files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/load.c',
         'suite/main.c', 'suite/pool.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/engine_loop.c',
         'suite/control_voice.c', 'suite/steps.c', 'suite/trunks.c', 'suite/wire.c', 'suite/xdp.c',
-        'suite/hotspots.c', 'suite/motorola.c', 'suite/conversations.c', 'suite/mix.c')]
+        'suite/hotspots.c', 'suite/motorola.c', 'suite/conversations.c', 'suite/mix.c',
+        'suite/call_rate.c', 'suite/socket_loop.c', 'suite/socket_workers.c')]

@@ -39,8 +39,6 @@ static bool check_hub(const struct config *config, struct error *error)
         return FAIL(error, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
     if (config->driver == DRIVER_DPDK && config->own_addresses[1])
         return FAIL(error, "address: driver dpdk serves one address; keep one, or use af_xdp");
-    if (config->driver == DRIVER_SOCKET && config->workers > 1)
-        return FAIL(error, "workers: driver socket has one worker; remove the key, or use af_xdp or dpdk");
     if (config->cpus.count && ranges_size(&config->cpus) != config->workers)
         return FAIL(error,
                     "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",

@@ -50,6 +50,7 @@ static bool prepare_worker(struct worker *worker, const struct setup *setup, str
                     .index = index,
                     .workers = setup->workers,
                     .control_wake = FD_CONTROL_WAKE,
+                    .receives_for_all = setup->driver == DRIVER_SOCKET && index == 0,
                     .first_wake = FD_WORKER_WAKE},
         .wake = FD_WORKER_WAKE + (int)index,
         .watched = FD_WORKER_WAKE + (int)index,

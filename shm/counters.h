@@ -38,19 +38,20 @@ enum drop {
     DROP_REFUSED = DROP_NOT_ADMITTED - REFUSAL_NOT_ADMITTED,
 };
 
-#define WORKER_COUNTERS(X)                                                                                \
-    X(RX, "rx", "frames received")                                                                        \
-    X(TX, "tx", "frames sent")                                                                            \
-    X(TX_WAITED, "tx_waited", "frames that had to wait for room in the interface")                        \
-    X(HANDED_OVER, "handed_over", "packets that came to another worker than their call's")                \
-    X(CALLS, "calls", "calls routed")                                                                     \
-    X(IGNORED, "ignored", "packets that hold no part of a call, such as wake-ups, which are not relayed") \
-    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                                  \
-    X(HEADERS, "headers", "headers made for slots that joined a call late")                               \
-    X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off")          \
-    X(SILENCES, "silences", "silent bursts made to keep the beat for Motorola repeaters")                 \
-    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")                \
-    X(BUSY_US, "busy_us", "microseconds with work to do")                                                 \
+#define WORKER_COUNTERS(X)                                                                                  \
+    X(RX, "rx", "frames received")                                                                          \
+    X(TX, "tx", "frames sent")                                                                              \
+    X(TX_WAITED, "tx_waited", "frames that had to wait for room in the interface")                          \
+    X(HANDED_OVER, "handed_over", "packets that came to another worker than their call's")                  \
+    X(CALLS, "calls", "calls routed")                                                                       \
+    X(IGNORED, "ignored", "packets that hold no part of a call, such as wake-ups, which are not relayed")   \
+    X(WAKEUPS, "wakeups", "wake-ups sent to idle slots")                                                    \
+    X(HEADERS, "headers", "headers made for slots that joined a call late")                                 \
+    X(TERMINATORS, "terminators", "terminators made for calls that lost theirs or were cut off")            \
+    X(SILENCES, "silences", "silent bursts made to keep the beat for Motorola repeaters")                   \
+    X(PREEMPTIONS, "preemptions", "slots taken from a call by an emergency or a priority")                  \
+    X(UNRECORDED, "unrecorded", "calls with no record, because they came faster than control could follow") \
+    X(BUSY_US, "busy_us", "microseconds with work to do")                                                   \
     X(IDLE_US, "idle_us", "microseconds with none")
 
 enum counter {

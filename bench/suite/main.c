@@ -34,6 +34,10 @@ static const struct measure {
     {"motorola", "A copy to a Motorola repeater, with and without a key", measure_motorola},
     {"flood", "Calls under a flood", measure_flood, ON_A_WIRE},
     {"takeover", "The gap in a call when a process is killed", measure_takeover, ON_A_WIRE | ONLY_BY_NAME},
+    {"socket-workers", "The socket driver with two workers", measure_socket_workers,
+     ON_A_WIRE | ONLY_BY_NAME},
+    {"calls", "The most calls a second that control and the records follow", measure_calls,
+     ON_A_WIRE | ONLY_BY_NAME},
     {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
     {"records", "Searching ten million call records", measure_records, ONLY_BY_NAME},
     {"trunks", "1,000 calls at once between two hubs", measure_trunks, NEEDS_ROOT | ONLY_BY_NAME},
@@ -49,7 +53,7 @@ static const struct usage usage = {
     "wire, sockets, link, engine, mix, maps, scale, workers, small, xdp, delay, idle, crowd, hotspots, "
     "motorola, "
     "flood.\n"
-    "These run only by name: takeover, config, records, trunks, steps, load, soak.\n"
+    "These run only by name: takeover, socket-workers, calls, config, records, trunks, steps, load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",
     OPTIONS(

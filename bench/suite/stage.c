@@ -43,20 +43,31 @@ void stage_close(struct stage *stage)
     lab_close(&stage->lab);
 }
 
+static char *whole_config(const struct stage *stage, const char *config)
+{
+    return g_strdup_printf("interface = h0\ncpus = %d\n%s", stage->run->cpus[1], config);
+}
+
 void stage_configure(const struct stage *stage, const char *config)
 {
-    g_autofree char *text = g_strdup_printf("interface = h0\ncpus = %d\n%s", stage->run->cpus[1], config);
+    g_autofree char *text = whole_config(stage, config);
     instance_configure(stage->hub, text);
 }
 
-bool stage_start(struct stage *stage, const char *config)
+bool stage_start_as_written(struct stage *stage, const char *config)
 {
     clear(stage);
     stage->hub = instance_new(stage->lab.hub);
     stage->sockets = sockets_new(stage->lab.field);
     stage->sim = sim_new(&stage->sockets->medium, (struct address_port){LAB_HUB_ADDRESS, 50000});
-    stage_configure(stage, config);
+    instance_configure(stage->hub, config);
     return instance_start(stage->hub, &stage->run->error);
+}
+
+bool stage_start(struct stage *stage, const char *config)
+{
+    g_autofree char *text = whole_config(stage, config);
+    return stage_start_as_written(stage, text);
 }
 
 bool stage_join(struct stage *stage, enum slave_kind kind, uint32_t first, uint32_t count)

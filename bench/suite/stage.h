@@ -30,6 +30,9 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(stage_t, stage_close)
  * repeaters are gone. */
 bool stage_start(struct stage *stage, const char *config);
 
+/* The same with no interface and no CPU, unless `config` has them. */
+bool stage_start_as_written(struct stage *stage, const char *config);
+
 void stage_configure(const struct stage *stage, const char *config);
 
 /* Adds repeaters from the address LAB_REPEATERS + `first`, and waits until they are up. */

@@ -18,7 +18,8 @@ static void report(struct engine *engine, enum message_type type, const struct s
     };
     if (in->call.terminator_only)
         return;
-    engine_report(engine, UP_EVENTS, &message, sizeof(message), NULL, 0);
+    if (!engine_report_of_call(engine, &message, sizeof(message)) && type == MESSAGE_CALL_END)
+        COUNT(engine, UNRECORDED, 1);
 
     /* The parrot needs the start and the end in order with the packets, so they go by that ring too. */
     if (UNLIKELY(in->call.route.kind == ROUTE_PARROT)) {

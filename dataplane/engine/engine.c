@@ -12,6 +12,7 @@
 #define NAP_IN_FLIGHT MS
 
 enum {
+    KEPT_FOR_EMERGENCIES = RING_BYTES / 8,
     CATCH_UP_BURSTS = 16,
     TAKEOVER_BURSTS = 4096, /* at most, since a flood could keep the sockets full */
 };
@@ -38,6 +39,7 @@ struct engine *engine_new(const struct engine_options *options)
     engine->first_wake = options->first_wake;
     engine->worker_id = options->bridge ? WORKER_ID_BRIDGE : options->index + 1;
     engine->is_only_worker = options->workers == 1;
+    engine->receives_for_all = options->receives_for_all;
     engine->hub = options->hub;
     engine->control_wake = options->control_wake;
     engine_use_stamper(engine, stamp_best());
@@ -65,6 +67,15 @@ bool engine_report(struct engine *engine, enum up_ring ring, const void *head, s
         count_drop(engine, DROP_RING_FULL, 1);
     engine->reported = true;
     return sent;
+}
+
+bool engine_report_of_call(struct engine *engine, const void *message, size_t size)
+{
+    if (LIKELY(ring_depth(&engine->area->up[UP_EVENTS]) < RING_BYTES - KEPT_FOR_EMERGENCIES))
+        return engine_report(engine, UP_EVENTS, message, size, NULL, 0);
+    count_drop(engine, DROP_RING_FULL, 1);
+    engine->reported = true;
+    return false;
 }
 
 static void obey(struct engine *engine, const union message *message, size_t length)

@@ -15,6 +15,8 @@ struct engine_options {
     int control_wake; /* The eventfd that wakes control, or -1. */
     /* This engine stands in for all the workers, which take their calls back as packets come. */
     bool bridge;
+    /* This engine receives for all the workers, and shares the repeaters' slots out among them. */
+    bool receives_for_all;
     /* The kernel's sockets, if `io` is another driver, or else NULL. Only the first worker reads them. */
     struct io *detour;
     int first_wake; /* The first worker's eventfd, or -1. Those of the others have the next numbers. */

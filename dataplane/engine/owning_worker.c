@@ -1,6 +1,6 @@
 /*
  * Each sending slot has one owning worker, which alone writes its state. That is the worker that its packets
- * come to, and after a crash that worker's successor.
+ * come to, or that they are shared out to, and after a crash that worker's successor.
  */
 #include "dataplane/engine/state.h"
 
@@ -33,6 +33,12 @@ static bool try_to_own(struct engine *engine, uint32_t slot)
 
 bool owning_worker_acquire(struct engine *engine, uint32_t slot, unsigned *other)
 {
+    /* The choice never changes, so no packet can overtake one that is still on its way to that worker. */
+    unsigned chosen = 1 + (slot_endpoint(slot) + slot_number(slot)) % engine->workers;
+    if (engine->sharing_out && chosen != engine->worker_id) {
+        *other = chosen;
+        return false;
+    }
     if (try_to_own(engine, slot))
         return true;
     *other = LOAD_RELAXED(engine->shm->in[slot].owning_worker);

@@ -243,6 +243,7 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
     unsigned expected_count = find_senders(engine->shm, arrivals, count, expected);
     if (expected_count > 1)
         look_ahead(engine, expected, expected_count, lists);
+    engine->sharing_out = engine->receives_for_all;
     for (unsigned i = 0; i < count; i++) {
         enum drop reason = handle(engine, outbox, &frames[i], &arrivals[i]);
         if (UNLIKELY(reason != DROP_NONE)) {
@@ -252,6 +253,7 @@ bool receive_burst(struct engine *engine, struct outbox *outbox)
                           (uint64_t)sender.address << 16 | sender.port);
         }
     }
+    engine->sharing_out = false;
     engine->found = (struct found_lists){NO_CHANNEL};
     outbox_trim(outbox);
     return true;

@@ -11,7 +11,11 @@ static void report_data(struct engine *engine, enum up_ring ring, const struct s
                         const struct packet *packet)
 {
     struct data_report message = {MESSAGE_DATA, in->call, *packet};
-    if (in->call.route.kind != ROUTE_PENDING && refusal_believes_radio(in->call.route.refusal))
+    if (in->call.route.kind == ROUTE_PENDING || !refusal_believes_radio(in->call.route.refusal))
+        return;
+    if (ring == UP_EVENTS)
+        engine_report_of_call(engine, &message, sizeof(message));
+    else
         engine_report(engine, ring, &message, sizeof(message), NULL, 0);
 }
 

@@ -101,6 +101,8 @@ struct engine {
     unsigned index, workers;
     uint8_t worker_id; /* What this engine stores as a slot's `owning_worker`. */
     bool is_only_worker;
+    bool receives_for_all; /* This is as in struct engine_options. */
+    bool sharing_out;      /* The packet in hand has been received for all the workers. */
     bool tapping, standby; /* Shared memory had these values when the round began. */
     bool reported;         /* Control has something new to read. */
     struct hub_address hub;
@@ -137,6 +139,12 @@ HOT_INLINE void count_drop(struct engine *engine, enum drop reason, unsigned amo
 /* Sends a message up to control. False if the ring is full. */
 bool engine_report(struct engine *engine, enum up_ring ring, const void *head, size_t head_size,
                    const void *tail, size_t tail_size);
+
+/*
+ * The same for what goes into a call's record. Emergencies share its ring, so that the two stay in order, but
+ * they alone may use the last of the room.
+ */
+bool engine_report_of_call(struct engine *engine, const void *message, size_t size);
 
 /* receive.c: handles one burst from the outbox's driver. Returns false if no frame had come. */
 bool receive_burst(struct engine *engine, struct outbox *outbox);

@@ -220,3 +220,19 @@ TEST(voice_for_control_is_not_lost_while_the_ring_of_records_is_full)
     CHECK(number("stats", "dataplane.drops.ring_full") > 0);
     CHECK_EQUAL(copies[b], call->len);
 }
+
+/* The sweep passes a running call by until its time-out, unless something tells it otherwise. */
+TEST(a_call_that_has_long_been_steady_ends_at_once_when_its_repeater_goes)
+{
+    begin(SITES);
+    uint32_t a = enter(1), b = enter(2);
+    pass(0);
+    g_autoptr(GArray) call = call_packets(&(struct call_plan){1, 7, 91, .no_terminator = true});
+    for (guint i = 0; i < call->len; i++)
+        local_send(hub, a, packet_at(call, i), 0);
+    pass(200 * MS);
+    CHECK_EQUAL(copies[b], call->len);
+    endpoint_remove(hub, a, "it left");
+    pass(40 * MS);
+    CHECK_EQUAL(copies[b], call->len + 1);
+}

@@ -5,6 +5,7 @@
 #include <signal.h>
 
 #include "tests/support/rig.h"
+#include "wire/data/call.h"
 
 #define SITES                                                                             \
     "call_timeout = 1min\nrate_limit = off\n[site a]\naddress = @1, @2, @3\nslot1 = 91\n" \
@@ -212,6 +213,36 @@ TEST(a_full_ring_of_repeaters_costs_no_record)
     release_control(NULL);
     CHECK(dropped("ring_full") > 0);
     CHECK_EQUAL(rows("calls"), 1);
+}
+
+TEST(more_calls_than_control_can_follow_cost_no_voice_and_no_alarm_and_show_in_the_status)
+{
+    enum { CALLS = 6000, ALARMS = 5 };
+    begin("af_xdp");
+    struct slave *busy = join(3);
+    hold_control();
+    for (unsigned i = 1; i <= CALLS; i++) {
+        struct stream stream = {lc_make(true, i, 91, 0), .colour = 1, .sequence = 2 * i};
+        struct packet packet;
+        compose_header(&packet, &stream);
+        slave_send_packet(busy, &packet);
+        compose_terminator(&packet, &stream);
+        slave_send_packet(busy, &packet);
+        if (i % (SENT_AT_ONCE / 4) == 0)
+            AWAIT(heard_count(b) == 2 * i);
+    }
+    for (unsigned i = 1; i <= ALARMS; i++) {
+        struct packet alarm[DATA_PACKETS_MAX];
+        signalling_compose(alarm, &(struct stream){.colour = 1, .sequence = i},
+                           (struct signalling){CSBK_ALARM, 7777770 + i, 91});
+        slave_send_packet(a, alarm);
+    }
+    AWAIT(heard_count(b) == 2 * CALLS + ALARMS);
+    release_control(NULL);
+
+    AWAIT(rows("emergencies") == ALARMS);
+    CHECK(number("stats", "dataplane.unrecorded") > 0);
+    AWAIT(strstr(shell("mschub status -c $CONF").out, "calls have no record"));
 }
 
 /* A ring that was read to its end would keep control for as long as the flood lasts. */

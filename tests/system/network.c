@@ -70,6 +70,45 @@ TEST(on_several_queues_no_repeater_is_lost_and_two_workers_share_them)
           number("stats", "dataplane.workers.1.calls") > 0);
 }
 
+TEST(with_sockets_two_workers_share_the_calls_of_every_make_and_keep_them_through_a_kill)
+{
+    start_on("socket", "workers = 2\ncall_timeout = 1min\n" ALL
+                       "[site m]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 91\n"
+                       "[site i]\nprotocol = ipsc\naddress = @5, @6\nslot1 = 91\n");
+    struct slave *all[6];
+    for (unsigned i = 0; i < 2; i++)
+        all[i] = join(1 + i);
+    for (unsigned i = 2; i < 4; i++)
+        all[i] = log_in(SLAVE_HOMEBREW, 1 + i, 1 + i, NULL);
+    for (unsigned i = 4; i < 6; i++)
+        all[i] = join_motorola(1 + i, 1 + i, NULL);
+    for (unsigned from = 0; from < 6; from++) {
+        GArray *call = speak(all[from], CALL(all[from], 1, 11 + from, 91));
+        for (unsigned to = 0; to < 6; to++) {
+            if (to == from)
+                continue;
+            AWAIT(heard_count(all[to]) >= 10);
+            settle(all[0]);
+            GETS_BURSTS(all[to], call);
+        }
+    }
+    CHECK_EQUAL(number("stats", "dataplane.workers.0.calls"), 3);
+    CHECK_EQUAL(number("stats", "dataplane.workers.1.calls"), 3);
+
+    for (unsigned from = 0; from < 2; from++) {
+        struct slave *listener = all[!from];
+        heard(listener);
+        GArray *call = CALL(all[from], 1, 21 + from, 91, .superframes = 2);
+        talk_part(all[from], call, 0, 10);
+        AWAIT(heard_count(listener) == 10);
+        await_replacement(strike("dataplane", SIGKILL));
+        talk_part(all[from], call, 10, 0);
+        AWAIT(heard_count(listener) >= call->len);
+        HEARS(listener, call);
+        pass(SECOND);
+    }
+}
+
 TEST(field_case_4_and_5_repeaters_behind_a_real_masquerade_are_followed_when_it_forgets_them)
 {
     prepare("af_xdp", 1);

@@ -7,6 +7,7 @@
 #include "tests/support/captures.h"
 #include "tests/unit/data_samples.h"
 #include "wire/dispatcher/frame.h"
+#include "wire/dmr/bits.h"
 #include "wire/dmr/trellis.h"
 #include "wire/dmrd.h"
 #include "wire/signature.h"
@@ -348,4 +349,24 @@ TEST(a_prepared_key_signs_as_hmac_does_and_any_wrong_bit_fails)
         CHECK(!signature_holds(&key, bytes, length, signature, 20));
         CHECK_EQUAL(signature_holds(&key, bytes, length, signature, 10), key_length % 20 >= 10);
     }
+}
+
+TEST(a_field_of_any_length_and_place_is_read_and_written_as_its_single_bits_are)
+{
+    GRand *random = LATER(g_rand_new_with_seed(17), g_rand_free);
+    unsigned wrong = 0;
+    for (unsigned count = 1; count <= 57; count++) {
+        for (unsigned at = 0; at < 16; at++) {
+            uint8_t whole[10], single[10];
+            uint64_t value = (uint64_t)g_rand_int(random) << 32 | g_rand_int(random);
+            for (size_t i = 0; i < sizeof(whole); i++)
+                whole[i] = single[i] = (uint8_t)g_rand_int(random);
+            bits_put(whole, at, count, value);
+            for (unsigned i = 0; i < count; i++)
+                bit_put(single, at + i, value >> (count - 1 - i) & 1);
+            wrong += memcmp(whole, single, sizeof(whole)) != 0;
+            wrong += bits_get(whole, at, count) != (value & ((1ULL << count) - 1));
+        }
+    }
+    CHECK_EQUAL(wrong, 0);
 }

@@ -6,6 +6,7 @@
 
 #define RETRY_INTERVAL (2 * SECOND)
 #define PRUNE_INTERVAL MINUTE
+#define MISSING_SHOWN_FOR MINUTE
 
 enum { WAITING_MAX = 100000 };
 
@@ -16,6 +17,9 @@ struct writer {
     GArray *waiting;
     unsigned batches; /* This many are under way. */
     uint64_t lost;
+    uint64_t unrecorded; /* The sum of the workers' counts of that name, at the last sweep. */
+    uint64_t missing;    /* How many calls have had no record since that fault was last clear. */
+    uint64_t last_missed;
     bool failing;
     uint32_t config_count;
     uint64_t next_try, next_prune;
@@ -92,6 +96,14 @@ static int64_t date_offset(const struct hub *hub)
     return (int64_t)(hub_today(hub) - hub_now(hub));
 }
 
+static uint64_t count_unrecorded(const struct hub *hub)
+{
+    uint64_t count = 0;
+    for (unsigned i = 0; i < WORKERS_MAX; i++)
+        count += LOAD_RELAXED(hub_shm(hub)->workers[i].counters.counts[COUNTER_UNRECORDED]);
+    return count;
+}
+
 static void *start(struct hub *hub)
 {
     if (!hub_config(hub)->call_records)
@@ -101,17 +113,47 @@ static void *start(struct hub *hub)
         .hub = hub,
         .work_queue = work_queue_new(hub_event_base(hub)),
         .waiting = g_array_new(false, false, sizeof(struct call_record)),
+        .unrecorded = count_unrecorded(hub),
         .least_offset = date_offset(hub),
     };
     return writer;
 }
 
+static void note_missing(struct writer *writer, uint64_t count)
+{
+    writer->missing += count;
+    writer->last_missed = hub_now(writer->hub);
+}
+
 static void add_record(struct writer *writer, const struct call_record *record)
 {
-    if (writer->waiting->len < WAITING_MAX)
+    if (writer->waiting->len < WAITING_MAX) {
         g_array_append_vals(writer->waiting, record, 1);
-    else
+    } else {
         writer->lost++;
+        note_missing(writer, 1);
+    }
+}
+
+static void sweep(void *state)
+{
+    struct writer *writer = state;
+    uint64_t unrecorded = count_unrecorded(writer->hub);
+    if (unrecorded > writer->unrecorded)
+        note_missing(writer, unrecorded - writer->unrecorded);
+    writer->unrecorded = unrecorded;
+    if (!writer->missing)
+        return;
+    if (elapsed(hub_now(writer->hub), writer->last_missed) < MISSING_SHOWN_FOR) {
+        fault_set(writer->hub, "missing records",
+                  "%" G_GUINT64_FORMAT
+                  " calls have no record, because they came faster than control or the disk could "
+                  "follow; voice and emergencies go on",
+                  writer->missing);
+    } else {
+        writer->missing = 0;
+        fault_clear(writer->hub, "missing records", "no call has lacked its record for a minute");
+    }
 }
 
 /* The calls that are under way are recorded too. */
@@ -158,7 +200,7 @@ static uint64_t tick(void *state)
     return UINT64_MAX;
 }
 
-const struct module record_writer_module = {.start = start, .stop = stop, .tick = tick};
+const struct module record_writer_module = {.start = start, .stop = stop, .tick = tick, .sweep = sweep};
 
 static struct writer *writer_of(const struct hub *hub)
 {
