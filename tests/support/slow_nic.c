@@ -64,9 +64,10 @@ static void send_frame(struct nic *nic)
     uint64_t *completions = (uint64_t *)(nic->completions + nic->offsets.cr.desc);
     const uint8_t *bytes = nic->frames + (frame.addr & XSK_UNALIGNED_BUF_ADDR_MASK) +
                            (frame.addr >> XSK_UNALIGNED_BUF_OFFSET_SHIFT);
+    /* It is counted first, because a test that has received the frame may reset the count. */
+    __atomic_add_fetch(&settings->sent, 1, __ATOMIC_RELAXED);
     if (!LOAD_RELAXED(settings->only_counts))
         (void)!write(nic->cable, bytes, frame.len);
-    __atomic_add_fetch(&settings->sent, 1, __ATOMIC_RELAXED);
     completions[nic->sent % RING_SIZE] = frame.addr;
     nic->sent++;
     PUBLISH(*word_at(nic->completions, nic->offsets.cr.producer), nic->sent);

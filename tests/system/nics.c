@@ -108,7 +108,8 @@ TEST(while_the_nic_is_stalled_the_hub_receives_and_drops_only_what_has_become_to
     AWAIT(number("stats", "dataplane.rx") >= received + call->len);
     AWAIT(number("stats", "dataplane.drops.tx_full") > 0);
     nic->stalled = false;
-    AWAIT(LOAD_RELAXED(nic->sent) + (uint64_t)lost_copies() == (uint64_t)CROWD * call->len);
+    AWAIT(LOAD_RELAXED(nic->sent) + (uint64_t)lost_copies() >= (uint64_t)CROWD * call->len);
+    CHECK_EQUAL(LOAD_RELAXED(nic->sent) + (uint64_t)lost_copies(), (uint64_t)CROWD * call->len);
     CHECK_EQUAL(number("stats", "dataplane.drops.no_buffer"), 0);
     CHECK_EQUAL(number("calls", "0.packets"), call->len);
 
