@@ -8,21 +8,17 @@
 
 #define WIRE_INLINE static inline __attribute__((always_inline))
 
-WIRE_INLINE uint16_t get_be16(const uint8_t *p)
-{
-    return (uint16_t)(p[0] << 8 | p[1]);
-}
-WIRE_INLINE uint32_t get_be24(const uint8_t *p)
-{
-    return (uint32_t)get_be16(p) << 8 | p[2];
-}
-WIRE_INLINE uint32_t get_be32(const uint8_t *p)
-{
-    return (uint32_t)get_be16(p) << 16 | get_be16(p + 2);
-}
+/*
+ * For BPF the compiler does not join the loads of single bytes, because not every processor allows an
+ * unaligned load. amd64 and arm64 do, and both are little-endian.
+ */
 WIRE_INLINE uint16_t get_le16(const uint8_t *p)
 {
+#ifdef __bpf__
+    return *(const uint16_t *)p;
+#else
     return (uint16_t)(p[1] << 8 | p[0]);
+#endif
 }
 WIRE_INLINE uint32_t get_le24(const uint8_t *p)
 {
@@ -30,7 +26,23 @@ WIRE_INLINE uint32_t get_le24(const uint8_t *p)
 }
 WIRE_INLINE uint32_t get_le32(const uint8_t *p)
 {
+#ifdef __bpf__
+    return *(const uint32_t *)p;
+#else
     return (uint32_t)get_le16(p + 2) << 16 | get_le16(p);
+#endif
+}
+WIRE_INLINE uint16_t get_be16(const uint8_t *p)
+{
+    return __builtin_bswap16(get_le16(p));
+}
+WIRE_INLINE uint32_t get_be24(const uint8_t *p)
+{
+    return (uint32_t)get_be16(p) << 8 | p[2];
+}
+WIRE_INLINE uint32_t get_be32(const uint8_t *p)
+{
+    return __builtin_bswap32(get_le32(p));
 }
 
 /* In the machine's own order: for checksums and hashes, where order does not matter. */
