@@ -28,6 +28,20 @@ WIRE_INLINE uint64_t checksum_add(uint64_t sum, const uint8_t *p, size_t length)
     return sum + word;
 }
 
+/* Sums a length that is a multiple of 4, and known to the compiler, with no loop left. The sum is below 2^34.
+ */
+WIRE_INLINE uint64_t checksum_of_words(const uint8_t *p, size_t length)
+{
+    __extension__ unsigned __int128 sum = 0;
+    uint32_t rest = 0;
+#pragma GCC unroll 10
+    for (size_t at = 0; at + sizeof(uint64_t) <= length; at += sizeof(uint64_t))
+        sum += get_word(p + at);
+    if (length % sizeof(uint64_t))
+        memcpy(&rest, p + length - sizeof(rest), sizeof(rest));
+    return (uint64_t)(sum >> 64) + ((uint64_t)sum >> 32) + (uint32_t)sum + rest;
+}
+
 WIRE_INLINE void checksum_store(uint8_t *field, uint64_t sum)
 {
     uint16_t checksum = (uint16_t)~checksum_fold(sum);

@@ -4,19 +4,6 @@
 #include "wire/checksum.h"
 #include "wire/verdict.h"
 
-/* Sums a length that is a multiple of 4, and known to the compiler, with no loop left. */
-WIRE_INLINE uint64_t checksum_of_words(const uint8_t *p, size_t length)
-{
-    uint64_t sum = 0;
-#pragma GCC unroll 20
-    for (size_t at = 0; at < length; at += sizeof(uint32_t)) {
-        uint32_t word;
-        memcpy(&word, p + at, sizeof(word));
-        sum += word;
-    }
-    return sum;
-}
-
 /*
  * A UDP checksum of zero means that there is none. A frame from a virtual interface of the same machine may
  * have only the sum of the pseudo-header there, which a NIC would have finished.

@@ -104,6 +104,21 @@ WIRE_INLINE uint32_t packet_fragment(const struct packet *p)
     return (uint32_t)get_le16(pairs) << 20 | (uint32_t)get_le16(pairs + 2) << 4 | pairs[5] >> 4;
 }
 
+WIRE_INLINE void packet_set_fragment(struct packet *p, uint32_t fragment)
+{
+    uint8_t *pairs = p->bytes + SVC_BURST + 14;
+    put_le16(pairs, (get_le16(pairs) & 0xf000) | fragment >> 20);
+    put_le16(pairs + 2, fragment >> 4);
+    pairs[5] = (uint8_t)(fragment << 4 | (pairs[5] & 0x0f));
+}
+
+/* The 16 bits of the EMB, which stand on both sides of the fragment. */
+WIRE_INLINE uint32_t packet_emb(const struct packet *p)
+{
+    const uint8_t *pairs = p->bytes + SVC_BURST + 12;
+    return (pairs[0] & 0x0fU) << 12 | (pairs[3] & 0xf0U) << 4 | (get_le16(pairs + 6) >> 4 & 0xff);
+}
+
 /* The voice LC of a header, terminator or sync packet. False if there is none, or it fails its check. */
 bool packet_read_lc(const struct packet *p, struct lc *lc);
 

@@ -72,12 +72,12 @@ static bool translate_block(uint8_t *burst, enum data_type type, const struct tr
     return true;
 }
 
-static bool translate_fragment(uint8_t *burst, unsigned index, const struct translation *to)
+/* Most packets of a call come here, so the burst is not unpacked. */
+static void translate_fragment(struct packet *p, const struct translation *to)
 {
-    if (!(to->superframe->seen >> index & 1) || burst_lcss(burst) == LCSS_SINGLE)
-        return false;
-    burst_write_fragment(burst, fragment_translate(index, to));
-    return true;
+    unsigned index = packet_type(p) - PACKET_VOICE_B;
+    if (to->superframe->seen >> index & 1 && emb_lcss(packet_emb(p)) != LCSS_SINGLE)
+        packet_set_fragment(p, fragment_translate(index, to));
 }
 
 /* The kind of unit is only a hint, since repeaters have several for LCs. */
@@ -103,14 +103,18 @@ static void translate_sync(struct packet *p, const struct translation *to)
         packet_write_unit(p, unit, sizeof(unit));
 }
 
-static bool translate_burst(uint8_t *burst, enum packet_type type, const struct translation *to)
+static void translate_burst(struct packet *p, const struct translation *to)
 {
-    if (type == PACKET_VOICE_HEADER || type == PACKET_TERMINATOR)
-        return translate_lc(burst, packet_data_type(type), to);
-    if (type <= PACKET_DATA_HEADER)
-        return translate_block(burst, packet_data_type(type), to);
-    return type >= PACKET_VOICE_B && type <= PACKET_VOICE_E &&
-           translate_fragment(burst, type - PACKET_VOICE_B, to);
+    uint8_t burst[BURST_LENGTH];
+    enum data_type type = packet_data_type(packet_type(p));
+    bool changed;
+    packet_read_burst(p, burst);
+    if (type == DATA_VOICE_HEADER || type == DATA_TERMINATOR)
+        changed = translate_lc(burst, type, to);
+    else
+        changed = translate_block(burst, type, to);
+    if (changed)
+        packet_write_burst(p, burst);
 }
 
 void packet_translate(struct packet *p, const struct translation *to)
@@ -123,14 +127,11 @@ void packet_translate(struct packet *p, const struct translation *to)
     if (source_changes(to))
         put_le24(p->bytes + SVC_SOURCE, to->source);
 
-    if (packet_type(p) == PACKET_SYNC) {
+    enum packet_type type = packet_type(p);
+    if (type >= PACKET_VOICE_B && type <= PACKET_VOICE_E)
+        translate_fragment(p, to);
+    else if (type == PACKET_SYNC)
         translate_sync(p, to);
-        return;
-    }
-    if (packet_type(p) == PACKET_VOICE_A || packet_type(p) == PACKET_VOICE_F)
-        return;
-    uint8_t burst[BURST_LENGTH];
-    packet_read_burst(p, burst);
-    if (translate_burst(burst, packet_type(p), to))
-        packet_write_burst(p, burst);
+    else if (type <= PACKET_DATA_HEADER)
+        translate_burst(p, to);
 }

@@ -135,8 +135,5 @@ uint32_t fragment_translate(unsigned index, const struct translation *to)
     if (differences)
         return translate_other(index, to, fragments);
 
-    struct lc lc = *to->call;
-    lc_set_ids(&lc, to->source, to->destination);
-    lc_to_fragments(&lc, fragments);
-    return fragments[index];
+    return fragments[index] ^ lc_fragment_change(to->call, to->source, to->destination, index);
 }

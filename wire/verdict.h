@@ -235,6 +235,20 @@ WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *
     return NULL;
 }
 
+/* Whether the headers are those of nearly all voice: no tag, no option, no fragment, and a plain service
+ * packet. */
+WIRE_INLINE bool has_usual_headers(const struct hub_address *hub, const uint8_t *frame, const uint8_t *end)
+{
+    const uint8_t *ip = frame + FRAME_IP;
+    const uint8_t *udp = frame + FRAME_UDP;
+    return frame + FRAME_PAYLOAD + SVC_LENGTH <= end && get_be16(frame + ETH_TYPE) == ETH_TYPE_IPV4 &&
+           ip[IP4_VERSION] == 0x45 && get_be16(ip + IP4_TOTAL) == IP4_LENGTH + UDP_LENGTH + SVC_LENGTH &&
+           !(get_be16(ip + IP4_FRAGMENT) & (IP4_OFFSET_MASK | IP4_MORE_FRAGMENTS)) &&
+           ip[IP4_PROTOCOL] == IP4_PROTOCOL_UDP && get_be32(ip + IP4_DESTINATION) == hub->address &&
+           get_be16(udp + UDP_DESTINATION) == hub->ports[PORT_SERVICE] &&
+           get_be16(udp + UDP_TOTAL) == UDP_LENGTH + SVC_LENGTH;
+}
+
 /*
  * Judges an Ethernet frame. Whatever cannot be shown to be for the hub's address and ports is not ours:
  * that includes later fragments, which carry no port. wire/integrity.h tests the checksums afterwards.
@@ -242,6 +256,14 @@ WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *
 WIRE_INLINE enum verdict check_frame(const struct hub_address *hub, const uint8_t *frame, const uint8_t *end,
                                      struct frame_view *view)
 {
+    if (has_usual_headers(hub, frame, end)) {
+        *view = (struct frame_view){
+            {get_be32(frame + FRAME_IP + IP4_SOURCE), get_be16(frame + FRAME_UDP + UDP_SOURCE)},
+            PORT_SERVICE,
+            SVC_LENGTH,
+            frame + FRAME_PAYLOAD};
+        return check_service_body(frame + FRAME_PAYLOAD, end);
+    }
     const uint8_t *ip = frame_ip_header(frame, end);
     if (!ip || ip + IP4_LENGTH > end || ip[IP4_PROTOCOL] != IP4_PROTOCOL_UDP ||
         get_be32(ip + IP4_DESTINATION) != hub->address)

@@ -14,6 +14,7 @@ enum { PACKET_INTERVAL = BURST_INTERVAL_US * SUPERFRAME_BURSTS / (SUPERFRAME_BUR
 
 static unsigned members_of(const struct conversations *self)
 {
+    g_assert(self->listeners < REPEATERS_MAX);
     return self->listeners + 1;
 }
 

@@ -4,6 +4,8 @@
  */
 #include "dataplane/engine/state.h"
 
+enum { SMALL_TALKGROUP = 16 };
+
 /* Loads the stamp with the packet as it is heard on `channel`. */
 HOT_INLINE const struct packet *load_as_heard_on(struct engine *engine, const struct delivery *delivery,
                                                  uint32_t channel)
@@ -29,6 +31,9 @@ HOT_INLINE void serve(struct engine *engine, const struct delivery *delivery, st
             claim_release(engine, call, *member & (SLOT_IDS - 1));
         return;
     }
+
+    if (members.count == 1 && slot_endpoint((uint32_t)*member) == sender)
+        return;
 
     uint64_t token = call->token | (mapped ? OWNER_MAPPED : 0);
     const struct packet *as_heard = load_as_heard_on(engine, delivery, channel);
@@ -92,10 +97,9 @@ HOT_INLINE bool serve_lists(struct engine *engine, struct delivery *delivery, ui
 {
     struct route route = delivery->call->route;
     struct cursor from = delivery->cursor;
-    struct members own_lists[LIST_KIND_COUNT];
     struct found_lists found = engine->found;
     if (UNLIKELY(!route_is_talkgroup(route) || found.channel != channel))
-        found = find_lists(engine->tables, route, from.kind, own_lists);
+        found = find_lists(engine->tables, route, from.kind, engine->own_lists);
 
     /* A call to a radio that is pinned to the caller's own site may come back to the caller's endpoint. */
     uint32_t sender = 0;
@@ -138,7 +142,7 @@ static void serve_one_listener(struct engine *engine, const struct delivery *del
         serve(engine, delivery, (struct members){&member, 1}, channel, false, 0);
 }
 
-bool fanout_slice(struct engine *engine, struct delivery *delivery)
+__attribute__((noinline)) static bool serve_any_route(struct engine *engine, struct delivery *delivery)
 {
     const union call *call = delivery->call;
     uint32_t channel = channel_of(call->route.slot & 1, call_destination(call));
@@ -165,4 +169,50 @@ bool fanout_slice(struct engine *engine, struct delivery *delivery)
     if (UNLIKELY(delivery->mode == DELIVERY_RELEASE))
         claim_finish(engine, call);
     return true;
+}
+
+/*
+ * Most packets go to one short list, whose slots their call holds already. This stamps them all in one run,
+ * with no branch on where the sender stands in the list. It returns false, and sends nothing, in any other
+ * case.
+ */
+HOT_INLINE bool serve_small_talkgroup(struct engine *engine, const struct delivery *delivery)
+{
+    const union call *call = delivery->call;
+    const struct found_lists *found = &engine->found;
+    struct outbox *outbox = &engine->outbox;
+    uint32_t channel = channel_of(call->route.slot, call->route.talkgroup);
+    if (found->channel != channel || !route_is_talkgroup(call->route) || delivery->mode != DELIVERY_OFFER)
+        return false;
+    bool has_one_list = found->kinds && !(found->kinds & (found->kinds - 1));
+    if (!has_one_list || found->kinds == 1U << LIST_MAPPED || found->lists->count > SMALL_TALKGROUP)
+        return false;
+
+    uint64_t others[SMALL_TALKGROUP];
+    uint32_t sender = slot_endpoint(token_source(call->token));
+    uint32_t slots_differ = 0;
+    size_t count = 0;
+    for (size_t i = 0; i < found->lists->count; i++) {
+        uint32_t member = (uint32_t)found->lists->first[i];
+        others[count] = member;
+        count += slot_endpoint(member) != sender;
+        slots_differ |= slot_number(member) ^ call->route.slot;
+    }
+    if (!count || slots_differ || outbox_room(engine, outbox) < count)
+        return false;
+    /* Other makes have a stamper of their own, and the first listener is the best guess at the rest. */
+    if ((union link){LOAD_RELAXED(engine->shm->out[others[0] & (SLOT_IDS - 1)].link.word)}.flags !=
+        LINK_READY)
+        return false;
+    load_as_heard_on(engine, delivery, channel);
+    if (engine->stamp_run(&engine->stamp, engine->shm->out, others, count, call->token,
+                          outbox->buffers + outbox->filled, outbox->lengths + outbox->filled) < count)
+        return false;
+    outbox->filled += (unsigned)count;
+    return true;
+}
+
+bool fanout_slice(struct engine *engine, struct delivery *delivery)
+{
+    return serve_small_talkgroup(engine, delivery) || serve_any_route(engine, delivery);
 }

@@ -64,13 +64,7 @@ void stamp_init(struct stamp *stamp, const uint8_t *own_mac, const struct hub_ad
 HOT_INLINE const struct packet *stamp_load(struct stamp *stamp, const struct packet *packet)
 {
     struct stamp_frame *frame = &stamp->frames[STAMP_SERVICE];
-    uint64_t sum = frame->header_sum;
-#pragma GCC unroll 9
-    for (size_t i = 0; i < SVC_LENGTH; i += sizeof(uint64_t)) {
-        uint64_t word = get_word(packet->bytes + i);
-        sum += (word >> 32) + (uint32_t)word;
-    }
-    frame->sum = sum;
+    frame->sum = frame->header_sum + checksum_of_words(packet->bytes, SVC_LENGTH);
     stamp->made_forms = 0;
     return memcpy(frame->bytes + FRAME_PAYLOAD, packet, SVC_LENGTH);
 }

@@ -108,7 +108,8 @@ struct engine {
     struct hub_address hub;
     int control_wake, first_wake;
     const struct stamper *stamper;
-    stamp_function *stamp_run; /* The stamper's, where the inner loop finds it at once. */
+    stamp_function *stamp_run;                 /* The stamper's, where the inner loop finds it at once. */
+    struct members own_lists[LIST_KIND_COUNT]; /* The lists of a delivery for which none were found ahead. */
     struct forms forms;
     struct outbox outbox;
     struct outbox detour; /* The outbox of the kernel's sockets, when those are not the driver. */

@@ -370,3 +370,34 @@ TEST(a_field_of_any_length_and_place_is_read_and_written_as_its_single_bits_are)
     }
     CHECK_EQUAL(wrong, 0);
 }
+
+TEST(the_middle_of_a_burst_is_the_same_within_its_packet_as_unpacked)
+{
+    GRand *random = LATER(g_rand_new_with_seed(18), g_rand_free);
+    unsigned wrong = 0;
+    for (unsigned round = 0; round < 2000; round++) {
+        struct packet packet;
+        uint8_t burst[BURST_LENGTH], after[BURST_LENGTH];
+        uint32_t fragment = g_rand_int(random);
+        for (size_t i = 0; i < SVC_LENGTH; i++)
+            packet.bytes[i] = (uint8_t)g_rand_int(random);
+        packet_read_burst(&packet, burst);
+        wrong += packet_emb(&packet) != (bits_get(burst, 108, 8) << 8 | bits_get(burst, 148, 8));
+        packet_set_fragment(&packet, fragment);
+        burst_write_fragment(burst, fragment);
+        packet_read_burst(&packet, after);
+        wrong += memcmp(burst, after, BURST_LENGTH) != 0;
+
+        struct lc lc, changed;
+        uint32_t before[LC_FRAGMENTS], wanted[LC_FRAGMENTS];
+        memcpy(&lc, burst, sizeof(lc));
+        changed = lc;
+        lc_set_ids(&changed, round % 2 ? lc_source(&lc) : fragment >> 8, fragment & DMR_ID_MAX);
+        lc_to_fragments(&lc, before);
+        lc_to_fragments(&changed, wanted);
+        for (unsigned i = 0; i < LC_FRAGMENTS; i++)
+            wrong += (before[i] ^
+                      lc_fragment_change(&lc, lc_source(&changed), lc_destination(&changed), i)) != wanted[i];
+    }
+    CHECK_EQUAL(wrong, 0);
+}

@@ -37,6 +37,7 @@ void burst_write_slot_type(uint8_t burst[BURST_LENGTH], uint8_t colour, enum dat
 
 /* Reads the LCSS of a voice burst, and mends up to two wrong bits of its EMB. */
 enum lcss burst_lcss(const uint8_t burst[BURST_LENGTH]);
+enum lcss emb_lcss(uint32_t word);
 void burst_write_emb(uint8_t burst[BURST_LENGTH], uint8_t colour, enum lcss lcss);
 uint32_t burst_fragment(const uint8_t burst[BURST_LENGTH]);
 void burst_write_fragment(uint8_t burst[BURST_LENGTH], uint32_t fragment);

@@ -39,13 +39,18 @@ void lc_write_burst(uint8_t burst[BURST_LENGTH], enum data_type type, const stru
     burst_write_block(burst, block);
 }
 
-unsigned lc_checksum(const struct lc *lc)
+WIRE_INLINE unsigned sum_of(const struct lc *lc)
 {
     unsigned sum = 0;
 #pragma GCC unroll 9
     for (size_t i = 0; i < LC_LENGTH; i++)
         sum += lc->bytes[i];
-    return sum % LC_CHECKSUM_MODULUS;
+    return sum;
+}
+
+unsigned lc_checksum(const struct lc *lc)
+{
+    return sum_of(lc) % LC_CHECKSUM_MODULUS;
 }
 
 static unsigned data_bits(unsigned row)
@@ -115,6 +120,30 @@ void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRA
     for (size_t i = 0; i < LC_LENGTH; i++)
         sum ^= of_nibble[2 * i][lc->bytes[i] >> 4] ^ of_nibble[2 * i + 1][lc->bytes[i] & 0x0f];
     memcpy(fragments, &sum, sizeof(sum));
+}
+
+/* Returns how one fragment changes if the ID at `at` becomes `id`, and brings the sum of the bytes up to
+ * date. */
+WIRE_INLINE uint32_t change_of_id(const struct lc *lc, size_t at, uint32_t id, unsigned index, unsigned *sum)
+{
+    uint32_t change = 0;
+    for (size_t i = at; i < at + 3; i++, id <<= 8) {
+        uint8_t byte = (uint8_t)(id >> 16);
+        uint8_t differs = lc->bytes[i] ^ byte;
+        change ^= of_nibble[2 * i][differs >> 4][index] ^ of_nibble[2 * i + 1][differs & 0x0f][index];
+        *sum += byte - lc->bytes[i];
+    }
+    return change;
+}
+
+uint32_t lc_fragment_change(const struct lc *lc, uint32_t source, uint32_t destination, unsigned index)
+{
+    unsigned before = sum_of(lc);
+    unsigned after = before;
+    uint32_t change = change_of_id(lc, LC_DESTINATION, destination, index, &after);
+    if (source != lc_source(lc))
+        change ^= change_of_id(lc, LC_SOURCE, source, index, &after);
+    return change ^ of_checksum[before % LC_CHECKSUM_MODULUS ^ after % LC_CHECKSUM_MODULUS][index];
 }
 
 void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS])

@@ -78,6 +78,9 @@ uint32_t lc_parity(const struct lc *lc, enum data_type type);
 
 void lc_to_fragments(const struct lc *lc, uint32_t fragments[LC_FRAGMENTS]);
 
+/* Returns the bits of one fragment that change if the LC is given these IDs. */
+uint32_t lc_fragment_change(const struct lc *lc, uint32_t source, uint32_t destination, unsigned index);
+
 /* Decodes an embedded LC. It corrects one bit in each row, and fails if the checksum is wrong. */
 bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
 
