@@ -44,6 +44,30 @@ struct {
     __type(value, uint8_t);
 } sites SEC(".maps");
 
+/* When each CPU may next pass on a registration from an address in no site, as in base/pace.h. */
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, uint32_t);
+    __type(value, uint64_t);
+} outsiders_due SEC(".maps");
+
+enum { OUTSIDERS_INTERVAL_NS = 1000000, OUTSIDERS_BURST_NS = 500 * OUTSIDERS_INTERVAL_NS };
+
+/* A flood of these must not fill the ring that they share with voice. */
+WIRE_INLINE bool outsider_may_pass(void)
+{
+    uint32_t key = 0;
+    uint64_t *due = bpf_map_lookup_elem(&outsiders_due, &key);
+    uint64_t now = bpf_ktime_get_ns();
+    if (!due || *due > now + OUTSIDERS_BURST_NS)
+        return false;
+    if (*due < now)
+        *due = now;
+    *due += OUTSIDERS_INTERVAL_NS;
+    return true;
+}
+
 WIRE_INLINE int drop(uint32_t reason, const struct frame_view *view)
 {
     struct prefilter_drops *entry = bpf_map_lookup_elem(&drops, &reason);
@@ -82,15 +106,17 @@ int mschub_filter(struct xdp_md *context)
     if (verdict < VERDICT_MALFORMED_COUNT)
         return drop(verdict, &view);
 
-    /*
-     * A stranger's attempt to register goes on, so that the operator is told of it. The protocols that have
-     * keys admit repeaters from any address.
-     */
-    if (view.port < MSC_PORTS && verdict != VERDICT_NETWORKING && verdict != VERDICT_KEYED_LOGIN) {
-        struct prefilter_range sender = {.prefix = 32};
-        put_be32(sender.address, view.sender.address);
-        if (!bpf_map_lookup_elem(&sites, &sender))
-            return drop(PREFILTER_NO_SITE, &view);
-    }
+    /* The protocols that have keys admit repeaters from any address. */
+    if (view.port >= MSC_PORTS)
+        return steer(context);
+    struct prefilter_range sender = {.prefix = 32};
+    put_be32(sender.address, view.sender.address);
+    if (bpf_map_lookup_elem(&sites, &sender))
+        return steer(context);
+
+    /* Some of the strangers' attempts to register go on, so that the operator is told of them. */
+    bool is_registering = verdict == VERDICT_NETWORKING || verdict == VERDICT_KEYED_LOGIN;
+    if (!is_registering || !outsider_may_pass())
+        return drop(PREFILTER_NO_SITE, &view);
     return steer(context);
 }

@@ -6,7 +6,9 @@
 #include <sqlite3.h>
 
 #include "base/text.h"
+#include "bench/suite/engine_loop.h"
 #include "bench/suite/stage.h"
+#include "control/services/calls/statistics.h"
 #include "wire/data/call.h"
 
 #define TRIAL_TIME (3 * SECOND)
@@ -166,8 +168,34 @@ static bool go_beyond(struct trial *trial)
     return unrecorded > 0 || FAIL(&stage->run->error, "control was never behind");
 }
 
+/* The shipped control, with no database and no load beside it, reads the reports that the engine has left. */
+static bool sample_control_alone(struct run *run)
+{
+    enum { CALLS = 3000 };
+    struct memory_hub *memory = populated_hub_new(CALLERS, 1, 1, &run->error);
+    if (!memory)
+        return false;
+    struct trial trial = {&(struct stage){.sim = memory->medium.sim}};
+    for (unsigned i = 0; i < 4 * run->repeats; i++) {
+        memory->control_stopped = true;
+        for (unsigned call = 0; call < CALLS; call++)
+            make_call(&trial);
+        sim_run(trial.stage->sim, 10 * MS);
+        uint64_t start = clock_now();
+        while (ring_depth(&memory->shm->workers[0].up[UP_EVENTS]))
+            hub_step(memory->hub, memory->now);
+        sample(run, "control alone, in memory", "calls/s",
+               CALLS * (double)SECOND / (double)(clock_now() - start));
+    }
+    bool has_all = calls_ended(memory->hub) == trial.calls;
+    populated_hub_free(memory);
+    return has_all || FAIL(&run->error, "control did not follow every call in memory");
+}
+
 bool measure_calls(struct run *run)
 {
+    if (!sample_control_alone(run))
+        return false;
     g_auto(stage_t) stage;
     struct trial trial = {&stage};
     return stage_open(&stage, run) && find_rates(&trial) && go_beyond(&trial);

@@ -125,7 +125,7 @@ static const struct flood {
     {"malformed frames", 0xcb007100, PORT_SERVICE, true, "prefilter.drops.bad_service"},
     {"voice from addresses in no site", 0xcb007100, PORT_SERVICE, false, "prefilter.drops.no_site"},
     {"registrations from addresses in no site", 0xcb007100, PORT_NETWORKING, false,
-     "dataplane.drops.no_site"},
+     "prefilter.drops.no_site"},
     {"unregistered voice from a site's addresses", LAB_REPEATERS, PORT_SERVICE, false,
      "dataplane.drops.unregistered"},
 };

@@ -7,7 +7,8 @@
 /* A copy that has waited for a whole superframe is of no use to a repeater. */
 #define TOO_LATE (360 * MS)
 
-enum { WAITING_MAX = 1 << 16 };
+/* This is 29 ms of a full 10 GbE link. Only the part that has been used takes any memory. */
+enum { WAITING_MAX = 1 << 18 };
 
 /* A longer frame is one of a mesh's tables or an answer to a ping, and is asked for again. */
 struct waiting_frame {

@@ -27,7 +27,9 @@ void stamp_load_dmrd(struct stamp *stamp, const uint8_t bytes[DMRD_LENGTH])
 {
     struct stamp_frame *frame = &stamp->frames[STAMP_DMRD];
     memcpy(frame->bytes + FRAME_PAYLOAD, bytes, DMRD_LENGTH);
-    frame->sum = checksum_add(frame->header_sum, bytes, DMRD_LENGTH);
+
+    /* The frame has zeros after the packet, so the sum may take in one more byte. */
+    frame->sum = frame->header_sum + checksum_of_words(frame->bytes + FRAME_PAYLOAD, DMRD_LENGTH + 1);
 }
 
 /* Control stores the owner, the path and the link in that order, so they are loaded the other way round. */

@@ -7,6 +7,7 @@
 #include "tests/support/captures.h"
 #include "wire/compose.h"
 #include "wire/frame.h"
+#include "wire/msc/networking.h"
 
 static const struct hub_address hub = {0xc6336401, {50000, 50001, 50002, 62031, 55000}};
 
@@ -191,4 +192,25 @@ TEST(voice_from_an_address_in_no_site_dies_in_the_kernel)
     CHECK_DONE(
         prefilter_set_sites(prefilter->sites_map, (struct address_block[]){{0xc6120000, 31}}, 1, &error));
     CHECK_EQUAL(run(prefilter, &frame), -1);
+}
+
+TEST(of_a_flood_of_registrations_from_no_site_only_the_first_pass_and_a_sites_all_do)
+{
+    enum { FLOOD = 200000 };
+    struct prefilter *prefilter = load();
+    struct prefilter_drops drops[PREFILTER_REASONS];
+    uint8_t request[NET_REQUEST_LENGTH];
+    struct frame frame =
+        frame_of(PORT_NETWORKING, request, net_write_request(request, 1, PORT_NETWORKING), false, false);
+    LIBBPF_OPTS(bpf_test_run_opts, flood, .data_in = frame.bytes, .data_size_in = (uint32_t)frame.length,
+                .repeat = FLOOD);
+    CHECK(bpf_prog_test_run_opts(prefilter->program, &flood) == 0 &&
+          prefilter_read_drops(prefilter->drops_map, drops));
+    CHECK_EQUAL(drops[PREFILTER_NO_SITE].count, 0);
+
+    CHECK_DONE(
+        prefilter_set_sites(prefilter->sites_map, (struct address_block[]){{0x0a000000, 8}}, 1, &error));
+    CHECK(bpf_prog_test_run_opts(prefilter->program, &flood) == 0 &&
+          prefilter_read_drops(prefilter->drops_map, drops));
+    CHECK(drops[PREFILTER_NO_SITE].count > FLOOD / 2 && drops[PREFILTER_NO_SITE].count <= FLOOD - 500);
 }
