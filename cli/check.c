@@ -28,6 +28,8 @@ static enum exit_status run(const struct invocation *invocation)
         print_json(effective);
     } else {
         unsigned counts[SECTION_COUNT] = {0};
+        counts[SECTION_ALERT] = config->alerts->len;
+        counts[SECTION_USER] = config->users->len;
         for (guint i = 0; i < config->sites->len; i++)
             counts[config_site(config, i)->section]++;
         printf("The config %s: driver %s",

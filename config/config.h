@@ -22,12 +22,22 @@
 enum {
     CONFIG_BYTES_MAX = 64 << 20,
     CONFIG_SECTIONS_MAX = 250000,
+    CONFIG_ALERTS_OR_USERS_MAX = 1000, /* The limit is for each of the two. */
     CONFIG_NAME_MAX = NAME_BYTES - 1,
     TRUNK_OPTIONS_MAX = 292, /* The RPTO that carries them then has the 300 bytes which masters take. */
     TALKGROUP_MAX = DMR_ALL_CALL - 1,
 };
 
-enum section { SECTION_HUB, SECTION_SITE, SECTION_DISPATCHER, SECTION_TRUNK, SECTION_COUNT };
+/* Those from SECTION_SITE to SECTION_TRUNK are routed, and each is a struct site. */
+enum section {
+    SECTION_HUB,
+    SECTION_SITE,
+    SECTION_DISPATCHER,
+    SECTION_TRUNK,
+    SECTION_ALERT,
+    SECTION_USER,
+    SECTION_COUNT
+};
 
 /* The identifier and the name of each protocol, and its kind of section. Their numbers are stored, so add at
  * the end. */
@@ -79,6 +89,7 @@ struct site {
     char *remote, *callsign, *options;
     uint32_t network_id;
     uint64_t jitter_buffer;
+    char *customer;
 
     struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
     struct ipsc_key ipsc_key;
@@ -91,6 +102,25 @@ static inline bool site_is_searched(const struct site *site, unsigned slot)
 {
     return site->private_calls && (site->slots[slot].all || site->section == SECTION_TRUNK);
 }
+
+/* What an [alert] and a [user] begin with. */
+struct heading {
+    enum section section;
+    char *name;
+    unsigned line;
+};
+
+/* An [alert] says whom to tell, and of what. */
+struct alert {
+    struct heading heading;
+    char *webhook, *command;
+};
+
+/* A [user] may log in to the web console. */
+struct user {
+    struct heading heading;
+    char *password; /* It is a hash. */
+};
 
 struct config {
     unsigned driver, prefilter, poll, topology, hugepages;
@@ -113,7 +143,7 @@ struct config {
     uint64_t call_retention;
     char *name_files[NAMES_KIND_COUNT];
 
-    GPtrArray *sites;
+    GPtrArray *sites, *alerts, *users;
     unsigned trunk_count;
     GHashTable *site_names;  /* in folded case */
     GHashTable *dispatchers; /* by ID */

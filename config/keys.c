@@ -4,7 +4,7 @@
 
 const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
 const char *const xdp_mode_names[] = {"auto", "native", "generic", "none", NULL};
-const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", NULL};
+const char *const section_names[] = {"hub", "site", "dispatcher", "trunk", "alert", "user", NULL};
 const char *const port_keys[PORT_COUNT] = {"networking_port", "service_port", "rdac_port", "homebrew_port",
                                            "ipsc_port"};
 
@@ -22,6 +22,14 @@ enum {
 #define KEY(sections, name, type, field, ...)                                   \
     {                                                                           \
         name, sections, &type_##type, offsetof(struct site, field), __VA_ARGS__ \
+    }
+#define ALERT(name, type, field, ...)                                                      \
+    {                                                                                      \
+        name, 1 << SECTION_ALERT, &type_##type, offsetof(struct alert, field), __VA_ARGS__ \
+    }
+#define USER(name, type, field, ...)                                                     \
+    {                                                                                    \
+        name, 1 << SECTION_USER, &type_##type, offsetof(struct user, field), __VA_ARGS__ \
     }
 #define ONE_OF(...)                  \
     .choices = (const char *const[]) \
@@ -83,6 +91,7 @@ const struct key config_keys[] = {
     KEY(IN_SITE, "id", site_ids, ids, "", 0, 1, UINT32_MAX),
     KEY(IN_SITE, "key", text, key, "", KEY_HIDDEN, 1, 256),
     KEY(IN_SITE, "jitter_buffer", duration, jitter_buffer, "180ms", KEY_OFF, 0, 2 * SECOND),
+    KEY(IN_ANY, "customer", text, customer, "", 0, 1, CONFIG_NAME_MAX),
     KEY(IN_SITE, "talker_alias", flag, talker_alias, "yes"),
     KEY(IN_DISPATCHER, "id", number, id, "", KEY_NEEDED, 1, TALKGROUP_MAX),
     KEY(IN_DISPATCHER | IN_TRUNK, "key", text, key, "", KEY_NEEDED | KEY_HIDDEN, 1, 256),
@@ -110,6 +119,11 @@ const struct key config_keys[] = {
     KEY(IN_SITE, "framing", choice, framing, "auto", ONE_OF("auto", "standard", "hr1065")),
     KEY(IN_SITE, "verify", flag, verify, "no"),
     KEY(IN_SITE, "wakeup", flag, wakeup, "no"),
+
+    ALERT("webhook", text, webhook, "", KEY_HIDDEN, 1, 2048),
+    ALERT("command", text, command, "", KEY_HIDDEN, 1, 2048),
+
+    USER("password", text, password, "", KEY_HIDDEN, 1, 256),
 };
 
 const size_t config_key_count = COUNT_OF(config_keys);

@@ -31,7 +31,7 @@ struct key {
     const char *name;
     unsigned sections; /* A bit for each section that has the key. */
     const struct value_type *type;
-    size_t offset; /* Where the value is: in struct config for [hub], else in struct site. */
+    size_t offset; /* Where the value is: in struct config, site, alert or user. */
     const char *fallback;
     unsigned flags;
     uint64_t least, most;

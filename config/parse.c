@@ -10,8 +10,9 @@ struct parser {
     struct config *config;
     const char *path;
     unsigned line;
-    enum section section; /* SECTION_COUNT before the first */
-    void *owner;          /* the config, or the site */
+    enum section section;   /* SECTION_COUNT before the first */
+    void *owner;            /* The config, or the struct of the section. */
+    struct heading heading; /* It is that of the section, unless that is [hub]. */
     unsigned hub_line;
     unsigned key_lines[KEYS_MAX]; /* in this section */
     bool only_run_dir;
@@ -57,6 +58,14 @@ static void free_site(void *pointer)
     g_free(site);
 }
 
+static void free_alert_or_user(void *pointer)
+{
+    struct heading *heading = pointer;
+    clear_keys(heading->section, pointer);
+    g_free(heading->name);
+    g_free(pointer);
+}
+
 void config_free(struct config *config)
 {
     if (!config)
@@ -65,6 +74,8 @@ void config_free(struct config *config)
     ranges_clear(&config->addresses);
     ranges_clear(&config->pins);
     g_ptr_array_unref(config->sites);
+    g_ptr_array_unref(config->alerts);
+    g_ptr_array_unref(config->users);
     g_ptr_array_unref(config->warnings);
     g_hash_table_unref(config->site_names);
     g_hash_table_unref(config->dispatchers);
@@ -76,13 +87,13 @@ static bool close_section(struct parser *parser)
 {
     if (parser->section == SECTION_COUNT || parser->section == SECTION_HUB)
         return true;
-    const struct site *site = parser->owner;
+    const struct heading *heading = &parser->heading;
     for (size_t i = 0; i < config_key_count; i++) {
         const struct key *key = &config_keys[i];
         if (key_is_in(key, parser->section) && key->flags & KEY_NEEDED && !parser->key_lines[i]) {
-            parser->line = site->line;
+            parser->line = heading->line;
             return FAIL(parser->error, "%s: [%s %s] has none; add a line \"%s = ...\"", key->name,
-                        section_names[site->section], site->name, key->name);
+                        section_names[heading->section], heading->name, key->name);
         }
     }
     return true;
@@ -104,12 +115,40 @@ const struct site *config_section_named(const struct config *config, enum sectio
 const struct site *config_site_named(const struct config *config, const char *name)
 {
     const struct site *site = NULL;
-    for (enum section section = SECTION_SITE; !site && section < SECTION_COUNT; section++)
+    for (enum section section = SECTION_SITE; !site && section <= SECTION_TRUNK; section++)
         site = config_section_named(config, section, name);
     return site;
 }
 
-static bool open_site(struct parser *parser, enum section section, const char *name)
+/* Takes over the name in the parser's heading. */
+static bool open_alert_or_user(struct parser *parser)
+{
+    const struct heading *heading = &parser->heading;
+    GPtrArray *all = parser->config->users;
+    size_t size = sizeof(struct user);
+    if (heading->section == SECTION_ALERT) {
+        all = parser->config->alerts;
+        size = sizeof(struct alert);
+    }
+    parser->owner = memcpy(g_malloc0(size), heading, sizeof(*heading));
+    set_defaults(heading->section, parser->owner);
+    g_ptr_array_add(all, parser->owner);
+    if (all->len > CONFIG_ALERTS_OR_USERS_MAX)
+        return FAIL(parser->error, "more [%s] sections than the limit of %d", section_names[heading->section],
+                    CONFIG_ALERTS_OR_USERS_MAX);
+
+    g_autofree char *key = name_key(heading->section, heading->name);
+    for (guint i = 0; i + 1 < all->len; i++) {
+        const struct heading *other = g_ptr_array_index(all, i);
+        g_autofree char *other_key = name_key(other->section, other->name);
+        if (!strcmp(key, other_key))
+            return FAIL(parser->error, "[%s %s] is already on line %u; join the two, or rename one",
+                        section_names[heading->section], heading->name, other->line);
+    }
+    return true;
+}
+
+static bool open_named_section(struct parser *parser, enum section section, const char *name)
 {
     struct config *config = parser->config;
     g_autofree char *safe = g_strdup(name);
@@ -121,6 +160,10 @@ static bool open_site(struct parser *parser, enum section section, const char *n
         return FAIL(parser->error,
                     "the name \"%.70s\" is too long or holds control characters; use up to %d bytes of text",
                     name, CONFIG_NAME_MAX);
+    if (section > SECTION_TRUNK) {
+        parser->heading = (struct heading){section, g_steal_pointer(&safe), parser->line};
+        return open_alert_or_user(parser);
+    }
     if (config->sites->len == CONFIG_SECTIONS_MAX)
         return FAIL(parser->error,
                     "more sections than the limit of %d; let one site cover a range of addresses",
@@ -137,6 +180,7 @@ static bool open_site(struct parser *parser, enum section section, const char *n
     g_ptr_array_add(config->sites, site);
     g_hash_table_insert(config->site_names, g_steal_pointer(&key), site);
     parser->owner = site;
+    parser->heading = (struct heading){section, site->name, site->line};
     return true;
 }
 
@@ -173,7 +217,7 @@ static bool open_section(struct parser *parser, char *header)
         return FAIL(parser->error, "there is no section [%.60s]; for a site of that name, write [site %.60s]",
                     kind, kind);
     if (section != SECTION_HUB) {
-        if (!parser->only_run_dir && !open_site(parser, section, name ? name : ""))
+        if (!parser->only_run_dir && !open_named_section(parser, section, name ? name : ""))
             return false;
     } else if (name) {
         return FAIL(parser->error, "[hub] takes no name; remove \"%.60s\"", name);
@@ -310,6 +354,8 @@ static struct config *parse(const char *path, const char *bytes, size_t size, bo
     g_autofree char *text = text_decode(bytes, size, error);
     struct config *config = g_new0(struct config, 1);
     config->sites = g_ptr_array_new_with_free_func(free_site);
+    config->alerts = g_ptr_array_new_with_free_func(free_alert_or_user);
+    config->users = g_ptr_array_new_with_free_func(free_alert_or_user);
     config->warnings = g_ptr_array_new_with_free_func(g_free);
     config->site_names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     config->dispatchers = g_hash_table_new(NULL, NULL);

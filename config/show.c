@@ -9,6 +9,18 @@ static void add_keys(json_t *object, enum section section, const void *owner)
     }
 }
 
+static json_t *alerts_or_users_to_json(const GPtrArray *all)
+{
+    json_t *list = json_array();
+    for (guint i = 0; i < all->len; i++) {
+        const struct heading *heading = g_ptr_array_index(all, i);
+        json_t *object = json_pack("{ss}", "name", heading->name);
+        add_keys(object, heading->section, heading);
+        json_array_append_new(list, object);
+    }
+    return list;
+}
+
 json_t *config_to_json(const struct config *config)
 {
     json_t *parts[SECTION_COUNT] = {json_object(), json_array(), json_array(), json_array()};
@@ -19,8 +31,10 @@ json_t *config_to_json(const struct config *config)
         add_keys(object, site->section, site);
         json_array_append_new(parts[site->section], object);
     }
-    return json_pack("{so so so so}", "hub", parts[SECTION_HUB], "sites", parts[SECTION_SITE], "dispatchers",
-                     parts[SECTION_DISPATCHER], "trunks", parts[SECTION_TRUNK]);
+    return json_pack("{so so so so so so}", "hub", parts[SECTION_HUB], "sites", parts[SECTION_SITE],
+                     "dispatchers", parts[SECTION_DISPATCHER], "trunks", parts[SECTION_TRUNK], "alerts",
+                     alerts_or_users_to_json(config->alerts), "users",
+                     alerts_or_users_to_json(config->users));
 }
 
 bool config_can_replace(const struct config *current, const struct config *next, struct error *error)
