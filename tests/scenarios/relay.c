@@ -206,7 +206,9 @@ TEST(field_case_15_a_repeater_that_is_removed_in_mid_call_frees_its_listeners)
     playing->due = rig.sim->now;
     AWAIT(b->packets > 10);
     ask("drop", "{'what':'repeater','repeater':'a'}");
-    AWAIT(!number("calls", "0.active") && number("stats", "dataplane.drops.unregistered") > 3);
+    /* The call is in no list from its repeater's going until the dataplane's next sweep has ended it. */
+    AWAIT(rows("calls") && number("stats", "dataplane.drops.unregistered") > 3);
+    CHECK(!number("calls", "0.active"));
     settle(b);
     GArray *got = heard(b);
     CHECK(closes(packet_at(got, got->len - 1), 3100011, 91));
