@@ -131,13 +131,15 @@ const struct command calls_command = {
                "UTC, as in "
                "2026-12-21T08:30.",
     .arguments = "",
-    .options = OPTIONS(
-        COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
-        {"limit", "N", "at most N calls (100); 0 for all"}, {"since", "TIME", "that started then or later"},
-        {"until", "TIME", "that started before then"}, {"radio", "ID", "from this radio, or private to it"},
-        {"talkgroup", "ID", "to this talkgroup, on either side of a map"}, {"site", "NAME", "from this site"},
-        {"active", NULL, "only those under way"},
-        {"refused", NULL, "those that were refused or reached nobody, and why"}),
+    .options = OPTIONS(COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
+                       {"limit", "N", "at most N calls (100); 0 for all"},
+                       {"since", "TIME", "that started then or later"},
+                       {"until", "TIME", "that started before then"},
+                       {"during", "PERIOD", "as in yesterday, last-night, last-month or 2026-11"},
+                       {"radio", "ID", "from this radio, or private to it"},
+                       {"talkgroup", "ID", "to this talkgroup, on either side of a map"},
+                       {"site", "NAME", "from this site"}, {"active", NULL, "only those under way"},
+                       {"refused", NULL, "those that were refused or reached nobody, and why"}),
     .run = run,
     .needs_hub = true,
 };

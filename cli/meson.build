@@ -1,4 +1,4 @@
-cli_needs = [supervisor, api, dependency('ncursesw').partial_dependency(link_args: true, links: true, includes: true)]
+cli_needs = [supervisor, store, api, dependency('ncursesw').partial_dependency(link_args: true, links: true, includes: true)]
 describe_sources = files('contents.c', 'describe.c', 'describe_homebrew.c', 'describe_ipsc.c')
 cli_sources = [
   custom_target(input: '../packaging/mschub.conf', output: 'example.built.h', command: ['touch', '@OUTPUT@']),

@@ -5,7 +5,7 @@
 #include "base/text.h"
 #include "bench/lab/instance.h"
 #include "bench/suite/results.h"
-#include "control/services/calls/database.h"
+#include "store/calls.h"
 
 enum { RECORDS = 10000000, BATCH = 100000 };
 

@@ -138,7 +138,7 @@ TEST(calls_are_searched_named_exported_safely_and_pruned)
     CHECK_HOLDS(csv, ",\"'=1+1\",");
     talk(a, CALL(a, 1, 111, 93));
     CHECK_HOLDS(said("calls --refused"), "not_subscribed: the talkgroup is not in the site's list");
-    fails("mschub calls -c $CONF --since yesterday", 2, "is not a time");
+    fails("mschub calls -c $CONF --since teatime", 2, "is not a time");
 
     CHECK_DONE(reload("call_retention = 1s\n" SITES));
     AWAIT(rows("calls") == 0);

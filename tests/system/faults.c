@@ -7,8 +7,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "control/services/calls/database.h"
 #include "control/services/state/records.h"
+#include "store/calls.h"
 #include "tests/support/rig.h"
 
 #define SITES                                                                                               \

@@ -7,8 +7,9 @@
 
 #include "bench/sim/replay.h"
 #include "control/admin/commands/api.h"
-#include "control/services/calls/database.h"
+#include "control/services/calls/record.h"
 #include "control/services/state/file.h"
+#include "store/calls.h"
 #include "tests/support/rig.h"
 
 #define SITE "[site a]\naddress = 198.18.0.1-198.18.0.9\nslot1 = 91\n"

@@ -5,8 +5,8 @@
 static struct outcome check_tree(const char *file, const char *header, const char *more)
 {
     return shell(
-        "rm -rf t; mkdir t; cd t; mkdir -p base wire shm config api bpf dataplane supervisor control cli "
-        "$(dirname %s); echo '#include \"%s\"' >%s; %s; \"$MSCHUB_SOURCE/scripts/layers\" 2>&1",
+        "rm -rf t; mkdir t; cd t; mkdir -p base wire shm config api bpf store dataplane supervisor control "
+        "cli $(dirname %s); echo '#include \"%s\"' >%s; %s; \"$MSCHUB_SOURCE/scripts/layers\" 2>&1",
         file, header, file, more);
 }
 
@@ -17,6 +17,7 @@ TEST(each_wrong_include_is_named)
     } cases[] = {
         {"base/a.c", "wire/b.h", "wire is not below base"},
         {"config/a.c", "api/b.h", "api is not below config"},
+        {"store/a.c", "control/core/hub.h", "control/core is not below store"},
         {"control/core/routing/a.c", "control/protocols/msc/b.h",
          "control/protocols/msc is not below control/core"},
         {"control/protocols/one/a.c", "control/protocols/two/b.h", "two is not below control/protocols/one"},

@@ -1,10 +1,10 @@
 /* Name lists, call records and the state that a standby follows. */
 #include <sqlite3.h>
 
-#include "control/services/calls/database.h"
 #include "control/services/cluster/changes.h"
 #include "control/services/cluster/follower.h"
 #include "control/services/state/walk.h"
+#include "store/calls.h"
 #include "tests/support/rig.h"
 
 static const char *name_in(enum names_kind kind, const char *text, uint32_t id)

@@ -156,7 +156,7 @@ static const struct command {
     {"problems", command_problems, true, TAKES(LISTING)},
     {"routes", command_routes, true, TAKES(LISTING, "site", "slot", "talkgroup")},
     {"calls", command_calls, true,
-     TAKES("limit", "since", "until", "radio", "talkgroup", "site", "refused", "active", "sample")},
+     TAKES("limit", "since", "until", "during", "radio", "talkgroup", "site", "refused", "active", "sample")},
     {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},

@@ -1,5 +1,5 @@
 /* calls: those under way, merged with those that have ended, newest first. */
-#include "base/duration.h"
+#include "base/period.h"
 #include "control/admin/commands/api.h"
 #include "control/services/calls/statistics.h"
 #include "control/services/calls/writer.h"
@@ -188,35 +188,6 @@ static void produce(struct answer *answer)
     }
 }
 
-/* A duration means that long ago. */
-static bool read_time(const struct query *query, const char *name, uint64_t *date)
-{
-    const char *text = query_text(query, name);
-    uint64_t ago;
-    if (!text)
-        return true;
-    if (duration_parse(text, &ago)) {
-        *date = MAX(elapsed(hub_today(query->hub), ago), 1);
-        return true;
-    }
-    static const char shape[] = "0000-00-00T00:00:00";
-    size_t length = strlen(text);
-    const char *missing = "";
-    if (length >= strlen("0000-00-00") && length < sizeof(shape))
-        missing = shape + length;
-    g_autofree char *whole = g_strconcat(text, missing, NULL);
-    g_autoptr(GTimeZone) utc = g_time_zone_new_utc();
-    g_autoptr(GDateTime) time = g_date_time_new_from_iso8601(whole, utc);
-    if (!time || g_date_time_to_unix(time) <= 0)
-        return MISUSED(
-            query->answer,
-            "%s: \"%.60s\" is not a time; write how long ago, as in 30min or 2h, or a date in UTC, as in "
-            "2026-12-21 or 2026-12-21T08:30",
-            name, text);
-    *date = (uint64_t)g_date_time_to_unix(time) * SECOND + (uint64_t)g_date_time_get_microsecond(time);
-    return true;
-}
-
 static bool read_filter(const struct query *query, struct call_filter *filter)
 {
     uint64_t radio = 0;
@@ -233,7 +204,13 @@ static bool read_filter(const struct query *query, struct call_filter *filter)
         const struct site *site = config_site_named(hub_config(query->hub), name);
         g_strlcpy(filter->site, site ? site->name : name, sizeof(filter->site));
     }
-    return read_time(query, "since", &filter->since) && read_time(query, "until", &filter->until);
+    struct period period;
+    struct error error;
+    if (!period_read(query->request, hub_today(query->hub), &period, &error))
+        return MISUSED(query->answer, "%s", error.text);
+    filter->since = period.since;
+    filter->until = period.until;
+    return true;
 }
 
 void command_calls(const struct query *query)

@@ -1,8 +1,8 @@
 #include "control/admin/commands/listing.h"
 
+#include "api/conditions.h"
 #include "base/suggest.h"
 #include "base/text.h"
-#include "control/admin/commands/conditions.h"
 
 enum {
     CONDITIONS_MAX = 16,

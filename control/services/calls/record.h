@@ -1,28 +1,8 @@
-/* One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's
- * going. */
+/* Makes the record of a call from what the workers report of it. */
 #pragma once
 
 #include "control/core/module.h"
-#include "wire/data/alias.h"
-
-struct call_record {
-    uint64_t started; /* This is a date. */
-    uint64_t duration;
-    uint32_t source, destination; /* These are as the sender had them. */
-    uint32_t talkgroup;           /* It is on the network's side of any map, or 0 if there was none. */
-    uint8_t slot, network_slot;
-    uint8_t type, route, refusal, ending;
-    bool data, emergency, active;
-    uint32_t address, repeater_id;
-    uint32_t packets, listeners, blocked;
-    struct quality quality;
-    char site[CONFIG_NAME_MAX + 1]; /* It is empty if there is no site, as for the parrot. */
-    uint8_t unheard;
-    int16_t signal; /* The mean is in tenths of a dBm, or 0 if it was not read. */
-    bool has_bit_errors;
-    uint16_t bit_errors;          /* The share of wrong bits is in hundredths of a per cent. */
-    char alias[ALIAS_TEXT_BYTES]; /* It is UTF-8, and empty if the call had no alias. */
-};
+#include "store/call_record.h"
 
 struct call_record record_make(const struct hub *hub, const struct call_report *report,
                                const struct call_facts *facts);
@@ -34,14 +14,3 @@ bool record_of_active_call(const struct hub *hub, uint32_t slot, struct call_rec
 /* Gives each call that is under way in turn. `cursor` starts at 0. */
 bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record);
 json_t *record_to_json(const struct hub *hub, const struct call_record *record);
-
-/* A field that is zero or empty lets any call through. */
-struct call_filter {
-    uint64_t since, until; /* A call starts at `since` or later, and before `until`. */
-    uint32_t radio;        /* It is the caller, or the called radio of a private call. */
-    uint32_t talkgroup;    /* It may be on either side of a map. */
-    char site[CONFIG_NAME_MAX + 1];
-    bool refused; /* It asks for the refused and the unheard, instead of all but the refused. */
-};
-
-bool record_matches(const struct call_record *record, const struct call_filter *filter);

@@ -1,7 +1,8 @@
 /* The call records on disk, kept by a thread. While the disk fails they wait in memory. */
 #pragma once
 
-#include "control/services/calls/database.h"
+#include "control/services/calls/record.h"
+#include "store/calls.h"
 
 /* It runs unless the config turns call records off. The file is in the working directory. */
 extern const struct module record_writer_module;

@@ -116,8 +116,13 @@ static uint64_t tick(void *state)
 
 const struct module names_module = {.start = start, .stop = stop, .tick = tick};
 
-const char *name_of(const struct hub *hub, enum names_kind kind, uint32_t id)
+const struct names *names_in_force(const struct hub *hub, enum names_kind kind)
 {
     const struct names_watch *watch = hub_module_state(hub, &names_module);
-    return watch ? names_find(watch->lists[kind].names, id) : NULL;
+    return watch ? watch->lists[kind].names : NULL;
+}
+
+const char *name_of(const struct hub *hub, enum names_kind kind, uint32_t id)
+{
+    return names_find(names_in_force(hub, kind), id);
 }

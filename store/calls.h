@@ -1,7 +1,7 @@
 /* The SQLite file of call records. Everything here blocks. docs/storage.md describes the schema. */
 #pragma once
 
-#include "control/services/calls/record.h"
+#include "store/call_record.h"
 
 enum { DATABASE_VERSION = 3 };
 

@@ -1,11 +1,13 @@
-#include "control/services/calls/database.h"
+#include "store/calls.h"
 
 #include <errno.h>
 #include <math.h>
 #include <sqlite3.h>
 #include <stdio.h>
 
+#include "base/clock.h"
 #include "base/files.h"
+#include "store/sqlite.h"
 
 #define SEARCH_TIME (10 * SECOND) /* New records wait while a search runs. */
 
@@ -66,25 +68,6 @@ struct database {
     bool damaged; /* The file is so damaged that it takes no more records. */
 };
 
-static int keep_path(UNUSED sqlite3_vfs *vfs, const char *path, int size, char *out)
-{
-    g_strlcpy(out, path, (size_t)size);
-    return SQLITE_OK;
-}
-
-/* SQLite would walk down from the root, through folders that the hub's user may not enter. */
-static const char *relative_vfs(void)
-{
-    static sqlite3_vfs vfs;
-    if (!vfs.zName) {
-        vfs = *sqlite3_vfs_find(NULL);
-        vfs.zName = "relative";
-        vfs.xFullPathname = keep_path;
-        sqlite3_vfs_register(&vfs, false);
-    }
-    return vfs.zName;
-}
-
 static bool run(struct database *database, const char *sql)
 {
     return sqlite3_exec(database->db, sql, NULL, NULL, NULL) == SQLITE_OK;
@@ -118,7 +101,7 @@ static int read_version(struct database *database)
 static bool prepare_file(struct database *database, struct error *error)
 {
     bool good = sqlite3_open_v2(database->path, &database->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
-                                relative_vfs()) == SQLITE_OK;
+                                sqlite_relative_vfs()) == SQLITE_OK;
     sqlite3_busy_timeout(database->db, 1000);
     int version = good ? read_version(database) : -1;
     if (version > DATABASE_VERSION)

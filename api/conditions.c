@@ -1,4 +1,4 @@
-#include "control/admin/commands/conditions.h"
+#include "api/conditions.h"
 
 #include "base/text.h"
 
