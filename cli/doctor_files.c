@@ -71,7 +71,7 @@ static bool would_change_hands(int folder, const char *path)
     if (!listing || fstat(folder, &status) != 0 || status.st_uid != 0 || status.st_mode & (S_IWGRP | S_IWOTH))
         return false;
     for (const char *name; (name = g_dir_read_name(listing));) {
-        if (!g_str_has_prefix(name, STATE_FILE) && !g_str_has_prefix(name, CALLS_FILE))
+        if (!is_state_file(name))
             return false;
     }
     return true;

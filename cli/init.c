@@ -6,6 +6,7 @@
 #include "base/host/interface.h"
 #include "cli/cli.h"
 #include "cli/example.built.h"
+#include "config/login.h"
 
 EMBED_FILE(example, "packaging/mschub.conf");
 
@@ -33,6 +34,16 @@ static void set_line(GString *text, const char *start, const char *key, const ch
     g_string_insert(g_string_erase(text, at, (gssize)strcspn(line, "\n")), at, fresh);
 }
 
+static void set_http_hosts(GString *text)
+{
+    g_autofree char *own = g_ascii_strdown(g_get_host_name(), -1);
+    g_autoptr(GString) names = g_string_new("localhost");
+    if (host_name_is_valid(own) && strcmp(own, names->str) != 0)
+        g_string_append_printf(names, ", %s", own);
+    g_string_append(names, "  ; the names that browsers may use for the hub, beside its addresses");
+    set_line(text, "\n; http_hosts =", "http_hosts", names->str);
+}
+
 static void adapt(GString *text, const json_t *options)
 {
     const char *given = option_text(options, "interface");
@@ -50,6 +61,7 @@ static void adapt(GString *text, const json_t *options)
     } else if (getpwnam("mschub")) {
         set_line(text, "\n; user =", "user", "mschub");
     }
+    set_http_hosts(text);
     if (option_text(options, "address"))
         set_line(text, "\naddress =", "address", option_text(options, "address"));
 }

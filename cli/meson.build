@@ -3,7 +3,7 @@ describe_sources = files('contents.c', 'describe.c', 'describe_homebrew.c', 'des
 cli_sources = [
   custom_target(input: '../packaging/mschub.conf', output: 'example.built.h', command: ['touch', '@OUTPUT@']),
   describe_sources,
-  files('calls.c', 'capture.c', 'check.c', 'decode.c', 'dispatch.c', 'dispatch_line.c', 'doctor.c',
+  files('audit.c', 'holds.c', 'user.c', 'calls.c', 'capture.c', 'check.c', 'decode.c', 'dispatch.c', 'dispatch_line.c', 'doctor.c',
         'doctor_files.c', 'doctor_routes.c', 'doctor_trial.c', 'doctor_unit.c', 'drop.c', 'emergencies.c', 'events.c', 'explain.c',
         'status_watch.c', 'init.c', 'main.c', 'output.c', 'problems.c', 'reload.c', 'repeaters.c', 'routes.c', 'run.c', 'sites.c',
         'stats.c', 'status.c', 'talkgroups.c', 'top.c', 'trunks.c')]

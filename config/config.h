@@ -4,6 +4,7 @@
 #include "base/json.h"
 #include "config/names.h"
 #include "config/ranges.h"
+#include "config/secrets.h"
 #include "shm/registrations.h"
 #include "shm/setup.h"
 
@@ -11,8 +12,17 @@
 #define CONFIG_DEFAULT_RUN_DIR "/run/mschub"
 
 /* What the hub keeps in state_dir. */
+#define AUDIT_FILE "audit.jsonl"
 #define STATE_FILE "hub.state"
 #define CALLS_FILE "calls.sqlite"
+#define HISTORY_FILE "history.sqlite"
+
+/* Whether a name in state_dir is one of those, or of the files that go with them. */
+static inline bool is_state_file(const char *name)
+{
+    return g_str_has_prefix(name, AUDIT_FILE) || g_str_has_prefix(name, STATE_FILE) ||
+           g_str_has_prefix(name, CALLS_FILE) || g_str_has_prefix(name, HISTORY_FILE);
+}
 
 /* Only a warning until the hub is run, so that a config can be checked on another machine. */
 #define NO_INTERFACE                                                                                    \
@@ -110,16 +120,35 @@ struct heading {
     unsigned line;
 };
 
+/* What an [alert] can tell of. The numbers are stored, so add at the end. */
+enum alert_event {
+    ALERT_DOWN,
+    ALERT_LOSSY,
+    ALERT_EMERGENCY,
+    ALERT_VOLTS,
+    ALERT_TEMPERATURE,
+    ALERT_EVENT_COUNT
+};
+
 /* An [alert] says whom to tell, and of what. */
 struct alert {
     struct heading heading;
-    char *webhook, *command;
+    char *webhook, *header, *command;
+    unsigned events;           /* A bit for each enum alert_event. */
+    char **sites, **customers; /* Each is a list of patterns in folded case, or NULL. */
+    uint64_t delay, timeout;
+    double low_volts, high_celsius;
 };
 
-/* A [user] may log in to the web console. */
+enum user_role { USER_VIEWER, USER_OPERATOR };
+
+/* A [user] may log in to the web console, or send a token. */
 struct user {
     struct heading heading;
-    char *password; /* It is a hash. */
+    unsigned role;  /* It is an enum user_role. */
+    char *password; /* It is a hash, or NULL. */
+    char **tokens;  /* These are hashes, with NULL after the last. It is NULL if there are none. */
+    struct digest name_digest;
 };
 
 struct config {
@@ -136,11 +165,15 @@ struct config {
     struct ranges allow, deny, priorities;
     struct address_port http, dispatcher_listen;
     unsigned text_format;
+    char **http_hosts;                        /* They are in lower case. With NULL, any name will do. */
+    uint32_t http_proxies[HUB_ADDRESSES_MAX]; /* Zeros follow the last. */
+    uint64_t session_timeout;
     uint64_t resolve_interval;
     struct address_port redis;
     char *redis_user, *redis_password;
     bool call_records;
-    uint64_t call_retention;
+    uint64_t call_retention, history_retention;
+    uint32_t history_megabytes;
     char *name_files[NAMES_KIND_COUNT];
 
     GPtrArray *sites, *alerts, *users;
@@ -198,4 +231,4 @@ struct hub_address config_hub_address(const struct config *config, uint32_t addr
 const char *protocol_name(enum protocol_id protocol);
 
 extern const char *const driver_names[], *const xdp_mode_names[], *const section_names[];
-extern const char *const port_keys[PORT_COUNT];
+extern const char *const port_keys[PORT_COUNT], *const alert_event_names[];

@@ -1,6 +1,7 @@
 /* The checks that span keys and sections, and what is derived from the whole config. */
 #include "base/text.h"
 #include "config/keys.h"
+#include "config/login.h"
 
 enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, CALL_RATE = 20 };
 
@@ -183,9 +184,23 @@ static uint16_t print_of_key(const char *key)
     return (uint16_t)strtoul(digits, NULL, 16);
 }
 
+static bool check_users(struct config *config, unsigned *line, struct error *error)
+{
+    g_autoptr(GHashTable) tokens = g_hash_table_new(g_str_hash, g_str_equal);
+    for (guint i = 0; i < config->users->len; i++) {
+        struct user *user = g_ptr_array_index(config->users, i);
+        if (!user_check(user, tokens, error)) {
+            *line = user->heading.line;
+            return false;
+        }
+    }
+    warn_of_http(config);
+    return true;
+}
+
 bool config_finish(struct config *config, unsigned *line, struct error *error)
 {
-    if (!check_hub(config, error))
+    if (!check_hub(config, error) || !check_users(config, line, error))
         return false;
     if (config->driver == DRIVER_AF_XDP && !config->interface)
         config_warn(config, NO_INTERFACE);

@@ -1,5 +1,6 @@
 #include "config/keys.h"
 
+#include "config/login.h"
 #include "wire/data/content.h"
 
 const char *const driver_names[] = {"af_xdp", "dpdk", "socket", NULL};
@@ -79,6 +80,9 @@ const struct key config_keys[] = {
     HUB("talkgroup_names", text, name_files[NAMES_TALKGROUPS], "", KEY_PATH, 1, PATH_MAX - 64),
     HUB("http", address_port, http, "", KEY_RESTART),
     HUB("dispatcher_listen", address_port, dispatcher_listen, "127.0.0.1:50000", KEY_RESTART),
+    HUB("http_hosts", host_names, http_hosts, ""),
+    HUB("http_proxies", addresses, http_proxies, ""),
+    HUB("session_timeout", duration, session_timeout, "12h", 0, SECOND, 8760 * HOUR),
     HUB("text_format", choice, text_format, "motorola", .choices = text_format_names),
     HUB("resolve_interval", duration, resolve_interval, "1min", 0, 100 * MS, 24 * HOUR),
     HUB("redis", address_port, redis, "", KEY_RESTART),
@@ -123,7 +127,9 @@ const struct key config_keys[] = {
     ALERT("webhook", text, webhook, "", KEY_HIDDEN, 1, 2048),
     ALERT("command", text, command, "", KEY_HIDDEN, 1, 2048),
 
-    USER("password", text, password, "", KEY_HIDDEN, 1, 256),
+    USER("role", choice, role, "viewer", .choices = role_names),
+    USER("password", password, password, "", KEY_HIDDEN),
+    USER("token", tokens, tokens, "", KEY_HIDDEN),
 };
 
 const size_t config_key_count = COUNT_OF(config_keys);

@@ -171,6 +171,8 @@ static bool start(struct process *process, const struct setup *setup, struct err
                    message.number * SECOND); /* The first config comes with the earliest date. */
 
     process->api = api_new(hub, FD_CHANNEL);
+    if (can_store)
+        audit_keep_in(process->api->audit, AUDIT_FILE);
     process->configs = configs_new(process->api, process->config_path);
     process->server = server_new(process->api, process->base, FD_LISTENER);
     if (config->http.port)

@@ -14,17 +14,25 @@
 #include "control/services/cluster/role.h"
 #include "control/services/data/decoder.h"
 #include "control/services/emergencies/emergencies.h"
+#include "control/services/health/health.h"
 #include "control/services/link/monitor.h"
 #include "control/services/names/lists.h"
 #include "control/services/state/file.h"
 
 const struct module *const basic_modules[] = {
-    &emergencies_module,  &call_statistics_module,
-    &data_decoder_module, &msc_module,
-    &homebrew_module,     &ipsc_module,
-    &parrot_module,       &trunks_module,
-    &openbridge_module,   &homebrew_trunk_module,
-    &dispatcher_module,   NULL,
+    &emergencies_module,
+    &call_statistics_module,
+    &data_decoder_module,
+    &msc_module,
+    &homebrew_module,
+    &ipsc_module,
+    &parrot_module,
+    &trunks_module,
+    &openbridge_module,
+    &homebrew_trunk_module,
+    &dispatcher_module,
+    &health_module,
+    NULL,
 };
 
 const struct module *const storing_modules[] = {&state_file_module, &record_writer_module, NULL};

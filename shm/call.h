@@ -15,7 +15,10 @@
       "the caller's or the called radio's site forbids private calls")                           \
     X(ALL_CALL_FORBIDDEN, "all_call_forbidden", "the site may not send all-calls")               \
     X(TOO_LONG, "too_long", "the call went on past max_call")                                    \
-    X(DROPPED, "dropped", "the operator dropped the call")
+    X(DROPPED, "dropped", "the operator dropped the call")                                       \
+    X(RADIO_BLOCKED, "radio_blocked", "the operator has blocked the radio; see `mschub holds`")  \
+    X(SITE_DISABLED, "site_disabled",                                                            \
+      "the operator has disabled the caller's or the called radio's site; see `mschub holds`")
 
 enum refusal {
     REFUSAL_NONE,
@@ -151,7 +154,8 @@ HOT_INLINE bool route_is_private(struct route route)
 /* Whether the hub believes that this radio is calling from there, even if the call goes nowhere. */
 HOT_INLINE bool refusal_believes_radio(enum refusal refusal)
 {
-    return refusal != REFUSAL_NOT_ADMITTED && refusal != REFUSAL_ECHO && refusal != REFUSAL_RADIO_DENIED;
+    return refusal != REFUSAL_NOT_ADMITTED && refusal != REFUSAL_ECHO && refusal != REFUSAL_RADIO_DENIED &&
+           refusal != REFUSAL_RADIO_BLOCKED && refusal != REFUSAL_SITE_DISABLED;
 }
 
 /* The destination on the network's side of any map. */

@@ -87,20 +87,31 @@ static enum refusal route_group(const struct shm *shm, const struct tables *tabl
     return REFUSAL_NONE;
 }
 
-static bool forbids_private_calls(const struct tables *tables, uint32_t slot)
+static bool is_disabled(const struct shm *shm, uint32_t slot)
+{
+    return LOAD_RELAXED(shm->endpoints[slot_endpoint(slot)].disabled);
+}
+
+/* A repeater that has no site is sent nothing anyway, and counts as one that has gone. */
+static enum refusal refusal_of_called(const struct shm *shm, const struct tables *tables, uint32_t slot)
 {
     const struct site_rules *site = tables_site(tables, slot_endpoint(slot));
-    return !site || !site->private_calls;
+    if (site && !site->private_calls)
+        return REFUSAL_PRIVATE_FORBIDDEN;
+    if (site && is_disabled(shm, slot))
+        return REFUSAL_SITE_DISABLED;
+    return REFUSAL_NONE;
 }
 
 static enum refusal keep_private_route(const struct shm *shm, const struct tables *tables,
                                        struct route before, struct route *route)
 {
-    if (route_has_one_listener(before) && shm_handle_is_current(shm, before.listener) &&
-        forbids_private_calls(tables, handle_slot(before.listener)))
-        return REFUSAL_PRIVATE_FORBIDDEN;
-    *route = before;
-    return REFUSAL_NONE;
+    enum refusal refusal = REFUSAL_NONE;
+    if (route_has_one_listener(before) && shm_handle_is_current(shm, before.listener))
+        refusal = refusal_of_called(shm, tables, handle_slot(before.listener));
+    if (!refusal)
+        *route = before;
+    return refusal;
 }
 
 static void route_to_pin(const struct shm *shm, const struct tables *tables, const struct id_range *pin,
@@ -142,7 +153,7 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
     }
 
     struct whereabouts where;
-    if (!decide_whereabouts(shm, radio, &where)) {
+    if (!decide_whereabouts(shm, radio, &where) || !tables_site(tables, slot_endpoint(where.slot))) {
         route->kind = ROUTE_SEARCH;
         return REFUSAL_NONE;
     }
@@ -153,8 +164,9 @@ static enum refusal route_private(const struct shm *shm, const struct tables *ta
             route->listener = handle_make(where.slot, where.generation);
         return REFUSAL_NONE;
     }
-    if (forbids_private_calls(tables, where.slot))
-        return REFUSAL_PRIVATE_FORBIDDEN;
+    enum refusal refusal = refusal_of_called(shm, tables, where.slot);
+    if (refusal)
+        return refusal;
     route->kind = ROUTE_DIRECT;
     route->slot = (uint8_t)slot_number(where.slot);
     route->listener = handle_make(where.slot, where.generation);
@@ -170,6 +182,10 @@ static enum refusal find_route(const struct shm *shm, const struct tables *table
     uint32_t destination = lc_destination(lc);
     if (!site)
         return REFUSAL_NOT_ADMITTED;
+    if (radio_is_blocked(&shm->holds, lc_source(lc)))
+        return REFUSAL_RADIO_BLOCKED;
+    if (is_disabled(shm, request->source))
+        return REFUSAL_SITE_DISABLED;
     if (!radio_passes(tables, rules->allow, rules->deny, lc_source(lc)) ||
         !radio_passes(tables, site->allow, site->deny, lc_source(lc)))
         return REFUSAL_RADIO_DENIED;

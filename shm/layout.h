@@ -8,6 +8,7 @@
 #include "shm/counters.h"
 #include "shm/emergencies.h"
 #include "shm/history.h"
+#include "shm/holds.h"
 #include "shm/jitter.h"
 #include "shm/messages.h"
 #include "shm/peers.h"
@@ -117,6 +118,7 @@ struct shm {
     struct id_range chosen[ENDPOINT_INDEXES][CHOSEN_MAX]; /* These are ranges of channels. */
     struct emergency emergencies[EMERGENCIES_MAX];
     struct shared_trunks trunks;
+    struct shared_holds holds;
 
     /* A new config is built in the half that is not live, and takes over with one store. */
     union {

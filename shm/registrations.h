@@ -29,6 +29,7 @@ struct registration {
     char site[NAME_BYTES];    /* Its last site, for the records of calls that outlast the endpoint. */
     union link link;          /* The way back to the repeater, if the dataplane serves it. */
     uint64_t registered;      /* The date on which it registered. */
+    uint64_t shut_out_until;  /* When a repeater that a reload has left with no site is removed; else 0. */
 
     /* Only the protocol's module knows what these bytes mean. */
     _Alignas(uint64_t) uint8_t protocol_state[PROTOCOL_STATE_BYTES];

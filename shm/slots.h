@@ -101,7 +101,7 @@ struct slot_in {
     uint64_t rate_due;        /* The state of the slot's rate limit. */
     uint64_t last_packet;     /* When the last packet came. */
     uint8_t owning_worker;    /* That worker's ID, or 0 while the slot is silent. */
-    uint8_t version;          /* The version of the tables that routed the call. */
+    uint8_t version;          /* The version of the tables and holds that routed the call. */
     uint8_t next_mark : 7;    /* Where the next mark goes among the slot's recent marks. */
     bool is_buffered : 1;     /* Its packets pass through its jitter buffer. */
     bool has_voice : 1;       /* The call has got past its headers. */
@@ -184,6 +184,7 @@ struct shared_endpoint {
 
     uint16_t form; /* Its FORM_ bits. */
     bool simplex;  /* It has only its second slot, on which it takes part in both of the network's. */
+    bool disabled; /* The operator has disabled its site. */
 
     uint32_t declared_radio[2]; /* whose emergency each slot is sending, once control has announced it */
 

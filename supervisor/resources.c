@@ -72,11 +72,6 @@ static bool open_run_dir(struct resources *resources, const char *path, struct e
     return true;
 }
 
-static bool is_ours(const char *name)
-{
-    return g_str_has_prefix(name, STATE_FILE) || g_str_has_prefix(name, CALLS_FILE);
-}
-
 /* Only a folder that holds nothing else changes hands, and only while nobody else can swap what is in it. */
 static void give_to_account(int folder, const char *path, const struct account *account)
 {
@@ -86,7 +81,7 @@ static void give_to_account(int folder, const char *path, const struct account *
         return;
     bool foreign = false;
     for (const char *name; (name = g_dir_read_name(listing));) {
-        if (is_ours(name))
+        if (is_state_file(name))
             (void)!fchownat(folder, name, account->user, account->group, AT_SYMLINK_NOFOLLOW);
         else
             foreign = true;

@@ -1,7 +1,10 @@
-control_sources += files(
-  'commands/answer.c', 'commands/api.c', 'commands/calls.c', 'commands/capture.c', 'commands/drop.c',
-  'commands/ranking.c', 'commands/search.c', 'commands/turns.c',
-  'commands/emergencies.c', 'commands/explain.c', 'commands/listing.c', 'commands/problems.c',
-  'commands/protocols.c', 'commands/repeaters.c', 'commands/routes.c', 'commands/sites.c',
-  'commands/status.c', 'commands/talkgroups.c', 'configs.c', 'http/http.c', 'http/live.c', 'http/metrics.c',
-  'http/stream.c', 'socket.c')
+control_sources += files('accounts.c', 'audit/audit.c', 'audit/file.c', 'configs.c', 'socket.c')
+
+foreach name : ['acts', 'answer', 'api', 'audit', 'calls', 'capture', 'drop', 'emergencies', 'explain', 'holds', 'listing',
+                'problems', 'protocols', 'ranking', 'repeaters', 'routes', 'search', 'sites', 'status', 'talkgroups', 'turns']
+  control_sources += files('commands' / name + '.c')
+endforeach
+
+foreach name : ['access', 'acts', 'connections', 'guessing', 'http', 'live', 'login', 'metrics', 'reply', 'request', 'stream']
+  control_sources += files('http' / name + '.c')
+endforeach

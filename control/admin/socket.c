@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "api/values.h"
+#include "control/admin/accounts.h"
 
 enum { CLIENTS_MAX = 128, OUTPUT_BYTES = 1 << 16, REQUEST_SECONDS = 5, STALL_SECONDS = 600 };
 
@@ -23,7 +24,7 @@ struct client {
     struct answer *answer;
     bool answered;
     bool gone; /* The connection has ended, and the request has yet to be carried out. */
-    bool guest;
+    struct ucred peer;
 };
 
 static void close_client(struct client *client)
@@ -52,13 +53,23 @@ static void on_news(void *context)
     turn_request(&client->turn);
 }
 
-struct answer *server_ask(struct api *api, const char *line, bool guest)
+/* The socket's mode lets in the hub's group too. */
+static bool is_guest(const struct ucred *peer)
+{
+    return peer->uid != 0 && peer->uid != geteuid();
+}
+
+struct answer *server_ask(struct api *api, const char *line, const struct ucred *peer)
 {
     size_t length = strcspn(line, " ");
     g_autofree char *command = g_strndup(line, length);
     g_autoptr(json_t) request = line[length] ? json_loads(line + length, 0, NULL) : json_object();
-    if (json_is_object(request))
-        return api_ask(api, command, request, guest);
+    if (json_is_object(request)) {
+        struct actor actor = {0};
+        if (api_is_act(api, command))
+            actor = actor_of_peer(peer);
+        return api_ask_as(api, command, request, is_guest(peer), &actor);
+    }
     struct answer *answer = answer_new();
     answer_fail(answer, EXIT_USAGE,
                 "the request is not a command and a JSON object, on a line of up to %d bytes",
@@ -68,7 +79,7 @@ struct answer *server_ask(struct api *api, const char *line, bool guest)
 
 static void start_answer(struct client *client)
 {
-    client->answer = server_ask(client->server->api, client->request, client->guest);
+    client->answer = server_ask(client->server->api, client->request, &client->peer);
     client->answer->ready = on_news;
     client->answer->reader = client;
 }
@@ -134,13 +145,13 @@ static void on_end(struct bufferevent *stream, UNUSED short what, void *context)
     turn_request(&client->turn);
 }
 
-/* The socket's mode lets in the hub's group too, and the kernel says who has connected. */
-static bool is_guest(int socket)
+/* If the kernel does not say who has connected, it is no user at all. */
+static struct ucred peer_of(int socket)
 {
     struct ucred peer;
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) != 0)
-        return true;
-    return peer.uid != 0 && peer.uid != geteuid();
+        return (struct ucred){.uid = (uid_t)-1};
+    return peer;
 }
 
 /* The oldest guest goes, or else the oldest client, so that nobody can lock the operator out. */
@@ -148,7 +159,7 @@ static struct client *first_to_give_way(struct server *server)
 {
     for (const GList *place = server->clients.head; place; place = place->next) {
         struct client *client = place->data;
-        if (client->guest)
+        if (is_guest(&client->peer))
             return client;
     }
     return g_queue_peek_head(&server->clients);
@@ -163,7 +174,7 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t socke
     struct client *client = g_new(struct client, 1);
     *client = (struct client){
         server, bufferevent_socket_new(evconnlistener_get_base(listener), socket, BEV_OPT_CLOSE_ON_FREE),
-        .turn = {&server->api->turns, work, client}, .guest = is_guest(socket)};
+        .turn = {&server->api->turns, work, client}, .peer = peer_of(socket)};
     g_queue_push_tail(&server->clients, client);
     bufferevent_setcb(client->stream, on_input, on_drained, on_end, client);
     bufferevent_setwatermark(client->stream, EV_READ, 0, REQUEST_BYTES_MAX);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <event2/event.h>
+#include <sys/socket.h>
 
 #include "api/socket.h"
 #include "control/admin/commands/api.h"
@@ -9,5 +10,5 @@
 struct server *server_new(struct api *api, struct event_base *base, int listener);
 void server_free(struct server *server);
 
-/* Answers one line of a client. A `guest` is neither root nor the hub's user. */
-struct answer *server_ask(struct api *api, const char *line, bool guest);
+/* Answers one line of a client. */
+struct answer *server_ask(struct api *api, const char *line, const struct ucred *peer);

@@ -70,12 +70,11 @@ bool repeater_may_register(struct hub *hub, enum protocol_id protocol, struct ad
 static void report(struct hub *hub, uint32_t index, const char *reason)
 {
     const struct registration *registration = registration_at(hub, index);
-    const struct site *site = endpoint_site(hub, index);
     const char *callsign = endpoint_describe(hub, index).callsign;
     g_autoptr(GString) who =
         g_string_new(address_port_text(registration->peer.address, registration->peer.port).text);
-    if (site)
-        g_string_append_printf(who, ", site %s", site->name);
+    if (*registration->site)
+        g_string_append_printf(who, ", site %s", registration->site);
     if (registration->id)
         g_string_append_printf(who, ", ID %u", registration->id);
     if (registration->id && callsign && *callsign)
@@ -87,32 +86,48 @@ static void report(struct hub *hub, uint32_t index, const char *reason)
         log_limited(hub, LEVEL_INFO, "repeater up: %s", who->str);
     if (feed_is_followed(hub))
         feed_publish(hub, reason ? "repeater_down" : "repeater_up",
-                     json_pack("{ss? so so ss?}", "site", site ? site->name : NULL, "address",
+                     json_pack("{so so so ss?}", "site", json_text(registration->site), "address",
                                json_address(registration->peer.address), "id", json_id(registration->id),
                                "reason", reason));
 }
 
-bool repeater_review(struct hub *hub, uint32_t index)
+/* For a repeater that has no site: returns true unless its ID may still give it one. */
+static bool refuse_unless_nameless(struct hub *hub, uint32_t index)
 {
     const struct registration *registration = registration_at(hub, index);
-    const struct site *site = endpoint_site(hub, index);
+    uint32_t id = registration->id;
+    bool id_matters;
+    config_match(hub_config(hub), registration->protocol, registration->peer.address, id, &id_matters);
+    if (id_matters && !id)
+        return false;
+    if (id_matters)
+        problem_report(hub, registration->peer, "wrong_id",
+                       "refused: it reports ID %u, which no site for its address has; check `id`", id);
+    hub_count(hub, CONTROL_REFUSED);
+    return true;
+}
+
+bool repeater_review(struct hub *hub, uint32_t index)
+{
+    struct registration *registration = registration_at(hub, index);
     uint32_t id = registration->id;
     if (registration->kind != ENDPOINT_REPEATER)
         return true;
 
-    if (!site) {
-        bool id_matters;
-        config_match(hub_config(hub), registration->protocol, registration->peer.address, id, &id_matters);
-        if (id_matters && !id)
+    if (!endpoint_site(hub, index)) {
+        if (repeater_is_shut_out(hub, index) || !refuse_unless_nameless(hub, index))
             return true;
-        if (id_matters)
-            problem_report(hub, registration->peer, "wrong_id",
-                           "refused: it reports ID %u, which no site for its address has; check `id`", id);
-        hub_count(hub, CONTROL_REFUSED);
         endpoint_remove(hub, index, "it matches no site");
         return false;
     }
 
+    /* One whose key is no longer its site's is about to be removed by its protocol. */
+    if (!hub->live->placements[index].sending)
+        return true;
+    if (repeater_is_shut_out(hub, index)) {
+        registration->shut_out_until = 0;
+        endpoint_tell_service_change(hub, index);
+    }
     if (id && !g_hash_table_contains(hub->admission->ids, id_key(hub, index)))
         g_hash_table_insert(hub->admission->ids, id_key(hub, index), GUINT_TO_POINTER(index));
     if (!hub->endpoints[index].announced) {
@@ -122,6 +137,30 @@ bool repeater_review(struct hub *hub, uint32_t index)
     }
     dynamic_prune(hub, index);
     return true;
+}
+
+static void report_down(struct hub *hub, uint32_t index, const char *reason)
+{
+    if (!hub->endpoints[index].announced)
+        return;
+    hub->endpoints[index].announced = false;
+    hub_count(hub, CONTROL_DOWNS);
+    report(hub, index, reason);
+    site_note_departure(hub, endpoint_site(hub, index), reason);
+}
+
+void admission_review_anew(struct hub *hub, uint32_t index)
+{
+    struct registration *registration = registration_at(hub, index);
+    bool has_lost_site =
+        endpoint_is_repeater(hub, index) && *registration->site && !endpoint_site(hub, index);
+    if (!has_lost_site) {
+        repeater_review(hub, index);
+    } else if (!repeater_is_shut_out(hub, index) && refuse_unless_nameless(hub, index)) {
+        registration->shut_out_until = hub->now + SHUT_OUT_TIME;
+        report_down(hub, index, "it matches no site");
+        endpoint_tell_service_change(hub, index);
+    }
 }
 
 void admission_forget_id(struct hub *hub, uint32_t index)
@@ -134,11 +173,7 @@ void admission_forget_id(struct hub *hub, uint32_t index)
 void admission_report_down(struct hub *hub, uint32_t index, const char *reason)
 {
     admission_forget_id(hub, index);
-    if (!hub->endpoints[index].announced)
-        return;
-    hub_count(hub, CONTROL_DOWNS);
-    report(hub, index, reason);
-    site_note_departure(hub, endpoint_site(hub, index), reason);
+    report_down(hub, index, reason);
 }
 
 static char *departure_key(const struct site *site)
@@ -180,7 +215,7 @@ bool repeater_identified(struct hub *hub, uint32_t index)
     uint32_t id = registration_at(hub, index)->id;
     if (!repeater_review(hub, index))
         return false;
-    if (!id)
+    if (!id || !endpoint_site(hub, index))
         return true;
 
     gpointer key = id_key(hub, index);

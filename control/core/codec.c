@@ -42,3 +42,14 @@ uint64_t stored_date_age(const struct hub *hub, uint64_t seconds)
 {
     return MIN(elapsed(hub_today(hub) / SECOND, seconds), OLDEST_AGE / SECOND) * SECOND;
 }
+
+/* This is FNV-1a, folded down to the bits of a key. */
+uint64_t stored_key_of(const char *name)
+{
+    g_autofree char *folded = g_utf8_casefold(name, -1);
+    uint64_t hash = 0xcbf29ce484222325;
+    for (const char *at = folded; *at; at++)
+        hash = (hash ^ (uint8_t)*at) * 0x100000001b3;
+    uint64_t key = (hash ^ hash >> STORED_KEY_BITS) & ((1ULL << STORED_KEY_BITS) - 1);
+    return MAX(key, 1);
+}

@@ -28,3 +28,7 @@ static inline bool codec_has_ended(const struct codec *codec)
 /* Times are stored as dates in whole seconds, so that a record changes only when its subject does. */
 uint64_t stored_date_of(const struct hub *hub, uint64_t age);
 uint64_t stored_date_age(const struct hub *hub, uint64_t seconds);
+
+/* A number that stands for a name, whatever its case. It is never 0, and is the same in every hub. */
+enum { STORED_KEY_BITS = 48 };
+uint64_t stored_key_of(const char *name);

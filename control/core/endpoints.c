@@ -71,6 +71,13 @@ struct description endpoint_describe(const struct hub *hub, uint32_t index)
     return description;
 }
 
+void endpoint_tell_service_change(struct hub *hub, uint32_t index)
+{
+    const struct running_module *running = module_of(hub, index);
+    if (running->module && running->module->protocol->on_service_change)
+        running->module->protocol->on_service_change(running->state, index);
+}
+
 gpointer endpoint_share(const struct hub *hub, uint32_t index)
 {
     const struct registration *registration = registration_at(hub, index);
@@ -114,6 +121,7 @@ static void clear_index(struct shm *shm, uint32_t index)
     STORE_RELAXED(shared->home, 0);
     STORE_RELAXED(shared->form, 0);
     STORE_RELAXED(shared->simplex, false);
+    STORE_RELAXED(shared->disabled, false);
 }
 
 static uint32_t take_index(struct hub *hub)
@@ -182,7 +190,8 @@ void endpoints_adopt(struct hub *hub, const struct module *const *modules)
         }
 
         /* It counts as heard now, since its keep-alives may have been lost while no control ran. */
-        hub->endpoints[index] = (struct endpoint){.heard = hub->now, .announced = true};
+        hub->endpoints[index] =
+            (struct endpoint){.heard = hub->now, .announced = !registration->shut_out_until};
         repeater_enter(hub, index);
         for (unsigned slot = 0; slot < 2; slot++)
             registration->dynamic_count[slot] = MIN(registration->dynamic_count[slot], DYNAMIC_MAX);

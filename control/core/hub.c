@@ -1,5 +1,6 @@
 /* Starting and stopping the core and its modules, and one step of the loop. */
 #include "base/fair_table.h"
+#include "control/core/holds.h"
 #include "control/core/internal.h"
 
 #define LONGEST_SWEEP_INTERVAL (SECOND / 2)
@@ -40,7 +41,7 @@ static void publish_first_tables(struct hub *hub)
     routing_go_live(hub->live->routing);
     hub->config_count = 1;
     FOR_EACH_ENDPOINT(hub, index)
-        repeater_review(hub, index);
+        admission_review_anew(hub, index);
 }
 
 struct hub *hub_new(const struct hub_options *options, struct config *config,
@@ -72,6 +73,7 @@ struct hub *hub_new(const struct hub_options *options, struct config *config,
     hub->reload = reload_new(hub);
     PUBLISH(hub->shm->tap.on, false);
 
+    holds_adopt(hub);
     endpoints_adopt(hub, modules);
     hub_start_modules(hub, modules);
     if (options->restoring)
@@ -96,6 +98,7 @@ void hub_free(struct hub *hub)
     fair_table_free(hub->text_formats);
     g_free(hub->drop_log);
     problems_free(hub->problems);
+    holds_free(hub->holds);
     admission_free(hub->admission);
     g_hash_table_unref(hub->addresses);
     g_free(hub->endpoints);
@@ -110,6 +113,10 @@ static void sweep_endpoint(struct hub *hub, uint32_t index)
         const struct running_module *running = module_of(hub, index);
         if (elapsed(hub->now, hub->endpoints[index].heard) >= hub_config(hub)->repeater_timeout) {
             endpoint_remove(hub, index, "its keep-alives stopped");
+            return;
+        }
+        if (repeater_is_shut_out(hub, index) && hub->now >= registration_at(hub, index)->shut_out_until) {
+            endpoint_remove(hub, index, "it matches no site");
             return;
         }
         if (running->module->protocol->tend)
@@ -153,6 +160,7 @@ void hub_sweep_by(struct hub *hub, uint64_t time)
 bool hub_flush(struct hub *hub)
 {
     bool more_to_publish = placement_publish(hub);
+    holds_publish(hub);
     rings_wake_workers(hub);
     shm_announce_sleep(&hub->shm->control_asleep);
     return more_to_publish || rings_have_messages(hub);
@@ -173,7 +181,7 @@ uint64_t hub_step(struct hub *hub, uint64_t now)
         sweep(hub);
     bool reloading = reload_step(hub->reload);
 
-    uint64_t next = UINT64_MAX;
+    uint64_t next = holds_step(hub) ? now : holds_next_due(hub);
     for (const struct running_module *running = hub->modules; running->module; running++) {
         if (running->module->tick) {
             uint64_t wanted = running->module->tick(running->state);

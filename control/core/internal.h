@@ -30,6 +30,7 @@ struct endpoint {
 struct placement {
     const struct site *site;
     const struct site *hearing; /* The same, while the endpoint is in the site's lists. */
+    const struct site *sending; /* The same, while the endpoint may send by the site's rules. */
 };
 
 /* A config, with the tables that were built from it. */
@@ -37,6 +38,7 @@ struct ruleset {
     struct config *config;
     struct routing *routing;
     struct placement *placements; /* By index. */
+    bool *disabled;               /* By site number. */
 };
 
 struct hub {
@@ -72,6 +74,7 @@ struct hub {
     } longest_steps[STEP_SECONDS]; /* One for each second of the last minute. */
 
     struct admission *admission;
+    struct holds *holds;
     struct reload *reload;
     struct problems *problems;
     struct drop_log *drop_log;
@@ -101,6 +104,9 @@ uint32_t endpoint_add(struct hub *hub, const struct registration *model);
 /* Takes over the repeaters of the last control, and frees its local endpoints but for those of trunks. */
 void endpoints_adopt(struct hub *hub, const struct module *const *modules);
 
+/* Tells the endpoint's protocol that it has been disabled or shut out, or is back. */
+void endpoint_tell_service_change(struct hub *hub, uint32_t index);
+
 /* repeaters.c: the lists of the repeaters at each address. */
 void repeater_enter(struct hub *hub, uint32_t index);
 void repeater_leave(struct hub *hub, uint32_t index);
@@ -114,6 +120,21 @@ struct admission *admission_new(void);
 void admission_free(struct admission *admission);
 void admission_forget_id(struct hub *hub, uint32_t index);
 void admission_report_down(struct hub *hub, uint32_t index, const char *reason);
+
+/* Does repeater_review() by a new config. A repeater that it leaves with no site is shut out, and stays. */
+void admission_review_anew(struct hub *hub, uint32_t index);
+
+/* holds.c. Adopting takes over the holds of the last control, or starts with none. */
+void holds_adopt(struct hub *hub);
+void holds_free(struct holds *holds);
+void holds_mark_sites(const struct hub *hub, struct ruleset *ruleset);
+uint64_t holds_next_due(const struct hub *hub);
+
+/* Notes for the workers whether the endpoint's site, in the live config, is disabled. */
+void holds_follow_site(struct hub *hub, uint32_t index, const struct site *site);
+
+/* Has the workers route their calls again, if a hold has changed. */
+void holds_publish(struct hub *hub);
 
 /* placement.c. A ruleset takes over its config. */
 struct ruleset *ruleset_new(struct shm *shm, struct config *config);

@@ -74,6 +74,9 @@ struct module {
      */
     void (*on_repeater_change)(void *state, uint32_t index);
 
+    /* A hold has been put, changed or removed. */
+    void (*on_hold_change)(void *state, const struct hold *hold);
+
     /*
      * The health service has judged a section anew. Its first judgement of a section that it does not
      * remember counts as a change from SITE_UP.

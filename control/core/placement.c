@@ -14,6 +14,7 @@ struct ruleset *ruleset_new(struct shm *shm, struct config *config)
         .config = config,
         .routing = routing_new(shm, config),
         .placements = g_new0(struct placement, ENDPOINT_INDEXES),
+        .disabled = g_new0(bool, config->sites->len),
     };
     return ruleset;
 }
@@ -22,6 +23,7 @@ void ruleset_free(struct ruleset *ruleset)
 {
     if (!ruleset)
         return;
+    g_free(ruleset->disabled);
     g_free(ruleset->placements);
     routing_free(ruleset->routing);
     config_free(ruleset->config);
@@ -116,6 +118,14 @@ static void hear_as(struct hub *hub, struct ruleset *ruleset, uint32_t index, co
         change_lists(hub, ruleset, index, true);
 }
 
+/* Gives the endpoint the rules of `site` for what it sends. With NULL its calls are refused. */
+static void send_as(struct ruleset *ruleset, uint32_t index, const struct site *site)
+{
+    if (site != ruleset->placements[index].sending)
+        routing_set_site(ruleset->routing, index, site);
+    ruleset->placements[index].sending = site;
+}
+
 void endpoint_leave_lists(struct hub *hub, uint32_t index)
 {
     hear_as(hub, hub->live, index, NULL);
@@ -156,12 +166,15 @@ void endpoint_place_in(struct hub *hub, struct ruleset *ruleset, uint32_t index)
         return; /* It sends only to one listener at a time, and needs no entry in any table. */
     const struct site *site = find_site(hub, ruleset->config, index);
     struct way way = find_way(hub, index, site);
-    if (site != ruleset->placements[index].site)
-        routing_set_site(ruleset->routing, index, site);
     ruleset->placements[index].site = site;
+    if (site && ruleset == hub->live)
+        holds_follow_site(hub, index, site);
+    send_as(ruleset, index, way.has_old_key ? NULL : site);
 
     /* The repeaters of a mesh deliver calls to each other, so they are in no lists. */
     bool hears = way.ready && ruleset->config->topology == TOPOLOGY_STAR;
+    if (site && ruleset->disabled[site->number])
+        hears = false;
     hear_as(hub, ruleset, index, hears ? site : NULL);
     if (ruleset != hub->live)
         return;
@@ -187,7 +200,7 @@ static void unplace_in(struct hub *hub, struct ruleset *ruleset, uint32_t index)
 {
     hear_as(hub, ruleset, index, NULL);
     routing_set_site(ruleset->routing, index, NULL);
-    ruleset->placements[index].site = NULL;
+    ruleset->placements[index] = (struct placement){0};
 }
 
 void endpoint_unplace(struct hub *hub, uint32_t index)

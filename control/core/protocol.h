@@ -16,6 +16,7 @@ struct way {
     uint16_t form;          /* The FORM_ bits of its packets. */
     uint32_t id_in_copies;  /* The ID that its packets must have. Those to a Homebrew client have it too. */
     bool unlinked[2];       /* The slot takes no calls from the network. */
+    bool has_old_key;       /* It gave a key that is no longer its site's, so it may send no calls. */
 };
 
 /* What `mschub repeaters` and `mschub sites` show. It starts with nothing known: NULL, 0 or NAN. */
@@ -63,6 +64,9 @@ struct protocol {
 
     /* The core is about to remove one of its repeaters, for a time-out, a reload or `mschub drop`. */
     void (*drop)(void *state, uint32_t index);
+
+    /* One of its endpoints has been disabled or shut out, or is back from that. */
+    void (*on_service_change)(void *state, uint32_t index);
 
     void (*describe)(void *state, uint32_t index, struct description *description);
 

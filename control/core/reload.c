@@ -10,7 +10,7 @@ enum stage {
     STAGE_PLACING,   /* Each endpoint is given its place in the new config. */
     STAGE_BUILDING,  /* The thread writes the new tables. */
     STAGE_BUILT,     /* Endpoints may have changed meanwhile, so the tables may need more. */
-    STAGE_REVIEWING, /* The new config is live, and the repeaters that it shuts out are removed. */
+    STAGE_REVIEWING, /* The new config is live, and each repeater is judged by it. */
     STAGE_REFUSED,
 };
 
@@ -63,6 +63,7 @@ void hub_reload(struct hub *hub, struct config *config, struct reload_watcher wa
     reload->watcher = watcher;
     reload->visited = 0;
     hub->next = ruleset_new(hub->shm, config);
+    holds_mark_sites(hub, hub->next);
     if (config_can_replace(hub_config(hub), config, &reload->error) &&
         config_fits_ports(config, &hub->setup.hub, &reload->error))
         reload->stage = STAGE_PLACING;
@@ -90,7 +91,7 @@ static void place_in_next(struct hub *hub, uint32_t index)
 static void review(struct hub *hub, uint32_t index)
 {
     endpoint_place(hub, index);
-    repeater_review(hub, index);
+    admission_review_anew(hub, index);
 }
 
 static void build_on_thread(void *data)

@@ -151,6 +151,11 @@ bool repeater_is_admitted(const struct hub *hub, uint32_t index)
     return hub->endpoints[index].admitted;
 }
 
+bool repeater_is_shut_out(const struct hub *hub, uint32_t index)
+{
+    return endpoint_is_repeater(hub, index) && registration_at(hub, index)->shut_out_until;
+}
+
 bool repeater_only_watches(const struct hub *hub, uint32_t index)
 {
     return hub->endpoints[index].only_watches;

@@ -27,7 +27,15 @@ void repeater_update(struct hub *hub, uint32_t index, struct repeater_facts fact
  */
 bool repeater_review(struct hub *hub, uint32_t index);
 
-/* The same for a repeater that has just reported its ID. An earlier registration with that ID is removed. */
+/*
+ * A repeater that a reload leaves with no site is shut out. It hears nothing and its calls are refused, but
+ * its keep-alives are answered for this long, so that it is back at once if the reload is undone.
+ */
+#define SHUT_OUT_TIME (5 * MINUTE)
+bool repeater_is_shut_out(const struct hub *hub, uint32_t index);
+
+/* Does repeater_review() for a repeater that has just reported its ID. An earlier registration with that ID
+ * is removed. */
 bool repeater_identified(struct hub *hub, uint32_t index);
 
 /* A peer that is not registered has sent a keep-alive. It may be a repeater that shares another's ID. */

@@ -115,7 +115,7 @@ uint32_t saved_enter(struct hub *hub, enum protocol_id protocol, const struct sa
         }
     }
     change_dynamic_lists(hub, index, true);
-    hub->endpoints[index].announced = true;
+    hub->endpoints[index].announced = !repeater_is_shut_out(hub, index);
     repeater_heard(hub, index, hub->now);
     return index;
 }

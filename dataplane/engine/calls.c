@@ -66,7 +66,7 @@ static void publish(struct engine *engine, struct slot_in *in, union call *call,
     call->conversation = decide_conversation(&call->route, &call->lc);
     call->token = token_make(slot_of(engine, in), in->serial, call->route.rank, data);
     STORE_RELAXED(recent_call_of(engine, call->token)->emergency, call->route.rank == RANK_EMERGENCY);
-    in->version = engine->tables->version;
+    in->version = engine->version;
     call_store(&in->call, call);
     sweep_soon(engine, slot_of(engine, in));
 }

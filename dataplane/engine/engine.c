@@ -113,6 +113,7 @@ static void begin_round(struct engine *engine, uint64_t now)
     if (UNLIKELY(LOAD_RELAXED(engine->area->epoch) != epoch))
         shm_enter_epoch(engine->shm, engine->area, epoch);
     engine->tables = shm_tables(engine->shm);
+    engine->version = (uint8_t)(engine->tables->version + ACQUIRE(engine->shm->holds.changes));
     engine->now = now;
     engine->tapping = ACQUIRE(engine->shm->tap.on);
     engine->standby = LOAD_RELAXED(engine->shm->standby);

@@ -95,6 +95,7 @@ struct engine {
     struct stamp stamp;
     struct shm *shm;
     const struct tables *tables;
+    uint8_t version; /* It changes with the tables and with the holds. */
     struct worker_area *area;
     struct found_lists found; /* What look_ahead.c has found for the packet in hand. */
     uint64_t now;

@@ -31,7 +31,7 @@ static void check_call(struct engine *engine, uint32_t slot, struct slot_in *in)
     else if (rules->max_call && !in->call.route.refusal &&
              elapsed(in->last_packet, in->tally.started) >= rules->max_call)
         call_refuse_rest(engine, in, ENDING_TOO_LONG, REFUSAL_TOO_LONG);
-    else if (in->version != engine->tables->version || in->call.route.refusal == REFUSAL_NOT_ADMITTED)
+    else if (in->version != engine->version || in->call.route.refusal == REFUSAL_NOT_ADMITTED)
         call_review(engine, in, in->call);
 }
 
@@ -51,8 +51,8 @@ static uint64_t next_look(const struct engine *engine, const struct slot_in *in)
     uint64_t timeout = in->last_packet + rules->call_timeout;
     if (!in->call.token)
         return timeout;
-    if (call_is_data(&in->call) || in->suspicion == SUSPICION_PENDING ||
-        in->version != engine->tables->version || in->call.route.refusal == REFUSAL_NOT_ADMITTED)
+    if (call_is_data(&in->call) || in->suspicion == SUSPICION_PENDING || in->version != engine->version ||
+        in->call.route.refusal == REFUSAL_NOT_ADMITTED)
         return 0;
     if (rules->max_call && !in->call.route.refusal)
         return MIN(timeout, in->tally.started + rules->max_call);
@@ -81,10 +81,10 @@ static bool look_at(struct engine *engine, uint32_t place)
     return true;
 }
 
-/* New tables, or an endpoint that has gone, can end any call. */
+/* New tables, a hold, or an endpoint that has gone, can end any call. */
 static bool must_look_at_all(struct engine *engine)
 {
-    uint64_t changes = (uint64_t)ACQUIRE(engine->shm->endpoints_freed) << 8 | engine->tables->version;
+    uint64_t changes = (uint64_t)ACQUIRE(engine->shm->endpoints_freed) << 8 | engine->version;
     bool has_changed = changes != engine->swept_changes;
     engine->swept_changes = changes;
     return has_changed;

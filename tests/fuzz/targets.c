@@ -191,7 +191,7 @@ static void seed_ring(void)
 static void fuzz_socket(const uint8_t *data, size_t size)
 {
     g_autofree char *line = g_strndup((const char *)data, size);
-    struct answer *answer = server_ask(api, line, false);
+    struct answer *answer = server_ask(api, line, &(struct ucred){0});
     while (answer_has_work(answer))
         json_decref(answer_take(answer));
     answer_free(answer);

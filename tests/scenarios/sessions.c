@@ -348,7 +348,9 @@ TEST(a_reload_that_asks_for_proof_has_it_from_those_that_are_registered)
     start_on("memory", OPEN_SITE);
     struct slave *a = join(1), *legacy = join_as(SLAVE_LEGACY, 2, 2);
     CHECK_DONE(reload(OPEN_SITE "verify = yes\n"));
+    rig.memory->control_stopped = true; /* It would have the proof at once. */
     CHECK_HOLDS(word("sites", "0.why"), "has yet to ask for voice or to prove its address");
+    rig.memory->control_stopped = false;
     pass(8 * SECOND);
     CHECK_TEXT(word("sites", "0.why"), "-");
     talk(a, CALL(a, 1, .destination = 91));

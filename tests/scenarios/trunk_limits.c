@@ -66,7 +66,8 @@ TEST(a_hub_has_4096_trunks)
     GArray *call = spoken_call((struct call_plan){.source = 1}, 1);
     far_end_say(far, call);
     pass(SECOND);
-    CHECK_TEXT(word("trunks", "4095.state"), "up");
+    CHECK_HOLDS(word("trunks", "4095.why"), "never been heard; the hub sends to it");
+    CHECK_TEXT(word("trunks", "0.state"), "up");
     CHECK_EQUAL(number("trunks", "0.packets_in"), call->len);
 }
 
@@ -80,7 +81,7 @@ TEST(the_trunks_have_250_sockets)
             i, i, far->hub_port, i, far->hub_port);
     CHECK_DONE(reload(config->str));
     pass(SECOND);
-    CHECK_TEXT(word("trunks", "249.state"), "up");
+    CHECK_HOLDS(word("trunks", "249.why"), "never been heard; the hub sends to it");
     CHECK_EQUAL(rig.memory->shm->trunks.shelf_version_seen, rig.memory->shm->trunks.shelf_version);
     CHECK_HOLDS(word("trunks", "250.why"), "all of their 250 sockets");
 }

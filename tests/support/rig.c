@@ -239,7 +239,9 @@ json_t *try_to_ask(const char *command, const char *request)
     json_t *parameters = parsed(g_strdelimit((char *)expand(request), "'", '"'));
     json_t *items = rig.memory ? ask_in_memory(command, parameters)
                                : client_fetch(rig.hub->run_dir, command, parameters, &error);
-    bool single = g_strv_contains((const char *[]){"status", "stats", "reload", "drop", NULL}, command);
+    bool single = g_strv_contains(
+        (const char *[]){"status", "stats", "reload", "drop", "block", "unblock", "disable", "enable", NULL},
+        command);
     LATER(items, json_decref);
     return single ? json_array_get(items, 0) : items;
 }

@@ -120,7 +120,7 @@ TEST(a_packet_that_is_not_plain_openbridge_is_counted_and_explained)
     far_end_send(far, header);
     AWAIT(rows("problems") == 1);
     CHECK_HOLDS(problem_about("trunk_type"), "trunk east: radio 777 to 91");
-    CHECK_TEXT(shell("mschub trunks -c $CONF | awk 'NR == 2 { printf $NF }'").out, "1");
+    CHECK_HOLDS(shell("mschub trunks -c $CONF").out, " 0            1  it has never been heard");
 }
 
 TEST(field_case_29_a_far_parrot_is_named_in_the_problems)

@@ -216,7 +216,7 @@ TEST(field_case_19_a_trunk_follows_its_host_name)
     const char *hosts = write_file("hosts", "127.0.0.1 far.test\n", -1);
     wrap_hub(text_of("exec unshare --mount sh -c 'mount --bind %s /etc/hosts && exec \"$0\" \"$@\"'", hosts));
     begin("far.test", "");
-    AWAIT(!strcmp(word("trunks", "0.state"), "up"));
+    AWAIT(strstr(word("trunks", "0.why"), "never been heard; the hub sends to it"));
     talk(a, CALL(a, 1, .destination = 91));
     receive_all(peer, 10);
     int moved = open_peer(INADDR_LOOPBACK + 1, socket_port(peer));

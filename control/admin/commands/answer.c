@@ -9,8 +9,16 @@ struct answer *answer_new(void)
     return g_new0(struct answer, 1);
 }
 
+static void tell_witness(struct answer *answer)
+{
+    if (answer->ended)
+        answer->ended(answer, answer->witness);
+    answer->ended = NULL;
+}
+
 void answer_free(struct answer *answer)
 {
+    tell_witness(answer);
     if (answer->release)
         answer->release(answer);
     for (json_t *item; (item = g_queue_pop_head(&answer->items));)
@@ -66,6 +74,7 @@ void answer_resume(struct answer *answer)
 void answer_finish(struct answer *answer)
 {
     answer->finished = true;
+    tell_witness(answer);
     tell_reader(answer);
 }
 

@@ -27,6 +27,10 @@ struct answer {
     /* The reader is called when there is news from outside produce(). It must not free the answer. */
     void (*ready)(void *reader);
     void *reader;
+
+    /* The witness is called once: when the answer is finished, or when it is freed before that. */
+    void (*ended)(const struct answer *answer, void *witness);
+    void *witness;
 };
 
 struct answer *answer_new(void);

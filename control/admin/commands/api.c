@@ -11,8 +11,8 @@ static bool free_unread_item(void *context)
     struct answer *answer = g_queue_peek_head(&api->discarded);
     if (!answer)
         return false;
-    if (answer->items.length)
-        json_decref(g_queue_pop_head(&answer->items));
+    if (answer_has_work(answer))
+        json_decref(answer_take(answer));
     else
         answer_free(g_queue_pop_head(&api->discarded));
     return true;
@@ -20,7 +20,9 @@ static bool free_unread_item(void *context)
 
 void api_discard(struct api *api, struct answer *answer)
 {
-    answer_set_maker(answer, NULL, NULL, NULL);
+    answer->ready = NULL;
+    if (!answer->must_finish)
+        answer_set_maker(answer, NULL, NULL, NULL);
     g_queue_push_tail(&api->discarded, answer);
     turn_request(&api->freeing);
 }
@@ -31,6 +33,7 @@ struct api *api_new(struct hub *hub, int supervisor_channel)
     *api = (struct api){
         .hub = hub, .supervisor_channel = supervisor_channel, .event_followers = g_ptr_array_new()};
     api->freeing = (struct turn){&api->turns, free_unread_item, api};
+    api->audit = audit_new(hub);
     ranking_pool_init(&api->rankings, &api->turns);
     return api;
 }
@@ -39,6 +42,7 @@ void api_free(struct api *api)
 {
     while (free_unread_item(api))
         continue;
+    audit_free(api->audit);
     ranking_pool_clear(&api->rankings);
     g_ptr_array_unref(api->event_followers);
     g_queue_clear(&api->reloads);
@@ -47,6 +51,7 @@ void api_free(struct api *api)
 
 uint64_t api_tick(struct api *api)
 {
+    audit_tick(api->audit);
     if (!turns_run(&api->turns))
         return UINT64_MAX;
 
@@ -161,7 +166,13 @@ static const struct command {
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},
     {"emergencies", command_emergencies, true, TAKES(NULL)},
+    {"holds", command_holds, true, TAKES(LISTING)},
+    {"block", command_block, false, TAKES("radio", "for", "reason")},
+    {"unblock", command_unblock, false, TAKES("radio")},
+    {"disable", command_disable, false, TAKES("site", "for", "reason")},
+    {"enable", command_enable, false, TAKES("site")},
     {"settle", command_settle, false, TAKES("acknowledge", "cancel")},
+    {"audit", command_audit, true, TAKES(LISTING)},
     {"events", command_events, true, TAKES(NULL)},
     {"capture", command_capture, false, TAKES("site", "talkgroup")},
     {"reload", command_reload, false, TAKES(NULL)},
@@ -201,9 +212,21 @@ bool api_offers(const struct api *api, const char *command, bool guest)
     return find_command(api, command, guest) != NULL;
 }
 
+bool api_is_act(const struct api *api, const char *command)
+{
+    return !api_offers(api, command, true) && api_offers(api, command, false);
+}
+
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest)
 {
-    struct query query = {api, api->hub, request, answer_new(), guest, command};
+    static const struct actor unnamed = {.user = "the operator"};
+    return api_ask_as(api, command, request, guest, &unnamed);
+}
+
+struct answer *api_ask_as(struct api *api, const char *command, json_t *request, bool guest,
+                          const struct actor *actor)
+{
+    struct query query = {api, api->hub, request, answer_new(), guest, command, actor};
     const struct command *found = find_command(api, command, guest);
     if (!found && api_offers(api, command, false))
         answer_fail(query.answer, EXIT_FAILED,
@@ -213,5 +236,7 @@ struct answer *api_ask(struct api *api, const char *command, json_t *request, bo
         answer_fail(query.answer, EXIT_USAGE, "the running hub has no command \"%.60s\"", command);
     else if (parameters_fit(found, &query))
         found->run(&query);
+    if (api_is_act(api, command))
+        record_act(&query, !found);
     return query.answer;
 }

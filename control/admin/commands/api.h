@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/options.h"
+#include "control/admin/audit/audit.h"
 #include "control/admin/commands/answer.h"
 #include "control/admin/commands/ranking.h"
 #include "control/core/endpoints.h"
@@ -19,6 +20,7 @@ struct api {
     struct ranking_pool rankings;
     GQueue discarded; /* These answers have unread items, which `freeing` frees a few at a time. */
     struct turn freeing;
+    struct audit *audit;
 };
 
 struct api *api_new(struct hub *hub, int supervisor_channel);
@@ -31,7 +33,14 @@ uint64_t api_tick(struct api *api);
 bool api_offers(const struct api *api, const char *command, bool guest);
 struct answer *api_ask(struct api *api, const char *command, json_t *request, bool guest);
 
-/* Stops an answer at once, like answer_free(), and frees its unread items in turns. */
+/* An act is a command that guests may not run. */
+bool api_is_act(const struct api *api, const char *command);
+
+/* Asks for a client that is known. An act goes on record under the actor's name. */
+struct answer *api_ask_as(struct api *api, const char *command, json_t *request, bool guest,
+                          const struct actor *actor);
+
+/* Stops an answer at once, unless it must finish, and frees its unread items in turns. */
 void api_discard(struct api *api, struct answer *answer);
 
 /* Gives the outcome to whoever has waited longest for a reload. `error` is NULL if it was applied. */
@@ -46,6 +55,7 @@ struct query {
     struct answer *answer;
     bool guest;
     const char *command;
+    const struct actor *actor; /* It lasts only until the command's function returns. */
 };
 
 /* Returns NULL if the parameter is not there. */
@@ -62,6 +72,9 @@ bool query_number(const struct query *query, const char *name, uint64_t least, u
 
 /* Fails an answer whose ranking has found no memory. */
 void answer_fail_for_memory(struct answer *answer);
+
+/* acts.c: records a command that has been run or refused, as soon as its answer tells the outcome. */
+void record_act(const struct query *query, bool refused);
 
 /* problems.c: returns an array of struct problem, which stays as it is while the hub goes on. */
 GArray *copy_problems(const struct hub *hub);
@@ -82,5 +95,11 @@ void command_talkgroups(const struct query *query);
 void command_explain(const struct query *query);
 void command_capture(const struct query *query);
 void command_drop(const struct query *query);
+void command_block(const struct query *query);
+void command_unblock(const struct query *query);
+void command_disable(const struct query *query);
+void command_enable(const struct query *query);
+void command_holds(const struct query *query);
 void command_emergencies(const struct query *query);
 void command_settle(const struct query *query);
+void command_audit(const struct query *query);

@@ -49,8 +49,8 @@ void command_settle(const struct query *query)
     if (!query_number(query, "acknowledge", 1, DMR_ID_MAX, &acknowledged) ||
         !query_number(query, "cancel", 1, DMR_ID_MAX, &cancelled))
         return;
-    if ((acknowledged && !emergency_acknowledge(query->hub, (uint32_t)acknowledged, "the operator")) ||
-        (cancelled && !emergency_cancel(query->hub, (uint32_t)cancelled, "the operator")))
+    if ((acknowledged && !emergency_acknowledge(query->hub, (uint32_t)acknowledged, query->actor->user)) ||
+        (cancelled && !emergency_cancel(query->hub, (uint32_t)cancelled, query->actor->user)))
         answer_fail(query->answer, EXIT_FAILED,
                     "that radio is in no emergency; `mschub emergencies` lists those that are");
     else

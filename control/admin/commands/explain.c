@@ -3,6 +3,7 @@
 #include "api/values.h"
 #include "control/admin/commands/listing.h"
 #include "control/admin/commands/search.h"
+#include "control/core/holds.h"
 #include "control/core/repeaters.h"
 #include "shm/decide.h"
 
@@ -22,6 +23,8 @@ struct item {
     uint32_t destination;
     struct counter_name why;
 };
+
+static const struct counter_name disabled = {"disabled", "the operator has disabled it; see `mschub holds`"};
 
 /* The call that is asked about. */
 struct question {
@@ -107,6 +110,10 @@ static struct counter_name listener_reason(enum list_kind kind, enum claim claim
 static struct counter_name bystander_reason(const struct hub *hub, uint32_t index, struct route route)
 {
     const struct site *site = endpoint_hearing(hub, index);
+    if (repeater_is_shut_out(hub, index))
+        return (struct counter_name){"shut_out", "a reload has left it with no site"};
+    if (endpoint_is_disabled(hub, index))
+        return disabled;
     if (route.refusal)
         return (struct counter_name){"refused", "the call is refused at its source"};
     if (route.kind == ROUTE_PARROT || route.kind == ROUTE_UNLINK || route.kind == ROUTE_MESH)
@@ -184,7 +191,9 @@ static void offer_sender(const struct walk *walk, const struct hub *hub, struct 
 static void offer_endpoint(struct walk *walk, const struct hub *hub, struct list *list, uint32_t index)
 {
     const struct site *site = endpoint_site(hub, index);
-    if (site)
+    /* A disabled dispatcher or trunk is in no lists, so it gets the row of a site that is absent. */
+    if (site &&
+        (endpoint_is_repeater(hub, index) || !site_is_disabled(hub, site) || index == walk->question.sender))
         walk->present[site->number] = true;
     if (!endpoint_is_repeater(hub, index) && !endpoint_hearing(hub, index))
         return;
@@ -196,8 +205,11 @@ static void offer_endpoint(struct walk *walk, const struct hub *hub, struct list
 
 static void offer_absent_site(const struct hub *hub, struct list *list, uint32_t number)
 {
-    struct item item = item_for(config_site(hub_config(hub), number),
-                                (struct counter_name){"down", "it is not connected; see `mschub sites`"});
+    const struct site *site = config_site(hub_config(hub), number);
+    struct item item =
+        item_for(site, (struct counter_name){"down", "it is not connected; see `mschub sites`"});
+    if (site_is_disabled(hub, site))
+        item.why = disabled;
     list_offer(list, &item);
 }
 

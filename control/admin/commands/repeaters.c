@@ -2,6 +2,7 @@
 #include "control/core/repeaters.h"
 #include "api/values.h"
 #include "control/admin/commands/listing.h"
+#include "control/core/holds.h"
 #include "shm/decide.h"
 
 // clang-format off
@@ -30,8 +31,12 @@ struct walk {
 
 static const char *state_of(const struct hub *hub, uint32_t index, const struct description *description)
 {
+    if (repeater_is_shut_out(hub, index))
+        return "shut_out";
     if (!endpoint_site(hub, index))
         return "no_id";
+    if (endpoint_is_disabled(hub, index))
+        return "disabled";
     if (description->state)
         return description->state;
     return endpoint_is_ready(hub, index) ? "up" : "starting";

@@ -1,9 +1,10 @@
-/* The read-only HTTP server: the dashboard, /metrics, /healthz and /api/v1/. */
+/* The HTTP server: the console, /metrics, /healthz and /api/v1/. */
 #pragma once
 
 #include <event2/http.h>
 
 #include "control/admin/commands/api.h"
+#include "control/admin/http/access.h"
 
 struct http *http_new(struct api *api, struct event_base *base, int listener);
 void http_free(struct http *http);
@@ -12,6 +13,15 @@ void http_free(struct http *http);
 uint64_t http_tick(struct http *http);
 
 /* What follows is for the files of this folder. */
+
+/* libevent 2.1 has no names for these statuses. */
+enum {
+    HTTP_NOT_LOGGED_IN = 401,
+    HTTP_NOT_ALLOWED = 403,
+    HTTP_NOT_DONE = 409,
+    HTTP_WRONG_TYPE = 415,
+    HTTP_TOO_MANY = 429,
+};
 
 enum reply_form {
     REPLY_JSON,
@@ -25,8 +35,15 @@ void stream_answer(struct api *api, struct evhttp_request *request, struct answe
 void stream_command(struct api *api, struct evhttp_request *request, const char *command, json_t *parameters,
                     enum reply_form form);
 
+/* reply.c: reply_json() takes over the value. */
+void reply_header(struct evhttp_request *request, const char *name, const char *value);
+void reply_json(struct evhttp_request *request, int code, json_t *value);
 void reply_text(struct evhttp_request *request, int code, const char *type, const char *text);
 void reply_error(struct evhttp_request *request, int code, const char *message);
+
+/* acts.c: answers the POST of an act, which has been shown to come from this user. */
+void serve_act(struct api *api, struct evhttp_request *request, const struct identity *identity,
+               const char *command);
 
 /* The answer is one string, in the text format of Prometheus. */
 struct answer *metrics_scrape(struct api *api);

@@ -128,6 +128,15 @@ static void send_piece(struct reply *reply)
         event_add(reply->quiet_timer, &(struct timeval){COMMENT_SECONDS, 0});
 }
 
+static int failure_code(const struct evhttp_request *request, enum exit_status status)
+{
+    if (status == EXIT_USAGE)
+        return HTTP_BADREQUEST;
+    if (evhttp_request_get_command(request) == EVHTTP_REQ_POST)
+        return HTTP_NOT_DONE;
+    return HTTP_SERVUNAVAIL;
+}
+
 /* A list that fails after its first piece is left without its closing bracket. */
 static void finish(struct reply *reply)
 {
@@ -136,7 +145,7 @@ static void finish(struct reply *reply)
     if (status != EXIT_DONE && !reply->started) {
         struct error error = reply->answer->error;
         release(reply);
-        reply_error(request, status == EXIT_USAGE ? HTTP_BADREQUEST : HTTP_SERVUNAVAIL, error.text);
+        reply_error(request, failure_code(request, status), error.text);
         return;
     }
     if (status == EXIT_DONE && reply->form == REPLY_JSON)

@@ -14,6 +14,11 @@ static uint64_t figure_of(const struct trunk *trunk, const uint64_t *word)
     return LOAD_RELAXED(*word);
 }
 
+bool trunk_was_heard(const struct trunk *trunk)
+{
+    return trunk->heard_before || figure_of(trunk, &trunk->shared->last_heard);
+}
+
 json_t *trunk_row(const struct hub *hub, size_t place)
 {
     if (place >= trunks_all(hub)->len)

@@ -16,6 +16,7 @@ struct trunk {
     struct trunk_socket *socket;    /* It is NULL until one could be opened. */
     char *remote_text;
     bool resolving;
+    bool heard_before; /* Its far end was heard before the hub started. */
     uint64_t next_resolve, last_resolve;
     struct error trouble; /* What is wrong with its socket or its host name. */
 
@@ -46,6 +47,9 @@ void trunk_publish(struct trunk *trunk);
 
 /* Why the hub cannot send to the far end, or NULL. */
 const char *trunk_why_unreachable(const struct trunk *trunk);
+
+/* Whether a good packet has ever come from the far end. */
+bool trunk_was_heard(const struct trunk *trunk);
 
 /* Sends a datagram from the trunk's socket, which it must have. A failure leaves its cause in errno. */
 bool trunk_send_datagram(const struct trunk *trunk, struct address_port to, const uint8_t *bytes,

@@ -20,6 +20,8 @@ bool dispatcher_means_group(const struct dispatcher *dispatcher, unsigned slot, 
 
 static void tell_emergency(struct dispatcher *dispatcher, const struct emergency *emergency)
 {
+    if (dispatcher_is_disabled(dispatcher))
+        return;
     dispatcher_send(dispatcher, (struct ph_frame){PH_EMERGENCY_DECLARE, emergency->slot, emergency->radio,
                                                   emergency->destination});
 }
@@ -105,7 +107,10 @@ static void on_locate(struct dispatcher *dispatcher, const struct ph_frame *fram
 
 static void on_addressed(struct dispatcher *dispatcher, const struct ph_frame *frame)
 {
-    if (frame->slot > 1 || !frame->destination || frame->destination > DMR_ID_MAX)
+    if (dispatcher_is_disabled(dispatcher))
+        dispatcher_report(dispatcher, "disabled", "ignored command %04X: the operator has disabled it",
+                          frame->command);
+    else if (frame->slot > 1 || !frame->destination || frame->destination > DMR_ID_MAX)
         dispatcher_report(dispatcher, "bad_address",
                           "ignored command %04X: its slot must be 0 or 1, and its destination from 1 to %d",
                           frame->command, DMR_ID_MAX);

@@ -256,14 +256,15 @@ void data_jobs_on_message(void *state, const struct data_message *message)
     struct dispatcher *addressee = g_hash_table_lookup(dispatchers->by_id, GUINT_TO_POINTER(destination));
     if (message->call->route.refusal)
         return;
-    if (addressee) {
+    if (addressee && !dispatcher_is_disabled(addressee)) {
         settle(addressee, message);
         if (data)
             acknowledge(addressee, message);
     }
     for (GList *link = dispatchers->logged_in.head; link && message->content; link = link->next) {
         struct dispatcher *dispatcher = link->data;
-        if (dispatcher->id != source && dispatcher->logged_in >= message->came_before)
+        if (dispatcher->id != source && dispatcher->logged_in >= message->came_before &&
+            !dispatcher_is_disabled(dispatcher))
             offer(dispatcher, message, source);
     }
 }

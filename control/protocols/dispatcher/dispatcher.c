@@ -79,7 +79,20 @@ static void stop(void *state)
     g_free(dispatchers);
 }
 
-static const struct protocol protocol = {.id = PROTOCOL_DISPATCHER, .deliver = hearing_receive};
+/* A dispatcher that is enabled again learns of the open emergencies, as one that logs in does. */
+static void on_service_change(void *state, uint32_t index)
+{
+    const struct dispatchers *dispatchers = state;
+    struct dispatcher *dispatcher = (struct dispatcher *)local_of(dispatchers->hub, index);
+    if (dispatcher->voice == index)
+        emergencies_tell(dispatcher);
+}
+
+static const struct protocol protocol = {
+    .id = PROTOCOL_DISPATCHER,
+    .deliver = hearing_receive,
+    .on_service_change = on_service_change,
+};
 
 const struct module dispatcher_module = {
     .protocol = &protocol,

@@ -4,6 +4,7 @@
 #include <event2/event.h>
 
 #include "api/contents.h"
+#include "control/core/holds.h"
 #include "control/core/locals.h"
 #include "control/core/problems.h"
 #include "wire/dispatcher/frame.h"
@@ -52,6 +53,11 @@ struct dispatcher {
 static inline void dispatchers_wake_at(struct dispatchers *dispatchers, uint64_t time)
 {
     dispatchers->due = MIN(dispatchers->due, time);
+}
+
+static inline bool dispatcher_is_disabled(const struct dispatcher *dispatcher)
+{
+    return endpoint_is_disabled(dispatcher->hub, dispatcher->voice);
 }
 
 /* listener.c: opens or closes the port, as the config asks. A port that cannot be opened is tried again

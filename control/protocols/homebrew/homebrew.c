@@ -26,8 +26,8 @@ static struct way find_way(void *state, uint32_t index, const struct site *site)
     const struct registration *registration = endpoint_registration(master->hub, index);
     const struct client_state *client = client_at(master, index);
     struct way way = {.to = registration->peer, .form = FORM_DMRD, .id_in_copies = registration->id};
-    way.ready = site && client->described && client->key_print == site->key_print &&
-                link_is_known(registration->link);
+    way.has_old_key = site && client->key_print != site->key_print;
+    way.ready = site && client->described && !way.has_old_key && link_is_known(registration->link);
     if (client->no_alias)
         way.form |= FORM_NO_ALIAS;
     return way;

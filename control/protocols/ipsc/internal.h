@@ -9,6 +9,7 @@ struct ipsc_repeater {
     uint16_t key_print; /* That of the key which it registered with. */
     uint8_t mode;       /* It says which slots are linked to the network. */
     uint32_t keepalives;
+    struct ipsc_key key; /* It signs the answers while the repeater is shut out, and is never saved. */
 };
 
 static inline struct ipsc_repeater *ipsc_repeater_at(const struct hub *hub, uint32_t index)

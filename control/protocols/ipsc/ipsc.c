@@ -20,6 +20,7 @@ static struct way find_way(void *hub, uint32_t index, const struct site *site)
         .form = FORM_IPSC,
         .id_in_copies = registration->id,
         .unlinked = {!ipsc_slot_is_linked(repeater->mode, 0), !ipsc_slot_is_linked(repeater->mode, 1)},
+        .has_old_key = site && repeater->key_print != site->key_print,
     };
 }
 
@@ -74,6 +75,9 @@ static bool restore(void *hub, struct codec *codec, bool replace)
         return false;
     uint32_t index = saved_at_port_enter(hub, PROTOCOL_IPSC, PORT_IPSC, &saved.common, &saved.repeater,
                                          sizeof(saved.repeater), replace);
+    const struct site *site = endpoint_site(hub, index);
+    if (site && site->key_print == saved.repeater.key_print)
+        ipsc_repeater_at(hub, index)->key = site->ipsc_key;
     return index && repeater_review(hub, index);
 }
 

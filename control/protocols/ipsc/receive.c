@@ -15,13 +15,20 @@ struct request {
     const uint8_t *bytes;
     size_t length;
     uint32_t id;
-    const struct site *site;
+    const struct site *site; /* It is NULL for a repeater that is shut out. */
 };
+
+static const struct ipsc_key *key_of(const struct request *request)
+{
+    if (request->site)
+        return &request->site->ipsc_key;
+    return &ipsc_repeater_at(request->hub, request->index)->key;
+}
 
 static void answer(const struct request *request, uint8_t bytes[IPSC_SHORT_MAX], size_t length)
 {
     rings_send_datagram(request->hub, PORT_IPSC, request->datagram->peer, request->datagram->link, bytes,
-                        ipsc_sign(&request->site->ipsc_key, bytes, length));
+                        ipsc_sign(key_of(request), bytes, length));
 }
 
 static void answer_with_state(const struct request *request, enum ipsc_type type)
@@ -29,7 +36,7 @@ static void answer_with_state(const struct request *request, enum ipsc_type type
     uint8_t bytes[IPSC_SHORT_MAX];
     answer(request, bytes,
            ipsc_write_state(bytes, type, hub_config(request->hub)->ipsc_id, IPSC_MODE_LINKED,
-                            request->site->ipsc_key.signs));
+                            key_of(request)->signs));
 }
 
 /* A repeater that sees only itself sends its calls to nobody but the master. */
@@ -109,6 +116,7 @@ static void take_state(const struct request *request, bool is_news)
         return;
     repeater->mode = mode;
     repeater->key_print = request->site->key_print;
+    repeater->key = request->site->ipsc_key;
     repeater_update(
         hub, request->index,
         (struct repeater_facts){.port = datagram->peer.port, .id = request->id, .link = datagram->link});
@@ -187,6 +195,22 @@ static void on_leaving(const struct request *request)
     endpoint_remove(request->hub, request->index, "it said that it was leaving");
 }
 
+/* Its keep-alives are answered, so that it stays registered. It is not let in anew. */
+static void on_shut_out(const struct request *request, enum ipsc_type type)
+{
+    struct hub *hub = request->hub;
+    if (!ipsc_check_signature(key_of(request), request->bytes, request->length)) {
+        hub_count(hub, CONTROL_REFUSED);
+    } else if (type == IPSC_KEEPALIVE) {
+        repeater_heard(hub, request->index, hub_now(hub));
+        answer_with_state(request, IPSC_KEEPALIVE_REPLY);
+    } else if (type == IPSC_LEAVE) {
+        on_leaving(request);
+    } else if (type == IPSC_REGISTER) {
+        endpoint_remove(hub, request->index, "it matches no site");
+    }
+}
+
 void ipsc_master_receive(void *hub, uint32_t index, const struct datagram *datagram, const uint8_t *payload,
                          size_t length)
 {
@@ -199,7 +223,9 @@ void ipsc_master_receive(void *hub, uint32_t index, const struct datagram *datag
     enum ipsc_type type = payload[IPSC_TYPE];
     if (type != IPSC_REGISTER && type != IPSC_KEEPALIVE && type != IPSC_LIST_REQUEST && type != IPSC_LEAVE)
         return;
-    if (!find_site(&request) || !check_key(&request))
+    if (is_known(&request) && !endpoint_site(hub, index))
+        on_shut_out(&request, type);
+    else if (!find_site(&request) || !check_key(&request))
         hub_count(hub, CONTROL_REFUSED);
     else if (type == IPSC_REGISTER)
         on_registration(&request);

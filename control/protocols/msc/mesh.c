@@ -1,5 +1,6 @@
 /* topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly.
  */
+#include "control/core/holds.h"
 #include "control/protocols/msc/internal.h"
 #include "wire/msc/networking.h"
 
@@ -43,7 +44,7 @@ static bool is_member(const struct msc *msc, uint32_t index)
 {
     const struct site *site = endpoint_site(msc->hub, index);
     const struct session *session = session_at(msc, index);
-    return session->device && site && (session->proven || !site->verify);
+    return session->device && site && (session->proven || !site->verify) && !site_is_disabled(msc->hub, site);
 }
 
 static void send_table(struct msc *msc, enum net_type type, enum hub_port service)

@@ -101,6 +101,11 @@ static void drop(void *state, uint32_t index)
     session_close(state, index);
 }
 
+static void on_service_change(void *state, UNUSED uint32_t index)
+{
+    mesh_changed(state);
+}
+
 static void describe_readings(const struct rdac_facts *facts, struct description *description)
 {
     if (facts->known >> RDAC_HEALTH & 1) {
@@ -151,6 +156,7 @@ static const struct protocol protocol = {
     .receive = msc_receive,
     .tend = tend,
     .drop = drop,
+    .on_service_change = on_service_change,
     .describe = describe,
     .save = session_save,
     .restore = session_restore,

@@ -157,7 +157,7 @@ static void explain_silence(struct msc *msc, uint32_t index)
     const struct session *session = session_at(msc, index);
     const struct site *site = endpoint_site(msc->hub, index);
     struct address_port peer = session_peer(session, PORT_NETWORKING);
-    if ((site && (session->proven || !site->verify)) ||
+    if ((site && (session->proven || !site->verify)) || repeater_is_shut_out(msc->hub, index) ||
         elapsed(hub_today(msc->hub), endpoint_registration(msc->hub, index)->registered) <
             2 * KEEPALIVE_INTERVAL)
         return;

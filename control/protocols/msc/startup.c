@@ -106,6 +106,12 @@ static uint32_t open_session(struct msc *msc, const struct datagram *datagram)
 static uint32_t accept_registration(struct msc *msc, const struct datagram *datagram, const uint8_t *request)
 {
     uint32_t index = session_find(msc, datagram->peer, PORT_NETWORKING);
+
+    /* One that was shut out has given up its old registration, and is judged like any newcomer. */
+    if (repeater_is_shut_out(msc->hub, index) && !endpoint_site(msc->hub, index)) {
+        endpoint_remove(msc->hub, index, "it matches no site");
+        index = 0;
+    }
     if (!index)
         index = open_session(msc, datagram);
     if (!index)

@@ -111,7 +111,15 @@ static void *start(struct hub *hub)
 
 static void describe(void *hub, uint32_t index, struct description *description)
 {
-    description->why_down = trunk_why_unreachable(trunk_of_endpoint(hub, index));
+    const struct trunk *trunk = trunk_of_endpoint(hub, index);
+    description->why_down = trunk_why_unreachable(trunk);
+    if (description->why_down || trunk_was_heard(trunk))
+        return;
+    if (*trunk->trouble.text)
+        description->why_down = trunk->trouble.text;
+    else
+        description->why_down =
+            "it has never been heard; the hub sends to it, and its first call shows it up";
 }
 
 static json_t *row_at(void *hub, size_t place)

@@ -1,6 +1,7 @@
 #include "control/protocols/parrot/parrot.h"
 
 #include "base/fair_table.h"
+#include "control/core/holds.h"
 #include "control/core/locals.h"
 #include "control/core/problems.h"
 
@@ -138,7 +139,8 @@ static bool play_burst(struct parrot *parrot, struct recording *recording)
 {
     const struct call_report *report = &recording->report;
     if (report->type != MESSAGE_PARROT_END || recording->played == recording->packets->len ||
-        report->tally.generation != endpoint_generation(parrot->hub, slot_endpoint(report->slot)))
+        report->tally.generation != endpoint_generation(parrot->hub, slot_endpoint(report->slot)) ||
+        endpoint_is_disabled(parrot->hub, slot_endpoint(report->slot)))
         return false;
     if (!recording->player)
         recording->player = local_open(parrot->hub, PROTOCOL_PARROT, NULL, false);

@@ -102,7 +102,7 @@ static enum part part_for(unsigned type)
         return PART_GONE;
     if (record_is_of_repeater(type))
         return PART_REPEATERS;
-    if (type == RECORD_RADIO || type == RECORD_EMERGENCY)
+    if (type == RECORD_RADIO || type == RECORD_EMERGENCY || record_is_of_hold(type))
         return PART_REST;
     return PART_NONE;
 }

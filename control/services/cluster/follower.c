@@ -10,7 +10,7 @@ enum { REPEATER_WORK = FOLLOW_SLICE_RADIOS / FOLLOW_SLICE_REPEATERS };
 /* What is needed to tell whether the hub has itself changed something since a certain time. */
 struct own_changes {
     uint64_t since;
-    GHashTable *repeaters;                         /* The keys of those that have changed. */
+    GHashTable *keys;                              /* Those of the repeaters and holds that have changed. */
     struct emergency emergencies[EMERGENCIES_MAX]; /* The table as it was at that time. */
 };
 
@@ -53,11 +53,11 @@ void follower_keep_own_changes(struct follower *follower, bool keep)
     if (keep && !follower->own) {
         struct own_changes *own = g_new(struct own_changes, 1);
         own->since = hub_now(follower->hub);
-        own->repeaters = g_hash_table_new(NULL, NULL);
+        own->keys = g_hash_table_new(NULL, NULL);
         memcpy(own->emergencies, hub_shm(follower->hub)->emergencies, sizeof(own->emergencies));
         follower->own = own;
     } else if (!keep && follower->own) {
-        g_hash_table_unref(follower->own->repeaters);
+        g_hash_table_unref(follower->own->keys);
         g_clear_pointer(&follower->own, g_free);
     }
 }
@@ -67,7 +67,15 @@ void follower_on_repeater_change(struct follower *follower, uint32_t index)
     if (!follower->own || follower->in_slice)
         return;
     uint64_t key = repeater_key(endpoint_registration(follower->hub, index));
-    g_hash_table_add(follower->own->repeaters, hub_key(follower->hub, key));
+    g_hash_table_add(follower->own->keys, hub_key(follower->hub, key));
+}
+
+void follower_on_hold_change(struct follower *follower, const struct hold *hold)
+{
+    /* A hold that has merely run out may have been made longer on the other hub. */
+    bool has_run_out = hold->until && hold->until <= hub_today(follower->hub);
+    if (follower->own && !follower->in_slice && !has_run_out)
+        g_hash_table_add(follower->own->keys, hub_key(follower->hub, hold_key(hold)));
 }
 
 static bool emergency_has_changed(const struct emergency *before, const struct emergency *now)
@@ -90,7 +98,7 @@ static bool is_own_change(const struct follower *follower, uint64_t key)
     if (key_type(key) == RECORD_EMERGENCY)
         return emergency_has_changed(emergency_find(own->emergencies, key_radio(key)),
                                      emergency_find(shm->emergencies, key_radio(key)));
-    return g_hash_table_contains(own->repeaters, hub_key(follower->hub, key));
+    return g_hash_table_contains(own->keys, hub_key(follower->hub, key));
 }
 
 /* This runs on the thread. */

@@ -30,5 +30,6 @@ bool follower_step(struct follower *follower);
  */
 void follower_keep_own_changes(struct follower *follower, bool keep);
 
-/* The follower's owner passes on each `on_repeater_change`. */
+/* The follower's owner passes on each `on_repeater_change` and `on_hold_change`. */
 void follower_on_repeater_change(struct follower *follower, uint32_t index);
+void follower_on_hold_change(struct follower *follower, const struct hold *hold);

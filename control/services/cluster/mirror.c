@@ -338,6 +338,12 @@ static void on_repeater_change(void *state, uint32_t index)
     follower_on_repeater_change(mirror->follower, index);
 }
 
+static void on_hold_change(void *state, const struct hold *hold)
+{
+    struct mirror *mirror = state;
+    follower_on_hold_change(mirror->follower, hold);
+}
+
 static void *start(struct hub *hub)
 {
     const struct setup *setup = hub_setup(hub);
@@ -377,4 +383,5 @@ const struct module mirror_module = {
     .tick = tick,
     .on_role_change = on_role_change,
     .on_repeater_change = on_repeater_change,
+    .on_hold_change = on_hold_change,
 };

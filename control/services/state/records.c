@@ -1,11 +1,16 @@
 #include "control/services/state/records.h"
 
+#include "base/text.h"
+#include "control/core/holds.h"
 #include "control/core/saved.h"
 #include "control/services/emergencies/emergencies.h"
 #include "shm/decide.h"
 
-/* A key holds the type and the first bytes of the record: a repeater's address and port, or a radio's ID. */
-enum { PEER_BYTES = 6, RADIO_BYTES = 3 };
+/*
+ * A key holds the type and the first bytes of the record: a repeater's address and port, a radio's ID, or
+ * the subject of a hold.
+ */
+enum { PEER_BYTES = 6, RADIO_BYTES = 3, SUBJECT_BYTES = STORED_KEY_BITS / 8 };
 
 static unsigned type_for(enum protocol_id protocol)
 {
@@ -53,7 +58,24 @@ uint64_t record_key(const uint8_t *record, size_t length)
         return first_field(record, length, sizeof(uint64_t));
     if (record_is_of_repeater(type))
         return make_key(type, first_field(record, length, PEER_BYTES));
+    if (record_is_of_hold(type))
+        return make_key(type, first_field(record, length, SUBJECT_BYTES));
     return make_key(type, first_field(record, length, RADIO_BYTES));
+}
+
+static uint64_t key_subject(uint64_t key)
+{
+    return key & ((1ULL << STORED_KEY_BITS) - 1);
+}
+
+uint64_t hold_key(const struct hold *hold)
+{
+    return make_key(hold->kind == HOLD_RADIO ? RECORD_BLOCKED_RADIO : RECORD_DISABLED_SITE, hold->subject);
+}
+
+static enum hold_kind hold_kind_for(unsigned type)
+{
+    return type == RECORD_BLOCKED_RADIO ? HOLD_RADIO : HOLD_SITE;
 }
 
 uint64_t repeater_key(const struct registration *registration)
@@ -145,6 +167,15 @@ static void code_emergency(struct codec *codec, struct emergency *emergency)
         code_text(codec, emergency->refused, sizeof(emergency->refused));
 }
 
+static void code_hold(struct codec *codec, struct hold *hold)
+{
+    CODE(codec, hold->subject, SUBJECT_BYTES);
+    CODE(codec, hold->since, 8);
+    CODE(codec, hold->until, 8);
+    code_text(codec, hold->site, sizeof(hold->site));
+    code_text(codec, hold->reason, sizeof(hold->reason));
+}
+
 void record_write_repeater(struct hub *hub, uint32_t index, GByteArray *out)
 {
     struct codec codec = {out};
@@ -178,6 +209,15 @@ void record_write_emergency(const struct emergency *emergency, GByteArray *out)
     end_record(&codec, start);
 }
 
+void record_write_hold(const struct hold *hold, GByteArray *out)
+{
+    struct hold copy = *hold;
+    struct codec codec = {out};
+    guint start = begin_record(&codec, key_type(hold_key(hold)));
+    code_hold(&codec, &copy);
+    end_record(&codec, start);
+}
+
 static void read_radio(struct hub *hub, struct codec *codec, bool replace)
 {
     struct stored_radio stored = {.protocol = PROTOCOL_MSC};
@@ -206,6 +246,20 @@ static void read_emergency(struct hub *hub, struct codec *codec, bool replace)
         emergency_restore(hub, &emergency, replace);
 }
 
+/* One whose time is up is taken too, since it may replace a longer one. The core then ends it. */
+static void read_hold(struct hub *hub, enum hold_kind kind, struct codec *codec, bool replace)
+{
+    struct hold hold = {.kind = (uint8_t)kind};
+    code_hold(codec, &hold);
+    text_make_safe(hold.site);
+    text_make_safe(hold.reason);
+    bool makes_sense = hold.subject && hold.subject <= DMR_ID_MAX;
+    if (kind == HOLD_SITE)
+        makes_sense = hold.subject == stored_key_of(hold.site);
+    if (!codec->ran_out && makes_sense && (replace || !hold_find(hub, kind, hold.subject)))
+        hold_put(hub, &hold, false);
+}
+
 /* The table of radios removes nothing, so the entry is given a generation that its repeater does not have. */
 static void forget_radio(struct hub *hub, uint32_t radio)
 {
@@ -227,6 +281,8 @@ static void read_gone(struct hub *hub, uint64_t key)
         forget_radio(hub, key_radio(key));
     } else if (type == RECORD_EMERGENCY) {
         emergency_forget(hub, key_radio(key));
+    } else if (record_is_of_hold(type)) {
+        hold_remove(hub, hold_kind_for(type), key_subject(key), false);
     }
 }
 
@@ -240,6 +296,8 @@ bool record_read(struct hub *hub, const uint8_t *record, size_t length, bool rep
         read_radio(hub, &codec, replace);
     else if (type == RECORD_EMERGENCY)
         read_emergency(hub, &codec, replace);
+    else if (record_is_of_hold(type))
+        read_hold(hub, hold_kind_for(type), &codec, replace);
     else if (type == RECORD_GONE && replace)
         read_gone(hub, record_key(record, length));
     return false;

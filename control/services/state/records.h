@@ -11,8 +11,10 @@ enum record_type {
     RECORD_SESSION = 1, /* A Hytera repeater. */
     RECORD_RADIO = 2,
     RECORD_EMERGENCY = 3,
-    RECORD_GONE = 4,      /* It names a record that is no more. Only the stream of a cluster has these. */
-    RECORD_DATE = 5,      /* In a cluster it shows which of two states is the later. */
+    RECORD_GONE = 4, /* It names a record that is no more. Only the stream of a cluster has these. */
+    RECORD_DATE = 5, /* In a cluster it shows which of two states is the later. */
+    RECORD_BLOCKED_RADIO = 6,
+    RECORD_DISABLED_SITE = 7,
     RECORD_REPEATER = 16, /* Any other repeater has this type plus the number of its protocol. */
 };
 
@@ -23,6 +25,11 @@ enum { RECORD_HEAD = 3 };
 /* Whether this is the type of a repeater whose protocol this hub knows. */
 bool record_is_of_repeater(unsigned type);
 
+static inline bool record_is_of_hold(unsigned type)
+{
+    return type == RECORD_BLOCKED_RADIO || type == RECORD_DISABLED_SITE;
+}
+
 /* The length of the record with its head, or 0 if it does not fit in `room`. */
 size_t record_length(const uint8_t *record, size_t room);
 
@@ -32,6 +39,7 @@ size_t record_length(const uint8_t *record, size_t room);
  */
 uint64_t record_key(const uint8_t *record, size_t length);
 uint64_t repeater_key(const struct registration *registration);
+uint64_t hold_key(const struct hold *hold);
 
 static inline unsigned key_type(uint64_t key)
 {
@@ -59,6 +67,7 @@ void record_write_repeater(struct hub *hub, uint32_t index, GByteArray *out);
 /* The radio must be at a repeater that is still there. */
 void record_write_radio(const struct hub *hub, const struct whereabouts *where, GByteArray *out);
 void record_write_emergency(const struct emergency *emergency, GByteArray *out);
+void record_write_hold(const struct hold *hold, GByteArray *out);
 
 /*
  * Takes in a whole record if the hub does not know its subject yet, and with `replace` in any case. It

@@ -1,6 +1,7 @@
 #include "control/services/state/walk.h"
 
 #include "control/core/endpoints.h"
+#include "control/core/holds.h"
 #include "shm/decide.h"
 
 /* Work is counted in radios. */
@@ -9,9 +10,9 @@ enum { REPEATER_WORK = WALK_SLICE_RADIOS / WALK_SLICE_REPEATERS };
 struct walk {
     struct hub *hub;
     GByteArray *out;
-    enum { AT_REPEATERS, AT_RADIOS, AT_EMERGENCIES } stage;
+    enum { AT_REPEATERS, AT_RADIOS, AT_HOLDS, AT_EMERGENCIES } stage;
     uint32_t last_index;
-    uint32_t radio_cursor;
+    uint32_t radio_cursor, hold_place;
     unsigned work; /* What this slice has done so far. */
 
     /* For each index, the repeater whose record has been taken. No repeater has the key 0. */
@@ -56,7 +57,7 @@ static void take_next_radio(struct walk *walk)
     const struct shm *shm = hub_shm(walk->hub);
     struct whereabouts where;
     if (!radio_next(&shm->radios, &walk->radio_cursor, &where)) {
-        walk->stage = AT_EMERGENCIES;
+        walk->stage = AT_HOLDS;
         return;
     }
     walk->work++;
@@ -70,6 +71,17 @@ static void take_next_radio(struct walk *walk)
      */
     take_repeater_once(walk, index);
     record_write_radio(walk->hub, &where, walk->out);
+}
+
+static void take_next_hold(struct walk *walk)
+{
+    const struct hold *hold = hold_next(walk->hub, &walk->hold_place);
+    if (!hold) {
+        walk->stage = AT_EMERGENCIES;
+        return;
+    }
+    record_write_hold(hold, walk->out);
+    walk->work += REPEATER_WORK;
 }
 
 /* They are few enough for any slice. They come last so that they are as fresh as can be. */
@@ -89,6 +101,8 @@ bool walk_step(struct walk *walk)
         take_next_repeater(walk);
     while (walk->stage == AT_RADIOS && walk->work < WALK_SLICE_RADIOS)
         take_next_radio(walk);
+    while (walk->stage == AT_HOLDS && walk->work < WALK_SLICE_RADIOS)
+        take_next_hold(walk);
     if (walk->stage != AT_EMERGENCIES)
         return true;
     take_emergencies(walk);

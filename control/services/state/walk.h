@@ -1,5 +1,5 @@
 /*
- * Takes the records of all that the hub has, a slice in each step of the loop: repeaters, then radios, then
+ * Takes the records of all that the hub has, a slice in each step of the loop: repeaters, radios, holds and
  * emergencies. The hub goes on between two slices, so the records are not those of one moment. But:
  *
  * - What does not change during the walk is among them. So whoever notes hub_changes() as a walk begins, and
