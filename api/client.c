@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "api/socket.h"
+#include "api/values.h"
 #include "base/channel.h"
 
 static void fail(struct client *client)
@@ -86,10 +87,23 @@ pid_t client_hub_pid(const struct client *client)
     return peer.pid;
 }
 
+static const char *make_text(struct client *client)
+{
+    g_autoptr(json_t) item = client->make_item(client);
+    g_clear_pointer(&client->line, free);
+    if (item)
+        client->line = json_dumps(item, JSON_COMPACT | JSON_STYLE);
+    else
+        client->finished = true;
+    return client->line;
+}
+
 const char *client_next_text(struct client *client)
 {
     if (client->finished)
         return NULL;
+    if (client->make_item)
+        return make_text(client);
     errno = 0;
     ssize_t length = getline(&client->line, &client->room, client->stream);
     if (length < 3 || client->line[length - 1] != '\n') {
@@ -121,6 +135,8 @@ void client_close(struct client *client)
 {
     if (client->stream)
         fclose(client->stream);
+    if (client->free_source)
+        client->free_source(client->source);
     free(client->line);
 }
 

@@ -15,6 +15,11 @@ struct client {
     bool no_hub; /* Nothing listens in run_dir. */
     enum exit_status status;
     struct error error;
+
+    /* While no hub runs, a command may make the items itself. `make_item` returns NULL at the end. */
+    json_t *(*make_item)(struct client *client);
+    void (*free_source)(void *source);
+    void *source;
 };
 
 /*

@@ -69,7 +69,7 @@ static json_t *read_like(const json_t *value, const char *text)
         return json_null();
     if (json_is_number(value)) {
         char *end;
-        double number = g_ascii_strtod(text, &end);
+        double number = g_ascii_strtod(skip_label(text, "TG"), &end);
         json_t *real = *end ? NULL : json_real(number);
         if (real)
             return real;
@@ -77,10 +77,14 @@ static json_t *read_like(const json_t *value, const char *text)
     return json_string_nocheck(text);
 }
 
-static bool contains(const json_t *value, const char *folded_part)
+bool value_contains(const json_t *value, const char *folded_part)
 {
     if (json_is_null(value))
         return false;
+
+    /* Folding is slow, and a search looks at some hundred thousand texts that need none. */
+    if (json_is_string(value) && g_str_is_ascii(json_string_value(value)))
+        return strcasestr(json_string_value(value), folded_part) != NULL;
     g_autofree char *whole = NULL;
     if (json_is_string(value))
         whole = g_utf8_casefold(json_string_value(value), -1);
@@ -99,7 +103,7 @@ static bool are_alike(const json_t *one, const json_t *other)
 bool condition_is_met(const struct condition *condition, json_t *value)
 {
     if (condition->relation == CONTAINS)
-        return contains(value, condition->folded_text);
+        return value_contains(value, condition->folded_text);
     g_autoptr(json_t) typed = read_like(value, condition->text);
     g_autoptr(json_t) left = comparable(value);
     g_autoptr(json_t) right = comparable(typed);

@@ -18,3 +18,6 @@ bool condition_parse(struct condition *condition, const char *text);
 void condition_clear(struct condition *condition);
 
 bool condition_is_met(const struct condition *condition, json_t *value);
+
+/* Whether the value, as text, has this part in any letter case. The part comes from g_utf8_casefold(). */
+bool value_contains(const json_t *value, const char *folded_part);

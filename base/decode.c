@@ -43,7 +43,7 @@ char *file_read(const char *path, size_t limit, size_t *size, struct error *erro
     return bytes;
 }
 
-static const char *wide_encoding(const char *bytes, size_t size)
+const char *text_wide_encoding(const char *bytes, size_t size)
 {
     if (size >= 4 && !memcmp(bytes, "\xff\xfe\0\0", 4))
         return "UTF-32LE";
@@ -109,7 +109,7 @@ static char *tidy(const char *p, const char *end, struct error *error)
 
 char *text_decode(const char *bytes, size_t size, struct error *error)
 {
-    const char *encoding = wide_encoding(bytes, size);
+    const char *encoding = text_wide_encoding(bytes, size);
     if (!encoding)
         return tidy(bytes, bytes + size, error);
     gsize length;

@@ -12,3 +12,6 @@ char *descriptor_read(int descriptor, const char *name, size_t limit, size_t *si
  * "\n", ordinary spaces for no-break ones, and no invisible marks. Release with g_free().
  */
 char *text_decode(const char *bytes, size_t size, struct error *error);
+
+/* Returns the name of the UTF-16 or UTF-32 encoding that the bytes are in, or NULL. */
+const char *text_wide_encoding(const char *bytes, size_t size);

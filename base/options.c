@@ -126,6 +126,12 @@ json_t *options_parse(const struct usage *usage, int argc, char **argv, enum exi
     return NULL;
 }
 
+bool option_flag(const json_t *options, const char *name)
+{
+    const char *text = option_text(options, name);
+    return text && strcmp(text, "no") != 0 && strcmp(text, "false") != 0 && strcmp(text, "0") != 0;
+}
+
 bool option_number(const json_t *options, const char *name, uint64_t least, uint64_t most, uint64_t *number,
                    struct error *error)
 {
@@ -143,6 +149,5 @@ bool option_duration(const json_t *options, const char *name, uint64_t *duration
     const char *text = option_text(options, name);
     if (!text || duration_parse(text, duration))
         return true;
-    return FAIL(error, "%s: \"%.60s\" is not a duration; write a number and ms, s, min or h, such as 10s",
-                name, text);
+    return FAIL(error, "%s: \"%.60s\" is not a duration; %s", name, text, duration_advice(text));
 }

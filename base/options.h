@@ -42,6 +42,8 @@ static inline const char *option_text(const json_t *options, const char *name)
     return json_string_value(json_object_get(options, name));
 }
 
+bool option_flag(const json_t *options, const char *name);
+
 /* Each reads an option's value, and leaves the result alone if the option was not given. */
 bool option_number(const json_t *options, const char *name, uint64_t least, uint64_t most, uint64_t *number,
                    struct error *error);

@@ -77,6 +77,8 @@ bool address_port_parse(const char *text, uint32_t *address, uint16_t *port)
         return false;
     memcpy(host, text, (size_t)(colon - text));
     *port = (uint16_t)number;
+    if (!strcasecmp(host, "localhost"))
+        return address_parse("127.0.0.1", address);
     return address_parse(host, address);
 }
 
@@ -90,4 +92,15 @@ bool number_parse(const char *text, uint64_t least, uint64_t most, uint64_t *num
     }
     *number = value;
     return *text && value >= least && value <= most;
+}
+
+const char *skip_label(const char *text, const char *label)
+{
+    if (strncasecmp(text, label, strlen(label)) != 0)
+        return text;
+    const char *rest = text + strlen(label);
+    rest += strspn(rest, " ");
+    if (*rest < '0' || *rest > '9')
+        return text;
+    return rest;
 }

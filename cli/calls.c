@@ -1,6 +1,5 @@
-#include <csv.h>
-
 #include "cli/cli.h"
+#include "cli/stored_calls.h"
 #include "shm/call.h"
 
 static char *show_started(const json_t *row)
@@ -61,82 +60,24 @@ static const struct column *const call_columns =
             {"BER%", "ber_pct", .right = true, .optional = true}, {"STATE", "active", show_call_state},
             {"REFUSED", "refused", show_refusal, .optional = true});
 
-/* A spreadsheet would run a cell that starts like a formula. */
-static void print_cell(const json_t *value)
-{
-    if (json_is_null(value))
-        return;
-    if (json_is_real(value)) {
-        printf("%.3f", json_real_value(value));
-        return;
-    }
-    g_autofree char *text = value_text(value);
-    if (!json_is_string(value)) {
-        fputs(text, stdout);
-        return;
-    }
-    char first = text[strspn(text, " ")];
-    bool is_formula = first && strchr("=+-@", first);
-    g_autofree char *inert = g_strconcat(is_formula ? "'" : "", text, NULL);
-    csv_fwrite(stdout, inert, strlen(inert));
-}
-
-static void print_row(json_t *row, bool titles)
-{
-    const char *name;
-    json_t *value;
-    const char *separator = "";
-    json_object_foreach(row, name, value) {
-        fputs(separator, stdout);
-        separator = ",";
-        if (titles)
-            fputs(name, stdout);
-        else
-            print_cell(value);
-    }
-    fputs("\r\n", stdout);
-}
-
-static enum exit_status export_csv(const struct invocation *invocation)
-{
-    struct client client;
-    if (!option_text(invocation->options, "limit"))
-        json_object_set_new(invocation->options, "limit", json_string("0"));
-    json_object_set_new(invocation->options, "sample", json_string("yes"));
-    client_ask(&client, invocation->run_dir, "calls", invocation->options, PATIENCE);
-    size_t rows = 0;
-    for (json_t *row; (row = client_next(&client)); json_decref(row))
-        print_row(row, rows++ == 0);
-    return finish(&client);
-}
-
 static enum exit_status run(const struct invocation *invocation)
 {
-    bool csv = json_object_del(invocation->options, "csv") == 0;
-    if (csv && invocation->json)
-        return give_up(EXIT_USAGE, "choose one of --csv and --json");
-    if (csv)
-        return export_csv(invocation);
     const char *when_empty = "No such calls. Those that the hub refused are in `mschub calls --refused`.";
     if (option_text(invocation->options, "refused"))
         when_empty = "No such calls were refused or went unheard.";
     else if (option_text(invocation->options, "site"))
         when_empty = "No such calls. Check the name with `mschub sites`; refused calls need --refused.";
-    return show_list(invocation, &(struct list_view){call_columns, when_empty});
+    return show_list(invocation,
+                     &(struct list_view){call_columns, when_empty, .read_stored = read_stored_calls});
 }
 
 const struct command calls_command = {
     .name = "calls",
-    .summary = "List current and past calls, newest first.\nA TIME is how long ago, as in 2h, or a date in "
-               "UTC, as in "
-               "2026-12-21T08:30.",
+    .summary = "List current and past calls, newest first.\nIt lists 100 unless --limit or --csv is given. "
+               "With no hub running it reads the call records.",
     .arguments = "",
-    .options = OPTIONS(COMMON_OPTIONS, {"csv", NULL, "print CSV, of every match unless --limit is given"},
-                       {"limit", "N", "at most N calls (100); 0 for all"},
-                       {"since", "TIME", "that started then or later"},
-                       {"until", "TIME", "that started before then"},
-                       {"during", "PERIOD", "as in yesterday, last-night, last-month or 2026-11"},
-                       {"radio", "ID", "from this radio, or private to it"},
+    .options = OPTIONS(LISTING_OPTIONS, PERIOD_OPTIONS,
+                       {"radio", "RADIO", "from this ID or callsign, or private to it"},
                        {"talkgroup", "ID", "to this talkgroup, on either side of a map"},
                        {"site", "NAME", "from this site"}, {"active", NULL, "only those under way"},
                        {"refused", NULL, "those that were refused or reached nobody, and why"}),

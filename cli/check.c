@@ -1,18 +1,6 @@
 #include "base/text.h"
+#include "cli/check_names.h"
 #include "cli/cli.h"
-
-static void check_names(const struct config *config)
-{
-    struct error error;
-    for (enum names_kind kind = 0; kind < NAMES_KIND_COUNT; kind++) {
-        if (!config->name_files[kind])
-            continue;
-        struct names *names = names_load(kind, config->name_files[kind], &error);
-        if (!names)
-            give_up(EXIT_DONE, "warning: %s", error.text);
-        names_free(names);
-    }
-}
 
 static enum exit_status run(const struct invocation *invocation)
 {
@@ -22,7 +10,7 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "%s", error.text);
     for (guint i = 0; i < config->warnings->len; i++)
         give_up(EXIT_DONE, "warning: %s", (const char *)g_ptr_array_index(config->warnings, i));
-    check_names(config);
+    unsigned warnings = config->warnings->len + check_names(config, !invocation->json);
     if (invocation->json) {
         g_autoptr(json_t) effective = config_to_json(config);
         print_json(effective);
@@ -32,8 +20,7 @@ static enum exit_status run(const struct invocation *invocation)
         counts[SECTION_USER] = config->users->len;
         for (guint i = 0; i < config->sites->len; i++)
             counts[config_site(config, i)->section]++;
-        printf("The config %s: driver %s",
-               config->warnings->len ? "can be read, but see the warnings" : "is good",
+        printf("The config %s: driver %s", warnings ? "can be read, but see the warnings" : "is good",
                driver_names[config->driver]);
         for (enum section section = SECTION_SITE; section < SECTION_COUNT; section++) {
             if (counts[section] || section == SECTION_SITE)

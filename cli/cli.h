@@ -28,6 +28,13 @@ struct list_view {
     const struct column *columns;
     const char *when_empty;
     bool is_listing; /* The hub can leave out the fields that no column shows. */
+
+    /*
+     * If no hub runs, this may give the client a source of rows in the config's state_dir, or a better error.
+     * A list that only a hub can make has NULL.
+     */
+    void (*read_stored)(struct client *client, const struct invocation *invocation,
+                        const struct config *config);
 };
 
 #define CONFIG_OPTION                                                       \
@@ -43,10 +50,19 @@ struct list_view {
     COMMON_OPTIONS,                                                                                     \
         {"where", "CONDITION", "only rows such as 'lost>0'; with = != < <= > >= or ~ for \"contains\"", \
          .repeats = true},                                                                              \
+        {"search", "WORDS", "only rows that have these words in a name, an ID or a reason"},            \
         {"sort", "FIELD", "order by a field of the JSON; -FIELD for descending"},                       \
-        {"limit", "N", "at most N rows"},                                                               \
+        {"limit", "N", "at most N rows; 0 for all"}, {"offset", "N", "leave out the first N rows"},     \
+        {"csv", NULL, "print CSV"},                                                                     \
     {                                                                                                   \
         "fields", "A,B", "show these fields of the JSON"                                                \
+    }
+
+#define PERIOD_OPTIONS                                                                         \
+    {"since", "TIME", "from then on, as in 2h, 1w, today, 2026-12 or 2026-12-21T08:30+01:00"}, \
+        {"until", "TIME", "before then"},                                                      \
+    {                                                                                          \
+        "during", "PERIOD", "as in yesterday, last-night, last-month or 2026-11"               \
     }
 
 /* How long the hub may take over one item. A huge reload is the slowest. */
@@ -54,6 +70,12 @@ struct list_view {
 
 /* Sends the options as the request, and prints the rows as they were asked for. */
 enum exit_status show_list(const struct invocation *invocation, const struct list_view *view);
+
+/* csv.c: prints the client's rows, after a header that the first row is a sample for. */
+void print_csv(struct client *client);
+
+/* Loads a config's list of names, or returns NULL. A list that cannot be read gets a warning. */
+struct names *load_names(const struct config *config, enum names_kind kind);
 
 /* Asks for one value, and prints it as JSON or with `print`. */
 enum exit_status show_value(const struct invocation *invocation, void (*print)(const json_t *value));

@@ -323,6 +323,9 @@ static enum exit_status run(const struct invocation *invocation)
     uint64_t slot = 1;
     uint64_t target = 0;
     uint64_t wait = action->endless ? UINT64_MAX / 2 : 20 * SECOND;
+    const char *typed = option_text(options, "target");
+    if (typed)
+        json_object_set_new(invocation->options, "target", json_string_nocheck(skip_label(typed, "TG")));
     if (!option_number(options, "slot", 1, 2, &slot, &error) ||
         !option_number(options, "target", 1, DMR_ID_MAX, &target, &error) ||
         !option_duration(options, "wait", &wait, &error) ||

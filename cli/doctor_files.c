@@ -12,6 +12,7 @@ struct attempt {
     const char *path;
     int folder;
     enum names_kind kind;
+    const struct names_source *source;
 };
 
 /* In a process of its own, since privileges do not come back. `outcome` is a sentence either way. */
@@ -55,7 +56,7 @@ static bool write_in_folder(const struct attempt *attempt, struct error *outcome
 
 static bool read_names(const struct attempt *attempt, struct error *outcome)
 {
-    struct names *names = names_load(attempt->kind, attempt->path, outcome);
+    struct names *names = names_load(attempt->kind, attempt->source, outcome);
     if (!names)
         return false;
     error_set(outcome, "%s has %zu names", attempt->path, names_count(names));
@@ -129,7 +130,8 @@ void doctor_try_files(struct doctor *doctor)
     try_folder(doctor, "state_dir", config->state_dir, doctor->setup.account.set);
     for (enum names_kind kind = 0; kind < NAMES_KIND_COUNT; kind++) {
         struct error outcome;
-        struct attempt attempt = {read_names, config->name_files[kind], .kind = kind};
+        struct attempt attempt = {read_names, config->name_sources[kind].path, .kind = kind,
+                                  .source = &config->name_sources[kind]};
         if (!attempt.path)
             continue;
         bool good = try_as(&doctor->setup.account, &attempt, &outcome);

@@ -1,4 +1,7 @@
 /* Printing the hub's answers. */
+#include <unistd.h>
+
+#include "base/period.h"
 #include "cli/cli.h"
 
 enum exit_status finish(struct client *client)
@@ -36,8 +39,67 @@ static struct column *columns_named(char **names)
     return columns;
 }
 
+struct names *load_names(const struct config *config, enum names_kind kind)
+{
+    struct error error;
+    if (!config->name_sources[kind].path)
+        return NULL;
+    struct names *names = names_load(kind, &config->name_sources[kind], &error);
+    if (!names)
+        give_up(EXIT_DONE, "warning: %s", error.text);
+    return names;
+}
+
+/* Days begin at another hour for most people, so a word such as "today" with no zone is explained. */
+static void explain_period(const json_t *options)
+{
+    struct error error;
+    struct period period;
+    if (!period_read(options, clock_date(), &period, &error) || !period.zone_assumed)
+        return;
+    g_autofree char *text = period_text(&period);
+    give_up(EXIT_DONE,
+            "the period is %s; for another zone, write it as in \"today local\" or \"2026-12 Europe/Berlin\"",
+            text);
+}
+
+static void ask_for_list(struct client *client, const struct invocation *invocation,
+                         const struct list_view *view)
+{
+    /* A search through months of records may find nothing for a long while. */
+    client_ask(client, invocation->run_dir, invocation->command, invocation->options,
+               view->read_stored ? 10 * MINUTE : PATIENCE);
+    if (!client->no_hub || !view->read_stored || access(invocation->config_path, R_OK) != 0)
+        return;
+    struct error error;
+    struct config *config = config_load(invocation->config_path, &error);
+    if (config)
+        view->read_stored(client, invocation, config);
+    else
+        error_set(&client->error, "no hub is running, and its state_dir cannot be found: %s", error.text);
+    config_free(config);
+}
+
+static enum exit_status export_csv(const struct invocation *invocation, const struct list_view *view)
+{
+    struct client client;
+    if (invocation->json)
+        return give_up(EXIT_USAGE, "choose one of --csv and --json");
+    if (!option_text(invocation->options, "limit"))
+        json_object_set_new(invocation->options, "limit", json_string("0"));
+    json_object_set_new(invocation->options, "sample", json_string("yes"));
+    ask_for_list(&client, invocation, view);
+    print_csv(&client);
+    return finish(&client);
+}
+
 enum exit_status show_list(const struct invocation *invocation, const struct list_view *view)
 {
+    if (isatty(STDERR_FILENO))
+        explain_period(invocation->options);
+    if (json_object_del(invocation->options, "csv") == 0)
+        return export_csv(invocation, view);
+
     struct client client;
     const char *chosen = option_text(invocation->options, "fields");
     g_autofree char *lower = g_ascii_strdown(chosen ? chosen : "", -1);
@@ -48,7 +110,7 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
     g_autofree char *fields = fields_of(view->columns);
     if (!invocation->json && !custom && view->is_listing)
         json_object_set_new(invocation->options, "fields", json_string(fields));
-    client_ask(&client, invocation->run_dir, invocation->command, invocation->options, PATIENCE);
+    ask_for_list(&client, invocation, view);
     if (invocation->json)
         return pass_json(&client);
 
@@ -58,7 +120,7 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
     bool empty = !table_rows(table);
     table_print(table, empty ? NULL : stdout);
     if (empty && client.status == EXIT_DONE) {
-        if (json_object_get(invocation->options, "where"))
+        if (json_object_get(invocation->options, "where") || option_text(invocation->options, "search"))
             puts("No row matches.");
         else
             puts(view->when_empty);

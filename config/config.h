@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "config/names.h"
+#include "config/names/names.h"
 #include "config/ranges.h"
 #include "config/secrets.h"
 #include "shm/registrations.h"
@@ -174,7 +174,7 @@ struct config {
     bool call_records;
     uint64_t call_retention, history_retention;
     uint32_t history_megabytes;
-    char *name_files[NAMES_KIND_COUNT];
+    struct names_source name_sources[NAMES_KIND_COUNT];
 
     GPtrArray *sites, *alerts, *users;
     unsigned trunk_count;

@@ -1,5 +1,6 @@
 config_needs = [shm, csv, dependency('libsodium')]
 config = declare_dependency(dependencies: config_needs, link_with: static_library('config',
-  'claims.c', 'finish.c', 'keys.c', 'lists.c', 'names.c', 'parse.c', 'protocols.c', 'ranges.c', 'scalars.c', 'show.c', 'trunks.c',
-  'login.c', 'secrets.c',
+  'claims.c', 'finish.c', 'keys.c', 'lists.c', 'login.c', 'parse.c', 'protocols.c', 'ranges.c', 'scalars.c', 'secrets.c',
+  'show.c', 'trunks.c',
+  'names/columns.c', 'names/csv.c', 'names/encoding.c', 'names/json.c', 'names/names.c', 'names/rows.c', 'names/titles.c',
   c_args: strict, dependencies: config_needs))

@@ -4,7 +4,7 @@
 
 #include "base/json.h"
 #include "config/config.h"
-#include "config/names.h"
+#include "config/names/names.h"
 #include "shm/call.h"
 #include "wire/data/alias.h"
 #include "wire/quality.h"
@@ -28,9 +28,31 @@ struct call_record {
     char alias[ALIAS_TEXT_BYTES]; /* It is UTF-8, and empty if the call had no alias. */
 };
 
-/* Either list of names may be NULL. */
-json_t *record_to_named_json(const struct call_record *record, const struct names *radios,
-                             const struct names *talkgroups);
+// clang-format off
+#define CALL_FIELDS(X) \
+    X(started) X(source) X(source_name) X(destination) X(destination_name) X(slot) \
+    X(type) X(kind) X(emergency) X(active) X(duration_s) X(site) \
+    X(address) X(repeater_id) X(network_slot) X(network_talkgroup) X(route) X(refused) \
+    X(ended_by) X(packets) X(listeners) X(blocked) X(lost) X(reordered) \
+    X(jitter_ms) X(unheard) X(rssi_dbm) X(talker_alias) X(ber_pct)
+// clang-format on
+
+enum call_field {
+#define X(name) CALL_FIELD_##name,
+    CALL_FIELDS(X)
+#undef X
+};
+
+/* NULL follows the last. */
+extern const char *const call_field_names[];
+
+/* Either list may be NULL. */
+struct call_names {
+    const struct names *radios, *talkgroups;
+};
+
+json_t *record_field(const struct call_record *record, struct call_names names, enum call_field field);
+json_t *record_to_named_json(const struct call_record *record, struct call_names names);
 
 /* A field that is zero or empty lets any call through. */
 struct call_filter {

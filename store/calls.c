@@ -1,12 +1,9 @@
 #include "store/calls.h"
 
-#include <errno.h>
 #include <math.h>
-#include <sqlite3.h>
 #include <stdio.h>
 
 #include "base/clock.h"
-#include "base/files.h"
 #include "store/sqlite.h"
 
 #define SEARCH_TIME (10 * SECOND) /* New records wait while a search runs. */
@@ -34,7 +31,6 @@ enum { APPLICATION_ID = 0x4d534348, PRUNE_AT_ONCE = 2000 };
 #define COLUMNS NUMBERS(AS_NAME) WORDS(AS_NAME) "slot, network_slot, site, rssi_dbm, talker_alias, ber_pct"
 #define REFUSED_OR_UNHEARD "(refused IS NOT NULL OR unheard IS NOT NULL)"
 
-/* Entry N brings a file from version N to the next. An entry never changes once it has been released. */
 static const char *const migrations[DATABASE_VERSION] = {
     "CREATE TABLE calls (id INTEGER PRIMARY KEY, started_us INTEGER NOT NULL, duration_us INTEGER NOT NULL, "
     "source INTEGER NOT NULL, destination INTEGER NOT NULL, network_talkgroup INTEGER NOT NULL, "
@@ -60,95 +56,42 @@ static const char *const migrations[DATABASE_VERSION] = {
     "ALTER TABLE calls ADD COLUMN ber_pct REAL;",
 };
 
-struct database {
-    char *path;
-    sqlite3 *db;
-    sqlite3_stmt *insert;
-    uint64_t deadline;
-    bool damaged; /* The file is so damaged that it takes no more records. */
+static const struct sqlite_format format = {APPLICATION_ID, DATABASE_VERSION, migrations};
+
+/* Entry N stands in for the columns that a file of version N lacks, when it is read without being converted.
+ */
+static const char *const missing_columns[DATABASE_VERSION + 1] = {
+    [1] = "NULL AS unheard, NULL AS rssi_dbm, NULL AS talker_alias, NULL AS ber_pct, ",
+    [2] = "NULL AS ber_pct, ",
+    [DATABASE_VERSION] = "",
 };
 
-static bool run(struct database *database, const char *sql)
-{
-    return sqlite3_exec(database->db, sql, NULL, NULL, NULL) == SQLITE_OK;
-}
+struct database {
+    struct sqlite_file file;
+    uint64_t deadline;
+};
 
-/* SQLite's words for a failing disk do not say how it fails. */
-static void explain_failure(struct database *database, struct error *error)
+static struct database *database_new(const char *path)
 {
-    int code = sqlite3_errcode(database->db);
-    int cause = 0;
-    if (code == SQLITE_IOERR || code == SQLITE_CANTOPEN)
-        cause = sqlite3_system_errno(database->db);
-    database->damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB;
-    if (cause)
-        error_set(error, "%s: %s", sqlite3_errmsg(database->db), strerror(cause));
-    else
-        error_set(error, "%s", sqlite3_errmsg(database->db));
-}
-
-static int read_version(struct database *database)
-{
-    sqlite3_stmt *statement = NULL;
-    sqlite3_prepare_v2(database->db, "PRAGMA user_version", -1, &statement, NULL);
-    int version = -1;
-    if (statement && sqlite3_step(statement) == SQLITE_ROW)
-        version = sqlite3_column_int(statement, 0);
-    sqlite3_finalize(statement);
-    return version;
-}
-
-static bool prepare_file(struct database *database, struct error *error)
-{
-    bool good = sqlite3_open_v2(database->path, &database->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
-                                sqlite_relative_vfs()) == SQLITE_OK;
-    sqlite3_busy_timeout(database->db, 1000);
-    int version = good ? read_version(database) : -1;
-    if (version > DATABASE_VERSION)
-        return FAIL(error, "it is from a later mschub, with format %d; upgrade, or move it away", version);
-    good =
-        version >= 0 &&
-        run(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY");
-    for (; good && version < DATABASE_VERSION; version++) {
-        g_autofree char *sql =
-            g_strdup_printf("BEGIN; %s PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
-                            migrations[version], APPLICATION_ID, version + 1);
-        good = run(database, sql);
-    }
-    if (good && sqlite3_prepare_v2(database->db,
-                                   "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK)
-                                       WORDS(AS_MARK) "?, ?, ?, ?, ?, ?)",
-                                   -1, &database->insert, NULL) == SQLITE_OK)
-        return true;
-    explain_failure(database, error);
-    return false;
-}
-
-/* If the failure in `note` was damage, sets the file aside and begins a new one. */
-static bool start_anew(struct database *database, struct error *note)
-{
-    if (!database->damaged)
-        return false;
-    sqlite3_db_config(database->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-    sqlite3_finalize(g_steal_pointer(&database->insert));
-    sqlite3_close(g_steal_pointer(&database->db));
-    g_autofree char *aside = file_set_aside(database->path);
-    if (!aside)
-        return FAIL(note, "it is damaged (%s), and cannot be set aside: %s", note->text, strerror(errno));
-    /* The log holds the latest records, and SQLite finds it by the file's name. */
-    g_autofree char *log = g_strconcat(database->path, "-wal", NULL);
-    g_autofree char *log_aside = g_strconcat(aside, "-wal", NULL);
-    rename(log, log_aside);
-    error_set(note, "it was damaged (%s), and has been set aside as %s", note->text, aside);
-    return prepare_file(database, note);
+    struct database *database = g_new(struct database, 1);
+    *database = (struct database){{&format, g_strdup(path)}};
+    return database;
 }
 
 struct database *database_open(const char *path, struct error *note)
 {
-    struct database *database = g_new(struct database, 1);
-    *database = (struct database){g_strdup(path)};
+    struct database *database = database_new(path);
     note->text[0] = 0;
-    if (prepare_file(database, note) || start_anew(database, note))
+    if (sqlite_open(&database->file, note) || sqlite_start_anew(&database->file, note))
+        return database;
+    database_close(database);
+    return NULL;
+}
+
+struct database *database_open_to_read(const char *path, struct error *error)
+{
+    struct database *database = database_new(path);
+    if (sqlite_open_to_read(&database->file, error))
         return database;
     database_close(database);
     return NULL;
@@ -158,9 +101,8 @@ void database_close(struct database *database)
 {
     if (!database)
         return;
-    sqlite3_finalize(database->insert);
-    sqlite3_close(database->db);
-    g_free(database->path);
+    sqlite_close(&database->file);
+    g_free(database->file.path);
     g_free(database);
 }
 
@@ -188,25 +130,27 @@ static bool insert(sqlite3_stmt *statement, const struct call_record *record)
     return sqlite3_reset(statement) == SQLITE_OK;
 }
 
-static bool insert_all(struct database *database, const struct call_record *records, size_t count,
+static bool insert_all(struct sqlite_file *file, const struct call_record *records, size_t count,
                        struct error *error)
 {
-    bool good = run(database, "BEGIN IMMEDIATE");
+    g_autoptr(sqlite3_stmt) statement = sqlite_prepare(
+        file, "INSERT INTO calls (" COLUMNS ") VALUES (" NUMBERS(AS_MARK) WORDS(AS_MARK) "?, ?, ?, ?, ?, ?)");
+    bool good = statement && sqlite_run(file, "BEGIN IMMEDIATE");
     for (size_t i = 0; good && i < count; i++)
-        good = insert(database->insert, &records[i]);
-    if (good && run(database, "COMMIT"))
+        good = insert(statement, &records[i]);
+    if (good && sqlite_run(file, "COMMIT"))
         return true;
-    explain_failure(database, error);
-    run(database, "ROLLBACK");
+    sqlite_fail(file, error);
+    sqlite_run(file, "ROLLBACK");
     return false;
 }
 
 bool database_add(struct database *database, const struct call_record *records, size_t count,
                   struct error *note)
 {
-    if (insert_all(database, records, count, note))
+    if (insert_all(&database->file, records, count, note))
         return true;
-    return start_anew(database, note) && insert_all(database, records, count, note);
+    return sqlite_start_anew(&database->file, note) && insert_all(&database->file, records, count, note);
 }
 
 bool database_prune(struct database *database, uint64_t date)
@@ -215,7 +159,7 @@ bool database_prune(struct database *database, uint64_t date)
         "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started_us < %" G_GUINT64_FORMAT
         " LIMIT %d)",
         date, PRUNE_AT_ONCE);
-    return run(database, sql) && sqlite3_changes(database->db) == PRUNE_AT_ONCE;
+    return sqlite_run(&database->file, sql) && sqlite3_changes(database->file.db) == PRUNE_AT_ONCE;
 }
 
 static uint8_t word_value(const char *(*name)(unsigned), const unsigned char *word)
@@ -249,7 +193,7 @@ static struct call_record read_record(sqlite3_stmt *statement)
 
 /* A radio or a talkgroup can be in two columns. Each gets an index and a SELECT, and SQLite merges the two.
  */
-static const char *index_and_condition(const struct call_filter *filter, unsigned arm)
+static const char *index_and_condition(const struct call_filter *filter, unsigned arm, int version)
 {
     static const char *const by_radio[] = {
         "by_source WHERE source = ?1",
@@ -263,23 +207,24 @@ static const char *index_and_condition(const struct call_filter *filter, unsigne
         return by_talkgroup[arm];
     if (*filter->site)
         return "by_site WHERE site = ?3";
-    if (filter->refused)
-        return "by_refused_or_unheard WHERE true";
+    if (filter->refused && version >= 2)
+        return "by_refused_or_unheard WHERE " REFUSED_OR_UNHEARD;
     return "by_time WHERE true";
 }
 
-static char *search_sql(const struct call_filter *filter)
+static char *search_sql(const struct call_filter *filter, int version)
 {
     unsigned arms = filter->radio || filter->talkgroup ? 2 : 1;
     GString *sql = g_string_new(NULL);
     for (unsigned arm = 0; arm < arms; arm++)
-        g_string_append_printf(sql,
-                               "%s SELECT id, " COLUMNS " FROM calls INDEXED BY %s AND %s"
-                               " AND (NOT ?2 OR type != 'private' AND ?2 IN (destination, "
-                               "network_talkgroup)) AND (?3 = '' OR site = ?3)"
-                               " AND started_us BETWEEN ?4 AND ?5 AND (started_us < ?5 OR id < ?6)",
-                               arm ? " UNION ALL" : "", index_and_condition(filter, arm),
-                               filter->refused ? REFUSED_OR_UNHEARD : "refused IS NULL");
+        g_string_append_printf(
+            sql,
+            "%s SELECT id, " COLUMNS " FROM (SELECT %s * FROM calls INDEXED BY %s) WHERE %s"
+            " AND (NOT ?2 OR type != 'private' AND ?2 IN (destination, "
+            "network_talkgroup)) AND (?3 = '' OR site = ?3)"
+            " AND started_us BETWEEN ?4 AND ?5 AND (started_us < ?5 OR id < ?6)",
+            arm ? " UNION ALL" : "", missing_columns[version], index_and_condition(filter, arm, version),
+            filter->refused ? REFUSED_OR_UNHEARD : "refused IS NULL");
     g_string_append(sql, " ORDER BY started_us DESC, id DESC LIMIT ?7");
     return g_string_free(sql, false);
 }
@@ -292,10 +237,10 @@ static int is_overdue(void *database)
 bool database_find(struct database *database, const struct call_filter *filter, struct bookmark *bookmark,
                    unsigned most, GArray *records, struct error *error)
 {
-    g_autofree char *sql = search_sql(filter);
+    g_autofree char *sql = search_sql(filter, database->file.version);
     sqlite3_stmt *statement;
-    if (sqlite3_prepare_v2(database->db, sql, -1, &statement, NULL) != SQLITE_OK)
-        return FAIL(error, "%s", sqlite3_errmsg(database->db));
+    if (sqlite3_prepare_v2(database->file.db, sql, -1, &statement, NULL) != SQLITE_OK)
+        return FAIL(error, "%s", sqlite3_errmsg(database->file.db));
     if (filter->until && (int64_t)filter->until <= bookmark->started)
         *bookmark = (struct bookmark){(int64_t)filter->until, 0};
     sqlite3_bind_int64(statement, 1, filter->radio);
@@ -307,13 +252,13 @@ bool database_find(struct database *database, const struct call_filter *filter, 
     sqlite3_bind_int64(statement, 7, most);
 
     database->deadline = clock_now() + SEARCH_TIME;
-    sqlite3_progress_handler(database->db, 100000, is_overdue, database);
+    sqlite3_progress_handler(database->file.db, 100000, is_overdue, database);
     while (sqlite3_step(statement) == SQLITE_ROW) {
         struct call_record record = read_record(statement);
         *bookmark = (struct bookmark){(int64_t)record.started, sqlite3_column_int64(statement, 0)};
         g_array_append_val(records, record);
     }
-    sqlite3_progress_handler(database->db, 0, NULL, NULL);
+    sqlite3_progress_handler(database->file.db, 0, NULL, NULL);
     int result = sqlite3_finalize(statement);
     if (result == SQLITE_INTERRUPT)
         return FAIL(error, "the search takes too long; narrow it with --since");

@@ -7,6 +7,9 @@ enum { DATABASE_VERSION = 3 };
 
 /* A damaged file is set aside, which `note` then says. One from a later version is left alone, and fails. */
 struct database *database_open(const char *path, struct error *note);
+
+/* Opens a file of any version so far for database_find(), and changes nothing in it. */
+struct database *database_open_to_read(const char *path, struct error *error);
 void database_close(struct database *database);
 
 /* Adds all the records, or none. A file that is too damaged to take them is set aside first, which `note`

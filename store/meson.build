@@ -1,5 +1,5 @@
 store_needs = [config, api, dependency('sqlite3')]
 store = declare_dependency(dependencies: store_needs, link_with: static_library('store',
-  'call_record.c', 'calls.c',
+  'call_query.c', 'call_record.c', 'calls.c',
   'sqlite.c',
   c_args: strict, dependencies: store_needs))

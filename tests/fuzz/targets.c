@@ -223,7 +223,8 @@ static void seed_socket(void)
 
 static void fuzz_names(const uint8_t *data, size_t size)
 {
-    names_free(names_parse(size % 2, (const char *)data, size, &(struct error){""}));
+    names_free(
+        names_parse(size % 2, &(struct names_source){0}, (const char *)data, size, &(struct error){""}));
 }
 
 static void seed_names(void)

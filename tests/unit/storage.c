@@ -9,7 +9,8 @@
 
 static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
 {
-    struct names *names = LATER(names_parse(kind, text, strlen(text), &error), names_free);
+    struct names *names =
+        LATER(names_parse(kind, &(struct names_source){0}, text, strlen(text), &error), names_free);
     return names ? names_find(names, id) : text_of("%s", error.text);
 }
 

@@ -1,9 +1,11 @@
 #include "control/admin/commands/api.h"
 
+#include "api/selection.h"
 #include "api/values.h"
 #include "base/text.h"
 #include "control/core/feed.h"
 #include "control/core/repeaters.h"
+#include "control/services/names/lists.h"
 
 static bool free_unread_item(void *context)
 {
@@ -62,8 +64,17 @@ uint64_t api_tick(struct api *api)
 
 bool query_flag(const struct query *query, const char *name)
 {
-    const char *text = query_text(query, name);
-    return text && strcmp(text, "no") != 0 && strcmp(text, "false") != 0 && strcmp(text, "0") != 0;
+    return option_flag(query->request, name);
+}
+
+bool query_id(const struct query *query, const char *name, enum names_kind kind, uint64_t *id)
+{
+    struct error error;
+    uint32_t found = (uint32_t)*id;
+    if (!names_option(names_in_force(query->hub, kind), kind, query->request, name, &found, &error))
+        return MISUSED(query->answer, "%s", error.text);
+    *id = found;
+    return true;
 }
 
 bool query_number(const struct query *query, const char *name, uint64_t least, uint64_t most,
@@ -141,7 +152,8 @@ void api_reloaded(struct api *api, const struct error *error)
     }
 }
 
-#define LISTING "where", "sort", "limit", "fields"
+#define LISTING SELECTION_PARAMETERS, "total"
+#define PERIOD "since", "until", "during"
 #define TAKES(...)        \
     (const char *const[]) \
     {                     \
@@ -161,7 +173,7 @@ static const struct command {
     {"problems", command_problems, true, TAKES(LISTING)},
     {"routes", command_routes, true, TAKES(LISTING, "site", "slot", "talkgroup")},
     {"calls", command_calls, true,
-     TAKES("limit", "since", "until", "during", "radio", "talkgroup", "site", "refused", "active", "sample")},
+     TAKES(SELECTION_PARAMETERS, PERIOD, "radio", "talkgroup", "site", "refused", "active")},
     {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},

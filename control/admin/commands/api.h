@@ -70,6 +70,9 @@ bool query_flag(const struct query *query, const char *name);
 bool query_number(const struct query *query, const char *name, uint64_t least, uint64_t most,
                   uint64_t *number);
 
+/* The same for a radio or a talkgroup, which may also be given as TG91 or by its name. */
+bool query_id(const struct query *query, const char *name, enum names_kind kind, uint64_t *id);
+
 /* Fails an answer whose ranking has found no memory. */
 void answer_fail_for_memory(struct answer *answer);
 

@@ -1,18 +1,20 @@
 /* calls: those under way, merged with those that have ended, newest first. */
-#include "base/period.h"
 #include "control/admin/commands/api.h"
 #include "control/services/calls/statistics.h"
 #include "control/services/calls/writer.h"
+#include "store/call_query.h"
 
-enum { DEFAULT_LIMIT = 100, PAGE = 512 };
+enum { PAGE = 512, LARGE_PAGE = 8192 };
 
-enum stage { SCANNING_ACTIVE, SCANNING_RECENT, SORTING, GIVING };
+enum stage { SCANNING_ACTIVE, SCANNING_RECENT, SORTING, MERGING, SORTING_AS_ASKED, GIVING_AS_ASKED };
 
 struct cursor {
     struct search search; /* It comes first, so that a page leads back to its cursor. */
     struct hub *hub;
     struct answer *answer; /* It is NULL once the reader has gone. */
-    uint64_t left;
+    struct call_query query;
+    struct ranking *as_asked; /* It takes the merged calls if the request has an order, and is NULL if not. */
+    uint64_t to_skip, left;
     enum stage stage;
 
     struct ranking *in_memory;
@@ -31,6 +33,7 @@ static void free_cursor(struct cursor *cursor)
 {
     g_array_unref(cursor->search.records);
     g_array_unref(cursor->given_active);
+    selection_clear(&cursor->query.selection);
     g_free(cursor);
 }
 
@@ -39,6 +42,8 @@ static void release(struct answer *answer)
     struct cursor *cursor = answer->maker;
     cursor->answer = NULL;
     ranking_discard(cursor->in_memory);
+    if (cursor->as_asked)
+        ranking_discard(cursor->as_asked);
     if (!cursor->searching)
         free_cursor(cursor);
 }
@@ -67,7 +72,9 @@ static void ask_for_page(struct cursor *cursor)
 {
     g_array_set_size(cursor->search.records, 0);
     cursor->next_in_page = 0;
-    cursor->search.most = (unsigned)MIN(cursor->left, PAGE);
+    cursor->search.most = (unsigned)MIN(cursor->left + cursor->to_skip, PAGE);
+    if (cursor->as_asked || selection_filters(&cursor->query.selection))
+        cursor->search.most = LARGE_PAGE;
     cursor->searching = true;
     cursor->answer->waiting = true;
     writer_search(cursor->hub, &cursor->search);
@@ -127,24 +134,48 @@ static void note_active(GArray *given, const struct call_record *record)
     g_array_append_vals(given, record, 1);
 }
 
-/* A call that ends while the list is made may be found twice, and is given only as it was found first. */
 static void give(struct cursor *cursor, const struct call_record *record)
 {
-    if (was_given_as_active(cursor, record))
+    if (cursor->to_skip) {
+        cursor->to_skip--;
         return;
-    if (record->active)
-        note_active(cursor->given_active, record);
-    json_t *row = record_to_json(cursor->hub, record);
-
-    /* Elsewhere `refused` tells programs that the call was not let in, so only this list says more. */
-    if (cursor->search.filter.refused && record->unheard)
-        json_object_set(row, "refused", json_object_get(row, "unheard"));
-    answer_add(cursor->answer, row);
+    }
+    answer_add(cursor->answer,
+               selection_row(&cursor->query.selection, call_query_source(&cursor->query, record)));
     if (--cursor->left == 0)
         answer_finish(cursor->answer);
 }
 
-static void give_next(struct cursor *cursor)
+/* A call that ends while the list is made may be found twice, and is taken only as it was found first. */
+static void take(struct cursor *cursor, const struct call_record *record)
+{
+    struct row_source source = call_query_source(&cursor->query, record);
+    if (was_given_as_active(cursor, record) || !selection_admits(&cursor->query.selection, source))
+        return;
+    if (record->active)
+        note_active(cursor->given_active, record);
+    if (!cursor->as_asked) {
+        give(cursor, record);
+        return;
+    }
+    struct item_keys made = selection_keys(&cursor->query.selection, source);
+    if (!ranking_add(cursor->as_asked, made.keys, record))
+        answer_fail_for_memory(cursor->answer);
+    item_keys_clear(&made);
+}
+
+static void give_as_asked(struct cursor *cursor)
+{
+    const struct call_record *record = ranking_first(cursor->as_asked);
+    if (record) {
+        give(cursor, record);
+        ranking_remove_first(cursor->as_asked);
+    } else {
+        answer_finish(cursor->answer);
+    }
+}
+
+static void merge_next(struct cursor *cursor)
 {
     const GArray *page = cursor->search.records;
     const struct call_record *from_memory = ranking_first(cursor->in_memory);
@@ -158,11 +189,13 @@ static void give_next(struct cursor *cursor)
     } else if (!from_disk && cursor->more_on_disk) {
         ask_for_page(cursor);
     } else if (from_memory && (!from_disk || from_memory->started >= from_disk->started)) {
-        give(cursor, from_memory);
+        take(cursor, from_memory);
         ranking_remove_first(cursor->in_memory);
     } else if (from_disk) {
-        give(cursor, from_disk);
+        take(cursor, from_disk);
         cursor->next_in_page++;
+    } else if (cursor->as_asked) {
+        cursor->stage = SORTING_AS_ASKED;
     } else {
         answer_finish(cursor->answer);
     }
@@ -171,6 +204,7 @@ static void give_next(struct cursor *cursor)
 static void produce(struct answer *answer)
 {
     struct cursor *cursor = answer->maker;
+    cursor->query.names = call_names_in_force(cursor->hub);
     switch (cursor->stage) {
     case SCANNING_ACTIVE:
         scan_active(cursor);
@@ -180,60 +214,54 @@ static void produce(struct answer *answer)
         break;
     case SORTING:
         if (ranking_sort_some(cursor->in_memory))
-            cursor->stage = GIVING;
+            cursor->stage = MERGING;
         break;
-    case GIVING:
-        give_next(cursor);
+    case MERGING:
+        merge_next(cursor);
+        break;
+    case SORTING_AS_ASKED:
+        if (ranking_sort_some(cursor->as_asked))
+            cursor->stage = GIVING_AS_ASKED;
+        break;
+    case GIVING_AS_ASKED:
+        give_as_asked(cursor);
         break;
     }
-}
-
-static bool read_filter(const struct query *query, struct call_filter *filter)
-{
-    uint64_t radio = 0;
-    uint64_t talkgroup = 0;
-    if (!query_number(query, "radio", 1, DMR_ID_MAX, &radio) ||
-        !query_number(query, "talkgroup", 1, DMR_ID_MAX, &talkgroup))
-        return false;
-    *filter = (struct call_filter){
-        .radio = (uint32_t)radio, .talkgroup = (uint32_t)talkgroup, .refused = query_flag(query, "refused")};
-
-    /* A site that has left the config still has its records. */
-    const char *name = query_text(query, "site");
-    if (name) {
-        const struct site *site = config_site_named(hub_config(query->hub), name);
-        g_strlcpy(filter->site, site ? site->name : name, sizeof(filter->site));
-    }
-    struct period period;
-    struct error error;
-    if (!period_read(query->request, hub_today(query->hub), &period, &error))
-        return MISUSED(query->answer, "%s", error.text);
-    filter->since = period.since;
-    filter->until = period.until;
-    return true;
 }
 
 void command_calls(const struct query *query)
 {
-    struct call_filter filter;
-    uint64_t limit = DEFAULT_LIMIT;
-    if (!read_filter(query, &filter) || !query_number(query, "limit", 0, UINT32_MAX, &limit))
+    struct error error;
+    struct call_query asked = {.names = call_names_in_force(query->hub)};
+    const struct selection *selection = &asked.selection;
+    if (!call_query_read(&asked, query->request, hub_config(query->hub), hub_today(query->hub), &error)) {
+        selection_clear(&asked.selection);
+        answer_fail(query->answer, EXIT_USAGE, "%s", error.text);
         return;
+    }
 
     /* Each call may be kept twice, as active and as ended. */
-    uint64_t capacity = limit ? 2 * limit : UINT64_MAX;
+    uint64_t limit = selection->limit ? selection->limit : UINT32_MAX;
+    uint64_t capacity = 2 * (selection->offset + limit);
+    if (selection->order.count || selection_filters(selection))
+        capacity = UINT64_MAX;
     struct sort_order newest_first = {2, {true, true}};
     struct cursor *cursor = g_new(struct cursor, 1);
     *cursor = (struct cursor){
-        .search = {filter, BOOKMARK_START, .records = g_array_new(false, false, sizeof(struct call_record)),
-                   .done = on_page},
+        .search = {asked.filter, BOOKMARK_START,
+                   .records = g_array_new(false, false, sizeof(struct call_record)), .done = on_page},
         .hub = query->hub,
         .answer = query->answer,
-        .left = limit ? limit : UINT64_MAX,
+        .query = asked,
+        .to_skip = selection->offset,
+        .left = limit,
         .in_memory = ranking_new(&query->api->rankings, newest_first, sizeof(struct call_record), capacity),
         .ended_before = calls_ended(query->hub),
         .given_active = g_array_new(false, false, sizeof(struct call_record)),
     };
+    if (selection->order.count)
+        cursor->as_asked = ranking_new(&query->api->rankings, selection->order, sizeof(struct call_record),
+                                       selection->offset + limit);
     if (!query_flag(query, "active")) {
         cursor->more_on_disk = writer_is_whole(query->hub);
         cursor->wants_recent = !cursor->more_on_disk;
@@ -241,7 +269,6 @@ void command_calls(const struct query *query)
     query->answer->list = true;
     answer_set_maker(query->answer, produce, release, cursor);
 
-    /* This first row only shows the fields, for the header of a CSV file. */
     if (query_flag(query, "sample"))
-        answer_add(query->answer, record_to_json(query->hub, &(struct call_record){0}));
+        answer_add(query->answer, selection_sample(selection));
 }

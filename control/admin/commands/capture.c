@@ -34,7 +34,7 @@ static bool read_filter(const struct query *query, struct tap *tap)
     uint64_t talkgroup = 0;
     const char *name = query_text(query, "site");
     const struct site *site = name ? config_site_named(hub_config(query->hub), name) : NULL;
-    if (!query_number(query, "talkgroup", 1, DMR_ID_MAX, &talkgroup))
+    if (!query_id(query, "talkgroup", NAMES_TALKGROUPS, &talkgroup))
         return false;
     tap->talkgroup = (uint32_t)talkgroup;
     if (!name)

@@ -46,8 +46,8 @@ void command_settle(const struct query *query)
 {
     uint64_t acknowledged = 0;
     uint64_t cancelled = 0;
-    if (!query_number(query, "acknowledge", 1, DMR_ID_MAX, &acknowledged) ||
-        !query_number(query, "cancel", 1, DMR_ID_MAX, &cancelled))
+    if (!query_id(query, "acknowledge", NAMES_RADIOS, &acknowledged) ||
+        !query_id(query, "cancel", NAMES_RADIOS, &cancelled))
         return;
     if ((acknowledged && !emergency_acknowledge(query->hub, (uint32_t)acknowledged, query->actor->user)) ||
         (cancelled && !emergency_cancel(query->hub, (uint32_t)cancelled, query->actor->user)))

@@ -304,8 +304,9 @@ void command_explain(const struct query *query)
     uint64_t destination = 0;
     uint64_t radio = 0;
     if (!query_number(query, "slot", 1, 2, &slot) ||
-        !query_number(query, "destination", 1, DMR_ID_MAX, &destination) ||
-        !query_number(query, "radio", 1, DMR_ID_MAX, &radio))
+        !query_id(query, "destination", query_flag(query, "private") ? NAMES_RADIOS : NAMES_TALKGROUPS,
+                  &destination) ||
+        !query_id(query, "radio", NAMES_RADIOS, &radio))
         return;
     if (!slot || !destination) {
         answer_fail(query->answer, EXIT_USAGE, "explain needs a repeater, a slot and a destination");

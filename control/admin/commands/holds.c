@@ -90,7 +90,7 @@ static const char *warning_about(const struct hub *hub, const struct hold *hold,
     if (held && hub_config(hub)->topology == TOPOLOGY_MESH)
         return "the repeaters of a mesh deliver calls to each other, so the hub cannot stop this radio's";
     if (!held && ranges_find(&hub_config(hub)->deny, (uint32_t)hold->subject))
-        return "the config's `deny` still refuses this radio";
+        return "the config's `deny_radios` still refuses this radio";
     return NULL;
 }
 
@@ -159,9 +159,10 @@ static void put(const struct query *query, struct hold hold)
     if (hold_put(query->hub, &hold, true))
         answer_with_hold(query, &hold, true);
     else
-        answer_fail(query->answer, EXIT_FAILED,
-                    "the hub has its limit of %d holds; end some, or put radios in the config's `deny`",
-                    HOLDS_MAX);
+        answer_fail(
+            query->answer, EXIT_FAILED,
+            "the hub has its limit of %d holds; end some, or put radios in the config's `deny_radios`",
+            HOLDS_MAX);
 }
 
 static void take_off(const struct query *query, const struct hold *hold)
@@ -176,7 +177,7 @@ static bool read_radio(const struct query *query, uint32_t *radio)
     uint64_t number = 0;
     if (!query_text(query, "radio"))
         return MISUSED(query->answer, "%s needs a radio", query->command);
-    if (!query_number(query, "radio", 1, DMR_ID_MAX, &number))
+    if (!query_id(query, "radio", NAMES_RADIOS, &number))
         return false;
     *radio = (uint32_t)number;
     return true;

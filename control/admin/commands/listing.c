@@ -1,11 +1,8 @@
 #include "control/admin/commands/listing.h"
 
-#include "api/conditions.h"
-#include "base/suggest.h"
-#include "base/text.h"
+#include "api/selection.h"
 
 enum {
-    CONDITIONS_MAX = 16,
     SPARE_ROWS = 16, /* These are kept beyond the limit, to stand in for repeaters that go. */
     JSON_COST = 16,  /* Making a field's JSON counts as this many items of a slice. */
 };
@@ -18,63 +15,20 @@ struct list {
     const struct listing *listing;
     void *walk;
 
-    uint64_t limit;  /* It is 0 if there is none. */
-    uint64_t fields; /* It has a bit for each field that is wanted. */
+    struct selection selection;
     char *site;
-    unsigned condition_count;
-    struct condition conditions[CONDITIONS_MAX];
-    unsigned condition_fields[CONDITIONS_MAX];
-    struct sort_order order;
-    unsigned sort_fields[SORT_KEYS_MAX];
+    bool wants_total;
 
     enum stage stage;
     uint32_t config_count; /* The walk began under this config. */
     struct ranking *ranking;
     unsigned spent; /* This counts the items of the current slice. */
-    uint64_t given;
-};
-
-/* The keys of one item, and the values that their texts lie in. */
-struct item_keys {
-    struct sort_key keys[SORT_KEYS_MAX];
-    json_t *values[SORT_KEYS_MAX];
+    uint64_t matches, skipped, given;
 };
 
 json_t *json_site(const struct site *site)
 {
     return site ? json_string_nocheck(site->name) : json_null();
-}
-
-static bool find_field(const struct list *list, const char *name, unsigned *field)
-{
-    const char *const *names = list->listing->fields;
-    for (*field = 0; names[*field]; ++*field) {
-        if (!g_ascii_strcasecmp(name, names[*field]))
-            return true;
-    }
-    struct suggestion near = {0};
-    for (unsigned i = 0; names[i]; i++)
-        suggest(&near, name, names[i]);
-    if (near.best)
-        return MISUSED(list->answer, "there is no field \"%.60s\"; did you mean %s?", name, near.best);
-    g_autofree char *all = g_strjoinv(", ", (char **)names);
-    return MISUSED(list->answer, "there is no field \"%.60s\"; the fields are %s", name, all);
-}
-
-static bool read_fields(struct list *list, const char *text)
-{
-    if (!text || !*text) {
-        list->fields = UINT64_MAX;
-        return true;
-    }
-    g_auto(GStrv) names = g_strsplit(text, ",", 0);
-    for (char **name = names; *name; name++) {
-        unsigned field;
-        if (!find_field(list, g_strstrip(*name), &field))
-            return false;
-        list->fields |= 1ULL << field;
-    }
-    return true;
 }
 
 static bool read_site(struct list *list, const char *name)
@@ -88,51 +42,6 @@ static bool read_site(struct list *list, const char *name)
     return true;
 }
 
-static bool read_condition(struct list *list, const char *text)
-{
-    unsigned place = list->condition_count;
-    if (!condition_parse(&list->conditions[place], text))
-        return MISUSED(list->answer,
-                       "where: \"%.60s\" is not a condition; write a field, one of = != < <= > >= ~, and a "
-                       "value, as in lost>0",
-                       text ? text : "");
-    list->condition_count++;
-    return find_field(list, list->conditions[place].field_name, &list->condition_fields[place]);
-}
-
-static bool read_conditions(struct list *list, const json_t *where)
-{
-    if (json_is_string(where))
-        return read_condition(list, json_string_value(where));
-    if (json_array_size(where) > CONDITIONS_MAX)
-        return MISUSED(list->answer, "where: give at most %d conditions", CONDITIONS_MAX);
-    for (size_t i = 0; i < json_array_size(where); i++) {
-        if (!read_condition(list, json_string_value(json_array_get(where, i))))
-            return false;
-    }
-    return true;
-}
-
-static bool read_order(struct list *list, const char *text)
-{
-    if (!text)
-        text = list->listing->order;
-    if (!text)
-        return true;
-    g_auto(GStrv) names = g_strsplit(text, ",", SORT_KEYS_MAX);
-    list->order.count = g_strv_length(names);
-    for (unsigned key = list->order.count; key-- > 0;) {
-        const char *name = g_strstrip(names[key]);
-        if (*name == '-') {
-            list->order.descending[key] = true;
-            name++;
-        }
-        if (!find_field(list, name, &list->sort_fields[key]))
-            return false;
-    }
-    return true;
-}
-
 bool list_wants_site(const struct list *list, const struct site *site)
 {
     if (!list->site)
@@ -140,29 +49,9 @@ bool list_wants_site(const struct list *list, const struct site *site)
     return site && !g_ascii_strcasecmp(site->name, list->site);
 }
 
-struct sort_key key_of_text(const char *text)
+static json_t *make_field(void *context, const void *item, unsigned field)
 {
-    uint32_t address;
-    if (g_ascii_isdigit(*text) && address_parse(text, &address))
-        return key_of_number(address);
-    return (struct sort_key){KEY_TEXT, .text = text};
-}
-
-static struct sort_key key_of_value(const json_t *value)
-{
-    if (json_is_string(value))
-        return key_of_text(json_string_value(value));
-    if (json_is_number(value))
-        return key_of_number(json_number_value(value));
-    if (json_is_boolean(value))
-        return key_of_number(json_is_true(value));
-    if (json_is_array(value))
-        return (struct sort_key){KEY_LIST};
-    return (struct sort_key){KEY_UNKNOWN};
-}
-
-static json_t *make_field(struct list *list, const void *item, unsigned field)
-{
+    struct list *list = context;
     list->spent += JSON_COST;
     return list->listing->field(list->api->hub, item, field);
 }
@@ -170,8 +59,8 @@ static json_t *make_field(struct list *list, const void *item, unsigned field)
 static void make_keys(struct list *list, const void *item, struct item_keys *made)
 {
     const struct listing *listing = list->listing;
-    for (unsigned key = 0; key < list->order.count; key++) {
-        unsigned field = list->sort_fields[key];
+    for (unsigned key = 0; key < list->selection.order.count; key++) {
+        unsigned field = list->selection.sort_fields[key];
         made->values[key] = NULL;
         if (listing->key && listing->key(list->api->hub, item, field, &made->keys[key]))
             continue;
@@ -180,41 +69,26 @@ static void make_keys(struct list *list, const void *item, struct item_keys *mad
     }
 }
 
-static void clear_keys(const struct list *list, const struct item_keys *made)
-{
-    for (unsigned key = 0; key < list->order.count; key++)
-        json_decref(made->values[key]);
-}
-
-static bool meets_conditions(struct list *list, const void *item)
-{
-    for (unsigned i = 0; i < list->condition_count; i++) {
-        g_autoptr(json_t) value = make_field(list, item, list->condition_fields[i]);
-        if (!condition_is_met(&list->conditions[i], value))
-            return false;
-    }
-    return true;
-}
-
 void list_offer(struct list *list, const void *item)
 {
-    if (!meets_conditions(list, item))
+    if (!selection_admits(&list->selection, (struct row_source){make_field, list, item}))
         return;
+    list->matches++;
     struct item_keys made = {0};
     make_keys(list, item, &made);
     if (!ranking_add(list->ranking, made.keys, item))
         answer_fail_for_memory(list->answer);
-    clear_keys(list, &made);
+    item_keys_clear(&made);
 }
 
 bool list_is_closed_to(struct list *list, const void *item)
 {
-    if (!ranking_was_full(list->ranking))
+    if (list->wants_total || !ranking_was_full(list->ranking))
         return false;
     struct item_keys made = {0};
     make_keys(list, item, &made);
     bool has_place = ranking_has_place_for(list->ranking, made.keys);
-    clear_keys(list, &made);
+    item_keys_clear(&made);
     return !has_place;
 }
 
@@ -230,8 +104,13 @@ static void stop_walk(struct list *list)
 
 static void start_walk(struct list *list)
 {
-    uint64_t capacity = list->limit ? list->limit + SPARE_ROWS : UINT64_MAX;
-    list->ranking = ranking_new(&list->api->rankings, list->order, list->listing->item_size, capacity);
+    uint64_t capacity = UINT64_MAX;
+    if (list->selection.limit)
+        capacity = list->selection.offset + list->selection.limit + SPARE_ROWS;
+    list->matches = 0;
+    list->skipped = 0;
+    list->ranking =
+        ranking_new(&list->api->rankings, list->selection.order, list->listing->item_size, capacity);
     list->config_count = hub_config_count(list->api->hub);
     list->stage = GATHERING;
     list->listing->start(list->walk, list->api->hub, list->answer);
@@ -245,23 +124,13 @@ static void gather_some(struct list *list)
         return;
     }
     for (list->spent = 0; list->spent < SLICE_ITEMS; list->spent++) {
-        bool has_enough = !list->order.count && ranking_was_full(list->ranking);
+        bool has_enough =
+            !list->selection.order.count && !list->wants_total && ranking_was_full(list->ranking);
         if (has_enough || !list->listing->step(list->walk, hub, list)) {
             list->stage = SORTING;
             return;
         }
     }
-}
-
-static json_t *make_row(struct list *list, const void *item)
-{
-    const char *const *names = list->listing->fields;
-    json_t *row = json_object();
-    for (unsigned field = 0; names[field]; field++) {
-        if (list->fields >> field & 1)
-            json_object_set_new_nocheck(row, names[field], make_field(list, item, field));
-    }
-    return row;
 }
 
 /* If rows were left out for the limit, then too many of those that were kept have gone since. */
@@ -276,6 +145,25 @@ static void run_out_of_rows(struct list *list)
                     "the list is not whole, because repeaters went while it was being sent; ask again");
 }
 
+static void skip_rows(struct list *list)
+{
+    for (unsigned i = 0; i < SLICE_ITEMS && list->skipped < list->selection.offset; i++) {
+        if (ranking_first(list->ranking)) {
+            ranking_remove_first(list->ranking);
+            list->skipped++;
+        } else {
+            list->skipped = list->selection.offset;
+        }
+    }
+}
+
+/* The total is given once, even if the walk has to begin again. */
+static void give_total(struct list *list)
+{
+    answer_add(list->answer, json_pack("{sI}", "total", (json_int_t)list->matches));
+    list->wants_total = false;
+}
+
 static void give_row(struct list *list)
 {
     const void *item = ranking_first(list->ranking);
@@ -284,11 +172,12 @@ static void give_row(struct list *list)
         return;
     }
     if (!list->listing->lives || list->listing->lives(list->api->hub, item)) {
-        answer_add(list->answer, make_row(list, item));
+        answer_add(list->answer,
+                   selection_row(&list->selection, (struct row_source){make_field, list, item}));
         list->given++;
     }
     ranking_remove_first(list->ranking);
-    if (list->limit && list->given == list->limit)
+    if (list->selection.limit && list->given == list->selection.limit)
         answer_finish(list->answer);
 }
 
@@ -307,7 +196,12 @@ static void produce(struct answer *answer)
             list->stage = GIVING;
         break;
     case GIVING:
-        give_row(list);
+        if (list->wants_total)
+            give_total(list);
+        else if (list->skipped < list->selection.offset)
+            skip_rows(list);
+        else
+            give_row(list);
         break;
     }
     if (answer->finished)
@@ -318,8 +212,7 @@ static void release(struct answer *answer)
 {
     struct list *list = answer->maker;
     stop_walk(list);
-    for (unsigned i = 0; i < list->condition_count; i++)
-        condition_clear(&list->conditions[i]);
+    selection_clear(&list->selection);
     g_free(list->site);
     g_free(list->walk);
     g_free(list);
@@ -329,10 +222,15 @@ void listing_answer(const struct query *query, const struct listing *listing, vo
 {
     struct list *list = g_new(struct list, 1);
     *list = (struct list){.api = query->api, .answer = query->answer, .listing = listing, .walk = walk};
-    if (query_number(query, "limit", 0, UINT32_MAX, &list->limit) &&
-        read_fields(list, query_text(query, "fields")) && read_site(list, query_text(query, "site")) &&
-        read_conditions(list, json_object_get(query->request, "where")))
-        read_order(list, query_text(query, "sort"));
+    list->selection.names = listing->fields;
+    list->wants_total = query_flag(query, "total");
+    struct error error;
+    if (selection_read(&list->selection, query->request, listing->order, &error))
+        read_site(list, query_text(query, "site"));
+    else
+        answer_fail(list->answer, EXIT_USAGE, "%s", error.text);
+    if (query_flag(query, "sample") && !list->answer->finished)
+        answer_add(list->answer, selection_sample(&list->selection));
 
     /* This comes last, since the query may belong to the maker that it releases. */
     list->answer->list = true;

@@ -39,8 +39,7 @@ struct listing {
 #define FIELD_ID(id, name) FIELD_##id,
 #define FIELD_NAME(id, name) name,
 
-/* Answers by the parameters where, sort, limit, fields and site. It frees `walk` in the end, with g_free().
- */
+/* Answers by the parameter `site` and those of a selection. It frees `walk` in the end, with g_free(). */
 void listing_answer(const struct query *query, const struct listing *listing, void *walk);
 
 void list_offer(struct list *list, const void *item);
@@ -50,13 +49,5 @@ bool list_is_closed_to(struct list *list, const void *item);
 
 /* Whether the parameter `site` lets through the items of this site, which may be NULL. */
 bool list_wants_site(const struct list *list, const struct site *site);
-
-/* A text that is an address sorts as a number, so that .9 comes before .10. */
-struct sort_key key_of_text(const char *text);
-
-static inline struct sort_key key_of_number(double number)
-{
-    return (struct sort_key){KEY_NUMBER, number};
-}
 
 json_t *json_site(const struct site *site);

@@ -101,22 +101,6 @@ static struct sort_key key_of(const struct row *row, unsigned key)
     return (struct sort_key){row->kinds[key], .number = row->values[key].number};
 }
 
-static int compare_keys(struct sort_key one, struct sort_key other, bool descending)
-{
-    int order = 0;
-    if (one.kind != other.kind)
-        order = (int)one.kind - (int)other.kind;
-    else if (one.kind == KEY_TEXT)
-        order = g_ascii_strcasecmp(one.text, other.text);
-    else if (one.number < other.number)
-        order = -1;
-    else if (one.number > other.number)
-        order = 1;
-    if (descending && one.kind != KEY_UNKNOWN && other.kind != KEY_UNKNOWN)
-        return -order;
-    return order;
-}
-
 static bool is_better(const struct ranking *ranking, const struct row *one, const struct row *other)
 {
     for (unsigned key = 0; key < ranking->order.count; key++) {

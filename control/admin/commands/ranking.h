@@ -5,24 +5,11 @@
  */
 #pragma once
 
+#include "api/sort_keys.h"
 #include "base/util.h"
 #include "control/admin/commands/turns.h"
 
-enum { SORT_KEYS_MAX = 4, RANKING_MEGABYTES_MAX = 512 };
-
-/* Keys of different kinds sort in this order. What is not known comes last in both directions. */
-enum key_kind { KEY_LIST, KEY_TEXT, KEY_NUMBER, KEY_UNKNOWN };
-
-struct sort_key {
-    enum key_kind kind;
-    double number;
-    const char *text; /* A ranking makes its own copy. */
-};
-
-struct sort_order {
-    unsigned count;
-    bool descending[SORT_KEYS_MAX];
-};
+enum { RANKING_MEGABYTES_MAX = 512 };
 
 /* The memory that all rankings share. */
 struct ranking_pool {

@@ -324,6 +324,6 @@ void command_routes(const struct query *query)
     const char *order = query_text(query, "sort");
     struct walk walk = {.in_default_order = !order || !strcmp(order, DEFAULT_ORDER)};
     if (query_number(query, "slot", 1, 2, &walk.wanted_slot) &&
-        query_number(query, "talkgroup", 1, DMR_ID_MAX, &walk.wanted_talkgroup))
+        query_id(query, "talkgroup", NAMES_TALKGROUPS, &walk.wanted_talkgroup))
         listing_answer(query, &listing, g_memdup2(&walk, sizeof(walk)));
 }

@@ -110,6 +110,10 @@ bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_rec
 
 json_t *record_to_json(const struct hub *hub, const struct call_record *record)
 {
-    return record_to_named_json(record, names_in_force(hub, NAMES_RADIOS),
-                                names_in_force(hub, NAMES_TALKGROUPS));
+    return record_to_named_json(record, call_names_in_force(hub));
+}
+
+struct call_names call_names_in_force(const struct hub *hub)
+{
+    return (struct call_names){names_in_force(hub, NAMES_RADIOS), names_in_force(hub, NAMES_TALKGROUPS)};
 }

@@ -14,3 +14,6 @@ bool record_of_active_call(const struct hub *hub, uint32_t slot, struct call_rec
 /* Gives each call that is under way in turn. `cursor` starts at 0. */
 bool record_next_active(const struct hub *hub, uint32_t *cursor, struct call_record *record);
 json_t *record_to_json(const struct hub *hub, const struct call_record *record);
+
+/* The names last only for this step of the loop. */
+struct call_names call_names_in_force(const struct hub *hub);

@@ -21,7 +21,7 @@ struct list {
     uint64_t next_look;
 
     /* These belong to the thread while the list is busy. */
-    char *path;
+    struct names_source source;
     bool asked; /* A reload has asked for the file to be read. */
     struct stat seen;
     bool changed;
@@ -39,14 +39,14 @@ static void look(void *data)
 {
     struct list *list = data;
     struct stat now = {0};
-    if (list->path && stat(list->path, &now) != 0)
+    if (list->source.path && stat(list->source.path, &now) != 0)
         now = (struct stat){0};
     list->changed = list->asked || now.st_ino != list->seen.st_ino || now.st_size != list->seen.st_size ||
                     memcmp(&now.st_ctim, &list->seen.st_ctim, sizeof(now.st_ctim)) != 0;
     list->seen = now;
     list->fresh = NULL;
-    if (list->changed && list->path)
-        list->fresh = names_load(list->kind, list->path, &list->error);
+    if (list->changed && list->source.path)
+        list->fresh = names_load(list->kind, &list->source, &list->error);
     if (list->fresh)
         malloc_trim(0);
 }
@@ -56,25 +56,29 @@ static void take_over(void *data)
     struct list *list = data;
     struct hub *hub = list->watch->hub;
     struct names **names = &list->names;
-    const char *fault = list->kind == NAMES_RADIOS ? "radio_names" : "talkgroup_names";
+    const char *fault = names_key(list->kind);
     list->busy = false;
     if (list->fresh && !list->asked && names_count(*names) >= LONG_LIST &&
         names_count(list->fresh) < names_count(*names) / 2) {
         error_set(&list->error,
                   "%s: it has only %zu names, and may be cut off; if it is right, run `mschub reload`",
-                  list->path, names_count(list->fresh));
+                  list->source.path, names_count(list->fresh));
         g_clear_pointer(&list->fresh, names_free);
     }
-    if (list->changed && list->path && !list->fresh) {
+    if (list->changed && list->source.path && !list->fresh) {
         fault_set(hub, fault, "%s%s", list->error.text, *names ? ". The last good names stay" : "");
     } else if (list->changed) {
         fault_clear(hub, fault, NULL);
         names_free(*names);
         *names = list->fresh;
-        if (list->path)
-            log_info("read %zu names from %s", names_count(*names), list->path);
+        if (list->source.path)
+            log_info("read %zu names from %s", names_count(*names), list->source.path);
+        for (size_t i = 0; names_warning(*names, i); i++)
+            log_warning("%s: %s", list->source.path, names_warning(*names, i));
     }
-    g_free(list->path);
+    g_free(list->source.path);
+    g_free(list->source.encoding);
+    g_free(list->source.columns);
 }
 
 static void *start(struct hub *hub)
@@ -99,16 +103,17 @@ static uint64_t tick(void *state)
     struct names_watch *watch = state;
     const struct hub *hub = watch->hub;
     for (struct list *list = watch->lists; list < watch->lists + NAMES_KIND_COUNT; list++) {
-        const char *path = hub_config(hub)->name_files[list->kind];
+        const struct names_source *source = &hub_config(hub)->name_sources[list->kind];
         bool reloaded = list->config_count != hub_config_count(hub);
-        bool is_due = path && hub_now(hub) >= list->next_look;
+        bool is_due = source->path && hub_now(hub) >= list->next_look;
         if (list->busy || (!reloaded && !is_due))
             continue;
         list->busy = true;
         list->asked = reloaded;
         list->config_count = hub_config_count(hub);
         list->next_look = hub_now(hub) + LOOK_INTERVAL;
-        list->path = g_strdup(path);
+        list->source = (struct names_source){g_strdup(source->path), g_strdup(source->encoding),
+                                             g_strdup(source->columns)};
         work_queue_add(watch->work_queue, look, take_over, list);
     }
     return UINT64_MAX;
