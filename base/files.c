@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <glib.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 static void sync_folder(const char *path)
@@ -16,12 +17,13 @@ static void sync_folder(const char *path)
 }
 
 /* GLib's own makes a new temporary name each time, and kills would pile those up. */
-bool file_replace(const char *path, const void *bytes, size_t size)
+static bool replace(const char *path, const void *bytes, size_t size, mode_t mode)
 {
     g_autofree char *draft = g_strconcat(path, ".new", NULL);
     g_autofree char *folder = g_path_get_dirname(path);
     unlink(draft);
-    FILE *file = fopen(draft, "wxe");
+    int descriptor = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "w");
     if (!file)
         return false;
     bool good = fwrite(bytes, 1, size, file) == size && fflush(file) == 0 && fsync(fileno(file)) == 0 &&
@@ -34,6 +36,30 @@ bool file_replace(const char *path, const void *bytes, size_t size)
         unlink(draft);
     errno = cause;
     return good;
+}
+
+bool file_replace(const char *path, const void *bytes, size_t size)
+{
+    return replace(path, bytes, size, 0666);
+}
+
+bool file_replace_secret(const char *path, const void *bytes, size_t size)
+{
+    return replace(path, bytes, size, 0600);
+}
+
+int file_in_memory(const void *bytes, size_t size)
+{
+    int file = memfd_create("mschub", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (file < 0)
+        return -1;
+    if (pwrite(file, bytes, size, 0) == (ssize_t)size &&
+        fcntl(file, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) == 0)
+        return file;
+    int cause = errno;
+    close(file);
+    errno = cause;
+    return -1;
 }
 
 char *file_set_aside(const char *path)

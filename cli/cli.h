@@ -35,6 +35,9 @@ struct list_view {
      */
     void (*read_stored)(struct client *client, const struct invocation *invocation,
                         const struct config *config);
+
+    /* Prints what stands above the table, by its first row. It may be NULL. */
+    void (*print_heading)(const json_t *row);
 };
 
 #define CONFIG_OPTION                                                       \
@@ -99,6 +102,7 @@ char *named_text(const json_t *row, const char *id, const char *name);
 char *members_text(json_t *object, const char *const *left_out);
 
 /* Columns that more than one command has. */
+char *show_kind(const json_t *row);
 char *show_source(const json_t *row);
 char *show_destination(const json_t *row);
 const char *call_state(const json_t *row);

@@ -9,7 +9,8 @@
 #define COMMANDS(X) \
     X(init) X(check) X(doctor) X(run) X(reload) X(status) X(top) X(repeaters) X(sites) X(problems) X(routes) \
     X(explain) X(trunks) X(calls) X(talkgroups) X(emergencies) X(stats) X(events) X(drop) X(capture) \
-    X(block) X(unblock) X(disable) X(enable) X(holds) X(audit) X(user) X(token) X(decode) X(dispatch)
+    X(outages) X(history) X(report) X(alerts) X(block) X(unblock) X(disable) X(enable) X(holds) \
+    X(audit) X(user) X(token) X(decode) X(dispatch)
 // clang-format on
 
 #define DECLARE(name) extern const struct command name##_command;

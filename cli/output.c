@@ -115,8 +115,11 @@ enum exit_status show_list(const struct invocation *invocation, const struct lis
         return pass_json(&client);
 
     struct table *table = table_new(custom ? custom : view->columns);
-    for (json_t *row; (row = client_next(&client)); json_decref(row))
+    for (json_t *row; (row = client_next(&client)); json_decref(row)) {
+        if (view->print_heading && !table_rows(table))
+            view->print_heading(row);
         table_add(table, row);
+    }
     bool empty = !table_rows(table);
     table_print(table, empty ? NULL : stdout);
     if (empty && client.status == EXIT_DONE) {

@@ -5,7 +5,7 @@ static char *show_since(const json_t *row)
     return date_text(text_at(row, "down_since"));
 }
 
-static char *show_kind(const json_t *row)
+char *show_kind(const json_t *row)
 {
     if (!strcmp(text_at(row, "kind"), "site"))
         return g_strdup("");
@@ -16,7 +16,9 @@ static enum exit_status run(const struct invocation *invocation)
 {
     return show_list(invocation, &(struct list_view){
                                      COLUMNS({"SITE", "site"}, {"KIND", "kind", show_kind, .optional = true},
-                                             {"STATE", "state"}, {"REPEATERS", "repeaters", .right = true},
+                                             {"CUSTOMER", "customer", .optional = true}, {"STATE", "state"},
+                                             {"REPEATERS", "repeaters", .right = true},
+                                             {"LOSS%", "loss_pct", .right = true, .optional = true},
                                              {"DOWN SINCE (UTC)", "down_since", show_since, .optional = true},
                                              {"WHY", "why", .optional = true}),
                                      "The config has no sites.", true});

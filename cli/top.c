@@ -26,6 +26,8 @@ struct screen {
     const char *run_dir;
     size_t order;
     bool reversed;
+    int first_row;  /* So many rows of the lower table have been scrolled away. */
+    int rows, page; /* How many it has in all, and how many fit. */
     json_t *before, *stats;
 };
 
@@ -126,6 +128,8 @@ static char *show_state(const json_t *row)
 
 static attr_t look_of(const json_t *row)
 {
+    if (json_object_get(row, "why"))
+        return COLOR_PAIR(COLOUR_BAD);
     if (flag_at(row, "emergency"))
         return A_BOLD | COLOR_PAIR(COLOUR_BAD);
     if (flag_at(row, "active"))
@@ -153,47 +157,113 @@ static char *show_time(const json_t *row)
     return g_strndup(time ? time + 1 : "-", 8);
 }
 
-static void draw_tables(const struct screen *screen)
+static void draw_calls(const struct screen *screen, int height)
 {
     struct error error;
     int wide = COLS >= WIDE_SCREEN ? 2 : 1;
-    const struct column *of_calls =
+    const struct column *columns =
         COLUMNS({"UTC", "", show_time}, {"SITE", "site", .widest = 10 * wide}, {"TS", "slot", .right = true},
                 {"FROM", "", show_source, .widest = 14 * wide},
                 {"TO", "", show_destination, .widest = 11 * wide}, {"SECS", "duration_s", .right = true},
                 {"HEARD", "listeners", .right = true}, {"STATE", "", show_state});
-    const struct column *of_repeaters = COLUMNS(
+    g_autoptr(json_t) request = json_pack("{so}", "limit", json_sprintf("%d", height - 1));
+    g_autoptr(json_t) recent = client_fetch(screen->run_dir, "calls", request, &error);
+    json_object_set_new(request, "active", json_string("yes"));
+    g_autoptr(json_t) calls = client_fetch(screen->run_dir, "calls", request, &error);
+    for (size_t i = 0; i < json_array_size(recent); i++) {
+        if (!flag_at(json_array_get(recent, i), "active"))
+            json_array_append(calls, json_array_get(recent, i));
+    }
+    draw_table(HEAD_LINES - 1, height, columns, calls);
+}
+
+/* Returns some rows of a list, and adds to `total` how many it has. It takes over the request. */
+static json_t *fetch_page(const struct screen *screen, const char *command, json_t *request, int offset,
+                          int most, int *total)
+{
+    struct error error;
+    g_autoptr(json_t) taken = request;
+    json_object_update_new(taken, json_pack("{ss so so}", "total", "yes", "offset",
+                                            json_sprintf("%d", MAX(offset, 0)), "limit",
+                                            json_sprintf("%d", MAX(most, 1))));
+    json_t *rows = client_fetch(screen->run_dir, command, taken, &error);
+    *total += (int)number_at(json_array_get(rows, 0), "total");
+    json_array_remove(rows, 0);
+    return rows;
+}
+
+static char *show_down_since(const json_t *row)
+{
+    return date_text(text_at(row, "down_since"));
+}
+
+/* Returns how many lines it has taken. */
+static int draw_dead_sites(struct screen *screen, int top, int height)
+{
+    const struct column *columns =
+        COLUMNS({"DOWN", "site", .widest = COLS / 4},
+                {"SINCE (UTC)", "down_since", show_down_since, .optional = true}, {"WHY", "why"});
+    json_t *request = json_pack("{ss ss ss}", "where", "state=down", "sort", "-down_since,site", "fields",
+                                "site,down_since,why");
+    g_autoptr(json_t) sites =
+        fetch_page(screen, "sites", request, screen->first_row, height - 1, &screen->rows);
+    if (!json_array_size(sites))
+        return 0;
+    draw_table(top, height, columns, sites);
+    return (int)json_array_size(sites) + 1;
+}
+
+/* The sites that are down and the repeaters scroll as one list. */
+static void draw_sites(struct screen *screen, int top, int height)
+{
+    int wide = COLS >= WIDE_SCREEN ? 2 : 1;
+    const struct column *columns = COLUMNS(
         {"SITE", "site", .widest = 11 * wide}, {"CALLSIGN", "callsign", .widest = 9 * wide},
         {"SLOT 1", "slots,simplex", show_slot1}, {"SLOT 2", "slots", show_slot2},
         {"CALLS", "calls", .right = true}, {"LOSS%", "loss_pct", .right = true},
         {"BEAT%", "keepalive_loss_pct", .right = true}, {"JITTER", "jitter_ms", .right = true},
         {wide > 1 ? "BLOCKED" : NULL, "blocked", .right = true}, {"ADDRESS", "address"}, {"ID", "id"});
+    screen->rows = 0;
+    screen->page = MAX(height - 2, 1);
+    int taken = draw_dead_sites(screen, top, height);
+
+    g_autofree char *fields = fields_of(columns);
+    const char *sign = orders[screen->order].descending != screen->reversed ? "-" : "";
+    json_t *request = json_pack("{so ss}", "sort", json_sprintf("%s%s", sign, orders[screen->order].field),
+                                "fields", fields);
+    g_autoptr(json_t) repeaters = fetch_page(screen, "repeaters", request, screen->first_row - screen->rows,
+                                             height - taken - 1, &screen->rows);
+    draw_table(top + taken, height - taken, columns, repeaters);
+}
+
+static void draw_tables(struct screen *screen)
+{
     int call_lines = MAX((LINES - HEAD_LINES) * 2 / 5, 2);
-    int repeater_lines = MAX(LINES - HEAD_LINES - call_lines - 1, 2);
-    g_autofree char *fields = fields_of(of_repeaters);
-    g_autoptr(json_t) for_calls = json_pack("{so}", "limit", json_sprintf("%d", call_lines - 1));
-    g_autoptr(json_t) for_repeaters =
-        json_pack("{so so ss}", "limit", json_sprintf("%d", repeater_lines - 1), "sort",
-                  json_sprintf("%s%s", orders[screen->order].descending != screen->reversed ? "-" : "",
-                               orders[screen->order].field),
-                  "fields", fields);
-    g_autoptr(json_t) recent = client_fetch(screen->run_dir, "calls", for_calls, &error);
-    json_object_set_new(for_calls, "active", json_string("yes"));
-    g_autoptr(json_t) calls = client_fetch(screen->run_dir, "calls", for_calls, &error);
-    g_autoptr(json_t) repeaters = client_fetch(screen->run_dir, "repeaters", for_repeaters, &error);
-    for (size_t i = 0; i < json_array_size(recent); i++) {
-        if (!flag_at(json_array_get(recent, i), "active"))
-            json_array_append(calls, json_array_get(recent, i));
-    }
-    draw_table(HEAD_LINES - 1, call_lines, of_calls, calls);
-    draw_table(HEAD_LINES + call_lines, repeater_lines, of_repeaters, repeaters);
+    draw_calls(screen, call_lines);
+    draw_sites(screen, HEAD_LINES + call_lines, MAX(LINES - HEAD_LINES - call_lines - 1, 2));
+}
+
+static void scroll_by_key(struct screen *screen, int key)
+{
+    if (key == KEY_DOWN || key == 'j')
+        screen->first_row++;
+    else if (key == KEY_UP || key == 'k')
+        screen->first_row--;
+    else if (key == KEY_NPAGE || key == ' ')
+        screen->first_row += screen->page;
+    else if (key == KEY_PPAGE)
+        screen->first_row -= screen->page;
+    else if (key == KEY_HOME)
+        screen->first_row = 0;
+    else if (key == KEY_END)
+        screen->first_row = screen->rows;
+    screen->first_row = CLAMP(screen->first_row, 0, MAX(screen->rows - screen->page, 0));
 }
 
 static void draw(struct screen *screen, bool measure)
 {
     struct error error;
     g_autoptr(json_t) status = client_fetch_one(screen->run_dir, "status", &error);
-    g_autofree char *keys = g_strdup_printf("q quit  s sort by %s  r reverse", orders[screen->order].field);
     erase();
     if (measure) {
         json_decref(screen->before);
@@ -206,7 +276,11 @@ static void draw(struct screen *screen, bool measure)
     } else {
         put(0, A_BOLD | COLOR_PAIR(COLOUR_BAD), error.text);
     }
-    put(LINES - 1, A_DIM, keys);
+    g_autoptr(GString) keys = g_string_new(NULL);
+    g_string_printf(keys, "q quit  s sort by %s  r reverse", orders[screen->order].field);
+    if (screen->rows > screen->page)
+        g_string_append_printf(keys, "  arrows scroll: row %d of %d", screen->first_row + 1, screen->rows);
+    put(LINES - 1, A_DIM, keys->str);
     refresh();
 }
 
@@ -234,6 +308,7 @@ static enum exit_status run(const struct invocation *invocation)
             screen.order = (screen.order + 1) % COUNT_OF(orders);
         if (key == 'r')
             screen.reversed = !screen.reversed;
+        scroll_by_key(&screen, key);
         bool due = clock_now() >= next;
         if (due)
             next = clock_now() + REFRESH;
@@ -248,8 +323,8 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command top_command = {
     .name = "top",
-    .summary = "Watch calls, repeaters, rates and drops live.\nKeys: s sorts the "
-               "repeaters by the next field, r reverses, q quits.",
+    .summary = "Watch calls, dead sites, repeaters, rates and drops live.\nKeys: the arrows, Page Up, Page "
+               "Down, Home and End scroll, s sorts the repeaters by the next field, r reverses, q quits.",
     .arguments = "",
     .options = OPTIONS(CONFIG_OPTION),
     .run = run,

@@ -13,6 +13,7 @@ struct site_claim {
     uint32_t prefix, address, protocol;
     uint32_t first_id, last_id;
     uint32_t around; /* How many places before this one the next wider claim around its IDs is, or 0. */
+    bool is_of_host; /* The address is one that a host name has now. */
     const struct site *site;
 };
 
@@ -47,12 +48,24 @@ static int compare_claims(const void *left, const void *right)
     return compare_numbers(b->last_id, a->last_id);
 }
 
-static void claim_block(struct config *config, const struct site *site, uint32_t address, uint32_t prefix)
+/* Of two equal claims the later counts, and that must be the one that is written as an address. */
+static int order_claims(const void *left, const void *right)
+{
+    const struct site_claim *a = left;
+    const struct site_claim *b = right;
+    if (compare_claims(a, b))
+        return compare_claims(a, b);
+    return b->is_of_host - a->is_of_host;
+}
+
+static void claim_block(struct config *config, const struct site *site, uint32_t address, uint32_t prefix,
+                        bool is_of_host)
 {
     struct site_claim claim = {.prefix = prefix,
                                .address = address,
                                .protocol = site->protocol,
                                .last_id = UINT32_MAX,
+                               .is_of_host = is_of_host,
                                .site = site};
     config->prefixes |= 1ULL << prefix;
     if (!site->ids.count)
@@ -68,11 +81,12 @@ void claims_add(struct config *config, const struct site *site)
 {
     if (site->section != SECTION_SITE)
         return;
-    if (!site->addresses.count)
-        claim_block(config, site, 0, 0);
+    if (!site->addresses.count && !site->hosts)
+        claim_block(config, site, 0, 0, false);
     for (uint32_t i = 0; i < site->addresses.count; i++) {
         struct id_range block = site->addresses.items[i];
-        claim_block(config, site, block.first, 32 - block_bits(block.first, block.last));
+        claim_block(config, site, block.first, 32 - block_bits(block.first, block.last),
+                    block.value == BLOCK_OF_HOST);
     }
     if (site->protocol == PROTOCOL_MSC)
         ranges_add_all(&config->addresses, &site->addresses, 0, 0);
@@ -89,29 +103,32 @@ static const struct site_claim *narrowest_with(const struct site_claim *claim, u
     return claim;
 }
 
-static bool report_clash(const struct site_claim *claim, const struct site_claim *other, struct error *error)
+static bool report_clash(const struct config *config, const struct site_claim *claim,
+                         const struct site_claim *other, struct error *error)
 {
+    struct line_text where = config_line_text(config, other->site->heading.line);
     if (!claim->first_id && claim->site->addresses.count)
         return FAIL(error,
-                    "address: [site %s] and [site %s] on line %u both match %s/%u; give each its own "
+                    "address: [site %s] and [site %s] on %s both match %s/%u; give each its own "
                     "`id`, or join them",
-                    claim->site->name, other->site->name, other->site->line,
-                    address_text(claim->address).text, claim->prefix);
+                    claim->site->name, other->site->name, where.text, address_text(claim->address).text,
+                    claim->prefix);
     if (!claim->first_id)
         return FAIL(error,
-                    "id: [site %s] and [site %s] on line %u both match any ID at any address; give each its "
+                    "id: [site %s] and [site %s] on %s both match any ID at any address; give each its "
                     "own `id`, or join them",
-                    claim->site->name, other->site->name, other->site->line);
+                    claim->site->name, other->site->name, where.text);
     return FAIL(error,
-                "id: [site %s] and [site %s] on line %u both match ID %u at the same addresses, and neither "
+                "id: [site %s] and [site %s] on %s both match ID %u at the same addresses, and neither "
                 "is the more "
                 "specific; give each its own `id`, or join them",
-                claim->site->name, other->site->name, other->site->line, claim->first_id);
+                claim->site->name, other->site->name, where.text, claim->first_id);
 }
 
-bool claims_settle(struct config *config, unsigned *line, struct error *error)
+/* What a host name stands for is not in the operator's hands, so it cannot make the config wrong. */
+void claims_settle(struct config *config)
 {
-    g_array_sort(config->claims, compare_claims);
+    g_array_sort(config->claims, order_claims);
     for (guint i = 1; i < config->claims->len; i++) {
         struct site_claim *claim = &g_array_index(config->claims, struct site_claim, i);
         if (compare_blocks(claim - 1, claim))
@@ -121,12 +138,15 @@ bool claims_settle(struct config *config, unsigned *line, struct error *error)
             continue;
         claim->around = (uint32_t)(claim - outer);
         bool clashes = outer->last_id < claim->last_id || !compare_claims(outer, claim);
-        if (clashes && outer->site != claim->site) {
-            *line = claim->site->line;
-            return report_clash(claim, outer, error);
-        }
+        if (!clashes || outer->site == claim->site)
+            continue;
+        struct error error;
+        report_clash(config, claim, outer, &error);
+        if (claim->is_of_host || outer->is_of_host)
+            config_warn(config, "by a host name, %s", error.text);
+        else
+            config_refuse(config, claim->site->heading.line, &error);
     }
-    return true;
 }
 
 /* The last claim for the same block and protocol whose IDs start at `id` or below, or NULL. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/json.h"
+#include "config/hosts.h"
 #include "config/names/names.h"
 #include "config/ranges.h"
 #include "config/secrets.h"
@@ -16,12 +17,17 @@
 #define STATE_FILE "hub.state"
 #define CALLS_FILE "calls.sqlite"
 #define HISTORY_FILE "history.sqlite"
+#define ALERTS_FILE "alerts.jsonl"
+#define HOSTS_FILE "hosts.txt"
+#define KEPT_CONFIG "config-" /* "current.conf" or "previous-N.conf" follows. */
 
 /* Whether a name in state_dir is one of those, or of the files that go with them. */
 static inline bool is_state_file(const char *name)
 {
     return g_str_has_prefix(name, AUDIT_FILE) || g_str_has_prefix(name, STATE_FILE) ||
-           g_str_has_prefix(name, CALLS_FILE) || g_str_has_prefix(name, HISTORY_FILE);
+           g_str_has_prefix(name, CALLS_FILE) || g_str_has_prefix(name, HISTORY_FILE) ||
+           g_str_has_prefix(name, ALERTS_FILE) || g_str_has_prefix(name, HOSTS_FILE) ||
+           g_str_has_prefix(name, KEPT_CONFIG);
 }
 
 /* Only a warning until the hub is run, so that a config can be checked on another machine. */
@@ -31,6 +37,7 @@ static inline bool is_state_file(const char *name)
 
 enum {
     CONFIG_BYTES_MAX = 64 << 20,
+    CONFIG_TEXT_MAX = 3 * CONFIG_BYTES_MAX, /* This is for all files together, once they are in UTF-8. */
     CONFIG_SECTIONS_MAX = 250000,
     CONFIG_ALERTS_OR_USERS_MAX = 1000, /* The limit is for each of the two. */
     CONFIG_NAME_MAX = NAME_BYTES - 1,
@@ -77,17 +84,46 @@ struct talkgroups {
     bool all;
 };
 
-/* A [site], [dispatcher] or [trunk]. They are routed alike. */
-struct site {
+/* What the struct of each named section begins with. */
+struct heading {
     enum section section;
     char *name;
     unsigned line;
+    bool has_errors;
+    uint64_t
+        text_hash; /* It is of the keys as they are written, so most sections need no closer comparing. */
+};
+
+/* A latitude or a longitude. */
+struct degrees {
+    bool known;
+    double value;
+};
+
+json_t *json_degrees(struct degrees degrees);
+
+/* Returns the origin of a URL of tiles as a Content-Security-Policy names it, for g_free(), or NULL. */
+char *tiles_origin(const char *url);
+
+/* The value of a block that a host name stands for. One that is written as such has 0. */
+enum { BLOCK_OF_HOST = 1 };
+
+/* A [site], [dispatcher] or [trunk]. They are routed alike. */
+struct site {
+    union {
+        struct heading heading;
+        struct {
+            enum section section;
+            char *name;
+        };
+    };
     uint32_t number; /* its place in the config */
 
     unsigned protocol;       /* an enum protocol_id */
     struct ranges addresses; /* each a CIDR block */
-    struct ranges ids;       /* The IDs that a site's repeaters may have. With none, any will do. */
-    uint32_t id;             /* A dispatcher's. */
+    char **hosts; /* The host names in `address`, with NULL after the last. It is NULL if there are none. */
+    struct ranges ids; /* The IDs that a site's repeaters may have. With none, any will do. */
+    uint32_t id;       /* A dispatcher's. */
     struct talkgroups slots[2];
     struct talkgroups dynamic[2], listen[2];
     struct ranges maps; /* from a local channel to the network's */
@@ -100,6 +136,7 @@ struct site {
     uint32_t network_id;
     uint64_t jitter_buffer;
     char *customer;
+    struct degrees latitude, longitude;
 
     struct ranges hears; /* the channels that it hears unmapped, apart from `all` */
     struct ipsc_key ipsc_key;
@@ -112,13 +149,6 @@ static inline bool site_is_searched(const struct site *site, unsigned slot)
 {
     return site->private_calls && (site->slots[slot].all || site->section == SECTION_TRUNK);
 }
-
-/* What an [alert] and a [user] begin with. */
-struct heading {
-    enum section section;
-    char *name;
-    unsigned line;
-};
 
 /* What an [alert] can tell of. The numbers are stored, so add at the end. */
 enum alert_event {
@@ -136,11 +166,14 @@ struct alert {
     char *webhook, *header, *command;
     unsigned events;           /* A bit for each enum alert_event. */
     char **sites, **customers; /* Each is a list of patterns in folded case, or NULL. */
-    uint64_t delay, timeout;
+    uint64_t delay, gather;
     double low_volts, high_celsius;
 };
 
 enum user_role { USER_VIEWER, USER_OPERATOR };
+
+/* Whether the alert is for this site, by its name and its customer, which may be NULL. */
+bool alert_covers(const struct alert *alert, const char *site, const char *customer);
 
 /* A [user] may log in to the web console, or send a token. */
 struct user {
@@ -165,32 +198,50 @@ struct config {
     struct ranges allow, deny, priorities;
     struct address_port http, dispatcher_listen;
     unsigned text_format;
+    char *map_tiles, *map_credit;
     char **http_hosts;                        /* They are in lower case. With NULL, any name will do. */
     uint32_t http_proxies[HUB_ADDRESSES_MAX]; /* Zeros follow the last. */
     uint64_t session_timeout;
     uint64_t resolve_interval;
     struct address_port redis;
     char *redis_user, *redis_password;
-    bool call_records;
+    bool call_records, history;
     uint64_t call_retention, history_retention;
     uint32_t history_megabytes;
     struct names_source name_sources[NAMES_KIND_COUNT];
 
     GPtrArray *sites, *alerts, *users;
     unsigned trunk_count;
-    GHashTable *site_names;  /* in folded case */
+    GHashTable *site_names;  /* Every named section is here, by its kind and its name in folded case. */
     GHashTable *dispatchers; /* by ID */
     unsigned protocols;      /* A bit for each protocol that some section has. */
     GArray *claims;          /* Which site each block of addresses and range of IDs belongs to. */
     uint64_t prefixes;       /* a bit for each length that some claim has */
     struct ranges addresses; /* The addresses of all MSC sites. */
     struct ranges pins;      /* from a radio to its site's number << 1 | slot */
-    GPtrArray *warnings;
+    GPtrArray *hosts;        /* The host names of all sites. */
+    bool only_hosts_changed; /* It replaces a config of the same text. */
+
+    struct heading heading; /* It is that of [hub]. */
+    GArray *stretches;      /* These say which file each line is from. */
+    GPtrArray *warnings, *errors;
 };
 
-/* `path` is only for messages, which read "path:line: key: what is wrong; what to do". */
+/*
+ * Reads a gathered text. `path` is only for messages, which read "path:line: key: what is wrong; what to do",
+ * and for relative paths. `hosts` may be NULL. The config that it returns is fit for use only if it has no
+ * `errors`.
+ */
+struct config *config_read(const char *path, const char *bytes, size_t size, const struct hosts *hosts);
+
+/* Returns the config if it is fit for use. Otherwise it frees it, and `error` gets the first of its errors.
+ */
+struct config *config_unless_refused(struct config *config, struct error *error);
+
+/* These do both of the above, with no addresses for host names. */
 struct config *config_parse(const char *path, const char *bytes, size_t size, struct error *error);
 struct config *config_load(const char *path, struct error *error);
+void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);
 void config_free(struct config *config);
 
 /* Finds run_dir even in a file that has errors elsewhere, so that the CLI can still reach the hub. */
@@ -198,6 +249,10 @@ char *config_find_run_dir(const char *path, struct error *error);
 
 /* The effective config, with no secrets or file names. */
 json_t *config_to_json(const struct config *config);
+
+/* Lists what differs, as the arrays `added`, `removed` and `changed`. A secret shows only that it has
+ * changed. */
+json_t *config_difference(const struct config *current, const struct config *next);
 
 /* Fails if `next` changes a key that only a restart can apply. */
 bool config_can_replace(const struct config *current, const struct config *next, struct error *error);
@@ -210,6 +265,10 @@ static inline const struct site *config_site(const struct config *config, uint32
     return g_ptr_array_index(config->sites, number);
 }
 
+const struct heading *config_heading_named(const struct config *config, enum section section,
+                                           const char *name);
+
+/* The same for a [site], [dispatcher] or [trunk]. */
 const struct site *config_section_named(const struct config *config, enum section section, const char *name);
 
 /* Of any section. */

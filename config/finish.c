@@ -3,21 +3,7 @@
 #include "config/keys.h"
 #include "config/login.h"
 
-enum { WARNINGS_MAX = 50, WIDE_ADDRESSES = 256, CALL_RATE = 20 };
-
-void config_warn(struct config *config, const char *format, ...)
-{
-    if (config->warnings->len > WARNINGS_MAX)
-        return;
-    va_list arguments;
-    va_start(arguments, format);
-    char *text = config->warnings->len < WARNINGS_MAX
-                     ? g_strdup_vprintf(format, arguments)
-                     : g_strdup("there are more warnings; mend these to see them");
-    va_end(arguments);
-    text_make_safe(text);
-    g_ptr_array_add(config->warnings, text);
-}
+enum { WIDE_ADDRESSES = 256, CALL_RATE = 20 };
 
 static uint64_t ranges_size(const struct ranges *ranges)
 {
@@ -27,43 +13,51 @@ static uint64_t ranges_size(const struct ranges *ranges)
     return size;
 }
 
-static bool check_hub(const struct config *config, struct error *error)
+static void PRINTF_LIKE(2) refuse_hub(struct config *config, const char *format, ...)
+{
+    struct error error;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(error.text, sizeof(error.text), format, arguments);
+    va_end(arguments);
+    config_refuse(config, config->heading.line, &error);
+}
+
+static void check_hub(struct config *config)
 {
     const uint32_t *ports = config->ports;
     if (ports[0] == ports[1] || ports[0] == ports[2] || ports[1] == ports[2])
-        return FAIL(error, "networking_port, service_port and rdac_port are %u, %u and %u; make them differ",
-                    ports[0], ports[1], ports[2]);
+        refuse_hub(config, "networking_port, service_port and rdac_port are %u, %u and %u; make them differ",
+                   ports[0], ports[1], ports[2]);
     if (config->driver == DRIVER_DPDK && !config->device)
-        return FAIL(error,
-                    "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
+        refuse_hub(config,
+                   "device: driver dpdk needs one; add a PCI address such as \"device = 0000:03:00.0\"");
     if (config->driver == DRIVER_DPDK && !config->own_addresses[0])
-        return FAIL(error, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
+        refuse_hub(config, "address: driver dpdk has no kernel to ask; add the hub's IPv4 address");
     if (config->driver == DRIVER_DPDK && config->own_addresses[1])
-        return FAIL(error, "address: driver dpdk serves one address; keep one, or use af_xdp");
+        refuse_hub(config, "address: driver dpdk serves one address; keep one, or use af_xdp");
     if (config->cpus.count && ranges_size(&config->cpus) != config->workers)
-        return FAIL(error,
-                    "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
-                    config->workers);
+        refuse_hub(config,
+                   "cpus: the list does not name one CPU for each of %u workers; change it or `workers`",
+                   config->workers);
     if (config->redis.port && (!config->own_addresses[0] || config->driver == DRIVER_DPDK))
-        return FAIL(error, "redis: a cluster needs `address`, set to the one that keepalived moves, and "
+        refuse_hub(config, "redis: a cluster needs `address`, set to the one that keepalived moves, and "
                            "driver af_xdp or socket");
     if (config->parrot_id && config->parrot_id == config->unlink_id)
-        return FAIL(error, "parrot_id: %u is also unlink_id; change one", config->parrot_id);
-    return true;
+        refuse_hub(config, "parrot_id: %u is also unlink_id; change one", config->parrot_id);
 }
 
 /* The ports of the other protocols matter only if a site has them. */
-static bool check_further_ports(const struct config *config, struct error *error)
+static void check_further_ports(struct config *config)
 {
     struct hub_address hub = config_hub_address(config, 0);
     for (enum hub_port port = MSC_PORTS; port < PORT_COUNT; port++) {
         for (enum hub_port other = 0; hub.ports[port] && other < port; other++) {
             if (hub.ports[port] == hub.ports[other])
-                return FAIL(error, "%s: %u is also %s; make them differ", port_keys[port], hub.ports[port],
-                            port_keys[other]);
+                refuse_hub(config, "%s: %u is also %s; make them differ", port_keys[port], hub.ports[port],
+                           port_keys[other]);
         }
     }
-    return true;
 }
 
 static void derive_hearing(struct site *site)
@@ -90,6 +84,10 @@ static void derive_hearing(struct site *site)
 
 static void warn_of_site(struct config *config, const struct site *site)
 {
+    if (site->latitude.known != site->longitude.known)
+        config_warn(config,
+                    "[%s %s] has only one of latitude and longitude, so it is not on the map; add the other",
+                    section_names[site->section], site->name);
     if (site->section != SECTION_SITE)
         return;
     if (site->protocol == PROTOCOL_IPSC && !site->key && ranges_size(&site->addresses) > WIDE_ADDRESSES)
@@ -128,20 +126,21 @@ static const struct site *pinned_site(const struct config *config, const struct 
     return config_site(config, pin_site(pin));
 }
 
-static bool check_pins(struct config *config, unsigned *line, struct error *error)
+static void check_pins(struct config *config)
 {
     const struct id_range *twice = ranges_settle(&config->pins);
     if (!twice)
-        return true;
+        return;
     const struct site *site = pinned_site(config, twice);
     const struct site *other = pinned_site(config, twice - 1);
     const char *key = twice->value & 1 ? "pin2" : "pin1";
     if (twice->value & PIN_EITHER_SLOT)
         key = "id";
-    *line = site->line;
-    return FAIL(error, "%s: ID %u is pinned to, or the ID of, both [%s %s] and [%s %s] on line %u; keep one",
-                key, twice->first, section_names[site->section], site->name, section_names[other->section],
-                other->name, other->line);
+    struct error error;
+    error_set(&error, "%s: ID %u is pinned to, or the ID of, both [%s %s] and [%s %s] on %s; keep one", key,
+              twice->first, section_names[site->section], site->name, section_names[other->section],
+              other->name, config_line_text(config, other->heading.line).text);
+    config_refuse(config, site->heading.line, &error);
 }
 
 static bool check_local(struct config *config, struct site *site, GHashTable *links, struct error *error)
@@ -184,24 +183,59 @@ static uint16_t print_of_key(const char *key)
     return (uint16_t)strtoul(digits, NULL, 16);
 }
 
-static bool check_users(struct config *config, unsigned *line, struct error *error)
+static void check_users_and_alerts(struct config *config)
 {
+    struct error error;
     g_autoptr(GHashTable) tokens = g_hash_table_new(g_str_hash, g_str_equal);
     for (guint i = 0; i < config->users->len; i++) {
         struct user *user = g_ptr_array_index(config->users, i);
-        if (!user_check(user, tokens, error)) {
-            *line = user->heading.line;
-            return false;
-        }
+        if (!user->heading.has_errors && !user_check(user, tokens, &error))
+            config_refuse(config, user->heading.line, &error);
     }
-    warn_of_http(config);
+    for (guint i = 0; i < config->alerts->len; i++) {
+        struct alert *alert = g_ptr_array_index(config->alerts, i);
+        if (!alert->heading.has_errors && !alert_check(config, alert, &error))
+            config_refuse(config, alert->heading.line, &error);
+    }
+}
+
+static void add_hosts(struct config *config, struct site *site, const struct hosts *hosts)
+{
+    for (char **name = site->hosts; name && *name; name++) {
+        const struct ranges *addresses = hosts_find(hosts, *name);
+        g_ptr_array_add(config->hosts, *name);
+        if (addresses)
+            ranges_add_all(&site->addresses, addresses, 0, BLOCK_OF_HOST);
+        else if (hosts && hosts_failure(hosts, *name))
+            config_warn(config,
+                        "[site %s]: cannot find the address of %s (%s), so nothing is admitted by that name "
+                        "until it has one",
+                        site->name, *name, hosts_failure(hosts, *name));
+    }
+}
+
+static bool finish_site(struct config *config, struct site *site, GHashTable *links, struct error *error)
+{
+    if (site->section != SECTION_SITE && !check_local(config, site, links, error))
+        return false;
+    if (site->section == SECTION_SITE && !protocol_check_site(config, site, error))
+        return false;
+    config->protocols |= 1U << site->protocol;
+    derive_hearing(site);
+    claims_add(config, site);
+    warn_of_site(config, site);
+    site->pins_hash = hash_pins(site);
+    site->key_print = print_of_key(site->key);
+    for (unsigned slot = 0; slot < 2; slot++)
+        ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
     return true;
 }
 
-bool config_finish(struct config *config, unsigned *line, struct error *error)
+/* A section that has errors already is left alone, since all that follows from them would be reported too. */
+void config_finish(struct config *config, const struct hosts *hosts)
 {
-    if (!check_hub(config, error) || !check_users(config, line, error))
-        return false;
+    if (!config->heading.has_errors)
+        check_hub(config);
     if (config->driver == DRIVER_AF_XDP && !config->interface)
         config_warn(config, NO_INTERFACE);
     if (config->rate_limit && config->rate_limit < CALL_RATE)
@@ -209,29 +243,22 @@ bool config_finish(struct config *config, unsigned *line, struct error *error)
             config,
             "rate_limit: a call sends %d packets a second, so this limit cuts into ordinary calls; raise it",
             CALL_RATE);
+    warn_of_http(config);
+
     g_autoptr(GHashTable) links = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     for (guint i = 0; i < config->sites->len; i++) {
+        struct error error;
         struct site *site = g_ptr_array_index(config->sites, i);
-        if (site->section != SECTION_SITE && !check_local(config, site, links, error)) {
-            *line = site->line;
-            return false;
-        }
-        if (site->section == SECTION_SITE && !protocol_check_site(config, site, error)) {
-            *line = site->line;
-            return false;
-        }
-        config->protocols |= 1U << site->protocol;
-        derive_hearing(site);
-        claims_add(config, site);
-        warn_of_site(config, site);
-        site->pins_hash = hash_pins(site);
-        site->key_print = print_of_key(site->key);
-        for (unsigned slot = 0; slot < 2; slot++)
-            ranges_add_all(&config->pins, &site->pins[slot], 0, site->number << 1 | slot);
+        add_hosts(config, site, hosts);
+        if (!site->heading.has_errors && !finish_site(config, site, links, &error))
+            config_refuse(config, site->heading.line, &error);
     }
-    if (!config->claims->len)
+    if (!config->claims->len && !config->hosts->len && !config->errors->len)
         config_warn(config, "there is no [site], so no repeater will be admitted");
     ranges_settle(&config->addresses);
-    return check_further_ports(config, error) && claims_settle(config, line, error) &&
-           check_pins(config, line, error);
+    if (!config->heading.has_errors)
+        check_further_ports(config);
+    claims_settle(config);
+    check_pins(config);
+    check_users_and_alerts(config);
 }

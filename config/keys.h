@@ -16,7 +16,11 @@ struct value_type {
 
 extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
     type_address_port, type_talkgroups, type_ids, type_site_ids, type_blocks, type_maps, type_priorities,
-    type_protocol;
+    type_protocol, type_degrees, type_tiles, type_events, type_patterns, type_reading;
+
+/* These serve each type whose value is an array of texts. */
+json_t *show_texts(const struct key *key, const void *field);
+void clear_texts(void *field);
 
 enum key_flag {
     KEY_RESTART = 1,            /* A reload cannot change the key. */
@@ -24,7 +28,8 @@ enum key_flag {
     KEY_OFF = 4,                /* "off" is allowed, and stored as zero */
     KEY_ALL = 8,                /* "all" is allowed */
     KEY_NEEDED = 16,            /* The key may not be empty. */
-    KEY_PATH = 32 | KEY_HIDDEN, /* A relative path starts at the folder of the config file. */
+    KEY_PATH = 32 | KEY_HIDDEN, /* A relative path starts at the folder of the file that has the key. */
+    KEY_LITERAL = 64,           /* Quotes are part of the value. Stored configs may have such a secret. */
 };
 
 struct key {
@@ -48,13 +53,27 @@ static inline void *key_field(const struct key *key, const void *owner)
     return (char *)owner + key->offset;
 }
 
-/* Checks what spans keys and sections, and derives the rest of struct config. `line` gets the place, or 0. */
-bool config_finish(struct config *config, unsigned *line, struct error *error);
+/* config.c: a config with only its defaults, and the sections that are added to it. */
+struct config *config_new(const char *path);
+bool key_set(const struct key *key, void *owner, const char *value, struct error *error);
+
+/* Returns the new section's struct, which begins with its heading, or NULL. */
+struct heading *config_add_section(struct config *config, enum section section, const char *name,
+                                   unsigned line, struct error *error);
+
+static inline bool key_is_in(const struct key *key, enum section section)
+{
+    return key->sections >> section & 1;
+}
+
+/* finish.c: checks what spans keys and sections, and derives the rest of struct config. `hosts` may be NULL.
+ */
+void config_finish(struct config *config, const struct hosts *hosts);
 
 /* claims.c: notes which addresses and IDs a site admits. Once all are in, no two sites may claim the same. */
 GArray *claims_new(void);
 void claims_add(struct config *config, const struct site *site);
-bool claims_settle(struct config *config, unsigned *line, struct error *error);
+void claims_settle(struct config *config);
 
 /* protocols.c: checks the keys of a [site] against its protocol, and prepares its key. */
 bool protocol_check_site(struct config *config, struct site *site, struct error *error);
@@ -63,4 +82,23 @@ bool protocol_check_site(struct config *config, struct site *site, struct error 
  */
 bool trunk_check(struct config *config, struct site *site, GHashTable *taken, struct error *error);
 
-void config_warn(struct config *config, const char *format, ...) PRINTF_LIKE(2);
+/* alerts.c */
+bool alert_check(struct config *config, struct alert *alert, struct error *error);
+
+/* messages.c. Everywhere else a line is one of the gathered text, and 0 stands for none. */
+struct place {
+    const char *path;
+    unsigned line;
+};
+
+struct line_text {
+    char text[256];
+};
+
+GArray *stretches_new(void);
+void config_note_file(struct config *config, unsigned line, struct place place);
+struct place config_place(const struct config *config, unsigned line);
+
+/* Gives "line 3", and the file's name too if the config has several. */
+struct line_text config_line_text(const struct config *config, unsigned line);
+void config_refuse(struct config *config, unsigned line, const struct error *error);

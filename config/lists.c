@@ -54,6 +54,8 @@ static bool parse_range(char *item, const char *what, uint64_t least, uint64_t m
     if (!ends[1])
         ends[1] = item;
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
+        if (!strcmp(what, "talkgroup"))
+            ends[i] = skip_label(ends[i], "TG");
         if (!*ends[i] || ends[i][strspn(ends[i], "0123456789")])
             return FAIL(error, "\"%s\" is not a %s list; separate with commas, and write a range as 10-19",
                         whole, what);
@@ -107,8 +109,38 @@ static bool parse_talkgroups(const struct key *key, char *text, void *field, str
     return talkgroups->all || parse_ids(key, text, &talkgroups->ranges, error);
 }
 
+static struct site *site_with_addresses(const struct ranges *addresses)
+{
+    return (struct site *)((char *)addresses - offsetof(struct site, addresses));
+}
+
+/* The last part of a host name begins with a letter, so a slip in an address is not taken for one. */
+static bool is_host_name(const char *item)
+{
+    static const char *const words[] = {"all", "any", "auto", "off", "none", NULL};
+    g_autofree char *name = g_ascii_strdown(item, -1);
+    if (g_str_has_suffix(name, "."))
+        name[strlen(name) - 1] = 0;
+    const char *dot = strrchr(name, '.');
+    const char *last = dot ? dot + 1 : name;
+    return host_name_is_valid(item) && g_ascii_isalpha(*last) && !g_strv_contains(words, name) &&
+           (!dot || last[1]);
+}
+
+static void add_host(struct site *site, const char *name)
+{
+    guint count = site->hosts ? g_strv_length(site->hosts) : 0;
+    site->hosts = g_renew(char *, site->hosts, count + 2);
+    site->hosts[count] = g_ascii_strdown(name, -1);
+    site->hosts[count + 1] = NULL;
+}
+
 static bool parse_block(UNUSED const struct key *key, char *item, struct ranges *ranges, struct error *error)
 {
+    if (is_host_name(item)) {
+        add_host(site_with_addresses(ranges), item);
+        return true;
+    }
     char whole[64];
     g_strlcpy(whole, item, sizeof(whole));
     const char *end = cut(item, "-");
@@ -122,11 +154,11 @@ static bool parse_block(UNUSED const struct key *key, char *item, struct ranges 
     uint64_t prefix = 32;
     if (!address_parse(item, &first) || !address_parse(end, &last) ||
         (prefix_text && !number_parse(prefix_text, 0, 32, &prefix)))
-        return FAIL(
-            error,
-            "\"%s\" is not an IPv4 address or range; write 198.51.100.7 or 198.51.100.0/24, and separate "
-            "with commas",
-            whole);
+        return FAIL(error,
+                    "\"%s\" is not an IPv4 address or range; write 198.51.100.7, 198.51.100.0/24 or a host "
+                    "name, and separate "
+                    "with commas",
+                    whole);
     if (first > last)
         return FAIL(error, "the range \"%s\" is backwards; write %s-%s", whole, end, item);
 
@@ -151,7 +183,7 @@ static bool parse_channels(char *text, struct id_range *range, struct error *err
 {
     char *talkgroups = cut(text, "/");
     uint64_t slot;
-    if (!talkgroups || !number_parse(text, 1, 2, &slot))
+    if (!talkgroups || !number_parse(skip_label(text, "TS"), 1, 2, &slot))
         return FAIL(error, "\"%.30s\" needs a slot, 1 or 2; write slot/talkgroup, as in 1/91", text);
     if (!parse_range(talkgroups, "talkgroup", 1, DMR_ID_MAX, range, error))
         return false;
@@ -282,6 +314,38 @@ static json_t *show_site_ids(UNUSED const struct key *key, const void *field)
     return list;
 }
 
+static json_t *show_blocks(const struct key *key, const void *field)
+{
+    const struct site *site = site_with_addresses(field);
+    json_t *list = json_array();
+    for (uint32_t i = 0; i < site->addresses.count; i++) {
+        if (site->addresses.items[i].value != BLOCK_OF_HOST)
+            json_array_append_new(list, show_item(key, site->addresses.items[i]));
+    }
+    for (char **name = site->hosts; name && *name; name++)
+        json_array_append_new(list, json_string(*name));
+    return list;
+}
+
+static void clear_blocks(void *field)
+{
+    ranges_clear(field);
+    g_clear_pointer(&site_with_addresses(field)->hosts, g_strfreev);
+}
+
+json_t *show_texts(UNUSED const struct key *key, const void *field)
+{
+    json_t *list = json_array();
+    for (char **item = *(char **const *)field; item && *item; item++)
+        json_array_append_new(list, json_string(*item));
+    return list;
+}
+
+void clear_texts(void *field)
+{
+    g_clear_pointer((char ***)field, g_strfreev);
+}
+
 static void clear_list(void *field)
 {
     ranges_clear(field);
@@ -290,6 +354,6 @@ static void clear_list(void *field)
 const struct value_type type_talkgroups = {parse_talkgroups, show_talkgroups, clear_list};
 const struct value_type type_ids = {parse_ids, show_list, clear_list};
 const struct value_type type_site_ids = {parse_site_ids, show_site_ids, clear_list};
-const struct value_type type_blocks = {parse_blocks, show_list, clear_list};
+const struct value_type type_blocks = {parse_blocks, show_blocks, clear_blocks};
 const struct value_type type_maps = {parse_maps, show_list, clear_list};
 const struct value_type type_priorities = {parse_priorities, show_list, clear_list};

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "config/secrets.h"
 
-enum { TOKENS_MAX = 16, HOST_NAMES_MAX = 64, HOST_NAME_BYTES_MAX = 253 };
+enum { TOKENS_MAX = 16, HOST_NAMES_MAX = 64 };
 
 const char *const role_names[] = {"viewer", "operator", NULL};
 
@@ -47,19 +47,6 @@ static char **split_list(const char *text)
     return (char **)g_ptr_array_free(kept, false);
 }
 
-static json_t *show_list(UNUSED const struct key *key, const void *field)
-{
-    json_t *list = json_array();
-    for (char **item = *(char **const *)field; item && *item; item++)
-        json_array_append_new(list, json_string(*item));
-    return list;
-}
-
-static void clear_list(void *field)
-{
-    g_clear_pointer((char ***)field, g_strfreev);
-}
-
 /* No message quotes an item, since it may be a token. */
 static bool parse_tokens(UNUSED const struct key *key, char *text, void *field, struct error *error)
 {
@@ -74,14 +61,6 @@ static bool parse_tokens(UNUSED const struct key *key, char *text, void *field, 
     }
     *(char ***)field = g_steal_pointer(&hashes);
     return true;
-}
-
-bool host_name_is_valid(const char *name)
-{
-    size_t length = strlen(name);
-    if (!length || length > HOST_NAME_BYTES_MAX || name[0] == '.' || strstr(name, ".."))
-        return false;
-    return strspn(name, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "-._") == length;
 }
 
 static bool parse_host_names(UNUSED const struct key *key, char *text, void *field, struct error *error)
@@ -110,8 +89,8 @@ static bool parse_host_names(UNUSED const struct key *key, char *text, void *fie
 }
 
 const struct value_type type_password = {parse_password, show_password, clear_password};
-const struct value_type type_tokens = {parse_tokens, show_list, clear_list};
-const struct value_type type_host_names = {parse_host_names, show_list, clear_list};
+const struct value_type type_tokens = {parse_tokens, show_texts, clear_texts};
+const struct value_type type_host_names = {parse_host_names, show_texts, clear_texts};
 
 struct digest user_name_digest(const char *name)
 {

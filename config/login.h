@@ -13,9 +13,6 @@ struct digest user_name_digest(const char *name);
 /* Finds a user by name, in any letter case. It takes as long whether there is one or not. */
 const struct user *config_user_named(const struct config *config, const char *name);
 
-/* Whether http_hosts can hold this name. */
-bool host_name_is_valid(const char *name);
-
 /* Checks a [user] against those before it. `tokens` is a set of texts, in which they have left their marks.
  */
 bool user_check(struct user *user, GHashTable *tokens, struct error *error);

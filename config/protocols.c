@@ -75,11 +75,11 @@ bool protocol_check_site(struct config *config, struct site *site, struct error 
                     site->name);
     if (site->protocol == PROTOCOL_MSC && !check_msc_site(site, error))
         return false;
-    if (site->protocol == PROTOCOL_IPSC && !site->addresses.count && !site->key)
+    if (site->protocol == PROTOCOL_IPSC && !site->addresses.count && !site->hosts && !site->key)
         return FAIL(error,
                     "key: [site %s] has none, and no address; add a line \"key = ...\" or \"address = ...\"",
                     site->name);
-    if (!site->addresses.count && !site->key)
+    if (!site->addresses.count && !site->hosts && !site->key)
         return FAIL(error, "address: [site %s] has none; add a line \"address = ...\"", site->name);
     if (site->protocol == PROTOCOL_MSC)
         return true;

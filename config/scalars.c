@@ -49,7 +49,8 @@ static json_t *show_flag(UNUSED const struct key *key, const void *field)
 static bool parse_number(const struct key *key, char *text, void *field, struct error *error)
 {
     uint64_t number = 0;
-    if (*text && !is_off(key, text) && !number_parse(text, key->least, key->most, &number))
+    const char *digits = key->most == TALKGROUP_MAX ? skip_label(text, "TG") : text;
+    if (*text && !is_off(key, text) && !number_parse(digits, key->least, key->most, &number))
         return FAIL(error,
                     "\"%.60s\" is out of range or not a number; write a whole number from %" PRIu64
                     " to %" PRIu64 "%s",
@@ -73,8 +74,7 @@ static bool parse_duration(const struct key *key, char *text, void *field, struc
     if (is_off(key, text))
         return true;
     if (!duration_parse(text, duration))
-        return FAIL(error, "\"%.60s\" is not a duration; write a number and ms, s, min or h, such as %s",
-                    text, key->fallback);
+        return FAIL(error, "\"%.60s\" is not a duration; %s", text, duration_advice(text));
     if (*duration >= key->least && *duration <= key->most)
         return true;
     return FAIL(error, "\"%.60s\" is out of range; write from %s to %s%s", text,
@@ -123,7 +123,7 @@ static bool parse_addresses(UNUSED const struct key *key, char *text, void *fiel
             continue;
         if (count == HUB_ADDRESSES_MAX)
             return FAIL(error, "the hub can have %d addresses at most", HUB_ADDRESSES_MAX);
-        if (!address_parse(*item, &addresses[count]))
+        if (!address_parse(is_word(*item, "localhost") ? "127.0.0.1" : *item, &addresses[count]))
             return FAIL(error, "\"%.60s\" is not an IPv4 address; write one such as 198.51.100.1", *item);
         for (size_t i = 0; i < count; i++) {
             if (!addresses[i] || !addresses[count])
@@ -153,6 +153,12 @@ static bool parse_address_port(UNUSED const struct key *key, char *text, void *f
     *at = (struct address_port){0};
     if (!*text || address_port_parse(text, &at->address, &at->port))
         return true;
+    uint64_t port;
+    if (number_parse(text + (*text == ':'), 1, UINT16_MAX, &port))
+        return FAIL(error,
+                    "\"%s\" is ambiguous without an address; write localhost:%u for this machine alone, or "
+                    "0.0.0.0:%u for all",
+                    text, (unsigned)port, (unsigned)port);
     return FAIL(error, "\"%.60s\" is not an IPv4 address and a port; write them as in 127.0.0.1:8080", text);
 }
 

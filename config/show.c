@@ -1,4 +1,4 @@
-/* The effective config as JSON, and what differs between two. */
+/* The effective config as JSON, and whether a reload can put one config in the place of another. */
 #include "config/keys.h"
 
 static void add_keys(json_t *object, enum section section, const void *owner)

@@ -6,13 +6,13 @@
 
 #include "base/channel.h"
 #include "base/log.h"
-#include "control/admin/configs.h"
 #include "control/admin/http/http.h"
+#include "control/admin/reloads/configs.h"
 #include "control/admin/socket.h"
 #include "control/core/faults.h"
 #include "control/core/steps.h"
 #include "control/modules.h"
-#include "control/services/calls/writer.h"
+#include "control/services/alerts/alerts.h"
 #include "control/watchdog.h"
 
 #define DATE_STEP (100 * MS) /* A smaller change of the date is not followed. */
@@ -64,6 +64,7 @@ static void follow_date(struct hub *hub)
 static uint64_t do_round(struct process *process)
 {
     follow_date(process->hub);
+    configs_tick(process->configs);
     uint64_t next = hub_step(process->hub, clock_now());
     if (process->http) {
         uint64_t wanted = http_tick(process->http);
@@ -124,17 +125,17 @@ static struct event_base *precise_base(void)
     return base;
 }
 
-static void start_services(struct hub *hub, bool can_store, uint64_t earliest_date)
+static void start_services(struct hub *hub, bool can_store)
 {
-    if (can_store) {
-        writer_set_earliest_date(hub, earliest_date);
-    } else {
+    if (!can_store) {
         fault_set(hub, "state",
                   "state_dir %s cannot be used, so a restart loses registrations and call records; mend it "
                   "and restart",
                   hub_config(hub)->state_dir);
     }
     hub_start_modules(hub, host_modules);
+    if (can_store)
+        alerts_keep_in(hub, ALERTS_FILE);
 }
 
 static bool start(struct process *process, const struct setup *setup, struct error *error)
@@ -149,12 +150,12 @@ static bool start(struct process *process, const struct setup *setup, struct err
     if (!process->base || !watchdog_start(shm) ||
         !channel_receive(FD_CHANNEL, &message, sizeof(message), &descriptor))
         return FAIL(error, "control cannot start: %s", strerror(errno));
-    struct config *config = config_from_descriptor(descriptor, process->config_path, error);
-    close(descriptor);
+    bool can_store = fchdir(FD_STATE_DIR) == 0;
+    process->configs = configs_new(process->config_path, can_store);
+    struct config *config = configs_read_first(process->configs, descriptor, error);
     if (!config)
         return false;
 
-    bool can_store = fchdir(FD_STATE_DIR) == 0;
     struct hub_options options = {
         .shm = shm,
         .setup = setup,
@@ -166,14 +167,13 @@ static bool start(struct process *process, const struct setup *setup, struct err
         .restoring = can_store ? storing_modules : NULL,
     };
     struct hub *hub = process->hub = hub_new(&options, config, basic_modules);
-    filter_by_sites(hub, config);
-    start_services(hub, can_store,
-                   message.number * SECOND); /* The first config comes with the earliest date. */
+    hub_set_earliest_date(hub, message.number * SECOND); /* The first config comes with it. */
+    start_services(hub, can_store);
 
     process->api = api_new(hub, FD_CHANNEL);
     if (can_store)
         audit_keep_in(process->api->audit, AUDIT_FILE);
-    process->configs = configs_new(process->api, process->config_path);
+    configs_start(process->configs, process->api);
     process->server = server_new(process->api, process->base, FD_LISTENER);
     if (config->http.port)
         process->http = http_new(process->api, process->base, FD_HTTP);

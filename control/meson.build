@@ -1,5 +1,5 @@
 control_needs = [store, config, api, bpf, crypto, libevent,
-  dependency('hiredis', include_type: 'system')]
+  dependency('hiredis', include_type: 'system'), dependency('libcurl', include_type: 'system')]
 dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
   input: ['admin/http/dashboard/index.html', 'admin/http/dashboard/dashboard.js', 'admin/http/dashboard/dashboard.css'])
 control_sources = files('modules.c', 'watchdog.c')

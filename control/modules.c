@@ -8,6 +8,7 @@
 #include "control/protocols/msc/msc.h"
 #include "control/protocols/openbridge/openbridge.h"
 #include "control/protocols/parrot/parrot.h"
+#include "control/services/alerts/alerts.h"
 #include "control/services/calls/statistics.h"
 #include "control/services/calls/writer.h"
 #include "control/services/cluster/mirror.h"
@@ -15,6 +16,7 @@
 #include "control/services/data/decoder.h"
 #include "control/services/emergencies/emergencies.h"
 #include "control/services/health/health.h"
+#include "control/services/history/recorder.h"
 #include "control/services/link/monitor.h"
 #include "control/services/names/lists.h"
 #include "control/services/state/file.h"
@@ -35,7 +37,8 @@ const struct module *const basic_modules[] = {
     NULL,
 };
 
-const struct module *const storing_modules[] = {&state_file_module, &record_writer_module, NULL};
+const struct module *const storing_modules[] = {&state_file_module, &record_writer_module, &history_module,
+                                                NULL};
 
-const struct module *const host_modules[] = {&names_module, &role_module, &mirror_module,
-                                             &link_monitor_module, NULL};
+const struct module *const host_modules[] = {&names_module,        &role_module,   &mirror_module,
+                                             &link_monitor_module, &alerts_module, NULL};

@@ -38,4 +38,4 @@ groups:
         expr: mschub_troubles > 0
         for: 5m
         labels: {severity: warning}
-        annotations: {summary: "`mschub status` reports trouble with the link, the disk, Redis or a name list"}
+        annotations: {summary: "`mschub status` reports trouble with the link, the disk, Redis, an alert or a name list"}

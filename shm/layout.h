@@ -86,6 +86,8 @@ struct shm {
 
     uint64_t epoch CACHE_ALIGNED; /* control counts it up after it has replaced a table */
     uint32_t live_half;
+    bool config_is_undone;    /* The config in force is an earlier one, and not the file's. Only control uses
+                                 this. */
     uint32_t standby;         /* another hub of the cluster has the address, so this one must send nothing */
     uint32_t endpoints_used;  /* no index this high has been given out */
     uint32_t endpoints_freed; /* Control counts it up after an endpoint's generation. */

@@ -86,8 +86,12 @@ enum signal_type {
 
 enum { DEATH_PIPES = 2 };
 
-/* The number of a reload that a client waits for. That of SIGHUP is 0. */
-enum { RELOAD_ASKED = 1 };
+/* The bits of a reload's number. That of SIGHUP is 0. */
+enum {
+    RELOAD_ASKED = 1, /* A client waits for the outcome. */
+    RELOAD_DRY_RUN = 2,
+    RELOAD_UNDO = 4,
+};
 
 struct signal_message {
     enum signal_type type;

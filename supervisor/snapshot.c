@@ -5,23 +5,20 @@
 #include <unistd.h>
 
 #include "base/decode.h"
+#include "base/files.h"
 #include "base/log.h"
+#include "config/gather.h"
 #include "supervisor/resources.h"
 
 int snapshot_take(const char *path, struct error *error)
 {
-    size_t size;
-    g_autofree char *bytes = file_read(path, CONFIG_BYTES_MAX, &size, error);
+    g_autofree char *bytes = config_gather(path, error);
     if (!bytes)
         return -1;
-    int copy = memfd_create("config", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (copy >= 0 && write(copy, bytes, size) == (ssize_t)size &&
-        fcntl(copy, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) == 0)
-        return copy;
-    error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
-    if (copy >= 0)
-        close(copy);
-    return -1;
+    int copy = file_in_memory(bytes, strlen(bytes));
+    if (copy < 0)
+        error_set(error, "%s: cannot keep a copy: %s", path, strerror(errno));
+    return copy;
 }
 
 struct config *snapshot_read(int snapshot, const char *path, struct error *error)
@@ -29,7 +26,7 @@ struct config *snapshot_read(int snapshot, const char *path, struct error *error
     size_t size;
     if (snapshot < 0)
         return NULL;
-    g_autofree char *bytes = descriptor_read(snapshot, path, CONFIG_BYTES_MAX, &size, error);
+    g_autofree char *bytes = descriptor_read(snapshot, path, CONFIG_TEXT_MAX, &size, error);
     if (!bytes)
         return NULL;
     struct config *config = config_parse(path, bytes, size, error);

@@ -19,8 +19,9 @@ struct name_entry {
 };
 
 struct names {
-    GArray *entries; /* These are sorted by ID. */
-    GArray *by_name; /* These are the same, sorted by name in any letter case. */
+    unsigned further_references; /* Only one thread takes them and gives them back. */
+    GArray *entries;             /* These are sorted by ID. */
+    GArray *by_name;             /* These are the same, sorted by name in any letter case. */
     GString *text;
     GString *reading;
     GPtrArray *warnings;

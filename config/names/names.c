@@ -24,9 +24,17 @@ struct names *names_new(void)
     return names;
 }
 
+struct names *names_hold(const struct names *names)
+{
+    struct names *held = (struct names *)names;
+    if (held)
+        held->further_references++;
+    return held;
+}
+
 void names_free(struct names *names)
 {
-    if (!names)
+    if (!names || names->further_references-- > 0)
         return;
     g_array_unref(names->entries);
     g_clear_pointer(&names->by_name, g_array_unref);

@@ -60,6 +60,17 @@ void hub_set_clock(struct hub *hub, uint64_t now, uint64_t date)
 {
     hub->now = now;
     hub->date_offset = date - now;
+    hub->least_offset = MIN(hub->least_offset, (int64_t)hub->date_offset);
+}
+
+uint64_t hub_earliest_date(const struct hub *hub)
+{
+    return hub->now + (uint64_t)hub->least_offset;
+}
+
+void hub_set_earliest_date(struct hub *hub, uint64_t date)
+{
+    hub->least_offset = (int64_t)(date - hub->now);
 }
 
 void hub_read_clock(struct hub *hub)

@@ -139,6 +139,18 @@ bool repeater_review(struct hub *hub, uint32_t index)
     return true;
 }
 
+static char *departure_key(const struct site *site)
+{
+    return g_strconcat(section_names[site->section], " ", site->name, NULL);
+}
+
+static void note_departure(struct hub *hub, const struct site *site, struct departure departure)
+{
+    if (site)
+        g_hash_table_replace(hub->admission->departures, departure_key(site),
+                             g_memdup2(&departure, sizeof(departure)));
+}
+
 static void report_down(struct hub *hub, uint32_t index, const char *reason)
 {
     if (!hub->endpoints[index].announced)
@@ -146,7 +158,12 @@ static void report_down(struct hub *hub, uint32_t index, const char *reason)
     hub->endpoints[index].announced = false;
     hub_count(hub, CONTROL_DOWNS);
     report(hub, index, reason);
-    site_note_departure(hub, endpoint_site(hub, index), reason);
+
+    /* One that has timed out went when it was last heard. */
+    uint64_t heard = repeater_last_heard(hub, index);
+    bool timed_out = elapsed(hub->now, heard) >= hub_config(hub)->repeater_timeout;
+    note_departure(hub, endpoint_site(hub, index),
+                   (struct departure){hub_date(hub, timed_out ? heard : hub->now), reason});
 }
 
 void admission_review_anew(struct hub *hub, uint32_t index)
@@ -176,17 +193,9 @@ void admission_report_down(struct hub *hub, uint32_t index, const char *reason)
     report_down(hub, index, reason);
 }
 
-static char *departure_key(const struct site *site)
-{
-    return g_strconcat(section_names[site->section], " ", site->name, NULL);
-}
-
 void site_note_departure(struct hub *hub, const struct site *site, const char *reason)
 {
-    struct departure departure = {hub_today(hub), reason};
-    if (site)
-        g_hash_table_replace(hub->admission->departures, departure_key(site),
-                             g_memdup2(&departure, sizeof(departure)));
+    note_departure(hub, site, (struct departure){hub_today(hub), reason});
 }
 
 const struct departure *site_last_departure(const struct hub *hub, const struct site *site)

@@ -76,6 +76,13 @@ uint64_t hub_now(const struct hub *hub);
 uint64_t hub_date(const struct hub *hub, uint64_t time);
 uint64_t hub_today(const struct hub *hub);
 
+/*
+ * What is stored ages from this date, which is today's without the steps ahead that it has made since the hub
+ * started. A step ahead must not make records look old, even if it only undoes a step back.
+ */
+uint64_t hub_earliest_date(const struct hub *hub);
+void hub_set_earliest_date(struct hub *hub, uint64_t date);
+
 /* Tells the hub that it is `now`, and that this is `date`. */
 void hub_set_clock(struct hub *hub, uint64_t now, uint64_t date);
 

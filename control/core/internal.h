@@ -50,6 +50,7 @@ struct hub {
     bool virtual_clock;
     uint64_t now;
     uint64_t date_offset; /* The date, less the monotonic clock. */
+    int64_t least_offset; /* The least that it has been. */
     bool sent;            /* Something has gone down a ring since the workers were last woken. */
     uint64_t changes;
 

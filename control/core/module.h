@@ -29,16 +29,6 @@ struct data_message {
     struct signalling signalling;
 };
 
-enum site_state { SITE_UP, SITE_LOSSY, SITE_DOWN, SITE_DISABLED };
-
-/* A site, dispatcher or trunk has gone from one state to another. The pointers last only for the event. */
-struct site_change {
-    const struct site *site;
-    enum site_state before, now;
-    uint64_t date;
-    const char *why; /* It is NULL for SITE_UP. */
-};
-
 /* Every function but `start` may be NULL. None may block, or take more than a few milliseconds. */
 struct module {
     const struct protocol *protocol; /* A service has NULL. */
@@ -76,12 +66,6 @@ struct module {
 
     /* A hold has been put, changed or removed. */
     void (*on_hold_change)(void *state, const struct hold *hold);
-
-    /*
-     * The health service has judged a section anew. Its first judgement of a section that it does not
-     * remember counts as a change from SITE_UP.
-     */
-    void (*on_site_change)(void *state, const struct site_change *change);
 
     /* The data decoder has read a message. */
     void (*on_data_message)(void *state, const struct data_message *message);

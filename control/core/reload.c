@@ -56,6 +56,12 @@ void reload_retire(struct reload *reload, struct ruleset *ruleset)
     work_queue_add(reload->thread, retire_on_thread, g_free, g_memdup2(&retirement, sizeof(retirement)));
 }
 
+bool hub_can_take(const struct hub *hub, const struct config *config, struct error *error)
+{
+    return config_can_replace(hub_config(hub), config, error) &&
+           config_fits_ports(config, &hub->setup.hub, error);
+}
+
 void hub_reload(struct hub *hub, struct config *config, struct reload_watcher watcher)
 {
     struct reload *reload = hub->reload;
@@ -64,8 +70,7 @@ void hub_reload(struct hub *hub, struct config *config, struct reload_watcher wa
     reload->visited = 0;
     hub->next = ruleset_new(hub->shm, config);
     holds_mark_sites(hub, hub->next);
-    if (config_can_replace(hub_config(hub), config, &reload->error) &&
-        config_fits_ports(config, &hub->setup.hub, &reload->error))
+    if (hub_can_take(hub, config, &reload->error))
         reload->stage = STAGE_PLACING;
     else
         reload->stage = STAGE_REFUSED;

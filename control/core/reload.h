@@ -15,6 +15,9 @@ struct reload_watcher {
     void *context;
 };
 
+/* Fails if only a restart can put this config in force. */
+bool hub_can_take(const struct hub *hub, const struct config *config, struct error *error);
+
 /* Takes over `config`. Only one reload may be under way. */
 void hub_reload(struct hub *hub, struct config *config, struct reload_watcher watcher);
 

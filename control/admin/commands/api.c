@@ -134,22 +134,21 @@ static void command_reload(const struct query *query)
 {
     *query->answer = (struct answer){.release = stop_waiting, .maker = query->api};
     g_queue_push_tail(&query->api->reloads, query->answer);
-    signal_send(query->api->supervisor_channel, SIGNAL_RELOAD, RELOAD_ASKED, NULL, -1);
+    uint32_t flags = RELOAD_ASKED;
+    if (query_flag(query, "dry-run"))
+        flags |= RELOAD_DRY_RUN;
+    if (query_flag(query, "undo"))
+        flags |= RELOAD_UNDO;
+    signal_send(query->api->supervisor_channel, SIGNAL_RELOAD, flags, NULL, -1);
 }
 
-void api_reloaded(struct api *api, const struct error *error)
+void api_reloaded(struct api *api, json_t *report, const struct error *error)
 {
     struct answer *answer = g_queue_pop_head(&api->reloads);
-    const struct config *config = hub_config(api->hub);
-    if (answer && error) {
+    if (answer && report)
+        answer_with(answer, json_incref(report));
+    else if (answer)
         answer_fail(answer, EXIT_USAGE, "%s", error->text);
-    } else if (answer) {
-        json_t *warnings = json_array();
-        for (guint i = 0; i < config->warnings->len; i++)
-            json_array_append_new(warnings, json_text(g_ptr_array_index(config->warnings, i)));
-        answer_with(answer, json_pack("{si si so}", "sites", config->sites->len, "repeaters",
-                                      repeaters_admitted(api->hub), "warnings", warnings));
-    }
 }
 
 #define LISTING SELECTION_PARAMETERS, "total"
@@ -174,6 +173,11 @@ static const struct command {
     {"routes", command_routes, true, TAKES(LISTING, "site", "slot", "talkgroup")},
     {"calls", command_calls, true,
      TAKES(SELECTION_PARAMETERS, PERIOD, "radio", "talkgroup", "site", "refused", "active")},
+    {"report", command_history, true, TAKES(LISTING, PERIOD, "what", "by", "site", "customer", "talkgroup")},
+    {"outages", command_history, true, TAKES(LISTING, PERIOD, "site", "customer")},
+    {"history", command_history, true, TAKES(LISTING, PERIOD, "site", "talkgroup", "radio")},
+    {"alerts", command_alerts, true, TAKES(LISTING)},
+    {"test_alert", command_test_alert, false, TAKES("name")},
     {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},
@@ -187,7 +191,7 @@ static const struct command {
     {"audit", command_audit, true, TAKES(LISTING)},
     {"events", command_events, true, TAKES(NULL)},
     {"capture", command_capture, false, TAKES("site", "talkgroup")},
-    {"reload", command_reload, false, TAKES(NULL)},
+    {"reload", command_reload, false, TAKES("dry-run", "undo")},
     {"drop", command_drop, false, TAKES("what", "repeater", "slot")},
 };
 

@@ -43,8 +43,8 @@ struct answer *api_ask_as(struct api *api, const char *command, json_t *request,
 /* Stops an answer at once, unless it must finish, and frees its unread items in turns. */
 void api_discard(struct api *api, struct answer *answer);
 
-/* Gives the outcome to whoever has waited longest for a reload. `error` is NULL if it was applied. */
-void api_reloaded(struct api *api, const struct error *error);
+/* Gives the outcome to whoever has waited longest for a reload. `error` counts if `report` is NULL. */
+void api_reloaded(struct api *api, json_t *report, const struct error *error);
 
 /* What follows is for the files of this folder. */
 
@@ -106,3 +106,6 @@ void command_holds(const struct query *query);
 void command_emergencies(const struct query *query);
 void command_settle(const struct query *query);
 void command_audit(const struct query *query);
+void command_history(const struct query *query);
+void command_alerts(const struct query *query);
+void command_test_alert(const struct query *query);

@@ -1,14 +1,14 @@
 /* /metrics, made from the same answers as the CLI's, so that the two agree. */
 #include "base/table.h"
 #include "control/admin/http/http.h"
+#include "control/admin/http/metric_text.h"
+#include "control/admin/http/site_metrics.h"
 
 /* Sites and trunks are the only labels that a config can add to, so their numbers are limited. */
-#define SITES_REQUEST "{\"limit\":\"1000\",\"sort\":\"site\",\"fields\":\"site,kind,state\"}"
-
 enum { SECTIONS_SHOWN = 200 };
 
 /* A scrape asks these commands in turn, and then the command of each protocol that has one. */
-enum part { PART_STATUS, PART_STATS, PART_SITES, PART_PROTOCOL };
+enum part { PART_STATUS, PART_STATS, PART_FIRST_SITES, PART_UNWELL_SITES, PART_PROTOCOL };
 
 struct scrape {
     struct api *api;
@@ -17,27 +17,16 @@ struct scrape {
     const struct running_module *running; /* The protocol whose rows are read. */
     struct answer *source;
     size_t rows;
+    struct site_metrics *sites;
     GPtrArray *families; /* A row adds a line to each of these strings, which hold one metric each. */
 };
-
-static void begin(GString *out, const char *name, const char *help)
-{
-    g_string_append_printf(out, "# HELP mschub_%s %s\n# TYPE mschub_%s %s\n", name, help, name,
-                           g_str_has_suffix(name, "_total") ? "counter" : "gauge");
-}
-
-static void add_plain(GString *out, const char *name, const char *help, double value)
-{
-    begin(out, name, help);
-    g_string_append_printf(out, "mschub_%s %.15g\n", name, value);
-}
 
 static void add_each(GString *out, const char *prefix, const json_t *counts, const struct counter_name *names,
                      size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         g_autofree char *name = g_strconcat(prefix, names[i].name, "_total", NULL);
-        add_plain(out, name, names[i].help, number_at(counts, names[i].name));
+        metric_add(out, name, names[i].help, number_at(counts, names[i].name));
     }
 }
 
@@ -45,7 +34,7 @@ static void add_reasons(GString *out, const char *name, const char *help, json_t
 {
     const char *reason;
     json_t *count;
-    begin(out, name, help);
+    metric_begin(out, name, help);
     json_object_foreach(counts, reason, count)
         g_string_append_printf(out, "mschub_%s{reason=\"%s\"} %.15g\n", name, reason,
                                json_number_value(count));
@@ -63,19 +52,11 @@ static void add_workers(GString *out, const json_t *workers)
         {"worker_ring_down_bytes", "waiting for the worker", "ring_down_bytes", 1},
     };
     for (size_t k = 0; k < COUNT_OF(kinds); k++) {
-        begin(out, kinds[k].name, kinds[k].help);
+        metric_begin(out, kinds[k].name, kinds[k].help);
         for (size_t i = 0; i < json_array_size(workers); i++)
             g_string_append_printf(out, "mschub_%s{worker=\"%zu\"} %.15g\n", kinds[k].name, i,
                                    number_at(json_array_get(workers, i), kinds[k].field) / kinds[k].unit);
     }
-}
-
-static GString *label_of(const json_t *site)
-{
-    GString *label = g_string_new(text_at(site, "site"));
-    g_string_replace(label, "\\", "\\\\", 0);
-    g_string_replace(label, "\"", "\\\"", 0);
-    return label;
 }
 
 static void free_family(void *family)
@@ -86,14 +67,14 @@ static void free_family(void *family)
 static void begin_family(struct scrape *scrape, const char *name, const char *help)
 {
     GString *family = g_string_new(NULL);
-    begin(family, name, help);
+    metric_begin(family, name, help);
     g_ptr_array_add(scrape->families, family);
 }
 
 static void add_protocol_row(const struct scrape *scrape, const json_t *row)
 {
     const struct protocol_listing *listing = scrape->running->module->protocol->listing;
-    g_autoptr(GString) label = label_of(row);
+    g_autoptr(GString) label = metric_site_label(row);
     for (size_t n = 0; n < listing->counter_count; n++) {
         const char *name = listing->counters[n].name;
         g_string_append_printf(g_ptr_array_index(scrape->families, n),
@@ -102,31 +83,19 @@ static void add_protocol_row(const struct scrape *scrape, const json_t *row)
     }
 }
 
-static void add_site(const struct scrape *scrape, const json_t *site)
-{
-    g_autoptr(GString) label = label_of(site);
-    const char *kind = text_at(site, "kind");
-    bool up = strcmp(text_at(site, "state"), "down") != 0;
-    bool lossy = strcmp(text_at(site, "state"), "lossy") == 0;
-    g_string_append_printf(g_ptr_array_index(scrape->families, 0),
-                           "mschub_site_up{site=\"%s\",kind=\"%s\"} %d\n", label->str, kind, up);
-    g_string_append_printf(g_ptr_array_index(scrape->families, 1),
-                           "mschub_site_lossy{site=\"%s\",kind=\"%s\"} %d\n", label->str, kind, lossy);
-}
-
 static void add_status(GString *out, const json_t *status)
 {
-    add_plain(out, "forwarding", "1 while the hub forwards", flag_at(status, "forwarding"));
-    add_plain(out, "standby", "1 while another hub of the cluster has the address",
-              flag_at(status, "standby"));
-    add_plain(out, "troubles", "things that mschub status reports as wrong",
-              (double)json_array_size(json_object_get(status, "troubles")));
-    add_plain(out, "repeaters", "repeaters that are registered", number_at(status, "repeaters"));
-    add_plain(out, "active_calls", "calls under way", number_at(status, "calls"));
-    add_plain(out, "open_emergencies", "emergencies that nobody has acknowledged",
-              number_at(status, "emergencies"));
-    add_plain(out, "uptime_seconds", "since the hub started", number_at(status, "uptime_s"));
-    begin(out, "restarts_total", "processes that had to be replaced");
+    metric_add(out, "forwarding", "1 while the hub forwards", flag_at(status, "forwarding"));
+    metric_add(out, "standby", "1 while another hub of the cluster has the address",
+               flag_at(status, "standby"));
+    metric_add(out, "troubles", "things that mschub status reports as wrong",
+               (double)json_array_size(json_object_get(status, "troubles")));
+    metric_add(out, "repeaters", "repeaters that are registered", number_at(status, "repeaters"));
+    metric_add(out, "active_calls", "calls under way", number_at(status, "calls"));
+    metric_add(out, "open_emergencies", "emergencies that nobody has acknowledged",
+               number_at(status, "emergencies"));
+    metric_add(out, "uptime_seconds", "since the hub started", number_at(status, "uptime_s"));
+    metric_begin(out, "restarts_total", "processes that had to be replaced");
     for (const char *const *process = (const char *[]){"control", "dataplane", NULL}; *process; process++)
         g_string_append_printf(out, "mschub_restarts_total{process=\"%s\"} %.0f\n", *process,
                                number_at(json_object_get(status, *process), "restarts"));
@@ -137,8 +106,8 @@ static void add_stats(GString *out, const json_t *stats)
     const json_t *dataplane = json_object_get(stats, "dataplane");
     add_each(out, "dataplane_", dataplane, counter_names, COUNTER_BUSY_US);
     add_each(out, "control_", json_object_get(stats, "control"), control_names, CONTROL_COUNT);
-    add_plain(out, "control_longest_step_seconds", "the longest step of control's loop in the last minute",
-              number_at(stats, "longest_step_s"));
+    metric_add(out, "control_longest_step_seconds", "the longest step of control's loop in the last minute",
+               number_at(stats, "longest_step_s"));
     add_reasons(out, "prefilter_drops_total", "frames dropped in XDP",
                 json_object_get(json_object_get(stats, "prefilter"), "drops"));
     add_reasons(out, "dataplane_drops_total", "packets dropped by the workers",
@@ -184,11 +153,11 @@ static bool begin_part(struct scrape *scrape)
     case PART_STATS:
         ask(scrape, "stats", "{}");
         return true;
-    case PART_SITES:
-        begin_family(scrape, "site_up",
-                     "1 if the site, dispatcher or trunk is connected; the first 1000 by name");
-        begin_family(scrape, "site_lossy", "1 if it loses packets or keep-alives");
-        ask(scrape, "sites", SITES_REQUEST);
+    case PART_FIRST_SITES:
+        ask(scrape, "sites", FIRST_SITES_REQUEST);
+        return true;
+    case PART_UNWELL_SITES:
+        ask(scrape, "sites", UNWELL_SITES_REQUEST);
         return true;
     default:
         return begin_protocol(scrape);
@@ -201,8 +170,8 @@ static void add_row(struct scrape *scrape, const json_t *row)
         add_status(scrape->text, row);
     else if (scrape->part == PART_STATS)
         add_stats(scrape->text, row);
-    else if (scrape->part == PART_SITES)
-        add_site(scrape, row);
+    else if (scrape->part != PART_PROTOCOL)
+        site_metrics_add(scrape->sites, row, scrape->part == PART_UNWELL_SITES);
     else
         add_protocol_row(scrape, row);
     scrape->rows++;
@@ -215,6 +184,8 @@ static void end_part(struct scrape *scrape)
         g_string_append_len(scrape->text, family->str, (gssize)family->len);
     }
     g_ptr_array_set_size(scrape->families, 0);
+    if (scrape->part == PART_UNWELL_SITES)
+        site_metrics_write(scrape->sites, scrape->text);
     g_clear_pointer(&scrape->source, answer_free);
     if (scrape->part == PART_PROTOCOL)
         scrape->running++;
@@ -240,6 +211,7 @@ static void release(struct answer *answer)
 {
     struct scrape *scrape = answer->maker;
     g_clear_pointer(&scrape->source, answer_free);
+    site_metrics_free(scrape->sites);
     g_ptr_array_unref(scrape->families);
     g_string_free(scrape->text, true);
     g_free(scrape);
@@ -251,6 +223,7 @@ struct answer *metrics_scrape(struct api *api)
     *scrape = (struct scrape){
         .api = api,
         .text = g_string_new(NULL),
+        .sites = site_metrics_new(),
         .running = hub_modules(api->hub),
         .families = g_ptr_array_new_with_free_func(free_family),
     };

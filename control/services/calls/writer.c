@@ -23,7 +23,6 @@ struct writer {
     bool failing;
     uint32_t config_count;
     uint64_t next_try, next_prune;
-    int64_t least_offset; /* The date has been at least this far ahead of the monotonic clock. */
 };
 
 struct batch {
@@ -91,11 +90,6 @@ static void start_batch(struct writer *writer, uint64_t prune_before)
     work_queue_add(writer->work_queue, write_batch, on_written, batch);
 }
 
-static int64_t date_offset(const struct hub *hub)
-{
-    return (int64_t)(hub_today(hub) - hub_now(hub));
-}
-
 static uint64_t count_unrecorded(const struct hub *hub)
 {
     uint64_t count = 0;
@@ -114,7 +108,6 @@ static void *start(struct hub *hub)
         .work_queue = work_queue_new(hub_event_base(hub)),
         .waiting = g_array_new(false, false, sizeof(struct call_record)),
         .unrecorded = count_unrecorded(hub),
-        .least_offset = date_offset(hub),
     };
     return writer;
 }
@@ -178,15 +171,13 @@ static uint64_t tick(void *state)
 {
     struct writer *writer = state;
     const struct hub *hub = writer->hub;
-    writer->least_offset = MIN(writer->least_offset, date_offset(hub));
     bool prune = hub_now(hub) >= writer->next_prune || writer->config_count != hub_config_count(hub);
     if (writer->batches || hub_now(hub) < writer->next_try)
         return UINT64_MAX;
     if (!writer->waiting->len && !prune && !writer->failing)
         return UINT64_MAX;
 
-    /* A step ahead must not make records look old, even if it only undoes a step back. */
-    uint64_t date = hub_now(hub) + writer->least_offset;
+    uint64_t date = hub_earliest_date(hub);
     uint64_t retention = hub_config(hub)->call_retention;
     writer->config_count = hub_config_count(hub);
     uint64_t prune_before = 0;
@@ -205,12 +196,6 @@ const struct module record_writer_module = {.start = start, .stop = stop, .tick 
 static struct writer *writer_of(const struct hub *hub)
 {
     return hub_module_state(hub, &record_writer_module);
-}
-
-void writer_set_earliest_date(struct hub *hub, uint64_t date)
-{
-    if (writer_of(hub))
-        writer_of(hub)->least_offset = (int64_t)(date - hub_now(hub));
 }
 
 void writer_add(struct hub *hub, const struct call_record *record)

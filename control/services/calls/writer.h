@@ -7,10 +7,6 @@
 /* It runs unless the config turns call records off. The file is in the working directory. */
 extern const struct module record_writer_module;
 
-/* Records age from this date, which is today's without the steps ahead that it has made since the hub
- * started. */
-void writer_set_earliest_date(struct hub *hub, uint64_t date);
-
 /* This does nothing if the module is not running. */
 void writer_add(struct hub *hub, const struct call_record *record);
 

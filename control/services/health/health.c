@@ -33,13 +33,6 @@ struct health {
     uint64_t grace_until; /* This is for all sections, after a takeover. */
 };
 
-const char *site_state_name(enum site_state state)
-{
-    static const char *const names[] = {
-        [SITE_UP] = "up", [SITE_LOSSY] = "lossy", [SITE_DOWN] = "down", [SITE_DISABLED] = "disabled"};
-    return names[state];
-}
-
 static void free_site(void *pointer)
 {
     struct site_health *site = pointer;
@@ -103,6 +96,7 @@ static struct site_health *find_or_add(struct health *health, enum section secti
         .section = section,
         .jitter_ms = NAN,
         .rssi_dbm = NAN,
+        .readings = {NAN, NAN},
         .grace_until = end_of_grace(health->hub),
     };
     g_ptr_array_add(health->all, site);
@@ -120,30 +114,28 @@ static bool replace_text(char **text, const char *next)
     return true;
 }
 
+/* The operator has been told of a hold already, so its beginning and its plain end are not told again. */
 static void announce(struct hub *hub, const struct site_verdict *verdict, struct site_health *known)
 {
     const struct site *site = verdict->site;
     const char *kind = section_names[site->section];
     const char *state = site_state_name(known->state);
-    struct site_change change = {site, known->announced, known->state, known->since};
+    enum site_state before = known->announced;
     known->announced = known->state;
-    if (change.now == SITE_UP) {
-        log_limited(hub, LEVEL_INFO, "%s up: %s: it was %s", kind, site->name,
-                    site_state_name(change.before));
-    } else {
-        change.why = verdict->why;
-        log_limited(hub, change.now == SITE_DISABLED ? LEVEL_INFO : LEVEL_WARNING, "%s %s: %s: %s", kind,
-                    state, site->name, change.why);
-    }
+    if (known->state == SITE_DISABLED || (before == SITE_DISABLED && known->state == SITE_UP))
+        return;
+
+    if (known->state == SITE_UP)
+        log_limited(hub, LEVEL_INFO, "%s up: %s: it was %s", kind, site->name, site_state_name(before));
+    else
+        log_limited(hub, LEVEL_WARNING, "%s %s: %s: %s", kind, state, site->name, verdict->why);
     if (feed_is_followed(hub)) {
         g_autofree char *event = g_strconcat("site_", state, NULL);
         feed_publish(hub, event,
                      json_pack("{so ss so ss so so}", "site", json_text(site->name), "kind", kind, "customer",
-                               json_text(site->customer), "before", site_state_name(change.before),
-                               "loss_pct", json_rounded(verdict->loss_pct, 10), "why",
-                               json_text(change.why)));
+                               json_text(site->customer), "before", site_state_name(before), "loss_pct",
+                               json_rounded(verdict->loss_pct, 10), "why", json_text(known->why)));
     }
-    ANNOUNCE(hub, on_site_change, &change);
 }
 
 /* A repeater that moves to another index during a survey can be missed at both. */
@@ -161,7 +153,8 @@ static void enter_state(const struct hub *hub, const struct site_verdict *verdic
         known->grace_until = end_of_grace(hub);
 
     /* The last departure is the start of this outage only if it is not that of an earlier one. */
-    if (verdict->down_since > known->since && verdict->down_since < hub_today(hub))
+    if (verdict->state == SITE_DOWN && known->state != SITE_DISABLED && verdict->down_since > known->since &&
+        verdict->down_since < hub_today(hub))
         known->since = verdict->down_since;
     else
         known->since = hub_today(hub);
@@ -177,7 +170,7 @@ static bool take_state(const struct hub *hub, const struct site_verdict *verdict
         enter_state(hub, verdict, known);
         return true;
     }
-    if (verdict->state != SITE_DOWN || verdict->why_is_passing || hub_now(hub) < known->next_why ||
+    if (verdict->state < SITE_DOWN || verdict->why_is_passing || hub_now(hub) < known->next_why ||
         !replace_text(&known->why, verdict->why))
         return false;
     known->next_why = hub_now(hub) + WHY_INTERVAL;
@@ -202,6 +195,7 @@ static void take_verdict(struct health *health, const struct site_verdict *verdi
     struct site_health *known = find_or_add(health, site->section, site->name);
     known->config_count = hub_config_count(hub);
     known->repeaters = verdict->repeaters;
+    known->readings = verdict->readings;
     loss_add_keepalives(&known->keepalives, hub_now(hub), known->repeaters, verdict->keepalives,
                         verdict->keepalives_missed);
     if (is_in_doubt(health, verdict, known))
@@ -335,6 +329,18 @@ const struct site_health *health_of(const struct hub *hub, const struct site *si
     if (!health)
         return NULL;
     return find(health, site->section, site->name);
+}
+
+bool health_is_current(const struct hub *hub)
+{
+    const struct health *health = hub_module_state(hub, &health_module);
+    return health->checked_config == hub_config_count(hub) && !health->unchecked;
+}
+
+const struct site_health *health_at(const struct hub *hub, uint32_t place)
+{
+    const struct health *health = hub_module_state(hub, &health_module);
+    return place < health->all->len ? g_ptr_array_index(health->all, place) : NULL;
 }
 
 void health_remember(struct hub *hub, const struct site_health *site)

@@ -6,6 +6,12 @@
 
 #include "control/core/module.h"
 #include "control/services/health/loss.h"
+#include "store/history/history.h"
+
+/* Each is NAN if it is not known. Of several repeaters, these are the lowest volts and the highest heat. */
+struct site_readings {
+    float volts, celsius;
+};
 
 /* What is remembered of a section. It is kept by name, so it outlasts a reload. */
 struct site_health {
@@ -21,17 +27,13 @@ struct site_health {
     /* The rest starts afresh with each control. */
     struct loss voice, keepalives;
     float jitter_ms, rssi_dbm; /* These are of the last voice call that had them. */
+    struct site_readings readings;
     uint32_t repeaters;
     uint32_t config_count; /* The last config that was seen to have the section, or 0. */
     uint32_t observed;     /* The observer is up to date if this is the service's own count. */
     uint64_t grace_until;  /* It is 0 once the section has connected. */
     uint64_t next_why, next_reading;
     bool doubted; /* It seemed down in the last round, in which it lost a repeater. */
-};
-
-/* Each is NAN if it is not known. Of several repeaters, these are the lowest volts and the highest heat. */
-struct site_readings {
-    float volts, celsius;
 };
 
 /* An observer learns of each state at once, and also of those that are not announced. */
@@ -48,6 +50,12 @@ extern const struct module health_module;
 /* Returns NULL for a section that has yet to be judged. The pointer lasts until the next step. */
 const struct site_health *health_of(const struct hub *hub, const struct site *site);
 
+/* Whether every section of the config in force has been judged, and none that has gone is left. */
+bool health_is_current(const struct hub *hub);
+
+/* Gives each section in turn, and NULL past the last. They keep their places while the health is current. */
+const struct site_health *health_at(const struct hub *hub, uint32_t place);
+
 /* The kind of section that a call came from. Its record has the name. */
 enum section section_of_caller(const struct hub *hub, const struct call_report *report);
 
@@ -59,5 +67,3 @@ void health_set_observer(struct hub *hub, struct health_observer observer);
 
 /* Has the next round tell the observer of every section, as if it were new. */
 void health_tell_again(struct hub *hub);
-
-const char *site_state_name(enum site_state state);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "control/core/holds.h"
 #include "control/core/problems.h"
 #include "control/core/repeaters.h"
 #include "control/core/trunks/trunks.h"
@@ -102,7 +103,7 @@ static void count_endpoint(struct survey *survey, uint32_t index)
     const struct site *site = endpoint_site(hub, index);
     if (!site) {
         const struct site *likely = config_site_at(hub_config(hub), registration->peer.address);
-        if (likely)
+        if (likely && !repeater_is_shut_out(hub, index))
             survey->tallies[likely->number].nameless = true;
         return;
     }
@@ -162,6 +163,9 @@ static const char *stage_of_connecting(const struct site *site, const struct tal
 
 static const char *why_absent(struct survey *survey, const struct site *site, const struct site_health *known)
 {
+    if (site->hosts && !site->addresses.count)
+        return "its host name has no address; `mschub check` says why";
+
     /* A reload may have mended what kept a section from ever connecting. */
     bool still_holds = known->has_been_up || hub_config_count(survey->hub) == 1;
     if (known->state == SITE_DOWN && known->why && still_holds)
@@ -224,6 +228,17 @@ static void judge_connected(const struct survey *survey, const struct site_healt
         verdict->why = survey->voice_blocked;
 }
 
+static void judge_disabled(struct survey *survey, struct site_verdict *verdict)
+{
+    const struct hold *hold = hold_on_site(survey->hub, verdict->site);
+    verdict->state = SITE_DISABLED;
+    verdict->why = "the operator has disabled it";
+    if (hold && *hold->reason) {
+        g_autofree char *text = g_strconcat(verdict->why, ": ", hold->reason, NULL);
+        verdict->why = g_string_chunk_insert_const(survey->texts, text);
+    }
+}
+
 static void judge(struct survey *survey, const struct site *site, struct site_verdict *verdict)
 {
     static const struct site_health stranger;
@@ -249,11 +264,12 @@ static void judge(struct survey *survey, const struct site *site, struct site_ve
         verdict->rssi_dbm = known->rssi_dbm;
     }
 
-    if (tally->up) {
+    if (site_is_disabled(survey->hub, site))
+        judge_disabled(survey, verdict);
+    else if (tally->up)
         judge_connected(survey, known, verdict);
-    } else {
+    else
         judge_down(survey, known, verdict);
-    }
 }
 
 static void copy_problems(struct survey *survey)

@@ -109,7 +109,7 @@ static uint64_t tick(void *state)
         if (list->busy || (!reloaded && !is_due))
             continue;
         list->busy = true;
-        list->asked = reloaded;
+        list->asked = reloaded && (!hub_config(hub)->only_hosts_changed || !list->config_count);
         list->config_count = hub_config_count(hub);
         list->next_look = hub_now(hub) + LOOK_INTERVAL;
         list->source = (struct names_source){g_strdup(source->path), g_strdup(source->encoding),
