@@ -74,6 +74,10 @@ static enum exit_status run(const struct invocation *invocation)
         return give_up(EXIT_USAGE, "--local uses sockets, which need no --interface; give one or the other");
     g_autoptr(GString) text = g_string_new(example);
     adapt(text, invocation->options);
+    const char *address = option_text(invocation->options, "address");
+    if (address && !strchr(address, '.') && strcmp(address, "localhost") != 0)
+        return give_up(EXIT_USAGE, "--address: \"%.60s\" is not an IPv4 address or a whole host name",
+                       address);
     struct config *config = config_parse(path, text->str, text->len, &error);
     if (!config)
         return give_up(EXIT_USAGE, "%s", error.text);

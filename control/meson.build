@@ -1,7 +1,8 @@
 control_needs = [store, config, api, bpf, crypto, libevent,
   dependency('hiredis', include_type: 'system'), dependency('libcurl', include_type: 'system')]
-dashboard = custom_target(output: 'dashboard.built.h', command: ['touch', '@OUTPUT@'],
-  input: ['admin/http/dashboard/index.html', 'admin/http/dashboard/dashboard.js', 'admin/http/dashboard/dashboard.css'])
+subdir('admin/http/dashboard')
+assets = custom_target(output: 'assets.built.h', input: console_files, capture: true,
+  command: [find_program('admin/http/list-assets.sh'), '@INPUT@'])
 control_sources = files('modules.c', 'watchdog.c')
 foreach folder : [
   'core',
@@ -18,4 +19,4 @@ foreach folder : [
   subdir(folder)
 endforeach
 control = declare_dependency(dependencies: control_needs, link_with: static_library('control',
-  control_sources, dashboard, c_args: strict, dependencies: control_needs))
+  control_sources, assets, c_args: strict, dependencies: control_needs))

@@ -1,4 +1,4 @@
-test_sources = files('support/captures.c', 'support/dispatcher_client.c', 'support/far_end.c', 'support/crash_point.c', 'support/main.c',
+test_sources = files('support/browser.c', 'support/captures.c', 'support/dispatcher_client.c', 'support/far_end.c', 'support/crash_point.c', 'support/main.c',
                      'support/rig.c', 'support/talk.c')
 test_runs = []
 
@@ -8,6 +8,7 @@ foreach name : [
   'system/failover',
   'system/dispatch',
   'system/faults',
+  'system/console',
   'system/nics',
   'system/interfaces',
   'system/streams',

@@ -29,6 +29,7 @@ struct description {
     uint32_t heartbeats, heartbeats_missed;
     uint32_t tx_hz, rx_hz;
     float volts, celsius, dbm[2];
+    struct degrees latitude, longitude; /* Where the repeater says that it is. */
 };
 
 /* A command of the protocol's own, which lists its sections. Its counters are metrics too. */

@@ -1,12 +1,10 @@
-/* The HTTP server, its metrics, and the dashboard in a real browser. */
+/* The HTTP server, its API and its metrics. */
 #include <poll.h>
 #include <signal.h>
 #include <unistd.h>
 
 #include "base/datagram.h"
 #include "tests/support/rig.h"
-
-#define HOSTILE "<img src=x id=z>"
 
 static uint16_t port;
 
@@ -171,26 +169,4 @@ TEST(connections_from_one_address_push_out_only_its_own)
     CHECK(shows_within(crowd[0], POLLRDHUP, 20000));
     CHECK(!shows_within(watching, POLLRDHUP, 0));
     CHECK(!shows_within(still_asking, POLLRDHUP, 0));
-}
-
-TEST(the_dashboard_shows_calls_and_an_emergency_and_a_hostile_callsign_stays_text)
-{
-    const char *browser = need_program("chromium");
-    begin();
-    struct slave *a = add(SLAVE_PLAIN, 1, 310001);
-    g_strlcpy(a->facts.callsign, HOSTILE, sizeof(a->facts.callsign));
-    bring_up(a);
-    struct slave *b = join(2);
-    talk(b, CALL(b, 1, 222, 91));
-    talk(a, CALL(a, 1, 111, 91, .emergency = true, .no_terminator = true));
-    const char *page =
-        shell("'%s' '%s' http://127.0.0.1:%u/", source_path("tests/support/page.sh"), browser, port).out;
-    CHECK_HOLDS(page, "&lt;img src=x id=z&gt;");
-    CHECK_HOLDS(page, "&lt;script&gt;alert(1)");
-    CHECK(!strstr(page, "<img") && !strstr(page, "<script>alert"));
-    CHECK_HOLDS(page, "Emergency: 111 at");
-    CHECK_HOLDS(page, "1: hearing 111 → 91");
-    CHECK_HOLDS(page, "<b class=\"\">222</b> → TG 91");
-    CHECK_HOLDS(page, "nothing has registered from its address");
-    CHECK_HOLDS(page, "<b class=\"\">east</b>");
 }

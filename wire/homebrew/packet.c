@@ -1,6 +1,7 @@
 #include "wire/homebrew/packet.h"
 
 #include <glib.h>
+#include <math.h>
 #include <string.h>
 
 /* The place and the length of each field of a description. */
@@ -84,6 +85,18 @@ static uint32_t read_number(const uint8_t *bytes, struct field field)
     return (uint32_t)number;
 }
 
+static bool read_degrees(const uint8_t *bytes, struct field field, double most, int16_t *hundredths)
+{
+    char text[16];
+    char *end;
+    read_text(bytes, field, text);
+    double degrees = g_ascii_strtod(text, &end);
+    if (end == text || *end || isnan(degrees) || fabs(degrees) > most)
+        return false;
+    *hundredths = (int16_t)lround(degrees * 100);
+    return true;
+}
+
 void homebrew_read_description(const uint8_t bytes[HOMEBREW_DESCRIPTION_LENGTH],
                                struct homebrew_description *description)
 {
@@ -93,6 +106,9 @@ void homebrew_read_description(const uint8_t bytes[HOMEBREW_DESCRIPTION_LENGTH],
         .colour = read_number(bytes, colour) & COLOUR_MAX,
         .simplex = read_number(bytes, slots) == SIMPLEX,
     };
+    if (!read_degrees(bytes, latitude, 90, &description->latitude) ||
+        !read_degrees(bytes, longitude, 180, &description->longitude))
+        description->latitude = 0;
     read_text(bytes, callsign, description->callsign);
     read_text(bytes, place, description->place);
     read_text(bytes, software, description->software);
@@ -110,6 +126,12 @@ static void write_number(uint8_t *bytes, struct field field, uint32_t number)
         bytes[field.at + i] = (uint8_t)('0' + number % 10);
 }
 
+static void write_degrees(uint8_t *bytes, struct field field, int16_t hundredths)
+{
+    char text[G_ASCII_DTOSTR_BUF_SIZE];
+    write_text(bytes, field, g_ascii_formatd(text, sizeof(text), "%.7f", hundredths / 100.0));
+}
+
 void homebrew_write_description(uint8_t bytes[HOMEBREW_DESCRIPTION_LENGTH], uint32_t id,
                                 const struct homebrew_description *description)
 {
@@ -120,8 +142,8 @@ void homebrew_write_description(uint8_t bytes[HOMEBREW_DESCRIPTION_LENGTH], uint
     write_number(bytes, tx_hz, description->tx_hz);
     write_number(bytes, power, 0);
     write_number(bytes, colour, description->colour);
-    write_text(bytes, latitude, "0.000000");
-    write_text(bytes, longitude, "0.0000000");
+    write_degrees(bytes, latitude, description->latitude);
+    write_degrees(bytes, longitude, description->longitude);
     write_number(bytes, height, 0);
     write_text(bytes, place, description->place);
     write_number(bytes, slots, description->simplex ? SIMPLEX : BOTH_SLOTS);

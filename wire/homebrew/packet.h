@@ -54,6 +54,9 @@ struct homebrew_description {
     uint32_t rx_hz, tx_hz;
     uint8_t colour;
     bool simplex;
+
+    /* In hundredths of a degree, which is too coarse to show a hotspot's house. Both are 0 if not known. */
+    int16_t latitude, longitude;
 };
 
 /* Any contents are taken. A number that cannot be read is 0. */

@@ -178,6 +178,8 @@ static const struct command {
     {"history", command_history, true, TAKES(LISTING, PERIOD, "site", "talkgroup", "radio")},
     {"alerts", command_alerts, true, TAKES(LISTING)},
     {"test_alert", command_test_alert, false, TAKES("name")},
+    {"names", command_names, true, TAKES(LISTING, "kind", "id")},
+    {"map", command_map, true, TAKES(NULL)},
     {"talkgroups", command_talkgroups, true, TAKES(LISTING)},
     {"explain", command_explain, true,
      TAKES(LISTING, "repeater", "slot", "destination", "radio", "private", "emergency")},

@@ -109,3 +109,5 @@ void command_audit(const struct query *query);
 void command_history(const struct query *query);
 void command_alerts(const struct query *query);
 void command_test_alert(const struct query *query);
+void command_names(const struct query *query);
+void command_map(const struct query *query);

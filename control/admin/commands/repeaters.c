@@ -15,7 +15,7 @@
     X(VOLTS, "volts") X(CELSIUS, "celsius") X(CALLS, "calls") X(PACKETS, "packets") \
     X(AIRTIME, "airtime_s") X(LOST, "lost") X(LOSS, "loss_pct") X(JITTER, "jitter_ms") \
     X(BLOCKED, "blocked") X(SLOTS, "slots") X(PATH, "path") X(PATH_WHY, "path_why") \
-    X(PROTOCOL, "protocol") X(SIMPLEX, "simplex")
+    X(PROTOCOL, "protocol") X(SIMPLEX, "simplex") X(LATITUDE, "latitude") X(LONGITUDE, "longitude")
 // clang-format on
 
 enum { FIELDS(FIELD_ID) };
@@ -191,6 +191,10 @@ static json_t *field_of(const struct hub *hub, const void *item, unsigned field)
         return json_id(description.tx_hz);
     case FIELD_RX:
         return json_id(description.rx_hz);
+    case FIELD_LATITUDE:
+        return json_degrees(description.latitude);
+    case FIELD_LONGITUDE:
+        return json_degrees(description.longitude);
     case FIELD_VOLTS:
         return json_rounded(description.volts, 10);
     case FIELD_CELSIUS:

@@ -7,7 +7,8 @@
 #define FIELDS(X) \
     X(SITE, "site") X(KIND, "kind") X(STATE, "state") X(REPEATERS, "repeaters") \
     X(DOWN_SINCE, "down_since") X(WHY, "why") X(CUSTOMER, "customer") X(LOSS, "loss_pct") \
-    X(JITTER, "jitter_ms") X(RSSI, "rssi_dbm") X(VOLTS, "volts") X(CELSIUS, "celsius")
+    X(JITTER, "jitter_ms") X(RSSI, "rssi_dbm") X(VOLTS, "volts") X(CELSIUS, "celsius") \
+    X(LATITUDE, "latitude") X(LONGITUDE, "longitude")
 // clang-format on
 
 enum { FIELDS(FIELD_ID) };
@@ -20,6 +21,7 @@ struct item {
     uint32_t repeaters;
     float loss_pct, jitter_ms, rssi_dbm;
     struct site_readings readings;
+    struct degrees latitude, longitude;
     uint64_t down_since;
     const char *why, *customer;
 };
@@ -51,6 +53,10 @@ static json_t *field_of(UNUSED const struct hub *hub, const void *pointer, unsig
         return json_rounded(item->jitter_ms, 10);
     case FIELD_RSSI:
         return json_rounded(item->rssi_dbm, 10);
+    case FIELD_LATITUDE:
+        return json_degrees(item->latitude);
+    case FIELD_LONGITUDE:
+        return json_degrees(item->longitude);
     case FIELD_VOLTS:
         return json_rounded(item->readings.volts, 10);
     case FIELD_CELSIUS:
@@ -92,6 +98,8 @@ static bool step(void *context, UNUSED const struct hub *hub, struct list *list)
         .jitter_ms = verdict.jitter_ms,
         .rssi_dbm = verdict.rssi_dbm,
         .readings = verdict.readings,
+        .latitude = site->latitude,
+        .longitude = site->longitude,
         .down_since = verdict.down_since,
         .why = verdict.why,
     };

@@ -3,16 +3,11 @@
 
 #include <event2/listener.h>
 
-#include "base/embed.h"
+#include "control/admin/http/assets.h"
 #include "control/admin/http/connections.h"
 #include "control/admin/http/login.h"
 #include "control/admin/http/request.h"
 #include "control/core/faults.h"
-#include "control/dashboard.built.h"
-
-EMBED_FILE(page, "control/admin/http/dashboard/index.html");
-EMBED_FILE(script, "control/admin/http/dashboard/dashboard.js");
-EMBED_FILE(style, "control/admin/http/dashboard/dashboard.css");
 
 #define API_PREFIX "/api/v1/"
 
@@ -47,7 +42,7 @@ static void serve_api(struct http *http, struct evhttp_request *request, const c
     else if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
         reply_text(request, HTTP_OK, "application/json", "");
     else if (live)
-        stream_answer(http->api, request, live_watch(http->live), REPLY_EVENTS);
+        stream_answer(http->api, request, live_watch(http->live, parameters), REPLY_EVENTS);
     else if (!strcmp(command, "events"))
         stream_command(http->api, request, command, parameters, REPLY_EVENTS);
     else
@@ -65,13 +60,9 @@ static void serve_health(const struct http *http, struct evhttp_request *request
 static void route_get(struct http *http, struct evhttp_request *request, const char *path,
                       const struct identity *identity)
 {
-    if (!strcmp(path, "/"))
-        reply_text(request, HTTP_OK, "text/html; charset=utf-8", page);
-    else if (!strcmp(path, "/dashboard.js"))
-        reply_text(request, HTTP_OK, "text/javascript; charset=utf-8", script);
-    else if (!strcmp(path, "/dashboard.css"))
-        reply_text(request, HTTP_OK, "text/css; charset=utf-8", style);
-    else if (!strcmp(path, "/healthz"))
+    if (assets_serve(request, path))
+        return;
+    if (!strcmp(path, "/healthz"))
         serve_health(http, request);
     else if (!strcmp(path, API_PREFIX "session"))
         serve_session(request, identity);
@@ -138,8 +129,7 @@ static void on_request(struct evhttp_request *request, void *context)
     hub_read_clock(http->api->hub);
     connections_note_request(http->connections, request);
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
-    evhttp_add_header(headers, "Content-Security-Policy",
-                      "default-src 'self'; img-src data:; frame-ancestors 'self'");
+    assets_add_policy(request, hub_config(http->api->hub));
     evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
     evhttp_add_header(headers, "Cache-Control", "no-store");
     evhttp_add_header(headers, "Connection", "close");

@@ -48,8 +48,8 @@ void serve_act(struct api *api, struct evhttp_request *request, const struct ide
 /* The answer is one string, in the text format of Prometheus. */
 struct answer *metrics_scrape(struct api *api);
 
-/* The dashboard's feed: one picture of the hub, made once for all who watch. */
+/* The console's feed: one picture of the hub, made once for all who watch. */
 struct live *live_new(struct api *api);
 void live_free(struct live *live);
-struct answer *live_watch(struct live *live);
+struct answer *live_watch(struct live *live, const json_t *parameters);
 uint64_t live_tick(struct live *live);

@@ -71,6 +71,10 @@ static void describe(void *state, uint32_t index, struct description *descriptio
     description->tx_hz = client->description.tx_hz;
     description->rx_hz = client->description.rx_hz;
     description->heartbeats = client->pings;
+    if (client->description.latitude || client->description.longitude) {
+        description->latitude = (struct degrees){true, client->description.latitude / 100.0};
+        description->longitude = (struct degrees){true, client->description.longitude / 100.0};
+    }
 }
 
 static const struct protocol protocol = {

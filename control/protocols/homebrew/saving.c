@@ -24,6 +24,10 @@ static void code_client(struct codec *codec, struct saved_client *saved)
     code_text(codec, description->software, sizeof(description->software));
     code_text(codec, description->package, sizeof(description->package));
     choices_code(codec, &saved->choices);
+    if (codec_has_ended(codec))
+        return;
+    description->latitude = (int16_t)code_number(codec, (uint16_t)description->latitude, 2);
+    description->longitude = (int16_t)code_number(codec, (uint16_t)description->longitude, 2);
 }
 
 void client_save(void *state, uint32_t index, struct codec *codec)

@@ -1,192 +1,193 @@
-// Draws each picture that the hub sends. Whatever comes from the hub becomes text, and never markup.
-"use strict";
+// The frame of the console: the menu, the search, the banners, and showing the page that the address names.
+import { acknowledgeButton, listenForActs } from "./acts.js";
+import { apiEvents, messageOf } from "./api.js";
+import { byId, fill, make, note, pageHeading, span } from "./dom.js";
+import { feed, loseHub, startFeed, stopFeed } from "./feed.js";
+import { badge, duration, showsUtc, switchZone, timeText, when, zoneName } from "./format.js";
+import { addressOf, currentAddress, link, radioLink, siteLink } from "./links.js";
+import { auditPage } from "./pages/audit.js";
+import { callsPage } from "./pages/calls.js";
+import { explainPage } from "./pages/explain.js";
+import { loginPage } from "./pages/login.js";
+import { mapPage } from "./pages/map.js";
+import { outagesPage } from "./pages/outages.js";
+import { overviewPage } from "./pages/overview.js";
+import { problemsPage } from "./pages/problems.js";
+import { radioPage } from "./pages/radio.js";
+import { repeatersPage } from "./pages/repeaters.js";
+import { reportsPage } from "./pages/reports.js";
+import { routesPage } from "./pages/routes.js";
+import { searchPage } from "./pages/search.js";
+import { sitePage } from "./pages/site.js";
+import { sitesPage } from "./pages/sites.js";
+import { talkgroupPage } from "./pages/talkgroup.js";
+import { talkgroupsPage } from "./pages/talkgroups.js";
+import { isOperator, logOut, mustLogIn, readSession, session, sessionEvents } from "./session.js";
+import { View } from "./view.js";
 
-/**
- * @typedef {Record<string, number>} Counts
- * @typedef {{slot: number, state: string, source: ?number, destination: ?number, emergency: boolean}} Slot
- * @typedef {{site: string, address: string, id: ?number, callsign: ?string, loss_pct: ?number, slots: Slot[],
- *   simplex: boolean}} Repeater
- * @typedef {{site: string, kind: string, state: string, repeaters: number, why: ?string}} Site
- * @typedef {{started: string, source: number, source_name: ?string, destination: number, destination_name: ?string,
- *   slot: number, type: string, kind: string, emergency: boolean, active: boolean, duration_s: number, site: ?string,
- *   listeners: number, blocked: number, lost: number}} Call
- * @typedef {{radio: number, name: ?string, site: ?string, state: string, declared: string, by: ?string}} Emergency
- * @typedef {{version: string, driver: string, forwarding: boolean, standby: boolean, repeaters: number, calls: number,
- *   troubles: string[]}} Status
- * @typedef {{uptime_s: number, prefilter: {drops: Counts},
- *   dataplane: {rx: number, tx: number, busy_us: number, idle_us: number, drops: Counts}}} Stats
- * @typedef {{status: Status, stats: Stats, emergencies: Emergency[], sites: Site[], repeaters: Repeater[],
- *   active: Call[], calls: Call[]}} Picture
- * @typedef {{time: number, rx: number, tx: number, prefilter: number, dataplane: number, load: number}} Rates
- */
+/** @typedef {{path: string, title: string, draw: (view: View) => import("./types.js").Child[], inMenu?: () => boolean}} Page */
 
-const CHART_SECONDS = 120;
-const SILENCE_MS = 15000;
+const EMERGENCIES_SHOWN = 10;
+const NOTICE_MS = 6000;
+const RETRY_MS = 2000;
 
-/** @type {Rates[]} */
-let samples = [];
-/** @type {?Stats} */
-let before = null;
-let watchdog = 0;
+const always = () => true;
 
-/** @param {string} id */
-const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+/** @type {Page[]} */
+const PAGES = [
+  { path: "", title: "Now", draw: overviewPage, inMenu: always },
+  { path: "sites", title: "Sites", draw: sitesPage, inMenu: always },
+  { path: "repeaters", title: "Repeaters", draw: repeatersPage, inMenu: always },
+  { path: "talkgroups", title: "Talkgroups", draw: talkgroupsPage, inMenu: always },
+  { path: "calls", title: "Calls", draw: callsPage, inMenu: always },
+  { path: "outages", title: "Outages", draw: outagesPage, inMenu: always },
+  { path: "problems", title: "Problems", draw: problemsPage, inMenu: always },
+  { path: "reports", title: "Reports", draw: reportsPage, inMenu: always },
+  { path: "map", title: "Map", draw: mapPage, inMenu: always },
+  { path: "explain", title: "Explain", draw: explainPage, inMenu: always },
+  { path: "acts", title: "Acts", draw: auditPage, inMenu: isOperator },
+  { path: "search", title: "Search", draw: searchPage },
+  { path: "routes", title: "Routes", draw: routesPage },
+  { path: "site", title: "Site", draw: sitePage },
+  { path: "talkgroup", title: "Talkgroup", draw: talkgroupPage },
+  { path: "radio", title: "Radio", draw: radioPage },
+];
+/** @type {Page} */
+const LOGIN = { path: "login", title: "Log in", draw: loginPage };
+/** @type {Page} */
+const UNKNOWN = {
+  path: "unknown",
+  title: "No such page",
+  draw: () => [pageHeading("No such page"), note("The link may be cut off. ", link("#/", "Go to the first page."))],
+};
 
-/** @param {string} tag @param {string} classes @param {...(Node|string)} children */
-function make(tag, classes, ...children) {
-  const element = document.createElement(tag);
-  element.className = classes;
-  element.append(...children);
-  return element;
+const main = byId("page");
+const searchBox = /** @type {HTMLInputElement} */ (byId("search").firstElementChild);
+let leaving = new AbortController();
+let shownTitle = "";
+let noticeTimer = 0;
+
+/** @param {import("./types.js").Emergency} emergency */
+function emergencyBanner(emergency) {
+  const isOpen = emergency.state === "open";
+  return make("div", { class: isOpen ? "banner alarm" : "banner warn", "data-key": String(emergency.radio) },
+    span("", "Emergency: ", radioLink(emergency.radio, emergency.name), " at ", siteLink(emergency.site) ?? "the hub",
+      ", since ", when(emergency.declared), ". ", isOpen ? "Nobody has acknowledged it." : `Acknowledged by ${emergency.by}.`),
+    isOpen && acknowledgeButton(emergency.radio));
 }
 
-/** Leaves what has not changed alone, so that text can be selected.
- * @param {string} id @param {HTMLElement[]} children @param {string} [whenEmpty] */
-function fill(id, children, whenEmpty) {
-  const parent = byId(id);
-  const wanted = children.length || !whenEmpty ? children : [make("div", "dim", whenEmpty)];
-  wanted.forEach((child, i) => {
-    const old = parent.children[i];
-    if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
-  });
-  while (parent.children.length > wanted.length) parent.lastElementChild?.remove();
+function lossBanner() {
+  const age = feed.picture ? ` What you see is from ${timeText(feed.heard)}.` : "";
+  return make("div", { class: "banner bad", "data-key": "lost" }, `The console has lost the hub, and keeps trying.${age}`);
 }
 
-/** @param {number} value */
-const short = (value) => new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format(Math.round(value));
-/** @param {string} date */
-const clock = (date) => new Date(date).toLocaleTimeString();
-/** @param {number} id @param {?string} name */
-const named = (id, name) => (name ? `${id} ${name}` : `${id}`);
-/** @param {Counts} counts */
-const sum = (counts) => Object.entries(counts).reduce((total, [reason, n]) => total + (reason === "duplicate" ? 0 : n), 0);
-
-/** @param {Call} call */
-function callRow(call) {
-  const to = call.type === "all" ? "all-call" : (call.type === "group" ? "TG " : "") + named(call.destination, call.destination_name);
-  const faults = [call.lost && `${call.lost} lost`, call.blocked && `${call.blocked} blocked`].filter(Boolean).join(", ");
-  return make("div", call.emergency ? "row emergency" : "row",
-    make("span", "dim", clock(call.started)),
-    make("span", "grow", call.emergency ? "EMERGENCY " : "", make("b", "", named(call.source, call.source_name)), ` → ${to}`),
-    make("span", "warn", faults),
-    make("span", "dim", `${call.site ?? "hub"}, slot ${call.slot} · ${call.kind} · ${call.duration_s.toFixed(1)} s · heard by ${call.listeners}`));
+function hubState() {
+  const status = feed.picture?.status;
+  if (feed.lost) return badge("no connection", "bad");
+  if (!status) return !mustLogIn() && badge("connecting", "dim");
+  if (status.forwarding) return badge("forwarding", "good");
+  return status.standby ? badge("standing by", "calm") : badge("not forwarding", "bad");
 }
 
-/** @param {Slot} slot */
-function slotRow(slot) {
-  /** @type {Record<string, string>} */
-  const colours = { sending: "good", hearing: "calm", hang_time: "warn", idle: "dim" };
-  const call = slot.source === null ? "" : ` ${slot.source} → ${slot.destination}`;
-  return make("div", `slot ${slot.emergency ? "emergency" : colours[slot.state]}`, `${slot.slot}: ${slot.state.replace("_", " ")}${call}`);
+function drawFeed() {
+  const all = feed.picture?.emergencies ?? [];
+  const open = all.filter((emergency) => emergency.state === "open");
+  const shown = [...open, ...all.filter((emergency) => emergency.state !== "open")].slice(0, EMERGENCIES_SHOWN);
+  const more = all.length - shown.length;
+  fill(byId("banners"), feed.lost && lossBanner(), ...shown.map(emergencyBanner),
+    more > 0 && make("div", { class: "banner bad" }, `${more} more radios are in an emergency.`));
+  fill(byId("state"), hubState());
+  main.classList.toggle("stale", feed.lost);
+
+  const status = feed.picture?.status;
+  fill(byId("about"), status && `mschub ${status.version} · ${status.driver} · up ${duration(status.uptime_s)} · `,
+    `Times are in ${zoneName()}.`);
+  document.title = [open.length && "EMERGENCY", feed.lost && "No connection", shownTitle, "mschub"].filter(Boolean).join(" · ");
 }
 
-/** @param {Repeater} repeater */
-function repeaterCard(repeater) {
-  return make("div", "repeater", make("b", "", repeater.site), " ", repeater.callsign ?? "",
-    make("div", "dim", [repeater.address, repeater.id].filter(Boolean).join(" · "),
-      make("span", "warn", repeater.loss_pct ? ` · ${repeater.loss_pct}% lost` : "")),
-    repeater.simplex ? make("div", "slot dim", "simplex") : slotRow(repeater.slots[0]), slotRow(repeater.slots[1]));
+/** @param {Page} current */
+function drawFrame(current) {
+  const listed = mustLogIn() ? [] : PAGES.filter((page) => page.inMenu?.());
+  fill(byId("menu"), ...listed.map((page) =>
+    make("a", { href: addressOf(page.path), "aria-current": page === current && "page" }, page.title)));
+  byId("search").hidden = mustLogIn();
+  byId("zone").textContent = showsUtc() ? "Use this device's zone" : "Use UTC";
+  byId("zone").hidden = !showsUtc() && zoneName() === "UTC";
+
+  const leave = make("button", { type: "button", class: "quiet" }, "Log out");
+  leave.addEventListener("click", () => logOut().catch((error) => showNotice(messageOf(error))));
+  fill(byId("account"), session.user && span("dim", `${session.user}, ${session.role} `), session.user && leave);
 }
 
-/** @param {Site} site */
-function siteRow(site) {
-  const colour = site.state === "up" ? "good" : site.state === "lossy" ? "warn" : "bad";
-  return make("div", "row", make("span", `badge ${colour}`, site.state), make("b", "", site.site),
-    make("span", "dim grow", [site.kind === "site" ? "" : site.kind, site.why].filter(Boolean).join(": ")));
-}
-
-/** @param {Emergency} emergency */
-function emergencyAlert(emergency) {
-  const open = emergency.state === "open";
-  return make("div", open ? "alert emergency" : "alert warn",
-    `Emergency: ${named(emergency.radio, emergency.name)} at ${emergency.site ?? "the hub"}, since ${clock(emergency.declared)}. `,
-    open ? "Nobody has acknowledged it." : `Acknowledged by ${emergency.by}.`);
-}
-
-/** @param {string} tag @param {Record<string, string>} attributes */
-function shape(tag, attributes) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  Object.entries(attributes).forEach(([name, value]) => element.setAttribute(name, value));
-  return element;
-}
-
-/** @param {string} id @param {{field: keyof Rates, label: string, colour: string}[]} lines */
-function chart(id, lines) {
-  const { width, height } = byId(id).getBoundingClientRect();
-  const last = samples[samples.length - 1];
-  const top = Math.max(10, ...lines.flatMap((line) => samples.map((rates) => rates[line.field])));
-  const scale = shape("text", { x: "0", y: "10" });
-  scale.textContent = `${short(top)} at the top; two minutes`;
-  byId(id).replaceChildren(scale, ...lines.map((line) => shape("polyline", {
-    class: line.colour,
-    points: samples.map((rates) => `${width * (1 - (last.time - rates.time) / CHART_SECONDS)},` +
-      `${height - 2 - ((height - 18) * rates[line.field]) / top}`).join(" "),
-  })));
-  fill(`${id}-key`, lines.map((line) => make("span", line.colour, `${line.label} ${short(last?.[line.field] ?? 0)} `)));
-}
-
-/** @param {Stats} now */
-function noteRates(now) {
-  const seconds = before ? now.uptime_s - before.uptime_s : -1;
-  if (seconds < 0) samples = [];
-  else if (seconds < 0.9) return;
-  if (before && seconds > 0) {
-    const then = before;
-    /** @param {(stats: Stats) => number} read */
-    const rate = (read) => (read(now) - read(then)) / seconds;
-    const busy = rate((stats) => stats.dataplane.busy_us);
-    samples = samples.filter((rates) => now.uptime_s - rates.time <= CHART_SECONDS);
-    samples.push({
-      time: now.uptime_s, rx: rate((stats) => stats.dataplane.rx), tx: rate((stats) => stats.dataplane.tx),
-      prefilter: rate((stats) => sum(stats.prefilter.drops)), dataplane: rate((stats) => sum(stats.dataplane.drops)),
-      load: busy && (100 * busy) / (busy + rate((stats) => stats.dataplane.idle_us)),
-    });
+/** A page that only changes its filters is updated in place, so that the focus stays where it is. */
+function showPage() {
+  const address = currentAddress();
+  const page = mustLogIn() ? LOGIN : PAGES.find(({ path }) => path === address.page) ?? UNKNOWN;
+  const title = page === LOGIN ? page.title : `${page.title} ${address.name}`.trim();
+  leaving.abort();
+  leaving = new AbortController();
+  if (title !== shownTitle) {
+    main.replaceChildren();
+    if (shownTitle) main.focus({ preventScroll: true });
+    window.scrollTo(0, 0);
   }
-  before = now;
+  shownTitle = title;
+  searchBox.value = page.path === "search" ? address.filters.q ?? "" : "";
+  drawFrame(page);
+  drawFeed();
+  fill(main, ...page.draw(new View(address, leaving.signal)));
 }
 
-/** @param {string} text @param {string} colour @param {boolean} stale */
-function showState(text, colour, stale) {
-  byId("state").textContent = text;
-  byId("state").className = `badge ${colour}`;
-  document.querySelector("main")?.classList.toggle("stale", stale);
+/** @param {string} text */
+function showNotice(text) {
+  byId("notice").textContent = text;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => byId("notice").replaceChildren(), NOTICE_MS);
 }
 
-const showLoss = () => showState("no connection to the hub", "bad", true);
-
-/** @param {Picture} picture */
-function draw({ status, stats, emergencies, sites, repeaters, active, calls }) {
-  clearTimeout(watchdog);
-  watchdog = setTimeout(showLoss, SILENCE_MS);
-  noteRates(stats);
-  showState(status.forwarding ? "forwarding" : status.standby ? "standing by" : "not forwarding", status.forwarding ? "good" : "bad", false);
-  document.title = emergencies.some((one) => one.state === "open") ? "EMERGENCY · mschub" : "mschub";
-  byId("summary").textContent = `${status.version} · ${status.driver}`;
-  byId("shown").textContent = status.repeaters > repeaters.length ? `the first ${repeaters.length} of ${status.repeaters}` : "";
-
-  const unwell = sites.filter((site) => site.state !== "up").length;
-  const tiles = [[`${status.repeaters}`, "repeaters", ""], [`${status.calls}`, "calls now", ""],
-    [unwell === 100 ? "100+" : `${unwell}`, "down or lossy", unwell ? "bad" : ""],
-    [`${(samples[samples.length - 1]?.load ?? 0).toFixed(1)}%`, "worker load", ""]];
-  fill("tiles", tiles.map(([value, label, colour]) => make("div", "tile", make("b", colour, value), make("span", "dim", label))));
-  fill("alerts", [...emergencies.slice(0, 20).map(emergencyAlert), ...status.troubles.map((text) => make("div", "alert warn", text))]);
-  fill("active", active.sort((a, b) => Number(b.emergency) - Number(a.emergency)).map(callRow), "Nobody is talking.");
-  fill("sites", sites.map(siteRow), "The config has no sites.");
-  fill("repeaters", repeaters.map(repeaterCard), "No repeater is registered.");
-  fill("calls", calls.filter((call) => !call.active).map(callRow), "No calls yet.");
-  chart("traffic", [{ field: "rx", label: "in", colour: "good" }, { field: "tx", label: "out", colour: "calm" }]);
-  chart("drops", [{ field: "prefilter", label: "prefilter", colour: "warn" }, { field: "dataplane", label: "dataplane", colour: "bad" }]);
+function onSession() {
+  if (mustLogIn()) stopFeed();
+  else startFeed();
+  showPage();
 }
 
-function connect() {
-  const feed = new EventSource("api/v1/live");
-  feed.onmessage = (message) => draw(JSON.parse(message.data));
-  feed.onerror = () => { // a browser gives up for good on some errors, such as a proxy's
-    showLoss();
-    feed.close();
-    setTimeout(connect, 2000);
-  };
+function listenForSearch() {
+  byId("search").addEventListener("submit", (event) => {
+    event.preventDefault();
+    location.hash = addressOf("search", { q: searchBox.value.trim() });
+  });
+  document.addEventListener("keydown", (event) => {
+    const isTyping = event.target instanceof HTMLElement && event.target.matches("input, select");
+    if (event.key !== "/" || isTyping || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    searchBox.focus();
+    searchBox.select();
+  });
 }
 
-connect();
+async function start() {
+  try {
+    await readSession();
+  } catch {
+    loseHub();
+    setTimeout(start, RETRY_MS);
+    return;
+  }
+  window.addEventListener("hashchange", showPage);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showPage);
+}
+
+feed.events.addEventListener("change", drawFeed);
+sessionEvents.addEventListener("change", onSession);
+apiEvents.addEventListener("unauthorized", () => readSession().catch(loseHub));
+byId("skip").addEventListener("click", () => main.focus());
+byId("zone").addEventListener("click", () => {
+  switchZone();
+  showPage();
+});
+listenForSearch();
+listenForActs((message) => {
+  showNotice(message);
+  showPage();
+});
+start();
