@@ -71,7 +71,8 @@ if cunit.found()
   foreach run : test_runs
     # These need no other process, no network and no kernel feature, so they also run under an emulator.
     in_memory = (run.get(1, 'memory') == 'memory' and not run[0].startswith('system/')
-                 and run[0] not in ['unit/layers', 'unit/prefilter', 'scenarios/crashes', 'scenarios/trunk_crashes'])
+                 and run[0] not in ['unit/layers', 'unit/prefilter', 'scenarios/crashes', 'scenarios/trunk_crashes',
+                                    'scenarios/alerts', 'unit/history', 'unit/input', 'unit/names'])
     suites = [run[0].split('/')[1]] + (in_memory ? ['in_memory'] : [])
     test(' '.join(run), tester, args: run, depends: [programs, slow_nic], protocol: 'tap', timeout: 600,
          is_parallel: run[0] != 'system/devices', suite: suites,

@@ -1,5 +1,5 @@
 sim = declare_dependency(dependencies: [control, engine], link_with: static_library('sim',
-  'lab/instance.c', 'lab/lab.c',
+  'lab/instance.c', 'lab/lab.c', 'lab/past.c',
   'load/checker.c', 'load/judge.c', 'load/plan.c', # The tests call these, so they need no DPDK.
   'sim/calls.c', 'sim/homebrew_client.c', 'sim/ipsc_peer.c', 'sim/memory.c', 'sim/radios.c', 'sim/replay.c', 'sim/sim.c', 'sim/slave.c',
   'sim/slave_rdac.c', 'sim/sockets.c', 'sim/traffic.c',
@@ -21,7 +21,7 @@ bench_sources = [
   custom_target(input: discard, output: 'discard.built.h', command: ['touch', '@OUTPUT@']),
   files('load/charts.c', 'load/frames.c', 'load/generator.c', 'load/options.c', 'load/page.c', 'load/register.c',
         'load/runs.c', 'load/search.c', 'load/sockets.c', 'load/talkers.c', 'load/trial.c', 'suite/link.c'),
-  files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/load.c',
+  files('suite/chart.c', 'suite/crowd.c', 'suite/delay.c', 'suite/engine.c', 'suite/files.c', 'suite/reports.c', 'suite/load.c',
         'suite/main.c', 'suite/pool.c', 'suite/results.c', 'suite/small.c', 'suite/soak.c', 'suite/stage.c', 'suite/engine_loop.c',
         'suite/control_voice.c', 'suite/steps.c', 'suite/trunks.c', 'suite/wire.c', 'suite/xdp.c',
         'suite/hotspots.c', 'suite/motorola.c', 'suite/conversations.c', 'suite/mix.c',

@@ -354,7 +354,11 @@ void roles_stop(struct supervisor *self)
     for (size_t i = 0; i < COUNT_OF(order); i++) {
         struct child *child = &self->children[order[i]];
         bool was_ready = child->ready;
-        if (!child_end(child, was_ready ? 10 * SECOND : 0) && was_ready) {
+
+        /* A control that has just replaced another may not have said so yet, and still has that one's changes
+         * to save. */
+        uint64_t patience = was_ready || order[i] == ROLE_CONTROL ? 10 * SECOND : 0;
+        if (!child_end(child, patience) && was_ready) {
             log_error("%s did not stop cleanly: %s", role_names[order[i]], child->failure.text);
             self->status = EXIT_FAILED;
         }

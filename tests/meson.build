@@ -26,10 +26,17 @@ foreach name : [
   'system/setups',
   'system/formats',
   'system/http',
+  'system/login',
+  'system/alerts',
+  'system/reloads',
+  'system/reports',
   'system/members',
   'system/doctor',
   'system/decode',
   'scenarios/trunk_limits',
+  'scenarios/alerts',
+  'scenarios/health',
+  'scenarios/history',
   'scenarios/chaos',
   'scenarios/listings',
   'scenarios/trunks',
@@ -46,7 +53,10 @@ foreach name : [
   'unit/coding',
   'unit/config',
   'unit/data',
+  'unit/history',
+  'unit/input',
   'unit/layers',
+  'unit/names',
   'unit/load',
   'unit/pci',
   'unit/prefilter',
@@ -61,7 +71,7 @@ foreach name : [
 endforeach
 
 foreach name : ['relay', 'routing', 'sessions', 'translation', 'identity', 'echoes', 'emergencies', 'order', 'nat',
-                'signal', 'data', 'homebrew', 'ipsc']
+                'signal', 'data', 'homebrew', 'ipsc', 'holds']
   test_sources += files('scenarios' / name + '.c')
   foreach rig : ['memory', 'socket', 'af_xdp']
     test_runs += [['scenarios/' + name, rig]]

@@ -40,6 +40,7 @@ static const struct measure {
      ON_A_WIRE | ONLY_BY_NAME},
     {"config", "Reading a large config", measure_config, ONLY_BY_NAME},
     {"records", "Searching ten million call records", measure_records, ONLY_BY_NAME},
+    {"reports", "Reports from a year of 1,000 sites", measure_reports, ONLY_BY_NAME},
     {"trunks", "1,000 calls at once between two hubs", measure_trunks, NEEDS_ROOT | ONLY_BY_NAME},
     {"steps", "Control's steps in a hub at its limits", measure_steps, NEEDS_ROOT | ONLY_BY_NAME},
     {"load", "The highest rate with no loss at --master", measure_load, ONLY_BY_NAME},

@@ -36,8 +36,9 @@ bool results_chart(const json_t *measures, const char *folder, struct error *err
 typedef bool measure_function(struct run *run);
 measure_function measure_wire, measure_sockets, measure_engine, measure_scale, measure_workers, measure_small,
     measure_xdp, measure_delay, measure_idle, measure_crowd, measure_hotspots, measure_motorola,
-    measure_flood, measure_takeover, measure_config, measure_records, measure_trunks, measure_steps,
-    measure_load, measure_link, measure_soak, measure_mix, measure_maps, measure_socket_workers, measure_calls;
+    measure_flood, measure_takeover, measure_config, measure_records, measure_reports, measure_trunks,
+    measure_steps, measure_load, measure_link, measure_soak, measure_mix, measure_maps,
+    measure_socket_workers, measure_calls;
 
 void pin_to(int cpu);
 

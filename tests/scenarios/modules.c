@@ -36,19 +36,17 @@ static const struct module *const modules[] = {&emergencies_module, &call_statis
 
 static struct hub *hub;
 
-static void replace_control(const char *config)
+static void replace_with_modules(const char *config)
 {
-    g_clear_pointer(&rig.api, api_free);
     rig.memory->modules = modules;
-    CHECK_DONE(memory_hub_replace_control(rig.memory, text_of("[hub]\n%s", config), &error));
+    replace_control(config);
     hub = rig.memory->hub;
-    rig.api = api_new(hub, -1);
 }
 
 static void begin(const char *config)
 {
     start_on("memory", config);
-    replace_control(config);
+    replace_with_modules(config);
 }
 
 static struct address_port peer_of(unsigned number)
@@ -118,7 +116,7 @@ TEST(any_protocol_outlasts_a_crash_of_control_and_is_restored_from_saved_state)
     begin(SITES);
     uint32_t a = enter(1), b = enter(2);
     CHECK(reaches(b, a, 2001));
-    replace_control(SITES);
+    replace_with_modules(SITES);
     CHECK(reaches(a, b, 2001));
 
     GByteArray *saved = LATER(state_encode(hub), g_byte_array_unref);

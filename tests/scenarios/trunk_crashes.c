@@ -27,13 +27,6 @@ static void begin(void)
     a = join(1);
 }
 
-static void replace_control(void)
-{
-    g_clear_pointer(&rig.api, api_free);
-    CHECK_DONE(memory_hub_replace_control(rig.memory, text_of("[hub]\n" SITE "%s", far->section), &error));
-    rig.api = api_new(rig.memory->hub, -1);
-}
-
 static void do_round(void)
 {
     engine_step(rig.memory->workers[0].engine, rig.memory->now);
@@ -151,7 +144,7 @@ TEST(replays_and_loops_are_known_after_both_processes_have_been_replaced)
     heard(a);
     GArray *own = talk(a, spoken_call((struct call_plan){.source = 778}, 2));
     memory_hub_replace_engine(rig.memory, 0, NULL);
-    replace_control();
+    replace_control(text_of(SITE "%s", far->section));
     far_end_say(far, own);
     far_end_play(far, incoming);
     pass(2 * SECOND);
@@ -189,7 +182,7 @@ TEST(with_control_away_64_new_calls_are_played_and_the_rest_wait_for_it)
     rig.memory->control_stopped = true;
     say_from_many(datagrams, 100);
     CHECK_EQUAL(number("trunks", "0.calls_in"), 64);
-    replace_control();
+    replace_control(text_of(SITE "%s", far->section));
     pass(2 * SECOND);
     CHECK_EQUAL(number("trunks", "0.packets_in"), 100 * datagrams->len);
     CHECK(endpoints_in_use() > endpoints);

@@ -42,6 +42,12 @@ static void take_down(UNUSED void *unused)
     CHECK_EQUAL(bad_checksums, 0);
 }
 
+static void return_to_folder(void *path)
+{
+    CHECK(chdir(path) == 0);
+    g_free(path);
+}
+
 void open_lab(struct lab *lab, unsigned queues)
 {
     if (geteuid() != 0)
@@ -56,6 +62,8 @@ void prepare(const char *kind, unsigned queues)
     uint16_t homebrew_port = 62031, ipsc_port = 55000;
     rig = (struct rig){kind, .log = g_string_new(NULL), .lab = {-1, -1}, .addresses = LAB_REPEATERS,
                        .head = ""};
+    later(g_get_current_dir(), return_to_folder);
+    temporary_folder(); /* It must outlast the hub, whose services may write there as they stop. */
     later(&rig, take_down);
     if (!strcmp(kind, "memory")) {
         log_divert(keep_line, NULL);
@@ -318,4 +326,26 @@ pid_t strike(const char *role, int signal)
 void await_replacement(pid_t victim)
 {
     AWAIT(kill(victim, 0) != 0);
+}
+
+void start_service(const struct module *module)
+{
+    CHECK(chdir(temporary_folder()) == 0);
+    hub_start_modules(rig.memory->hub, (const struct module *const[]){module, NULL});
+}
+
+void replace_control(const char *config)
+{
+    g_clear_pointer(&rig.api, api_free);
+    CHECK_DONE(memory_hub_replace_control(rig.memory, text_of("[hub]\n%s", expand(config)), &error));
+    rig.api = api_new(rig.memory->hub, -1);
+}
+
+const char *file_text(const char *path)
+{
+    g_autofree char *whole = g_canonicalize_filename(path, temporary_folder());
+    char *text = NULL;
+    if (!g_file_get_contents(whole, &text, NULL, NULL))
+        return "";
+    return later(text, g_free);
 }

@@ -8,6 +8,7 @@
 #include "bench/lab/instance.h"
 #include "bench/sim/memory.h"
 #include "bench/sim/sockets.h"
+#include "control/core/module.h"
 #include "tests/support/check.h"
 
 struct rig {
@@ -120,6 +121,15 @@ const char *address_of(unsigned number);
 /* Signals one of the hub's processes, and returns its ID. */
 pid_t strike(const char *role, int signal);
 void await_replacement(pid_t victim);
+
+/* Starts a service in a hub in memory, with the test's folder as its working directory. */
+void start_service(const struct module *module);
+
+/* Replaces the control of a hub in memory, as after a crash. */
+void replace_control(const char *config);
+
+/* Returns what the file holds, or an empty text. A relative path starts at the test's folder. */
+const char *file_text(const char *path);
 
 /* The `refused` of the latest call that was refused or reached nobody. */
 const char *last_refusal(void);

@@ -268,6 +268,27 @@ TEST(top_is_right_at_80_by_24_sorts_and_follows_a_resize)
     AWAIT(strstr(screen(), "ended 0"));
 }
 
+TEST(top_shows_dead_sites_first_and_scrolls_to_the_last_repeater)
+{
+    need_program("tmux");
+    g_autoptr(GString) config = g_string_new("[site zz-dead]\naddress = @99\nslot1 = 1\n");
+    for (unsigned i = 1; i <= 40; i++)
+        g_string_append_printf(config, "[site s%02u]\naddress = @%u\nslot1 = 1\n", i, i);
+    start_on("socket", config->str);
+    for (unsigned i = 1; i <= 40; i++)
+        join(i);
+    shell("LANG=C.UTF-8 tmux -S tmux -f /dev/null new-session -d -x 80 -y 24 \"mschub top -c $CONF\"");
+    later(&rig, end_tmux);
+    AWAIT(strstr(screen(), "row 1 of 41"));
+    const char *shown = screen();
+    CHECK(strstr(shown, "zz-dead  nothing has registered") &&
+          strstr(shown, "zz-dead") < strstr(shown, "s01") && !strstr(shown, "s40"));
+    shell("tmux -S tmux send-keys Down Down");
+    AWAIT(strstr(screen(), "row 3 of 41") && strstr(screen(), "s02") && !strstr(screen(), "s01"));
+    shell("tmux -S tmux send-keys End");
+    AWAIT(strstr(screen(), "s40"));
+}
+
 TEST(an_installed_copy_relays_a_call_from_mschub_sim)
 {
     prepare("af_xdp", 1);

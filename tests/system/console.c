@@ -1,5 +1,6 @@
 /* The web console in a real browser. With MSCHUB_SCREENSHOTS set to a folder, it also saves pictures there.
  */
+#include "bench/lab/past.h"
 #include "config/secrets.h"
 #include "tests/support/browser.h"
 
@@ -95,6 +96,57 @@ TEST(every_page_works_on_a_phone_and_hostile_names_stay_text)
 
     CHECK_EQUAL(instance_stop(rig.hub, SIGTERM), 0);
     PAGE_SHOWS("The console has lost the hub");
+}
+
+TEST(a_small_network_with_a_past_has_charts_of_it)
+{
+    static const char *const names[] = {"hilltop", "harbour", "valley", "depot", "airfield", "quarry"};
+    need_program("chromium");
+    port = free_port();
+    prepare("socket", 1);
+    shell("mkdir '%s/state'", rig.hub->folder);
+    CHECK_DONE(past_write(text_of("%s/state/" HISTORY_FILE, rig.hub->folder),
+                          &(struct past){6, 9, 600, names, clock_date()}, &error));
+    GString *config = g_string_new(text_of(
+        "http = 127.0.0.1:%u\nradio_names = %s\ntalkgroup_names = %s\n", port,
+        write_file("radios.csv", "3100001,Unit 1\n3100002,Unit 2\n3100003,Unit 3\n3100005,Unit 5\n", -1),
+        write_file("talkgroups.csv", "91,Operations\n92,Safety\n", -1)));
+    for (unsigned i = 0; i < COUNT_OF(names); i++)
+        g_string_append_printf(config,
+                               "[site %s]\naddress = @%u\nslot1 = 91\nslot2 = 92\ncustomer = Customer "
+                               "%u\nlatitude = 50.%u\nlongitude = 8.%u\n",
+                               names[i], i + 1, i + 1, 1 + i * 7 % 5, 1 + i);
+    launch(later(g_string_free(config, false), g_free));
+    for (unsigned i = 1; i <= 5; i++)
+        join(i);
+    speak(sim_slave(rig.sim, 4), CALL(sim_slave(rig.sim, 4), 2, 3100005, 92, .superframes = 3));
+    speak(sim_slave(rig.sim, 1), CALL(sim_slave(rig.sim, 1), 1, 3100002, 91, .superframes = 2));
+    LATER(sim_play(sim_slave(rig.sim, 0),
+                   slave_call(sim_slave(rig.sim, 0), (struct call_plan){1, 3100001, 91, .superframes = 150}),
+                   rig.sim->now, 60 * MS),
+          transmission_free);
+    browser_open(1280, 800, "light");
+
+    visit("", "it has not come back since the hub started");
+    PAGE_SHOWS("3100001 Unit 1 \u2192 TG 91 Operations");
+    browser_screenshot("5-now");
+    browser_resize(1280, 1500, "dark");
+    visit("site/harbour?period=7d", "Each point stands for an hour");
+    CHECK_TEXT(browser_value("Object.values(Chart.instances).map((chart) => "
+                             "chart.data.datasets[0].data.filter((point) => point.y).length > 160)"),
+               "true,true,false,true,true,true,true");
+    browser_screenshot("5-site");
+    browser_resize(1280, 800, "light");
+    visit("map", "6 sites");
+    browser_screenshot("5-map");
+    visit("reports", "Down for");
+    browser_screenshot("5-report");
+    browser_resize(390, 1100, "dark");
+    visit("", "Last heard");
+    browser_screenshot("5-phone");
+    visit("radio/3100001", "Airtime, seconds");
+    browser_screenshot("5-phone-radio");
+    has_kept_to_the_hub();
 }
 
 static void confirm(const char *act, const char *done)

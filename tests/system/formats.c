@@ -185,9 +185,7 @@ static void start_as_on_loopback(const char *config)
     start_on("memory", config);
     rig.memory->setup.hub.address = rig.memory->setup.addresses[0] = INADDR_LOOPBACK;
     rig.memory->setup.driver = DRIVER_SOCKET;
-    g_clear_pointer(&rig.api, api_free);
-    CHECK_DONE(memory_hub_replace_control(rig.memory, text_of("[hub]\n%s", config), &error));
-    rig.api = api_new(rig.memory->hub, -1);
+    replace_control(config);
 }
 
 TEST(a_state_file_with_homebrew_clients_opens)

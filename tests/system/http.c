@@ -57,12 +57,6 @@ static void stop_process(void *pid)
     process_stop(GPOINTER_TO_INT(pid), SIGTERM, 10 * SECOND);
 }
 
-static bool file_holds(const char *path, const char *part)
-{
-    g_autofree char *text = NULL;
-    return g_file_get_contents(path, &text, NULL, NULL) && strstr(text, part);
-}
-
 TEST(an_emergency_comes_at_once_through_nginx_with_a_plain_proxy_pass)
 {
     const char *nginx = need_program("nginx");
@@ -85,10 +79,10 @@ TEST(an_emergency_comes_at_once_through_nginx_with_a_plain_proxy_pass)
         need_program("curl"),      "-sN", "--noproxy", "*", "--unix-socket", text_of("%s/front", folder),
         "localhost/api/v1/events", NULL};
     later(GINT_TO_POINTER(process_start(-1, reader, got)), stop_process);
-    AWAIT(file_holds(got, "retry:"));
+    AWAIT(strstr(file_text(got), "retry:"));
     struct slave *a = join(1);
     talk(a, CALL(a, 1, 111, 91, .emergency = true));
-    AWAIT(file_holds(got, "\"event\":\"emergency\""));
+    AWAIT(strstr(file_text(got), "\"event\":\"emergency\""));
 }
 
 TEST(the_metrics_are_clean_and_the_alerts_and_grafana_use_only_those)
@@ -109,6 +103,33 @@ TEST(the_metrics_are_clean_and_the_alerts_and_grafana_use_only_those)
                      source_path("packaging/alerts.yml"), source_path("packaging/grafana.json"))
                    .out,
                "");
+}
+
+TEST(no_site_that_is_down_hides_behind_the_limit_on_labels)
+{
+    g_autoptr(GString) sites =
+        g_string_new("[site up]\naddress = @1\nslot1 = 91\n[site work]\naddress = @2\nslot1 = 91\n");
+    for (unsigned i = 10; i < 1210; i++)
+        g_string_append_printf(sites, "[site s%04u]\naddress = @%u\nslot1 = 91\n", i, i);
+    port = free_port();
+    start_on(
+        "socket",
+        text_of(
+            "http = 127.0.0.1:%u\n%s[site a]\naddress = @3\nslot1 = 91\n[dispatcher d]\nid = 5\nkey = k\n",
+            port, text_of("dispatcher_listen = 127.0.0.1:%u\n%s", free_port(), sites->str)));
+    join(1);
+    struct slave *a = join(3);
+    talk(a, CALL(a, 1, .destination = 91));
+    ask("disable", "{'site':'work'}");
+    const char *metrics = get("/metrics");
+    CHECK_HOLDS(metrics, "\nmschub_sites_down 1200\n");
+    CHECK_EQUAL(occurrences(metrics, "mschub_site_up{site=\"s"), 1200);
+    CHECK_HOLDS(metrics, "mschub_site_up{site=\"s1209\",kind=\"site\"} 0\n");
+    CHECK_HOLDS(metrics, "mschub_site_up{site=\"work\",kind=\"site\"} 1\n");
+    CHECK_HOLDS(metrics, "mschub_site_disabled{site=\"work\",kind=\"site\"} 1\n");
+    CHECK_HOLDS(metrics, "mschub_site_loss_ratio{site=\"a\",kind=\"site\"} 0\n");
+    CHECK_HOLDS(metrics, "mschub_site_volts{site=\"a\",kind=\"site\"} 1");
+    CHECK(!strstr(metrics, "site=\"up\""));
 }
 
 TEST(idle_and_oversized_clients_are_cut_off_and_lock_nobody_out)

@@ -1,4 +1,4 @@
-/* Name lists, call records and the state that a standby follows. */
+/* Call records, and the state that a standby follows. */
 #include <sqlite3.h>
 
 #include "control/services/cluster/changes.h"
@@ -6,45 +6,6 @@
 #include "control/services/state/walk.h"
 #include "store/calls.h"
 #include "tests/support/rig.h"
-
-static const char *name_in(enum names_kind kind, const char *text, uint32_t id)
-{
-    struct names *names =
-        LATER(names_parse(kind, &(struct names_source){0}, text, strlen(text), &error), names_free);
-    return names ? names_find(names, id) : text_of("%s", error.text);
-}
-
-TEST(name_lists_read_the_same_in_every_form)
-{
-    static const char *const forms[] = {
-        "RADIO_ID,CALLSIGN,FIRST_NAME,LAST_NAME,CITY,STATE,COUNTRY\n3100001,N0CALL,Zoë,Test,\"Town, "
-        "East\",ST,US\n",
-        "Radio ID,Callsign,Name,City,State,Country,Remarks\r\n3100001,N0CALL,Zo\xeb Test,Town,ST,US,",
-        "Our radios, "
-        "December\n\n;;\nCITY;LAST_NAME;FIRST_NAME;CALLSIGN;RADIO_ID\n;;;;\n\"a;b\";Test;Zoë;N0CALL;3.100."
-        "001\n",
-        "sep=,\n\"RADIO_ID\",\"CALLSIGN\",\"FIRST_NAME\"\n\"3100001.0\",\" N0CALL \",\"Zoë\nTest\"\n",
-        "3100000 N0ONE A\n3100001 N0CALL Zoë Test\n",
-        "\ufeff3100001\tN0CALL\tZoë Test",
-    };
-    for (size_t i = 0; i < COUNT_OF(forms); i++)
-        CHECK_TEXT(name_in(NAMES_RADIOS, forms[i], 3100001), "N0CALL Zoë Test");
-    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\t\"Bob\n2\tB\tAl\n3\tC\t\"Cy\n", 2), "B Al");
-    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\tAl\n2\tB\t\"Bob\n", 2), "B \"Bob");
-    CHECK_TEXT(name_in(NAMES_RADIOS, "1\tA\t\"Al, Bo\"\n", 1), "A Al, Bo");
-    CHECK_TEXT(name_in(NAMES_TALKGROUPS, "91,\"World, wide\"\n9,Local", 91), "World, wide");
-    CHECK_TEXT(name_in(NAMES_TALKGROUPS, "Name;Talkgroup\n\033[2JLocal;9\n", 9), "?[2JLocal");
-}
-
-TEST(an_empty_cut_off_or_html_name_list_is_named_as_such)
-{
-    CHECK_HOLDS(name_in(NAMES_RADIOS, " \n", 1), "it is empty");
-    CHECK_HOLDS(name_in(NAMES_RADIOS, "<!DOCTYPE html>\n<p>503,Try later", 1), "a web page");
-    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN,FIRST_NAME,CITY\n1,A,B,C\n2,D", 1), "cut off");
-    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n1,A\n2,\"D", 1), "cut off");
-    CHECK_HOLDS(name_in(NAMES_RADIOS, "1,A\n2,\"B\n3,C\n", 1), "never closed, in or after the row of ID 1");
-    CHECK_HOLDS(name_in(NAMES_RADIOS, "RADIO_ID,CALLSIGN\n", 1), "no row holds");
-}
 
 TEST(the_archive_finds_page_by_page_just_what_the_filter_matches)
 {
