@@ -8,6 +8,8 @@ _mschub() {
         choices=$("$1" "${COMP_WORDS[1]}" --help 2>/dev/null | grep -oE -- '^ +(-., )?--[a-z-]+' | grep -oE -- '--[a-z-]+')
     elif ((COMP_CWORD == 2)) && [[ ${COMP_WORDS[1]} == drop ]]; then
         choices='call repeater dynamic'
+    elif ((COMP_CWORD == 2)) && [[ ${COMP_WORDS[1]} == report ]]; then
+        choices='availability airtime radios'
     elif ((COMP_CWORD == 2)) && [[ ${COMP_WORDS[1]} == dispatch ]]; then
         choices='listen record play text locate check status ack cancel'
     fi

@@ -125,10 +125,12 @@ TEST(a_small_network_with_a_past_has_charts_of_it)
                    slave_call(sim_slave(rig.sim, 0), (struct call_plan){1, 3100001, 91, .superframes = 150}),
                    rig.sim->now, 60 * MS),
           transmission_free);
-    browser_open(1280, 800, "light");
+    browser_open(1280, 730, "light");
 
     visit("", "it has not come back since the hub started");
     PAGE_SHOWS("3100001 Unit 1 \u2192 TG 91 Operations");
+    if (g_getenv("MSCHUB_SCREENSHOTS"))
+        pass(20 * SECOND); /* The chart of the traffic fills meanwhile. */
     browser_screenshot("5-now");
     browser_resize(1280, 1500, "dark");
     visit("site/harbour?period=7d", "Each point stands for an hour");

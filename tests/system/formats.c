@@ -302,3 +302,53 @@ TEST(a_standby_follows_a_redis_stream_with_dates)
     follow_stream("redis-1-dated.txt");
     check_the_cluster();
 }
+
+TEST(a_state_file_with_holds_opens)
+{
+    start_on("memory", "[site c]\naddress = @3\nslot1 = 91\n");
+    CHECK_EQUAL(open_state("state-1-holds.hex"), 0);
+    check_row(ask("holds", "{}"), 0, "{'kind':'site','site':'c','until':null,'reason':'mast work'}");
+    check_row(ask("holds", "{}"), 1, "{'kind':'radio','radio':3100009,'reason':'stolen'}");
+    CHECK_TEXT(word("sites", "0.state"), "disabled");
+}
+
+TEST(call_records_of_every_format_are_read_with_no_hub_and_left_as_they_are)
+{
+    need_program("sqlite3");
+    write_file("hub.conf", "[hub]\ndriver = socket\nrun_dir = run\nstate_dir = .\n", -1);
+    for (unsigned version = 1; version <= DATABASE_VERSION; version++) {
+        const char *count = shell("rm -f calls.sqlite; sqlite3 calls.sqlite <'%s' >/dev/null; cp "
+                                  "calls.sqlite before; sqlite3 before "
+                                  "'SELECT count(*) FROM calls WHERE refused IS NULL'",
+                                  sample_path(text_of("calls-%u.sql", version)))
+                                .out;
+        CHECK(strtoul(count, NULL, 10) > 0);
+        CHECK_TEXT(shell("mschub calls -c hub.conf --json | jq length").out, count);
+        CHECK_EQUAL(shell("mschub calls -c hub.conf --refused && cmp before calls.sqlite").status, 0);
+    }
+}
+
+TEST(a_history_alerts_and_acts_of_format_1_open)
+{
+    need_program("sqlite3");
+    prepare("socket", 1);
+    shell("cd '%s' && mkdir state && sqlite3 state/history.sqlite <'%s' && cp '%s' state/alerts.jsonl && cp "
+          "'%s' state/audit.jsonl",
+          rig.hub->folder, sample_path("history-1.sql"), sample_path("alerts-1.jsonl"),
+          sample_path("audit-1.jsonl"));
+    launch(text_of("history_retention = off\n[site a]\naddress = @1\nslot1 = 91\ncustomer = Acme\n[alert "
+                   "night]\ndelay = off\ngather = off\n"
+                   "command = sh -c 'cat >>%s/told'\n",
+                   temporary_folder()));
+    check_row(ask("sites", "{}"), 0,
+              "{'down_since':'2026-12-25T02:49:52.689Z','why':'its keep-alives stopped'}");
+    check_row(ask("report", "{'what':'airtime','customer':'Acme'}"), 0, "{'site':'a','calls':1}");
+    check_row(ask("report", "{'what':'radios'}"), 0, "{'radio':3100001,'calls':1}");
+    check_row(ask("outages", "{'where':'state=disabled'}"), 0,
+              "{'site':'c','why':'the operator has disabled it: mast work'}");
+    check_row(ask("audit", "{}"), 1,
+              "{'user':'root','act':'block','details':'radio 3100009, reason stolen','outcome':'done'}");
+    AWAIT(strstr(file_text("told"), "No longer down: b: it is no longer in the config"));
+    CHECK_EQUAL(occurrences(file_text("told"), "\"text\":\"Down: "), 2);
+    CHECK_HOLDS(file_text("told"), "e3966c9d-8344-4616-b126-67c62dbbbb67");
+}

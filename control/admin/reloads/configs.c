@@ -19,9 +19,11 @@
 #define PATIENCE_AT_START SECOND
 #define PATIENCE_AT_RELOAD (10 * SECOND)
 
-/* This joins the bits of a reload's number. It asks for the text in force, with its host names' new
- * addresses. */
-enum { RELOAD_HOSTS = 256 };
+/* These join the bits of a reload's number, for what control asks of itself. */
+enum {
+    RELOAD_HOSTS = 256,  /* The text in force is read again, with its host names' new addresses. */
+    RELOAD_FILTER = 512, /* Only the prefilter is brought up to date. It comes with RELOAD_HOSTS. */
+};
 
 struct configs {
     struct api *api;
@@ -30,7 +32,8 @@ struct configs {
     int in_force; /* A descriptor with the text of the config that is in force. */
     struct lookups *lookups;
     struct work_queue *thread;
-    GQueue waiting; /* The first is the reload that is under way. */
+    GQueue waiting;       /* The first is the reload that is under way. */
+    uint64_t refilter_at; /* When the repeaters that are shut out will have gone, or 0. */
     bool stopping;
 };
 
@@ -39,7 +42,7 @@ struct request {
     unsigned flags;
     int descriptor;
     const struct config *current;
-    GArray *connected;
+    GArray *connected, *shut_out;
     struct config *parsed;
     const struct config *in_force;
     json_t *report;
@@ -53,12 +56,27 @@ static char *text_of_descriptor(const struct configs *configs, int descriptor, s
     return descriptor_read(descriptor, configs->path, CONFIG_TEXT_MAX, &size, error);
 }
 
-/* It may take long. */
-static void filter_by_sites(const struct hub *hub, const struct config *config)
+/* A Hytera repeater that is shut out sends keep-alives to the voice port, and would start anew if they were
+ * dropped. */
+static GArray *addresses_shut_out(struct configs *configs)
+{
+    const struct hub *hub = configs->api->hub;
+    GArray *blocks = g_array_new(false, false, sizeof(struct address_block));
+    FOR_EACH_ENDPOINT(hub, index) {
+        const struct registration *registration = endpoint_registration(hub, index);
+        if (repeater_is_shut_out(hub, index) && registration->protocol == PROTOCOL_MSC)
+            g_array_append_vals(blocks, &(struct address_block){registration->peer.address, 32}, 1);
+    }
+    configs->refilter_at = blocks->len ? hub_now(hub) + SHUT_OUT_TIME + MINUTE : 0;
+    return blocks;
+}
+
+/* Adds the sites' addresses to `blocks`, and lets those through the prefilter if there is one. It may take
+ * long. */
+static void filter_by_sites(const struct hub *hub, const struct config *config, GArray *blocks)
 {
     if (hub_drops_map(hub) < 0)
         return;
-    g_autoptr(GArray) blocks = g_array_new(false, false, sizeof(struct address_block));
     for (uint32_t i = 0; i < config->addresses.count; i++) {
         struct id_range range = config->addresses.items[i];
         for (uint64_t at = range.first, bits; at <= range.last; at += 1ULL << bits) {
@@ -77,6 +95,7 @@ static void free_request(void *data)
     if (request->descriptor >= 0)
         close(request->descriptor);
     g_clear_pointer(&request->connected, g_array_unref);
+    g_clear_pointer(&request->shut_out, g_array_unref);
     config_free(request->parsed);
     json_decref(request->report);
     g_free(request);
@@ -142,10 +161,10 @@ static void finish(void *data)
     struct configs *configs = request->configs;
     if (!(request->flags & RELOAD_HOSTS))
         tell_outcome(request);
-    else if (request->in_force)
-        log_info("a site's host name has a new address");
-    else
+    else if (!request->in_force)
         log_error("cannot follow the new address of a site's host name: %s", request->error.text);
+    else if (!(request->flags & RELOAD_FILTER))
+        log_info("a site's host name has a new address");
     if (request->parsed && !configs->stopping)
         work_queue_add(configs->thread, free_parsed, do_nothing, g_steal_pointer(&request->parsed));
     free_request(g_queue_pop_head(&configs->waiting));
@@ -165,7 +184,7 @@ static void keep_copy(struct request *request, int descriptor)
 static void follow_up_on_thread(void *data)
 {
     struct request *request = data;
-    filter_by_sites(request->configs->api->hub, request->in_force);
+    filter_by_sites(request->configs->api->hub, request->in_force, request->shut_out);
     if (request->flags & RELOAD_HOSTS)
         return;
     lookups_follow(request->configs->lookups, request->in_force);
@@ -193,6 +212,7 @@ static void on_reloaded(void *context, const struct error *error)
         g_clear_pointer(&request->report, json_decref);
         finish(request);
     } else {
+        request->shut_out = addresses_shut_out(request->configs);
         work_queue_add(request->configs->thread, follow_up_on_thread, finish, request);
     }
 }
@@ -263,6 +283,11 @@ static void start_first(struct configs *configs)
     if (!request || configs->stopping)
         return;
     request->current = hub_config(configs->api->hub);
+    if (request->flags & RELOAD_FILTER) {
+        request->in_force = request->current;
+        on_reloaded(request, NULL);
+        return;
+    }
     if (!(request->flags & RELOAD_HOSTS))
         request->connected = connected_now(configs->api->hub);
     work_queue_add(configs->thread, parse_on_thread, on_parsed, request);
@@ -279,8 +304,12 @@ void configs_add(struct configs *configs, const struct signal_message *message, 
 
 void configs_tick(struct configs *configs)
 {
-    if (!configs->waiting.length && lookups_take_news(configs->lookups))
+    if (configs->waiting.length)
+        return;
+    if (lookups_take_news(configs->lookups))
         configs_add(configs, &(struct signal_message){SIGNAL_CONFIG, RELOAD_HOSTS}, -1);
+    else if (configs->refilter_at && hub_now(configs->api->hub) >= configs->refilter_at)
+        configs_add(configs, &(struct signal_message){SIGNAL_CONFIG, RELOAD_HOSTS | RELOAD_FILTER}, -1);
 }
 
 struct configs *configs_new(const char *path, bool can_store)
@@ -316,7 +345,8 @@ void configs_start(struct configs *configs, struct api *api)
 {
     configs->api = api;
     configs->thread = work_queue_new(hub_event_base(api->hub));
-    filter_by_sites(api->hub, hub_config(api->hub));
+    g_autoptr(GArray) shut_out = addresses_shut_out(configs);
+    filter_by_sites(api->hub, hub_config(api->hub), shut_out);
     lookups_follow(configs->lookups, hub_config(api->hub));
     show_if_undone(configs);
 

@@ -17,5 +17,5 @@ void configs_start(struct configs *configs, struct api *api);
 /* Takes a SIGNAL_CONFIG and its descriptor, which may be -1. Reloads are done in order, one at a time. */
 void configs_add(struct configs *configs, const struct signal_message *message, int descriptor);
 
-/* Reloads the same text when a host name has another address. */
+/* Reloads the same text when a host name has another address, and keeps the prefilter up to date. */
 void configs_tick(struct configs *configs);
