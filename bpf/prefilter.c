@@ -150,9 +150,11 @@ static int compare_blocks(const void *left, const void *right)
     return (int)a->prefix - (int)b->prefix;
 }
 
-bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count, struct error *error)
+bool prefilter_set_sites(int sites_map, struct address_block *blocks, size_t count, struct error *error)
 {
     struct prefilter_range key;
+    if (count)
+        qsort(blocks, count, sizeof(*blocks), compare_blocks);
     for (size_t i = 0; i < count; i++) {
         key.prefix = blocks[i].prefix;
         put_be32(key.address, blocks[i].address);

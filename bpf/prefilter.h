@@ -40,5 +40,4 @@ struct address_block {
  * Replaces the addresses that the prefilter admits. `blocks` must be sorted by address and must not overlap.
  * An address that is in both the old set and the new is admitted throughout.
  */
-bool prefilter_set_sites(int sites_map, const struct address_block *blocks, size_t count,
-                         struct error *error);
+bool prefilter_set_sites(int sites_map, struct address_block *blocks, size_t count, struct error *error);

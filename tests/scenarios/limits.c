@@ -360,11 +360,9 @@ TEST(one_address_holds_4096_repeaters)
     CHECK_EQUAL(number("stats", "dataplane.drops.control_limit"), 0);
 }
 
-TEST(metrics_label_1000_sites_and_200_trunks)
+TEST(metrics_label_200_trunks)
 {
     GString *config = new_text("");
-    for (unsigned i = 0; i < 1001; i++)
-        g_string_append_printf(config, "[site s%u]\naddress = @%u\n", i, i);
     for (unsigned i = 0, port = free_port(); i < 201; i++)
         g_string_append_printf(
             config, "[trunk t%u]\nlisten = 127.0.0.1:%u\nremote = 127.0.0.1:%u\nnetwork_id = 1\nkey = k\n", i,
@@ -372,7 +370,6 @@ TEST(metrics_label_1000_sites_and_200_trunks)
     uint16_t http = free_port();
     start_on("socket", text_of("http = 127.0.0.1:%u\n%s", http, config->str));
     const char *text = shell("curl -s --noproxy '*' http://127.0.0.1:%u/metrics", http).out;
-    CHECK_EQUAL(occurrences(text, "mschub_site_up{"), 1000);
     CHECK_EQUAL(occurrences(text, "mschub_trunk_calls_in_total{"), 200);
 }
 

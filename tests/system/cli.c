@@ -87,7 +87,7 @@ TEST(the_json_has_the_fields_of_the_public_interface_and_the_tables_line_up)
     CHECK_HOLDS(said("repeaters"), "SITE     ADDRESS          ID  CALLSIGN   MODEL");
     CHECK_HOLDS(said("repeaters"), "=1+1     127.18.0.1   310001  X?[2J      SIM");
     CHECK_HOLDS(said("repeaters --rdac"), "439.00000/431.40000  -87.0/-   13.6");
-    CHECK_HOLDS(said("sites"), "gone     down           0  nothing has registered from its address");
+    CHECK_HOLDS(said("sites"), "gone     down           0      -  nothing has registered from its address");
     CHECK_HOLDS(said("explain harbour 1 91"), "yes, as 1/91");
     CHECK_HOLDS(said("stats --watch --count 2 --interval 50ms"), "PER SECOND");
     CHECK_HOLDS(said("talkgroups"), "91      1");
@@ -103,7 +103,8 @@ TEST(sighup_reloads_and_a_bad_file_leaves_the_hub_reachable)
     AWAIT(rows("sites") == 4);
     join(1), join(4);
     configure(SITES "[site new]\naddress = @5\nslot1 = 1\n");
-    CHECK_TEXT(said("reload"), "Reloaded. Sections: 4. Repeaters still registered: 1.\n");
+    CHECK_HOLDS(said("reload"),
+                "its site no longer matches it\nReloaded. Sections: 4. Repeaters still registered: 1.\n");
     configure("nonsense = 1\n");
     fails("mschub reload -c $CONF", 2, "nonsense: no such key");
     strike("control", SIGKILL);

@@ -130,6 +130,7 @@ TEST(no_site_that_is_down_hides_behind_the_limit_on_labels)
     CHECK_HOLDS(metrics, "mschub_site_loss_ratio{site=\"a\",kind=\"site\"} 0\n");
     CHECK_HOLDS(metrics, "mschub_site_volts{site=\"a\",kind=\"site\"} 1");
     CHECK(!strstr(metrics, "site=\"up\""));
+    CHECK_EQUAL(occurrences(metrics, "mschub_site_lossy{"), 1000);
 }
 
 TEST(idle_and_oversized_clients_are_cut_off_and_lock_nobody_out)
