@@ -19,9 +19,10 @@ static void explain_failure(const char *run_dir, struct client *client)
 {
     client->no_hub = errno == ENOENT || errno == ECONNREFUSED;
     if (client->no_hub) {
-        error_set(&client->error,
-                  "no hub is running in %s; start one with `mschub run`, or name its config with -c",
-                  run_dir);
+        error_set(
+            &client->error,
+            "no hub is running in %s; start one with `mschub run`, or give -c a config that has its run_dir",
+            run_dir);
         return;
     }
     const char *advice = "";

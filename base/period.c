@@ -15,6 +15,7 @@ struct span {
     uint64_t start, end;
     bool is_named; /* It is a word, a month or a year, whose bounds the user did not spell out. */
     bool zone_assumed;
+    bool is_clock; /* It is a time of day with no date. */
 };
 
 static const char *const unit_names[] = {"day", "week", "month", "year"};
@@ -171,6 +172,7 @@ static bool read_calendar(const char *text, GTimeZone *zone, uint64_t now, struc
         span->start =
             date_at(&day, zone, number_of(clock[2]), number_of(clock[3]), g_ascii_strtod(clock[4], NULL));
         span->end = span->start;
+        span->is_clock = !*name;
     }
     return span->start && (!clock || unit == DAY);
 }
@@ -314,6 +316,12 @@ bool period_read(const json_t *request, uint64_t now, struct period *period, str
         *period = (struct period){during.start, during.end, during.zone_assumed};
         return true;
     }
+
+    /* A time of day that has yet to come means yesterday's, unless that would leave the period empty. */
+    if (since.is_clock && since.start > now)
+        since.start -= 24 * HOUR;
+    if (until.is_clock && until.start > now && until.start - 24 * HOUR > since.start)
+        until.start -= 24 * HOUR;
 
     /* Between exact times an empty period is no mistake, since a program that polls may ask for one. */
     if (until.start && until.start <= since.start && (since.is_named || until.is_named))

@@ -37,7 +37,7 @@ struct address_block {
 };
 
 /*
- * Replaces the addresses that the prefilter admits. `blocks` must be sorted by address and must not overlap.
+ * Replaces the addresses that the prefilter admits. It sorts `blocks`, which must not overlap.
  * An address that is in both the old set and the new is admitted throughout.
  */
 bool prefilter_set_sites(int sites_map, struct address_block *blocks, size_t count, struct error *error);

@@ -62,6 +62,11 @@ static char *show_down(const json_t *row)
     return span_or_dash(row, "down_s");
 }
 
+static char *show_hub_down(const json_t *row)
+{
+    return span_or_dash(row, "hub_down_s");
+}
+
 static char *show_lossy(const json_t *row)
 {
     return span_or_dash(row, "lossy_s");
@@ -74,6 +79,8 @@ static char *show_planned(const json_t *row)
 
 static char *show_airtime(const json_t *row)
 {
+    if (json_object_get(row, "airtime_s") && number_at(row, "airtime_s") <= 0)
+        return g_strdup("0s");
     return span_or_dash(row, "airtime_s");
 }
 
@@ -135,6 +142,7 @@ static enum exit_status run_report(const struct invocation *invocation)
         {"TALKGROUP", "talkgroup", .right = true, .optional = true},
         {"RADIO", "radio", .right = true, .optional = true}, {"NAME", "name", .optional = true},
         {"UP%", "up_pct", show_up, true, true}, {"DOWN", "down_s", show_down, true, true},
+        {"OF THAT, HUB STOPPED", "hub_down_s", show_hub_down, true, true},
         {"OUTAGES", "outages", .right = true, .optional = true}, {"LOSSY", "lossy_s", show_lossy, true, true},
         {"DISABLED", "planned_s", show_planned, true, true},
         {"AIRTIME", "airtime_s", show_airtime, true, true},

@@ -66,77 +66,132 @@ static json_t *show_reading(UNUSED const struct key *key, const void *field)
     return json_real(*(const double *)field);
 }
 
-const struct value_type type_events = {parse_events, show_events, NULL};
-const struct value_type type_patterns = {parse_patterns, show_texts, clear_texts};
-const struct value_type type_reading = {parse_reading, show_reading, NULL};
-
-static bool matches(const char *pattern, const char *name)
+static void clear_patterns(void *field)
 {
-    g_autofree char *folded = g_utf8_casefold(name ? name : "", -1);
-    return *folded && g_pattern_match_simple(pattern, folded);
+    struct name_set *set = field;
+    g_clear_pointer(&set->names, g_hash_table_unref);
+    g_clear_pointer(&set->wildcards, g_ptr_array_unref);
+    clear_texts(&set->patterns);
 }
 
-static bool matches_any(char *const *patterns, const char *name)
+const struct value_type type_events = {parse_events, show_events, NULL};
+const struct value_type type_patterns = {parse_patterns, show_texts, clear_patterns};
+const struct value_type type_reading = {parse_reading, show_reading, NULL};
+
+static bool has_wildcard(const char *pattern)
 {
-    while (patterns && *patterns && !matches(*patterns, name))
-        patterns++;
-    return patterns && *patterns;
+    return strpbrk(pattern, "*?") != NULL;
+}
+
+/* Plain names are looked up, so that a long list costs no more than a short one. */
+static void sort_patterns(struct name_set *set)
+{
+    if (!set->patterns)
+        return;
+    set->names = g_hash_table_new(g_str_hash, g_str_equal);
+    set->wildcards = g_ptr_array_new_with_free_func((GDestroyNotify)g_pattern_spec_free);
+    for (char **pattern = set->patterns; *pattern; pattern++) {
+        if (has_wildcard(*pattern))
+            g_ptr_array_add(set->wildcards, g_pattern_spec_new(*pattern));
+        else
+            g_hash_table_add(set->names, *pattern);
+    }
+}
+
+static bool set_has(const struct name_set *set, const char *name)
+{
+    if (!set->patterns || !name || !*name)
+        return false;
+    g_autofree char *folded = g_utf8_casefold(name, -1);
+    for (guint i = 0; i < set->wildcards->len; i++) {
+        if (g_pattern_spec_match_string(g_ptr_array_index(set->wildcards, i), folded))
+            return true;
+    }
+    return g_hash_table_contains(set->names, folded);
 }
 
 bool alert_covers(const struct alert *alert, const char *site, const char *customer)
 {
-    if (!alert->sites && !alert->customers)
+    if (!alert->sites.patterns && !alert->customers.patterns)
         return true;
-    return matches_any(alert->sites, site) || matches_any(alert->customers, customer);
+    return set_has(&alert->sites, site) || set_has(&alert->customers, customer);
 }
 
-static void warn_of_patterns(struct config *config, const struct alert *alert, bool of_customers)
+static gboolean is_matched(void *name, UNUSED void *value, void *pattern)
 {
-    for (char **pattern = of_customers ? alert->customers : alert->sites; pattern && *pattern; pattern++) {
-        bool is_used = false;
-        for (guint i = 0; !is_used && i < config->sites->len; i++) {
-            const struct site *site = config_site(config, i);
-            is_used = matches(*pattern, of_customers ? site->customer : site->name);
-        }
-        if (!is_used)
+    return g_pattern_spec_match_string(pattern, name);
+}
+
+/* `names` is a set of all that the config has, in folded case. */
+static void warn_of_patterns(struct config *config, const struct alert *alert, const struct name_set *set,
+                             GHashTable *names)
+{
+    for (char **pattern = set->patterns; pattern && *pattern; pattern++) {
+        g_autoptr(GPatternSpec) compiled = g_pattern_spec_new(*pattern);
+        if (!g_hash_table_contains(names, *pattern) &&
+            !(has_wildcard(*pattern) && g_hash_table_find(names, is_matched, compiled)))
             config_warn(config, "[alert %s]: \"%.70s\" matches no %s, so nothing is sent for it",
-                        alert->heading.name, *pattern, of_customers ? "site's customer" : "site");
+                        alert->heading.name, *pattern, set == &alert->sites ? "site" : "site's customer");
     }
 }
 
 /* No message quotes the URL, the header or the command, since each may hold a secret. */
-bool alert_check(struct config *config, struct alert *alert, struct error *error)
+bool check_webhook(const char *text, struct error *error)
 {
-    const char *name = alert->heading.name;
-    if (!alert->webhook && !alert->command)
-        return FAIL(error, "webhook: [alert %s] has none, and no command; add one of the two", name);
-    if (alert->webhook && alert->command)
-        return FAIL(error, "command: [alert %s] has a webhook too; give each its own [alert]", name);
-    if (alert->webhook &&
-        !g_regex_match_simple("^https?://[^/\\s]\\S*$", alert->webhook, G_REGEX_CASELESS, 0))
-        return FAIL(error,
-                    "webhook: that of [alert %s] is not a URL; write one that begins with https:// or "
-                    "http://, and has no spaces",
-                    name);
-    if (alert->header && !g_regex_match_simple("^[\\w-]+: *\\S", alert->header, 0, 0))
-        return FAIL(error,
-                    "header: that of [alert %s] is not a name and a value; write it as in \"Authorization: "
-                    "Bearer TOKEN\"",
-                    name);
+    return g_regex_match_simple("^https?://[^/\\s]\\S*$", text, G_REGEX_CASELESS, 0) ||
+           FAIL(error,
+                "this is not a URL; write one that begins with https:// or http://, and has no spaces");
+}
+
+bool check_header(const char *text, struct error *error)
+{
+    return g_regex_match_simple("^[\\w-]+: *\\S", text, 0, 0) ||
+           FAIL(error, "this is not a name and a value; write it as in \"Authorization: Bearer TOKEN\"");
+}
+
+bool check_alert_command(const char *text, struct error *error)
+{
     g_auto(GStrv) words = NULL;
-    if (alert->command && !g_shell_parse_argv(alert->command, NULL, &words, NULL))
-        return FAIL(error, "command: that of [alert %s] has a quote that is not closed", name);
-    if (words && !g_path_is_absolute(words[0]) && strchr(words[0], '/'))
-        return FAIL(error, "command: that of [alert %s] has a relative path; write the program's whole path",
-                    name);
-    for (char **word = words; word && *word; word++) {
+    if (!g_shell_parse_argv(text, NULL, &words, NULL))
+        return FAIL(error, "it names no program, or has a quote that is not closed");
+    if (!g_path_is_absolute(words[0]) && strchr(words[0], '/'))
+        return FAIL(error, "the program has a relative path; write its whole path");
+    for (char **word = words; *word; word++) {
         if (g_strv_contains((const char *const[]){"|", ">", ">>", "<", "&&", "||", NULL}, *word))
-            config_warn(
-                config,
-                "[alert %s]: no shell runs the command, so %s is only an argument; put the line in a script",
-                name, *word);
+            error_set(error, "no shell runs it, so %s is only an argument; put the line in a script", *word);
     }
-    warn_of_patterns(config, alert, false);
-    warn_of_patterns(config, alert, true);
     return true;
+}
+
+static void check_alert(struct config *config, const struct alert *alert)
+{
+    struct error error = {""};
+    if (!alert->webhook && !alert->command)
+        error_set(&error, "webhook: [alert %s] has none, and no command; add one of the two",
+                  alert->heading.name);
+    if (alert->webhook && alert->command)
+        error_set(&error, "command: [alert %s] has a webhook too; give each its own [alert]",
+                  alert->heading.name);
+    if (error.text[0] && !alert->heading.has_errors)
+        config_refuse(config, alert->heading.line, &error);
+}
+
+void alerts_finish(struct config *config)
+{
+    g_autoptr(GHashTable) sites = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_autoptr(GHashTable) customers = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    for (guint i = 0; config->alerts->len && i < config->sites->len; i++) {
+        const struct site *site = config_site(config, i);
+        g_hash_table_add(sites, g_utf8_casefold(site->name, -1));
+        if (site->customer)
+            g_hash_table_add(customers, g_utf8_casefold(site->customer, -1));
+    }
+    for (guint i = 0; i < config->alerts->len; i++) {
+        struct alert *alert = g_ptr_array_index(config->alerts, i);
+        check_alert(config, alert);
+        sort_patterns(&alert->sites);
+        sort_patterns(&alert->customers);
+        warn_of_patterns(config, alert, &alert->sites, sites);
+        warn_of_patterns(config, alert, &alert->customers, customers);
+    }
 }

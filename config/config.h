@@ -160,12 +160,18 @@ enum alert_event {
     ALERT_EVENT_COUNT
 };
 
+struct name_set {
+    char **patterns;   /* These are in folded case, with NULL after the last. It is NULL if there are none. */
+    GHashTable *names; /* These two have the same, by whether they have a wildcard. */
+    GPtrArray *wildcards;
+};
+
 /* An [alert] says whom to tell, and of what. */
 struct alert {
     struct heading heading;
     char *webhook, *header, *command;
-    unsigned events;           /* A bit for each enum alert_event. */
-    char **sites, **customers; /* Each is a list of patterns in folded case, or NULL. */
+    unsigned events; /* A bit for each enum alert_event. */
+    struct name_set sites, customers;
     uint64_t delay, gather;
     double low_volts, high_celsius;
 };

@@ -183,7 +183,7 @@ static uint16_t print_of_key(const char *key)
     return (uint16_t)strtoul(digits, NULL, 16);
 }
 
-static void check_users_and_alerts(struct config *config)
+static void check_users(struct config *config)
 {
     struct error error;
     g_autoptr(GHashTable) tokens = g_hash_table_new(g_str_hash, g_str_equal);
@@ -191,11 +191,6 @@ static void check_users_and_alerts(struct config *config)
         struct user *user = g_ptr_array_index(config->users, i);
         if (!user->heading.has_errors && !user_check(user, tokens, &error))
             config_refuse(config, user->heading.line, &error);
-    }
-    for (guint i = 0; i < config->alerts->len; i++) {
-        struct alert *alert = g_ptr_array_index(config->alerts, i);
-        if (!alert->heading.has_errors && !alert_check(config, alert, &error))
-            config_refuse(config, alert->heading.line, &error);
     }
 }
 
@@ -236,7 +231,7 @@ void config_finish(struct config *config, const struct hosts *hosts)
 {
     if (!config->heading.has_errors)
         check_hub(config);
-    if (config->driver == DRIVER_AF_XDP && !config->interface)
+    if (config->driver == DRIVER_AF_XDP && !config->interface && !config->heading.has_errors)
         config_warn(config, NO_INTERFACE);
     if (config->rate_limit && config->rate_limit < CALL_RATE)
         config_warn(
@@ -260,5 +255,6 @@ void config_finish(struct config *config, const struct hosts *hosts)
         check_further_ports(config);
     claims_settle(config);
     check_pins(config);
-    check_users_and_alerts(config);
+    check_users(config);
+    alerts_finish(config);
 }

@@ -66,26 +66,15 @@ char *tiles_origin(const char *url)
     return g_strconcat(parts[1], *parts[2] ? "*." : "", parts[3], NULL);
 }
 
-static bool parse_tiles(const struct key *key, char *text, void *field, struct error *error)
+bool check_tiles(const char *text, struct error *error)
 {
     g_autofree char *origin = tiles_origin(text);
     bool has_places =
         strstr(text, "{z}") && strstr(text, "{x}") && (strstr(text, "{y}") || strstr(text, "{-y}"));
-    if (*text && (!origin || !has_places))
+    if (!origin || !has_places)
         return FAIL(error, "that is not a source of tiles; write a URL with {z}, {x} and {y} in it, as in "
                            "https://tiles.example.net/{z}/{x}/{y}.png");
-    return type_text.parse(key, text, field, error);
-}
-
-static json_t *show_tiles(const struct key *key, const void *field)
-{
-    return type_text.show(key, field);
-}
-
-static void clear_tiles(void *field)
-{
-    type_text.clear(field);
+    return true;
 }
 
 const struct value_type type_degrees = {parse_degrees, show_degrees, NULL};
-const struct value_type type_tiles = {parse_tiles, show_tiles, clear_tiles};

@@ -16,7 +16,7 @@ struct value_type {
 
 extern const struct value_type type_choice, type_flag, type_number, type_duration, type_text, type_addresses,
     type_address_port, type_talkgroups, type_ids, type_site_ids, type_blocks, type_maps, type_priorities,
-    type_protocol, type_degrees, type_tiles, type_events, type_patterns, type_reading;
+    type_protocol, type_degrees, type_events, type_patterns, type_reading;
 
 /* These serve each type whose value is an array of texts. */
 json_t *show_texts(const struct key *key, const void *field);
@@ -32,6 +32,9 @@ enum key_flag {
     KEY_LITERAL = 64,           /* Quotes are part of the value. Stored configs may have such a secret. */
 };
 
+/* A warning goes into `error` too. */
+typedef bool text_check(const char *text, struct error *error);
+
 struct key {
     const char *name;
     unsigned sections; /* A bit for each section that has the key. */
@@ -41,6 +44,7 @@ struct key {
     unsigned flags;
     uint64_t least, most;
     const char *const *choices;
+    text_check *check; /* What a text must pass beside its length, or NULL. */
 };
 
 enum { KEYS_MAX = 128 };
@@ -83,7 +87,11 @@ bool protocol_check_site(struct config *config, struct site *site, struct error 
 bool trunk_check(struct config *config, struct site *site, GHashTable *taken, struct error *error);
 
 /* alerts.c */
-bool alert_check(struct config *config, struct alert *alert, struct error *error);
+void alerts_finish(struct config *config);
+text_check check_webhook, check_header, check_alert_command;
+
+/* geography.c */
+text_check check_tiles;
 
 /* messages.c. Everywhere else a line is one of the gathered text, and 0 stands for none. */
 struct place {

@@ -57,7 +57,7 @@ static void leave_section(struct parser *parser)
     parser->scope = (struct scope){.skips_keys = true};
 }
 
-static bool find_section(const char *kind, enum section *section, struct error *error)
+static bool find_section(const char *kind, const char *name, enum section *section, struct error *error)
 {
     struct suggestion near = {0};
     for (*section = 0; *section < SECTION_COUNT; ++*section) {
@@ -68,7 +68,7 @@ static bool find_section(const char *kind, enum section *section, struct error *
     if (near.best)
         return FAIL(error, "there is no section [%.60s]; did you mean [%s]?", kind, near.best);
     return FAIL(error, "there is no section [%.60s]; for a site of that name, write [site %.60s]", kind,
-                kind);
+                *name ? name : kind);
 }
 
 static bool open_hub(struct parser *parser, const char *name, struct error *error)
@@ -98,7 +98,7 @@ static bool open_section(struct parser *parser, char *header, struct error *erro
     const char *name = rest ? g_strstrip(rest) : "";
 
     enum section section;
-    if (!find_section(kind, &section, error))
+    if (!find_section(kind, name, &section, error))
         return false;
     if (section == SECTION_HUB)
         return open_hub(parser, name, error);

@@ -95,6 +95,8 @@ static bool parse_text(const struct key *key, char *text, void *field, struct er
     if (*text && (strlen(text) > key->most || strlen(text) < key->least))
         return FAIL(error, "%zu bytes is too %s; write %" PRIu64 " to %" PRIu64, strlen(text),
                     strlen(text) > key->most ? "long" : "short", key->least, key->most);
+    if (*text && key->check && !key->check(text, error))
+        return false;
     *(char **)field = *text ? g_strdup(text) : NULL;
     return true;
 }

@@ -115,8 +115,10 @@ static void find_type(enum names_kind kind, const struct survey *survey, struct 
     for (unsigned column = 0; column < CELLS_MAX && layout->type == NO_COLUMN; column++) {
         const char *title = cell_at(&layout->header, column);
         bool is_titled = title_role(kind, title) == ROLE_TYPE;
-        bool is_third_or_later = survey->rows && survey->columns[column].types == survey->rows && column >= 2;
-        if (is_titled || is_third_or_later) {
+
+        /* The second column is where a name usually is, and a talkgroup may be called "All". */
+        bool has_types = survey->rows && survey->columns[column].types == survey->rows && column != 1;
+        if (is_titled || has_types) {
             layout->type = column;
             layout->has_type_codes = titles_are_alike(title, "Call Type") && !survey->columns[column].words;
         }
@@ -136,6 +138,13 @@ static bool choose_by_titles(enum names_kind kind, const struct survey *survey, 
     while (role < ROLE_COUNTER && column_titled(kind, &layout->header, role) == NO_COLUMN)
         role++;
     layout->id = column_titled(kind, &layout->header, role);
+
+    /* FreeDMR's lists have a column `tgid` with texts such as REF4016, beside an `id` that is always right.
+     */
+    unsigned plain = column_titled(kind, &layout->header, ROLE_LOOSE_ID);
+    if (role == ROLE_ID && survey->columns[plain].ids > survey->columns[layout->id].ids &&
+        !survey->columns[plain].counts_rows)
+        layout->id = plain;
     layout->parts[0] = column_titled(kind, &layout->header, ROLE_CALLSIGN);
     layout->parts[1] = column_titled(kind, &layout->header, ROLE_FIRST);
     layout->parts[2] = column_titled(kind, &layout->header, ROLE_LAST);
@@ -165,7 +174,8 @@ static bool choose_by_cells(enum names_kind kind, const struct survey *survey, s
         name = 1;
     layout->parts[0] = name;
     unsigned next = name + 1;
-    if (kind == NAMES_RADIOS && next < CELLS_MAX && next != layout->id && next != layout->type)
+    if (kind == NAMES_RADIOS && next < CELLS_MAX && next != layout->id && next != layout->type &&
+        (!layout->header.count || next < layout->header.count))
         layout->parts[1] = next;
     return layout->header.count || layout->id != 0 || name != 1 || rival != NO_COLUMN;
 }

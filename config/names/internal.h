@@ -49,7 +49,7 @@ struct intake {
     enum names_kind kind;
     struct layout layout;
     struct names *names;
-    size_t rows, without_id, of_other_kind;
+    size_t rows, without_id, of_other_kind, of_this_kind;
     char first_without_id[CELL_BYTES];
     unsigned width;     /* The last row with an ID had so many cells. */
     unsigned narrowest; /* No such row before it had fewer, nor had the header. It is 0 if there was none. */

@@ -126,10 +126,12 @@ bool intake_row(const struct row *row, void *context)
     if (!intake->narrowest || intake->width < intake->narrowest)
         intake->narrowest = intake->width;
     intake->width = row->count;
-    if (is_of_other_kind(intake, row))
+    if (is_of_other_kind(intake, row)) {
         intake->of_other_kind++;
-    else
+    } else {
+        intake->of_this_kind++;
         add_entry(intake, row, id);
+    }
     return true;
 }
 
@@ -139,7 +141,7 @@ struct names *intake_finish(struct intake *intake, const char *form, struct erro
     const char *key = names_key(intake->kind);
     const char *other_kind = intake->kind == NAMES_RADIOS ? "group" : "private";
     if (!names_count(names)) {
-        if (intake->of_other_kind)
+        if (intake->of_other_kind && !intake->of_this_kind)
             error_set(error, "all of its contacts are for %s calls, so it is no list for %s", other_kind,
                       key);
         else

@@ -2,9 +2,12 @@
 #include "config/names/internal.h"
 
 /* The titles are in lower case, with only their letters and digits, and a space on either side. */
-#define ID_TITLES " radioid dmrid callid contactid digitalid destid digitalcallsducalllstid ducalllstid "
-#define NAME_TITLES                                                                                                     \
-    " name alias callalias contactname nom nombre nome naam namn navn nazwa název имя название назва " \
+#define ID_TITLES                                                                                  \
+    " radioid dmrid callid contactid digitalid digitalcallscallid destid digitalcallsducalllstid " \
+    "ducalllstid "
+#define NAME_TITLES                                                                                       \
+    " name alias callalias contactsalias contactname nom nombre nome naam namn navn nazwa název имя " \
+    "название назва "                                                                        \
     "наименование 名称 姓名 名前 "
 
 static const struct {
@@ -20,9 +23,10 @@ static const struct {
     {NAMES_TALKGROUPS, ROLE_LOOSE_ID, " talkgroup talkgroups tg sprechgruppe "},
     {NAMES_KIND_COUNT, ROLE_COUNTER, " number key "},
     {NAMES_RADIOS, ROLE_CALLSIGN,
-     " callsign call rufzeichen indicatif indicativo nominativo roepnaam znak позывной позивний 呼号 "
+     " callsign call repeater rufzeichen indicatif indicativo nominativo roepnaam znak позывной позивний "
+     "呼号 "
      "コールサイン "},
-    {NAMES_RADIOS, ROLE_FIRST, " firstname fname vorname prénom" NAME_TITLES},
+    {NAMES_RADIOS, ROLE_FIRST, " firstname radioname fname vorname prénom" NAME_TITLES},
     {NAMES_RADIOS, ROLE_LAST, " lastname surname lname nachname apellido cognome фамилия "},
     {NAMES_TALKGROUPS, ROLE_FIRST,
      " talkgroupname tgname groupname callsign description bezeichnung" NAME_TITLES},

@@ -187,6 +187,11 @@ bool reload_step(struct reload *reload)
     return reload->stage != STAGE_IDLE && reload->stage != STAGE_BUILDING;
 }
 
+bool hub_is_reviewing(const struct hub *hub)
+{
+    return hub->reload->stage == STAGE_REVIEWING;
+}
+
 struct outcome {
     bool applied;
     struct error *error;

@@ -21,5 +21,8 @@ bool hub_can_take(const struct hub *hub, const struct config *config, struct err
 /* Takes over `config`. Only one reload may be under way. */
 void hub_reload(struct hub *hub, struct config *config, struct reload_watcher watcher);
 
-/* The same in one go, for a hub that has no threads. */
+/* Whether a new config is live, and some repeaters have yet to be judged by it. */
+bool hub_is_reviewing(const struct hub *hub);
+
+/* Does hub_reload() in one go, for a hub that has no threads. */
 bool hub_reload_at_once(struct hub *hub, struct config *config, struct error *error);

@@ -84,6 +84,7 @@ static void add_stretch(struct uptime *uptime, const GArray *gaps, uint64_t bega
         return;
     }
     uptime->counted += known;
+    uptime->hub_down += stopped;
     uptime->down += state == SITE_DOWN ? known : stopped;
     if (state == SITE_LOSSY)
         uptime->lossy += known - stopped;
@@ -158,10 +159,11 @@ json_t *json_up_percent(struct uptime uptime)
 
 static json_t *uptime_row(const struct reading *reading, const char *customer, struct uptime uptime)
 {
-    return json_pack("{so so so si so so so so so}", "customer", json_text(customer), "up_pct",
-                     json_up_percent(uptime), "down_s", json_seconds(uptime.down), "outages", uptime.outages,
-                     "lossy_s", json_seconds(uptime.lossy), "planned_s", json_seconds(uptime.planned),
-                     "counted_s", json_seconds(uptime.counted), "since", json_date(reading->since), "until",
+    return json_pack("{so so so so si so so so so so}", "customer", json_text(customer), "up_pct",
+                     json_up_percent(uptime), "down_s", json_seconds(uptime.down), "hub_down_s",
+                     json_seconds(uptime.hub_down), "outages", uptime.outages, "lossy_s",
+                     json_seconds(uptime.lossy), "planned_s", json_seconds(uptime.planned), "counted_s",
+                     json_seconds(uptime.counted), "since", json_date(reading->since), "until",
                      json_date(reading->until));
 }
 
@@ -185,6 +187,7 @@ static void add_to_customer(GHashTable *customers, const char *name, struct upti
     customer->sites++;
     customer->uptime.counted += uptime.counted;
     customer->uptime.down += uptime.down;
+    customer->uptime.hub_down += uptime.hub_down;
     customer->uptime.lossy += uptime.lossy;
     customer->uptime.planned += uptime.planned;
     customer->uptime.outages += uptime.outages;

@@ -12,7 +12,7 @@ enum { APPLICATION_ID = 0x4d534848 };
 #define USAGE "calls INTEGER NOT NULL, airtime_us INTEGER NOT NULL, "
 
 static const char *const migrations[] = {
-    "CREATE TABLE hub (first_us INTEGER NOT NULL, last_us INTEGER NOT NULL);"
+    "CREATE TABLE hub (first_us INTEGER NOT NULL, last_us INTEGER NOT NULL, highest_us INTEGER NOT NULL);"
     "CREATE TABLE gaps (began_us INTEGER NOT NULL, ended_us INTEGER NOT NULL, stopped INTEGER NOT NULL);"
     "CREATE TABLE sites (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, name TEXT NOT NULL COLLATE NOCASE, "
     "customer TEXT, "
@@ -132,22 +132,18 @@ uint64_t history_last_date(struct history *history)
 
 /* An entry is put through each of these in turn. */
 static const char *const entering[] = {
-    /* A new site that connects in the time that it is given has had no outage, and its time counts from then.
-     */
+    /* A new site that connects in the time that it is given has had no outage. It counts from then on. */
     "DELETE FROM outages WHERE " ITS_OPEN_OUTAGE " AND state = 'down' AND :has_been_up AND EXISTS "
     "(SELECT 1 FROM sites WHERE id = outages.site AND NOT has_been_up AND announced = 'up')",
-    "UPDATE sites SET added_us = :since WHERE name = :name AND kind = :kind AND :has_been_up AND NOT "
-    "has_been_up AND "
-    "NOT EXISTS (SELECT 1 FROM outages WHERE site = sites.id)",
+    "UPDATE sites SET added_us = :since WHERE name = :name AND kind = :kind AND :has_been_up "
+    "AND NOT has_been_up AND NOT EXISTS (SELECT 1 FROM outages WHERE site = sites.id)",
 
     "UPDATE outages SET ended_us = max(began_us, :since) WHERE " ITS_OPEN_OUTAGE " AND " HAS_CHANGED,
     "UPDATE outages SET later_why = nullif(:why, why) WHERE " ITS_OPEN_OUTAGE,
     "INSERT INTO sites (kind, name, customer, added_us, state, announced, since_us, why, has_been_up) "
-    "VALUES (:kind, :name, :customer, :since, :state, :announced, :since, :why, :has_been_up) ON CONFLICT DO "
-    "UPDATE "
-    "SET name = :name, customer = :customer, state = :state, announced = :announced, since_us = :since, why "
-    "= :why, "
-    "has_been_up = has_been_up OR :has_been_up",
+    "VALUES (:kind, :name, :customer, :since, :state, :announced, :since, :why, :has_been_up) "
+    "ON CONFLICT DO UPDATE SET name = :name, customer = :customer, state = :state, announced = :announced, "
+    "since_us = :since, why = :why, has_been_up = has_been_up OR :has_been_up",
     "INSERT INTO outages (site, began_us, state, why) SELECT " ITS_SITE ", :since, :state, :why "
     "WHERE :state != 'up' AND NOT EXISTS (SELECT 1 FROM outages WHERE " ITS_OPEN_OUTAGE ")",
 };
@@ -217,19 +213,34 @@ static bool enter_samples(struct sqlite_file *file, const GArray *samples, struc
     return sums_add(file, samples, ids, error);
 }
 
+static void add_gap(GString *sql, int64_t began, int64_t ended, bool stopped)
+{
+    if (ended - began > (int64_t)SHORTEST_GAP)
+        g_string_append_printf(sql, "INSERT INTO gaps VALUES (%" PRId64 ", %" PRId64 ", %d);", began, ended,
+                               stopped);
+}
+
+/* A machine with no clock of its own may have run with an old date, and the time since then was not all a
+ * gap. */
 static bool enter_dates(struct sqlite_file *file, const struct history_batch *batch, struct error *error)
 {
     g_autoptr(GString) sql = g_string_new(NULL);
     int64_t resumed = (int64_t)batch->resumed;
-    if (batch->gap != GAP_NONE)
+    int64_t last = sqlite_number(file, "SELECT highest_us FROM hub");
+    if (last > resumed)
+        last = sqlite_number(file, "SELECT last_us FROM hub");
+    if (last < 0) {
         g_string_append_printf(
-            sql, "INSERT INTO gaps SELECT last_us, %" PRId64 ", %d FROM hub WHERE last_us < %" PRId64 ";",
-            resumed, batch->gap == GAP_STOPPED, resumed - (int64_t)SHORTEST_GAP);
-    g_string_append_printf(sql,
-                           "INSERT INTO hub SELECT coalesce((SELECT min(added_us) FROM sites), %" PRIu64
-                           "), 0 WHERE NOT EXISTS (SELECT 1 FROM hub);"
-                           "UPDATE hub SET last_us = %" PRIu64 "; COMMIT",
-                           batch->date, batch->date);
+            sql, "INSERT INTO hub SELECT coalesce(min(added_us), %" PRIu64 "), 0, 0 FROM sites;",
+            batch->date);
+    } else if (resumed > last) {
+        int64_t stopped = batch->stopped ? CLAMP((int64_t)batch->stopped, last, resumed) : resumed;
+        add_gap(sql, last, stopped, false);
+        add_gap(sql, stopped, resumed, true);
+    }
+    g_string_append_printf(
+        sql, "UPDATE hub SET last_us = %" PRIu64 ", highest_us = max(highest_us, %" PRIu64 "); COMMIT",
+        batch->date, batch->date);
     return sqlite_run(file, sql->str) || sqlite_fail(file, error);
 }
 

@@ -36,18 +36,16 @@ struct sample {
     float jitter_ms, rssi_dbm, volts, celsius;
 };
 
-/* A time in which the hub did not watch its sites. */
-enum gap_kind {
-    GAP_NONE,
-    GAP_STOPPED, /* No hub served them, so it counts against each. */
-    GAP_UNKNOWN, /* Another hub may have served them, or only control was away. It counts neither way. */
-};
-
 struct history_batch {
     GArray *sites; /* These are struct site_entry, oldest first. */
     GArray *samples;
-    enum gap_kind gap; /* What the time between the last batch and `resumed` was. */
-    uint64_t resumed;
+
+    /*
+     * Unless `resumed` is 0, the hub has not watched its sites from the last batch until then. That time
+     * counts neither way, except from `stopped` on if that is not 0: then no hub served them, and it counts
+     * against each.
+     */
+    uint64_t stopped, resumed;
     uint64_t date; /* The hub has watched its sites up to this date. */
 };
 

@@ -46,8 +46,8 @@ bool sums_add(struct sqlite_file *file, const GArray *samples, const int64_t *si
 
 struct stored_site {
     const char *name, *kind, *customer;
-    uint64_t added;
-    bool is_wanted; /* It passes the query's site and customer. */
+    uint64_t added, removed; /* The second is 0 while it is in the config. */
+    bool is_wanted;          /* It passes the query's site and customer. */
 };
 
 struct reading {
@@ -76,7 +76,7 @@ static inline const char *column_text(sqlite3_stmt *statement, int column)
 
 /* availability.c */
 struct uptime {
-    uint64_t counted, down, lossy, planned;
+    uint64_t counted, down, hub_down, lossy, planned;
     unsigned outages;
 };
 

@@ -3,7 +3,8 @@
 #include "store/history/internal.h"
 
 #define FIELDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-#define UPTIME "up_pct", "down_s", "outages", "lossy_s", "planned_s", "counted_s", "since", "until"
+#define UPTIME \
+    "up_pct", "down_s", "hub_down_s", "outages", "lossy_s", "planned_s", "counted_s", "since", "until"
 #define USAGE "airtime_s", "calls", "since", "until"
 #define LONGEST_SEARCH (2 * MINUTE)
 
@@ -148,7 +149,8 @@ static bool read_sites(struct reading *reading, GStringChunk *texts, bool *has_s
 {
     enum { SITES_MAX = 1 << 24 }; /* No real file has such numbers. */
     g_autoptr(sqlite3_stmt) rows =
-        sqlite_prepare(reading->file, "SELECT id, name, kind, customer, added_us FROM sites WHERE id >= 0 "
+        sqlite_prepare(reading->file, "SELECT id, name, kind, customer, added_us, iif(state = 'removed', "
+                                      "since_us, 0) FROM sites WHERE id >= 0 "
                                       "AND name NOT NULL AND kind NOT NULL ORDER BY id");
     while (sqlite3_step(rows) == SQLITE_ROW && sqlite3_column_int64(rows, 0) < SITES_MAX) {
         struct stored_site site = {
@@ -157,6 +159,7 @@ static bool read_sites(struct reading *reading, GStringChunk *texts, bool *has_s
             .customer =
                 column_text(rows, 3) ? g_string_chunk_insert_const(texts, column_text(rows, 3)) : NULL,
             .added = (uint64_t)sqlite3_column_int64(rows, 4),
+            .removed = (uint64_t)sqlite3_column_int64(rows, 5),
         };
         site.is_wanted = is_named(site.name, reading->query->site, has_site);
         site.is_wanted &= is_named(site.customer, reading->query->customer, has_customer);
@@ -175,6 +178,8 @@ static bool report_unknown(const struct reading *reading, bool of_customer)
         const char *name = of_customer ? site->customer : site->name;
         if (name)
             suggest(&near, typed, name);
+        if (name && !near.best && *typed && !g_ascii_strncasecmp(name, typed, strlen(typed)))
+            near = (struct suggestion){name, strlen(name)};
     }
     const char *what = of_customer ? "customer" : "site";
     if (near.best)

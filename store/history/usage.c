@@ -32,6 +32,30 @@ static void find_keys_of_sites(struct totals *totals)
     }
 }
 
+static struct total *total_for(struct totals *totals, uint32_t key)
+{
+    guint place = GPOINTER_TO_UINT(g_hash_table_lookup(totals->places, GUINT_TO_POINTER(key)));
+    if (!place) {
+        g_array_append_vals(totals->all, &(struct total){key}, 1);
+        place = totals->all->len;
+        g_hash_table_insert(totals->places, GUINT_TO_POINTER(key), GUINT_TO_POINTER(place));
+    }
+    return &g_array_index(totals->all, struct total, place - 1);
+}
+
+/* A site that was silent gets a row too, so that it does not look as if it were missing. */
+static void add_silent_sites(struct totals *totals)
+{
+    const struct reading *reading = totals->reading;
+    if (reading->query->grouping >= BY_TALKGROUP || reading->query->talkgroup)
+        return;
+    for (uint32_t id = 0; id < reading->sites->len; id++) {
+        const struct stored_site *site = wanted_site(reading, id);
+        if (site && site->added <= reading->until && (!site->removed || site->removed > reading->since))
+            total_for(totals, totals->keys_of_sites[id]);
+    }
+}
+
 static void add_row(struct totals *totals, sqlite3_stmt *row)
 {
     const struct history_query *query = totals->reading->query;
@@ -41,13 +65,7 @@ static void add_row(struct totals *totals, sqlite3_stmt *row)
     uint32_t key = totals->keys_of_sites[site];
     if (query->grouping >= BY_TALKGROUP)
         key = (uint32_t)sqlite3_column_int64(row, 1);
-    guint place = GPOINTER_TO_UINT(g_hash_table_lookup(totals->places, GUINT_TO_POINTER(key)));
-    if (!place) {
-        g_array_append_vals(totals->all, &(struct total){key}, 1);
-        place = totals->all->len;
-        g_hash_table_insert(totals->places, GUINT_TO_POINTER(key), GUINT_TO_POINTER(place));
-    }
-    struct total *total = &g_array_index(totals->all, struct total, place - 1);
+    struct total *total = total_for(totals, key);
     total->airtime += sqlite3_column_int64(row, 2);
     total->calls += sqlite3_column_int64(row, 3);
 }
@@ -137,6 +155,7 @@ bool offer_usage(struct reading *reading)
     struct totals totals = {reading, g_array_new(false, false, sizeof(struct total)),
                             g_hash_table_new(NULL, NULL)};
     find_keys_of_sites(&totals);
+    add_silent_sites(&totals);
     bool good =
         sum_buckets(&totals, reading->query->grouping == BY_RADIO ? SUMS_OF_RADIOS : SUMS_OF_TALKGROUPS);
     if (good)

@@ -175,3 +175,50 @@ TEST(a_new_control_repeats_nothing_and_still_tells_the_end)
     pass(MINUTE);
     CHECK_TEXT(told(), "No longer down: a|");
 }
+
+TEST(a_site_that_leaves_the_config_gets_no_all_clear)
+{
+    begin("");
+    slave_stop(b);
+    pass(2 * MINUTE);
+    told();
+    const char *without = text_of("[site a]\naddress = @1\nslot1 = 91\n%s", alert_section("night", ""));
+    CHECK_DONE(reload(without));
+    pass(10 * SECOND);
+    CHECK_DONE(reload(config));
+    pass(5 * MINUTE);
+    CHECK_TEXT(told(), "");
+    CHECK_DONE(reload(without));
+    pass(MINUTE);
+    CHECK_TEXT(told(), "No longer watched: b: it is no longer in the config|");
+}
+
+TEST(an_outage_that_ends_while_its_message_gathers_is_still_told)
+{
+    begin("gather = 10min\n");
+    slave_stop(a);
+    pass(5 * MINUTE);
+    bring_up(a);
+    pass(7 * MINUTE);
+    CHECK_TEXT(told(), "Down: a: its keep-alives stopped\nNo longer down: a|");
+}
+
+TEST(emergencies_overtake_what_waits_and_each_kind_stays_in_order)
+{
+    begin("");
+    shell("mkdir night");
+    slave_stop(b);
+    pass(5 * MINUTE);
+    bring_up(b);
+    for (unsigned i = 0; i < 2; i++) {
+        try_to_ask("settle", "{'cancel':'111'}");
+        pass(20 * SECOND);
+        talk(a, CALL(a, 1, 111, 91, .emergency = true));
+        pass(20 * SECOND);
+    }
+    pass(MINUTE);
+    shell("rmdir night");
+    pass(11 * SECOND);
+    CHECK_TEXT(shell("jq -j '.events[] | .event, \" \", .state, \"|\"' night").out,
+               "emergency began|emergency ended|emergency began|down began|down ended|");
+}

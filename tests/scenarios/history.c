@@ -85,7 +85,8 @@ TEST(airtime_goes_to_the_callers_site_and_the_networks_talkgroup_and_refused_cal
     const json_t *calls = ask("calls", "{}");
     for (size_t i = 0; i < json_array_size(calls); i++)
         recorded += number_at(json_array_get(calls, i), "duration_s");
-    const json_t *customer = row_of("report", "{'what':'airtime','by':'customer'}");
+    const json_t *customer = row_of("report", "{'what':'airtime','by':'customer','customer':'Acme'}");
+    CHECK_EQUAL(number_at(row_of("report", "{'what':'airtime','site':'never'}"), "calls"), 0);
     CHECK(recorded > 12 && number_at(customer, "calls") == 4);
     CHECK_NEAR(number_at(customer, "airtime_s"), recorded, 0.01);
 
@@ -127,4 +128,18 @@ TEST(a_site_that_leaves_the_config_keeps_its_past_and_is_not_down_for_ever)
     CHECK_NEAR(number_at(availability_of("b"), "counted_s"), 600, 2);
     CHECK_EQUAL(json_array_size(ask("outages", "{'since':'5min'}")), 0);
     CHECK_EQUAL(json_array_size(ask("report", "{'what':'availability','since':'5min'}")), 1);
+}
+
+TEST(a_site_that_comes_back_into_the_config_is_not_down_for_its_absence)
+{
+    begin();
+    pass(MINUTE);
+    slave_stop(b);
+    pass(5 * MINUTE);
+    CHECK_DONE(reload(SITE_A));
+    pass(HOUR);
+    CHECK_DONE(reload(SITES));
+    pass(5 * MINUTE);
+    CHECK_NEAR(number_at(availability_of("b"), "down_s"), 604, 5);
+    CHECK_NEAR(number_by_path(ask("outages", "{'site':'b'}"), "1.duration_s"), 3600, 2);
 }

@@ -348,7 +348,7 @@ TEST(a_history_alerts_and_acts_of_format_1_open)
               "{'site':'c','why':'the operator has disabled it: mast work'}");
     check_row(ask("audit", "{}"), 1,
               "{'user':'root','act':'block','details':'radio 3100009, reason stolen','outcome':'done'}");
-    AWAIT(strstr(file_text("told"), "No longer down: b: it is no longer in the config"));
+    AWAIT(strstr(file_text("told"), "No longer watched: b: it is no longer in the config"));
     CHECK_EQUAL(occurrences(file_text("told"), "\"text\":\"Down: "), 2);
     CHECK_HOLDS(file_text("told"), "e3966c9d-8344-4616-b126-67c62dbbbb67");
 }

@@ -5,7 +5,7 @@
 
 #define SITE "[site a]\naddress = @1\nslot1 = 91\n"
 #define AS_JSON "-H 'Content-Type: application/json' "
-#define BLOCK "/api/v1/block " AS_JSON "-d '{\"radio\":\"111\"}' "
+#define BLOCK "/api/v1/block " AS_JSON "-d '{\"radio\":111}' "
 
 static uint16_t port;
 static const char *config, *token;
@@ -55,7 +55,7 @@ TEST(with_users_nothing_but_the_page_and_the_health_check_is_open)
     begin("");
     static const char *const closed[] = {
         "/metrics",       "/api/v1/status",  "/api/v1/calls", "/api/v1/live", "/api/v1/events",
-        "/api/v1/trunks", "/api/v1/outages", "/api/v1/audit", "/api/v1/map",  BLOCK};
+        "/api/v1/trunks", "/api/v1/outages", "/api/v1/audit", "/api/v1/map",  (BLOCK)};
     for (size_t i = 0; i < COUNT_OF(closed); i++) {
         CHECK_HOLDS(get("%s", closed[i]), "}\n 401");
         CHECK_HOLDS(get("%s -H 'Authorization: Bearer wrong' -b mschub_session=wrong", closed[i]), "}\n 401");
@@ -74,7 +74,7 @@ TEST(only_an_operator_acts_and_each_try_is_on_record_after_a_restart)
     CHECK_HOLDS(get("/api/v1/status %s", viewer), " 200");
     CHECK_HOLDS(get(BLOCK "%s", viewer), " 403");
     CHECK_HOLDS(get("/api/v1/reload " AS_JSON "-d {} %s", operator), " 403");
-    CHECK_HOLDS(get("/api/v1/block?radio=111 %s", operator), " 404");
+    CHECK_HOLDS(get("/api/v1/block?radio=111 %s", operator), " 405");
     CHECK_EQUAL(rows("holds"), 0);
     CHECK_HOLDS(get(BLOCK "%s", operator), " 200");
     CHECK_HOLDS(get("/api/v1/disable " AS_JSON
@@ -143,6 +143,8 @@ TEST(a_reload_that_takes_a_user_away_ends_its_session_and_token)
     CHECK_HOLDS(get("/api/v1/status %s", operator), " 401");
     CHECK_HOLDS(get("/api/v1/status -H 'Authorization: Bearer %s'", token), " 401");
     CHECK_HOLDS(get("/api/v1/status %s", viewer), " 200");
+    configure(text_of("http = localhost:%u\n" SITE, port));
+    CHECK_HOLDS(shell("mschub reload --dry-run -c $CONF").err, "no [user] left, so HTTP is open");
 }
 
 TEST(init_sets_the_hosts_and_check_warns_of_an_open_console_on_a_public_address)

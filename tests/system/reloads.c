@@ -130,3 +130,22 @@ TEST(a_site_follows_its_host_name_and_keeps_the_last_address_when_the_name_fails
     settle(moved);
     HEARS(moved, talk(a, CALL(a, 1, .destination = 91)));
 }
+
+TEST(a_large_reload_and_its_undo_leave_no_false_outage_or_problem)
+{
+    enum { COUNT = 1500 };
+    g_autoptr(GString) sites = g_string_new(NULL);
+    for (unsigned i = 1; i <= COUNT; i++)
+        g_string_append_printf(sites, "[site s%u]\naddress = @%u\nslot1 = 91\n", i, i);
+    start_on("socket", sites->str);
+    for (unsigned i = 1; i <= COUNT; i++)
+        add(SLAVE_NO_RDAC, i, i);
+    CHECK(sim_start_all(rig.sim, 64, MINUTE));
+    AWAIT(rows("outages") == 0);
+    CHECK_DONE(reload("[site s1]\naddress = @1\nslot1 = 91\n"));
+    AWAIT(rows("outages") == 100);
+    ask("reload", "{'undo':'yes'}");
+    AWAIT(json_array_size(ask("outages", "{'where':'ended='}")) == 0);
+    CHECK_EQUAL(json_array_size(ask("outages", "{'where':'state!=removed'}")), 0);
+    CHECK_EQUAL(rows("problems"), 0);
+}

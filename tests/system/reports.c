@@ -82,10 +82,11 @@ TEST(a_history_that_cannot_be_written_is_a_trouble_and_waits_until_it_can)
 {
     need_program("sqlite3");
     begin();
+    const char *script = "(echo 'BEGIN IMMEDIATE;'; while [ ! -e \"$1\" ] && [ -e \"$0\" ]; do sleep 0.1; "
+                         "done) | sqlite3 -cmd '.timeout 9000' \"$0\"";
     const char *locker[] = {"/bin/sh",
                             "-c",
-                            "(echo 'BEGIN IMMEDIATE;'; while [ ! -e \"$1\" ] && [ -e \"$0\" ]; do sleep 0.1; "
-                            "done) | sqlite3 -cmd '.timeout 9000' \"$0\"",
+                            script,
                             text_of("%s/state/history.sqlite", rig.hub->folder),
                             text_of("%s/free", temporary_folder()),
                             NULL};

@@ -122,18 +122,23 @@ TEST(a_stopped_hub_counts_against_its_sites_once_and_an_unwatched_time_not_at_al
 
     /* It was down from hour 8 to 13, and the hub from 10 to 12 and from 20 to 21. Nobody watched from 30
      * to 80. */
-    batch.gap = GAP_STOPPED, batch.resumed = start + 12 * HOUR;
+    batch.stopped = start, batch.resumed = start + 12 * HOUR;
     add_state(&batch, SITE_UP, start + 13 * HOUR);
     add_batch(history, &batch, start + 20 * HOUR);
-    batch.gap = GAP_STOPPED, batch.resumed = start + 21 * HOUR;
+    batch.stopped = start, batch.resumed = start + 21 * HOUR;
     add_batch(history, &batch, start + 30 * HOUR);
-    batch.gap = GAP_UNKNOWN, batch.resumed = start + 80 * HOUR;
+
+    /* A run with a date of long ago changes nothing. */
+    batch.stopped = start, batch.resumed = start - 900 * DAY;
+    add_batch(history, &batch, start - 899 * DAY);
+    batch.stopped = start + 80 * HOUR - SECOND, batch.resumed = start + 80 * HOUR;
     add_batch(history, &batch, END);
     history_batch_clear(&batch);
 
     const json_t *row = json_array_get(answer("report", "{'what':'availability'}"), 0);
     CHECK_EQUAL(number_at(row, "down_s"), 6 * 3600);
-    CHECK_EQUAL(number_at(row, "counted_s"), 50 * 3600);
+    CHECK_EQUAL(number_at(row, "hub_down_s"), 3 * 3600);
+    CHECK_EQUAL(number_at(row, "counted_s"), 50 * 3600 + 1);
     CHECK_EQUAL(number_at(row, "up_pct"), 88);
     const json_t *outages = answer("outages", "{'site':'a'}");
     CHECK_EQUAL(json_array_size(outages), 3);

@@ -65,7 +65,7 @@ TEST(check_reports_every_error_in_one_run_and_none_that_only_follows_from_anothe
                -1);
     struct outcome check =
         shell("mschub check -c x.conf 2>&1 | grep -v warning: | cut -d: -f3 | xargs; exit ${PIPESTATUS[0]}");
-    CHECK_TEXT(check.out, "3 5 6 7 15 15 9 13 16\n");
+    CHECK_TEXT(check.out, "3 5 6 7 15 15 17 9 13\n");
     CHECK_EQUAL(check.status, 2);
     CHECK_HOLDS(shell("mschub run -c x.conf").err, "`mschub check` lists all 9 errors");
 }
@@ -136,6 +136,8 @@ TEST(times_are_read_as_people_write_them_and_an_ambiguous_one_is_refused)
     static const char *const cases[][3] = {
         {"since", "today", "since 2026-12-21 00:00"},
         {"since", "Yesterday", "since 2026-12-20 00:00"},
+        {"since", "22:00", "since 2026-12-20 22:00"},
+        {"since", "08:00", "since 2026-12-21 08:00"},
         {"since", "1w", "since 2026-12-14 08:53"},
         {"since", "15m", "since 2026-12-21 08:38"},
         {"since", "2026-12", "since 2026-12-01 00:00"},

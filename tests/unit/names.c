@@ -93,6 +93,28 @@ TEST(talkgroups_are_read_in_the_shapes_that_radios_hotspots_and_networks_export)
     CHECK_HOLDS(name_in(NAMES_TALKGROUPS, "{\"9\":\"Local\",\"91\":\"Wo", 9), "cut off");
 }
 
+TEST(lists_with_odd_titles_keep_their_callsigns_and_need_no_warning)
+{
+    static const struct {
+        enum names_kind kind;
+        const char *list, *name;
+    } cases[] = {
+        {NAMES_RADIOS, "No.,ID,Repeater,Name,City,Type\n1,4016,N0CALL,Al,Town,Private Call\n", "N0CALL Al"},
+        {NAMES_RADIOS, "Call Type,Contacts Alias,City,Call ID\nPrivate Call,N0CALL,Town,4016\n", "N0CALL"},
+        {NAMES_RADIOS, "No.,Radio ID,Radio Name\n1,4016,Al\n", "Al"},
+        {NAMES_TALKGROUPS, "id,callsign,tgid\n91,World,TG91\n4016,Berlin,REF4016\n", "Berlin"},
+        {NAMES_TALKGROUPS,
+         "ContactName,DigitalCalls-DU_CALLLSTID\nContact Name,Digital Calls - Call ID\nState,4016\n",
+         "State"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct names *names = read_as(cases[i].kind, cases[i].list, "UTF-8", (struct names_source){0});
+        CHECK_TEXT(names_find(names, 4016), cases[i].name);
+        CHECK_THAT(!names_warning(names, 0), "%s", names_warning(names, 0));
+    }
+    CHECK_TEXT(name_in(NAMES_RADIOS, "Private Call,N0CALL,Al,Town,4016\n", 4016), "N0CALL Al");
+}
+
 TEST(field_case_35_an_unknown_header_or_encoding_gives_the_right_names_or_says_why_not)
 {
     const char *unknown = "Sorsz\u00e1m,Megnevez\u00e9s,Azonos\u00edt\u00f3\n1,World,91\n2,Local,9\n";

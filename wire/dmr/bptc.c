@@ -189,6 +189,9 @@ void burst_read_block(const uint8_t burst[BURST_LENGTH], uint8_t block[BLOCK_LEN
     memcpy(block, &data, BLOCK_LENGTH);
     struct halves heard = halves_of(burst);
     struct halves clean = encode(burst, block);
-    if (memcmp(&heard, &clean, sizeof(heard)) != 0)
+    sixteen wrong = (heard.first ^ clean.first) | (heard.second ^ clean.second);
+    uint64_t words[2];
+    memcpy(words, &wrong, sizeof(words));
+    if (words[0] | words[1])
         read_and_correct(burst, block);
 }

@@ -31,12 +31,24 @@ static void refuse(struct api *api, struct evhttp_request *request, const struct
     reply_error(request, code, why);
 }
 
+/* Commands take only texts, and scripts send an ID as the number that they were given. */
+static void numbers_to_texts(json_t *body)
+{
+    for (void *member = json_object_iter(body); member; member = json_object_iter_next(body, member)) {
+        const json_t *value = json_object_iter_value(member);
+        if (json_is_integer(value))
+            json_object_iter_set_new(body, member,
+                                     json_sprintf("%" JSON_INTEGER_FORMAT, json_integer_value(value)));
+    }
+}
+
 void serve_act(struct api *api, struct evhttp_request *request, const struct identity *identity,
                const char *command)
 {
     g_autoptr(json_t) body = request_body(request);
     if (!body)
         return;
+    numbers_to_texts(body);
     if (!strcmp(command, "drop") && !json_object_get(body, "what"))
         json_object_set_new(body, "what", json_string("call"));
     struct actor actor = request_actor(request, hub_config(api->hub));

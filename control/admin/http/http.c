@@ -57,6 +57,12 @@ static void serve_health(const struct http *http, struct evhttp_request *request
         reply_text(request, HTTP_UNWELL, "text/plain", "not forwarding; see /api/v1/status\n");
 }
 
+static void refuse_method(struct evhttp_request *request, const char *allowed, const char *why)
+{
+    reply_header(request, "Allow", allowed);
+    reply_error(request, HTTP_BADMETHOD, why);
+}
+
 static void route_get(struct http *http, struct evhttp_request *request, const char *path,
                       const struct identity *identity)
 {
@@ -72,18 +78,14 @@ static void route_get(struct http *http, struct evhttp_request *request, const c
         return;
     else if (!strcmp(path, "/metrics"))
         stream_answer(http->api, request, metrics_scrape(http->api), REPLY_METRICS);
+    else if (identity->kind != IDENTITY_OPEN && api_is_act(http->api, path + strlen(API_PREFIX)))
+        refuse_method(request, "POST", "this command changes the hub; use POST");
     else if (!strcmp(path, API_PREFIX "audit") && identity->kind == IDENTITY_OPEN)
         reply_error(
             request, HTTP_NOT_ALLOWED,
             "the record of acts names people, so it needs a log-in; add a [user], or run `mschub audit`");
     else
         serve_api(http, request, path + strlen(API_PREFIX));
-}
-
-static void refuse_method(struct evhttp_request *request, const char *why)
-{
-    reply_header(request, "Allow", "GET, HEAD");
-    reply_error(request, HTTP_BADMETHOD, why);
 }
 
 static void route_post(struct http *http, struct evhttp_request *request, const char *command,
@@ -101,7 +103,7 @@ static void route_post(struct http *http, struct evhttp_request *request, const 
     else if (api_is_act(http->api, command))
         serve_act(http->api, request, identity, command);
     else if (api_offers(http->api, command, true))
-        refuse_method(request, "this command only reads; use GET");
+        refuse_method(request, "GET, HEAD", "this command only reads; use GET");
     else
         reply_error(request, HTTP_NOTFOUND, "there is no such command");
 }
@@ -116,11 +118,11 @@ static void route(struct http *http, struct evhttp_request *request)
     if (method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
         route_get(http, request, path, &identity);
     else if (identity.kind == IDENTITY_OPEN)
-        refuse_method(request, "this server is read-only");
+        refuse_method(request, "GET, HEAD", "this server is read-only");
     else if (method == EVHTTP_REQ_POST && g_str_has_prefix(path, API_PREFIX))
         route_post(http, request, path + strlen(API_PREFIX), &identity);
     else
-        refuse_method(request, "use GET to read, or POST for an act of " API_PREFIX);
+        refuse_method(request, "GET, HEAD", "use GET to read, or POST for an act of " API_PREFIX);
 }
 
 static void on_request(struct evhttp_request *request, void *context)

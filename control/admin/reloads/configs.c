@@ -191,6 +191,12 @@ static void follow_up_on_thread(void *data)
     keep_copy(request, request->descriptor);
 }
 
+static void follow_up(struct request *request)
+{
+    request->shut_out = addresses_shut_out(request->configs);
+    work_queue_add(request->configs->thread, follow_up_on_thread, finish, request);
+}
+
 /* The supervisor is told at once, so that a control which replaces this one starts with the same config. */
 static void on_in_force(void *context)
 {
@@ -212,8 +218,7 @@ static void on_reloaded(void *context, const struct error *error)
         g_clear_pointer(&request->report, json_decref);
         finish(request);
     } else {
-        request->shut_out = addresses_shut_out(request->configs);
-        work_queue_add(request->configs->thread, follow_up_on_thread, finish, request);
+        follow_up(request);
     }
 }
 
@@ -285,7 +290,7 @@ static void start_first(struct configs *configs)
     request->current = hub_config(configs->api->hub);
     if (request->flags & RELOAD_FILTER) {
         request->in_force = request->current;
-        on_reloaded(request, NULL);
+        follow_up(request);
         return;
     }
     if (!(request->flags & RELOAD_HOSTS))

@@ -160,10 +160,11 @@ struct config *lookups_read_config(struct lookups *lookups, const char *path, co
 
 void lookups_follow(struct lookups *lookups, const struct config *config)
 {
-    g_autoptr(GMutexLocker) locked = g_mutex_locker_new(&lookups->lock);
+    g_mutex_lock(&lookups->lock);
     lookups->interval = config->resolve_interval;
     lookups->next_round = 0;
     hand_over(lookups, &lookups->followed, config);
+    g_mutex_unlock(&lookups->lock);
 }
 
 bool lookups_take_news(struct lookups *lookups)

@@ -101,6 +101,15 @@ json_t *reload_report(const struct config *current, const struct config *next, c
         json_array_append_new(warnings, json_sprintf("this config drops %u of %u registered repeaters; if "
                                                      "that is a mistake, `mschub reload --undo` goes back",
                                                      tally.repeaters - tally.staying, tally.repeaters));
+    if (next->http.port && current->users->len && !next->users->len)
+        json_array_append_new(
+            warnings,
+            json_string(
+                "this config has no [user] left, so HTTP is open to all who can reach it, with no log-in"));
+    if (current->alerts->len && !next->alerts->len)
+        json_array_append_new(
+            warnings,
+            json_string("this config has no [alert] left, so nobody is told of an outage or an emergency"));
     for (guint i = 0; i < next->warnings->len; i++)
         json_array_append_new(warnings, json_text(g_ptr_array_index(next->warnings, i)));
 

@@ -2,6 +2,7 @@
 #include <sys/random.h>
 
 #include "control/core/problems.h"
+#include "control/core/reload.h"
 #include "control/protocols/msc/internal.h"
 
 #define ANSWER_TIME SECOND
@@ -158,6 +159,7 @@ static void explain_silence(struct msc *msc, uint32_t index)
     const struct site *site = endpoint_site(msc->hub, index);
     struct address_port peer = session_peer(session, PORT_NETWORKING);
     if ((site && (session->proven || !site->verify)) || repeater_is_shut_out(msc->hub, index) ||
+        hub_is_reviewing(msc->hub) ||
         elapsed(hub_today(msc->hub), endpoint_registration(msc->hub, index)->registered) <
             2 * KEEPALIVE_INTERVAL)
         return;

@@ -19,7 +19,8 @@ struct concern {
     char *customer, *why;  /* Each may be NULL. */
     float value;           /* These are the volts or degrees, or NAN. */
     uint64_t began, ended; /* Both are dates. */
-    bool is_wrong, is_told, is_repeated;
+    bool is_wrong, is_told;
+    bool is_due;        /* Its beginning waits for the next message, even if it has ended meanwhile. */
     uint64_t round;     /* The last round that found it wrong. */
     uint64_t changed;   /* When `is_wrong` last changed. */
     uint64_t wrong_for; /* How long it was wrong before that, since it was last fine for a whole `delay`. */
@@ -39,9 +40,10 @@ struct outbox {
     const struct alert *alert; /* It is NULL once the section has left the config. */
     struct alert_status status;
 
-    uint64_t due_since; /* Since when something has been waiting for a message, or 0. */
-    bool has_urgent;
-    struct draft *draft; /* The message that this round fills, or NULL. */
+    uint64_t due_since;   /* Since when something has been waiting for a message, or 0. */
+    struct draft *draft;  /* The message that this round fills, or NULL. */
+    struct draft *urgent; /* The emergencies that have yet to be put in a message, or NULL. */
+    uint64_t next_urgent;
     unsigned open_in_round;
 
     GQueue messages;
@@ -80,18 +82,26 @@ uint64_t watch_tick(struct alerts *alerts);
 void watch_begin_again(struct alerts *alerts);
 void watch_emergency(struct alerts *alerts, const struct emergency *emergency, bool is_news);
 
+enum news {
+    NEWS_BEGAN,
+    NEWS_ENDED,
+    NEWS_UNWATCHED, /* It may be as wrong as before, but is no longer this alert's to watch. */
+    NEWS_COUNT
+};
+
 /* message.c. Sealing frees the draft, and returns NULL if nothing was added to it. */
 struct draft *draft_new(void);
-void draft_add(struct draft *draft, const struct hub *hub, const struct concern *concern);
+void draft_add(struct draft *draft, const struct hub *hub, const struct concern *concern, enum news news);
 struct alert_message *draft_seal(struct draft *draft, const struct hub *hub, const char *alert);
 struct alert_message *message_of_test(const struct hub *hub, const char *alert);
-void message_free(void *message);
+void message_free(void *pointer);
 
 /* outbox.c */
 struct outbox *outbox_named(const struct alerts *alerts, const char *name);
 struct outbox *outbox_new(struct alerts *alerts, const struct alert *alert);
-void outbox_free(void *outbox);
+void outbox_free(void *pointer);
 void outbox_add(struct outbox *outbox, struct alert_message *message);
+void outbox_give_up(struct outbox *outbox, const char *why);
 void outbox_show_failures(const struct alerts *alerts);
 uint64_t outbox_tick(struct outbox *outbox);
 

@@ -15,7 +15,7 @@ struct group {
 struct draft {
     json_t *events;
     unsigned count;
-    struct group groups[ALERT_EVENT_COUNT][2]; /* The second of each pair has the ends. */
+    struct group groups[ALERT_EVENT_COUNT][NEWS_COUNT];
 };
 
 struct draft *draft_new(void)
@@ -35,11 +35,10 @@ static void add_subject(GString *text, const struct concern *concern, const char
     g_string_append(text, concern->site);
 }
 
-/* A concern that has been told and is no longer wrong is an end. Emergencies have room of their own. */
-void draft_add(struct draft *draft, const struct hub *hub, const struct concern *concern)
+void draft_add(struct draft *draft, const struct hub *hub, const struct concern *concern, enum news news)
 {
-    bool is_end = concern->is_told && !concern->is_wrong;
-    struct group *group = &draft->groups[concern->event][is_end];
+    bool is_end = news != NEWS_BEGAN;
+    struct group *group = &draft->groups[concern->event][news];
     const char *name = concern->radio ? name_of(hub, NAMES_RADIOS, concern->radio) : NULL;
     if (!group->count) {
         group->subjects = g_string_new(NULL);
@@ -48,7 +47,7 @@ void draft_add(struct draft *draft, const struct hub *hub, const struct concern 
     if (group->count++ < NAMED_MAX)
         add_subject(group->subjects, concern, name);
     draft->count++;
-    if ((concern->radio ? group->count - 1 : json_array_size(draft->events)) >= EVENTS_MAX)
+    if (json_array_size(draft->events) == EVENTS_MAX)
         return;
     json_array_append_new(
         draft->events,
@@ -101,7 +100,7 @@ struct alert_message *draft_seal(struct draft *draft, const struct hub *hub, con
 {
     static const struct {
         enum alert_event event;
-        const char *titles[2];
+        const char *titles[NEWS_UNWATCHED];
     } lines[] = {
         {ALERT_EMERGENCY, {"EMERGENCY", "Emergency dealt with"}},
         {ALERT_DOWN, {"Down", "No longer down"}},
@@ -110,21 +109,18 @@ struct alert_message *draft_seal(struct draft *draft, const struct hub *hub, con
         {ALERT_TEMPERATURE, {"Too hot", "No longer too hot"}},
     };
     g_autoptr(GString) text = g_string_new(NULL);
-    bool is_urgent = draft->groups[ALERT_EMERGENCY][0].count;
-    for (unsigned is_end = 0; is_end < 2; is_end++) {
+    for (enum news news = 0; news < NEWS_COUNT; news++) {
         for (size_t i = 0; i < COUNT_OF(lines); i++) {
-            struct group *group = &draft->groups[lines[i].event][is_end];
-            add_line(text, lines[i].titles[is_end], group);
+            struct group *group = &draft->groups[lines[i].event][news];
+            add_line(text, news == NEWS_UNWATCHED ? "No longer watched" : lines[i].titles[news], group);
             if (group->subjects)
                 g_string_free(group->subjects, true);
             g_free(group->why);
         }
     }
     struct alert_message *message = NULL;
-    if (draft->count) {
+    if (draft->count)
         message = make_message(hub, alert, text, draft->count, json_incref(draft->events));
-        message->is_urgent = is_urgent;
-    }
     json_decref(draft->events);
     g_free(draft);
     return message;

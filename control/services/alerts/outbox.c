@@ -35,8 +35,10 @@ void outbox_show_failures(const struct alerts *alerts)
     for (guint i = 0; i < alerts->outboxes->len; i++) {
         const struct outbox *outbox = g_ptr_array_index(alerts->outboxes, i);
         if (outbox->alert && outbox->failures_in_a_row) {
-            fault_set(alerts->hub, FAULT, "[alert %s] cannot send, and keeps trying: %s; see `mschub alerts`",
-                      outbox->name, outbox->failure.text);
+            fault_set(
+                alerts->hub, FAULT, "[alert %s] cannot send, and %s: %s; see `mschub alerts`", outbox->name,
+                outbox->messages.length ? "keeps trying" : "has given up until a message or a test arrives",
+                outbox->failure.text);
             return;
         }
     }
@@ -65,6 +67,12 @@ static void give_up_on(struct outbox *outbox, struct alert_message *message, con
                 why);
     outbox->status.given_up++;
     remove_message(outbox, message);
+}
+
+void outbox_give_up(struct outbox *outbox, const char *why)
+{
+    while (outbox->messages.length)
+        give_up_on(outbox, g_queue_peek_head(&outbox->messages), why);
 }
 
 static int rank_of(const struct alert_message *message)
@@ -116,6 +124,8 @@ static void note_failure(struct outbox *outbox, struct alert_message *message,
     uint64_t wait = SECOND << MIN(outbox->failures_in_a_row, DOUBLINGS_MAX);
     outbox->next_try = hub_now(hub) + MIN(wait, message->is_urgent ? LONGEST_URGENT_WAIT : LONGEST_WAIT);
     outbox->failures_in_a_row++;
+    if (message != g_queue_peek_head(&outbox->messages))
+        outbox->next_try = 0; /* An emergency has come meanwhile. */
     if (elapsed(hub_earliest_date(hub), message->made) > GIVEN_UP_AFTER)
         give_up_on(outbox, message, "it could not be sent for a day");
     else if (delivery->is_refused && ++message->refusals >= REFUSALS_MAX)

@@ -10,6 +10,9 @@
 #define SHORTEST_PAUSE (250 * MS)
 #define PAUSE_FOR_EACH_SITE (SECOND / 50000)
 
+/* The first emergency goes at once, and those that follow within this time go together. */
+#define URGENT_INTERVAL SECOND
+
 /* A reading has to come back by this much before it counts as fine again. */
 #define VOLTS_MARGIN 0.3
 #define CELSIUS_MARGIN 3.0
@@ -24,11 +27,11 @@ static void replace_text(char **text, const char *next)
     *text = g_strdup(next);
 }
 
-/* Without `is_clear` it only keeps up a concern that is wrong already. */
+/* Without `is_clear` it only keeps up a concern that is wrong already, or whose end has not been told. */
 static struct concern *mark(struct alerts *alerts, const struct concern *model, bool is_clear)
 {
     struct concern *concern = concern_find(alerts, model);
-    if (!is_clear && !(concern && concern->is_wrong))
+    if (!is_clear && !(concern && (concern->is_wrong || concern->is_told)))
         return NULL;
     if (!concern)
         concern = concern_add(alerts, model);
@@ -55,17 +58,18 @@ static bool wants(const struct outbox *outbox, enum alert_event event, const cha
  * has. */
 static void look_at_reading(struct alerts *alerts, struct concern model, double excess, double margin)
 {
-    if (excess <= -margin || (isnan(excess) && !alerts->concerns->len) ||
+    bool is_past = excess > 0;
+    if (excess <= -margin || (!is_past && !concern_find(alerts, &model)) ||
         !wants(model.outbox, model.event, model.site, model.customer))
         return;
     g_autofree char *why = NULL;
-    if (excess > 0 && model.event == ALERT_VOLTS)
+    if (is_past && model.event == ALERT_VOLTS)
         why = g_strdup_printf("%.1f V is below %g V", model.value, model.outbox->alert->low_volts);
-    else if (excess > 0)
+    else if (is_past)
         why = g_strdup_printf("%.1f \u00b0C is above %g \u00b0C", model.value,
                               model.outbox->alert->high_celsius);
     model.why = why;
-    mark(alerts, &model, excess > 0);
+    mark(alerts, &model, is_past);
 }
 
 /* A dispatcher comes and goes with its user, so it is watched only by an [alert] that names sites or
@@ -74,7 +78,7 @@ static void look_at_site(struct alerts *alerts, struct outbox *outbox, const str
 {
     const struct alert *alert = outbox->alert;
     if (!alert || site->state == SITE_DISABLED ||
-        (site->section == SECTION_DISPATCHER && !alert->sites && !alert->customers))
+        (site->section == SECTION_DISPATCHER && !alert->sites.patterns && !alert->customers.patterns))
         return;
     struct concern model = {
         outbox,           ALERT_DOWN,   site->section,       site->name, .customer = site->customer,
@@ -94,6 +98,43 @@ static void look_at_site(struct alerts *alerts, struct outbox *outbox, const str
     model.event = ALERT_TEMPERATURE;
     model.value = site->readings.celsius;
     look_at_reading(alerts, model, model.value - alert->high_celsius, CELSIUS_MARGIN);
+}
+
+/* Emergencies and their ends have messages of their own. So those may overtake the others, and each kind
+ * stays in order. */
+static struct draft *urgent_draft(struct outbox *outbox)
+{
+    if (!outbox->urgent)
+        outbox->urgent = draft_new();
+    return outbox->urgent;
+}
+
+static void seal(struct alerts *alerts, struct outbox *outbox, struct draft **draft)
+{
+    struct alert_message *message =
+        *draft ? draft_seal(g_steal_pointer(draft), alerts->hub, outbox->name) : NULL;
+    if (message) {
+        message->is_urgent = draft == &outbox->urgent;
+        alerts->is_unsaved = true;
+        outbox_add(outbox, message);
+    }
+}
+
+/* Returns when it wants to run again. */
+static uint64_t send_emergencies(struct alerts *alerts)
+{
+    uint64_t now = hub_now(alerts->hub);
+    uint64_t next = UINT64_MAX;
+    for (guint i = 0; i < alerts->outboxes->len; i++) {
+        struct outbox *outbox = g_ptr_array_index(alerts->outboxes, i);
+        if (outbox->urgent && now < outbox->next_urgent) {
+            next = MIN(next, outbox->next_urgent);
+        } else if (outbox->urgent) {
+            seal(alerts, outbox, &outbox->urgent);
+            outbox->next_urgent = now + URGENT_INTERVAL;
+        }
+    }
+    return next;
 }
 
 void watch_emergency(struct alerts *alerts, const struct emergency *emergency, bool is_news)
@@ -117,12 +158,10 @@ void watch_emergency(struct alerts *alerts, const struct emergency *emergency, b
             continue;
         struct concern *concern = mark(alerts, &model, true);
         concern->began = emergency->declared;
-        concern->is_repeated |= is_news;
-        if (concern->is_repeated || !concern->is_told)
-            model.outbox->has_urgent = true;
+        if (is_news || !concern->is_told)
+            draft_add(urgent_draft(model.outbox), alerts->hub, concern, NEWS_BEGAN);
+        concern->is_told = true;
     }
-    if (is_news)
-        alerts->next_round = 0;
 }
 
 static void look_at_emergencies(struct alerts *alerts)
@@ -162,16 +201,13 @@ static void note_fine(const struct hub *hub, struct concern *concern)
     concern->ended = hub_today(hub);
 }
 
-static void tell(struct alerts *alerts, struct concern *concern)
+static void tell_end(struct alerts *alerts, struct draft *draft, struct concern *concern)
 {
-    if (!concern->is_wrong && concern->is_told) {
-        g_free(concern->why);
-        concern->why = why_ended(alerts->hub, concern);
-        concern->value = NAN;
-    }
-    draft_add(concern->outbox->draft, alerts->hub, concern);
-    concern->is_told = !concern->is_told || concern->is_wrong;
-    concern->is_repeated = false;
+    g_free(concern->why);
+    concern->why = why_ended(alerts->hub, concern);
+    concern->value = NAN;
+    draft_add(draft, alerts->hub, concern,
+              concern->why && concern->event != ALERT_EMERGENCY ? NEWS_UNWATCHED : NEWS_ENDED);
 }
 
 /*
@@ -188,22 +224,30 @@ static bool judge(struct alerts *alerts, struct concern *concern)
     if (concern->is_wrong && concern->round != alerts->round)
         note_fine(alerts->hub, concern);
 
-    bool is_emergency = concern->event == ALERT_EMERGENCY;
-    uint64_t delay = is_emergency ? 0 : outbox->alert->delay;
-    uint64_t steady_for = elapsed(now, concern->changed);
-    bool is_over = !concern->is_wrong && steady_for >= delay;
-    bool is_due = concern->is_repeated || (concern->is_told && is_over) ||
-                  (!concern->is_told && concern->is_wrong && concern->wrong_for + steady_for >= delay);
-    bool is_end = concern->is_told && !concern->is_wrong;
-    if (is_due && outbox->draft) {
-        tell(alerts, concern);
-        if (is_end)
-            return false;
-    } else if (is_due && !outbox->due_since) {
-        outbox->due_since = now;
+    if (concern->event == ALERT_EMERGENCY) {
+        if (!concern->is_wrong)
+            tell_end(alerts, urgent_draft(outbox), concern);
+        outbox->open_in_round += concern->is_wrong;
+        return concern->is_wrong;
     }
+
+    uint64_t steady_for = elapsed(now, concern->changed);
+    bool is_over = !concern->is_wrong && steady_for >= outbox->alert->delay;
+    if (!concern->is_told && concern->is_wrong && concern->wrong_for + steady_for >= outbox->alert->delay)
+        concern->is_due = true;
+    if (outbox->draft && concern->is_due) {
+        draft_add(outbox->draft, alerts->hub, concern, NEWS_BEGAN);
+        concern->is_due = false;
+        concern->is_told = true;
+    }
+    if (outbox->draft && concern->is_told && is_over) {
+        tell_end(alerts, outbox->draft, concern);
+        return false;
+    }
+    if (!outbox->due_since && (concern->is_due || (concern->is_told && is_over)))
+        outbox->due_since = now;
     outbox->open_in_round += concern->is_told;
-    return concern->is_told || concern->is_repeated || !is_over;
+    return concern->is_told || concern->is_due || !is_over;
 }
 
 static void begin_judging(struct alerts *alerts)
@@ -214,11 +258,9 @@ static void begin_judging(struct alerts *alerts)
         outbox->open_in_round = 0;
         if (!outbox->alert || outbox->draft)
             continue;
-        if (outbox->has_urgent || (outbox->due_since && elapsed(hub_now(alerts->hub), outbox->due_since) >=
-                                                            outbox->alert->gather)) {
+        if (outbox->due_since && elapsed(hub_now(alerts->hub), outbox->due_since) >= outbox->alert->gather) {
             outbox->draft = draft_new();
             outbox->due_since = 0;
-            outbox->has_urgent = false;
             alerts->is_unsaved = true;
         }
     }
@@ -230,30 +272,21 @@ static void begin_judging(struct alerts *alerts)
     alerts->place = 0;
 }
 
-static void seal_drafts(struct alerts *alerts)
-{
-    for (guint i = 0; i < alerts->outboxes->len; i++) {
-        struct outbox *outbox = g_ptr_array_index(alerts->outboxes, i);
-        struct alert_message *message =
-            outbox->draft ? draft_seal(g_steal_pointer(&outbox->draft), alerts->hub, outbox->name) : NULL;
-        if (message)
-            outbox_add(outbox, message);
-    }
-}
-
 static void end_round(struct alerts *alerts)
 {
-    seal_drafts(alerts);
     alerts->stage = RESTING;
     alerts->next_round =
         hub_now(alerts->hub) + SHORTEST_PAUSE + hub_config(alerts->hub)->sites->len * PAUSE_FOR_EACH_SITE;
     for (guint i = alerts->outboxes->len; i-- > 0;) {
         struct outbox *outbox = g_ptr_array_index(alerts->outboxes, i);
         outbox->status.open = outbox->open_in_round;
-        if (outbox->has_urgent)
-            alerts->next_round = 0;
-        if (!outbox->alert && !outbox->sending)
+        seal(alerts, outbox, &outbox->draft);
+        if (alerts->to_save)
+            seal(alerts, outbox, &outbox->urgent);
+        if (!outbox->alert && !outbox->sending && !outbox->urgent) {
+            outbox_give_up(outbox, "the section has left the config");
             g_ptr_array_remove_index(alerts->outboxes, i);
+        }
     }
     if (alerts->to_save)
         memory_finish(alerts, g_steal_pointer(&alerts->to_save));
@@ -270,7 +303,7 @@ static unsigned do_next(struct alerts *alerts)
         }
         for (guint i = 0; i < alerts->outboxes->len; i++)
             look_at_site(alerts, g_ptr_array_index(alerts->outboxes, i), site);
-        return alerts->outboxes->len * (site->state == SITE_UP ? 1 : CONCERN_WORK) + 1;
+        return alerts->outboxes->len * (site->state == SITE_UP ? 2 : CONCERN_WORK) + 1;
     }
     if (alerts->place == alerts->concerns->len) {
         end_round(alerts);
@@ -287,7 +320,7 @@ static unsigned do_next(struct alerts *alerts)
     return CONCERN_WORK;
 }
 
-uint64_t watch_tick(struct alerts *alerts)
+static uint64_t work_on_round(struct alerts *alerts)
 {
     const struct hub *hub = alerts->hub;
     if (alerts->stage == RESTING) {
@@ -306,9 +339,20 @@ uint64_t watch_tick(struct alerts *alerts)
     return alerts->stage == RESTING ? alerts->next_round : hub_now(hub);
 }
 
+uint64_t watch_tick(struct alerts *alerts)
+{
+    uint64_t for_round = work_on_round(alerts);
+    uint64_t for_emergencies = send_emergencies(alerts);
+    return MIN(for_round, for_emergencies);
+}
+
 void watch_begin_again(struct alerts *alerts)
 {
-    seal_drafts(alerts);
+    for (guint i = 0; i < alerts->outboxes->len; i++) {
+        struct outbox *outbox = g_ptr_array_index(alerts->outboxes, i);
+        seal(alerts, outbox, &outbox->draft);
+        seal(alerts, outbox, &outbox->urgent);
+    }
     if (alerts->to_save) {
         g_string_free(g_steal_pointer(&alerts->to_save), true);
         alerts->is_unsaved = true;

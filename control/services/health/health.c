@@ -6,6 +6,7 @@
 #include "control/core/endpoints.h"
 #include "control/core/feed.h"
 #include "control/core/problems.h"
+#include "control/core/reload.h"
 #include "control/services/calls/record.h"
 #include "control/services/health/survey.h"
 
@@ -153,8 +154,8 @@ static void enter_state(const struct hub *hub, const struct site_verdict *verdic
         known->grace_until = end_of_grace(hub);
 
     /* The last departure is the start of this outage only if it is not that of an earlier one. */
-    if (verdict->state == SITE_DOWN && known->state != SITE_DISABLED && verdict->down_since > known->since &&
-        verdict->down_since < hub_today(hub))
+    if (verdict->state == SITE_DOWN && known->since && known->state != SITE_DISABLED &&
+        verdict->down_since > known->since && verdict->down_since < hub_today(hub))
         known->since = verdict->down_since;
     else
         known->since = hub_today(hub);
@@ -253,6 +254,9 @@ static uint64_t tick(void *state)
     if (hub_is_standby(hub))
         return UINT64_MAX;
     if (!health->survey && !health->unchecked) {
+        /* Until a reload has reviewed every repeater, some are not yet as the new config has them. */
+        if (hub_is_reviewing(hub))
+            return UINT64_MAX;
         if (hub_now(hub) < health->next_round)
             return health->next_round;
         health->survey = survey_new(hub, health->counts);

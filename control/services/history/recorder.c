@@ -1,6 +1,7 @@
 #include "control/services/history/recorder.h"
 
 #include <math.h>
+#include <sys/stat.h>
 
 #include "control/core/faults.h"
 #include "control/core/problems.h"
@@ -195,7 +196,7 @@ static void start_write(struct recorder *recorder)
         if (!hub_is_standby(hub) || job->batch.sites->len || job->batch.samples->len)
             job->batch.date = hub_today(hub);
         else
-            recorder->waiting.gap = job->batch.gap;
+            recorder->waiting.resumed = job->batch.resumed;
     }
     job->limits = (struct history_limits){0, hub_config(hub)->history_retention,
                                           (uint64_t)hub_config(hub)->history_megabytes << 20};
@@ -245,7 +246,7 @@ static void sweep(void *state)
 static void on_role_change(void *state)
 {
     struct recorder *recorder = state;
-    recorder->waiting.gap = GAP_UNKNOWN;
+    recorder->waiting.stopped = 0;
     recorder->waiting.resumed = hub_today(recorder->hub);
 }
 
@@ -261,12 +262,17 @@ static void remember(void *hub, const struct site_entry *entry)
                                                .has_been_up = entry->has_been_up});
 }
 
-/* If the file was written since the hub started, then only control was away, and voice went on. */
-static enum gap_kind kind_of_first_gap(const struct hub *hub, uint64_t last_date)
+/*
+ * Returns since when no hub has served the sites, or 0. If the history was written since the hub started,
+ * only control was away. The state file shows whether the hub ran on after it had stopped keeping a history.
+ */
+static uint64_t stopped_since(const struct hub *hub, uint64_t last_date)
 {
+    struct stat state = {0};
     if (hub_config(hub)->redis.port || last_date >= hub_date(hub, hub_shm(hub)->started))
-        return GAP_UNKNOWN;
-    return GAP_STOPPED;
+        return 0;
+    stat(STATE_FILE, &state);
+    return MAX(last_date, (uint64_t)state.st_mtim.tv_sec * SECOND);
 }
 
 static void *start(struct hub *hub)
@@ -287,8 +293,8 @@ static void *start(struct hub *hub)
         log_warning("%s/" HISTORY_FILE ": %s", hub_config(hub)->state_dir, note.text);
     if (recorder->history)
         history_recall(recorder->history, remember, hub);
-    recorder->waiting.gap =
-        kind_of_first_gap(hub, recorder->history ? history_last_date(recorder->history) : 0);
+    recorder->waiting.stopped =
+        stopped_since(hub, recorder->history ? history_last_date(recorder->history) : 0);
     recorder->waiting.resumed = hub_today(hub);
     health_set_observer(hub, (struct health_observer){on_change, on_gone, on_readings, recorder});
     return recorder;

@@ -24,7 +24,7 @@
  *   listeners: number, blocked: number, lost: number, refused: ?string, unheard: ?string, ended_by: ?string,
  *   rssi_dbm: ?number}} Call
  * @typedef {{radio: number, name: ?string, site: ?string, state: string, declared: string, by: ?string}} Emergency
- * @typedef {{kind: string, radio: ?number, site: ?string, since: string, until: ?string, reason: ?string}} Hold
+ * @typedef {{kind: string, radio: ?number, name: ?string, site: ?string, since: string, until: ?string, reason: ?string}} Hold
  * @typedef {{site: ?string, state: string, began: string, ended: ?string, duration_s: number, why: ?string,
  *   later_why: ?string}} Outage
  * @typedef {{site?: string, customer?: ?string, sites?: number, slot?: ?number, talkgroup?: ?number, radio?: number,

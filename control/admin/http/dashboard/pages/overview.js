@@ -50,7 +50,7 @@ function siteRows(answer, state) {
 
 /** @param {import("../types.js").Hold} hold */
 function holdRow(hold) {
-  const subject = hold.site ? siteLink(hold.site) : radioLink(hold.radio ?? 0);
+  const subject = hold.site ? siteLink(hold.site) : radioLink(hold.radio ?? 0, hold.name);
   const detail = span("dim", hold.until ? " until " : " with no end", when(hold.until), hold.reason && `: ${hold.reason}`);
   return row(`${hold.site} ${hold.radio}`, badge(hold.site ? "disabled" : "blocked", "dim"), [subject, detail], releaseButton(hold));
 }
