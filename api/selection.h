@@ -47,7 +47,8 @@ static inline bool selection_filters(const struct selection *selection)
 bool selection_admits(const struct selection *selection, struct row_source source);
 json_t *selection_row(const struct selection *selection, struct row_source source);
 
-/* A row of nulls, which shows the fields for the header of a CSV file. A request asks for it with `sample`.
+/*
+ * A row of nulls, which shows the fields for the header of a CSV file. A request asks for it with `sample`.
  */
 json_t *selection_sample(const struct selection *selection);
 

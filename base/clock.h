@@ -1,4 +1,5 @@
-/* Time, in microseconds. Every process reads the same monotonic clock, so a step of the date moves no timer.
+/*
+ * Time, in microseconds. Every process reads the same monotonic clock, so a step of the date moves no timer.
  */
 #pragma once
 

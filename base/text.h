@@ -25,6 +25,7 @@ bool address_port_parse(const char *text, uint32_t *address, uint16_t *port);
 /* Reads a number within the limits. The text must be decimal digits and nothing else. */
 bool number_parse(const char *text, uint64_t least, uint64_t most, uint64_t *number);
 
-/* Returns the number in a text such as "TG91" or "tg 91", where `label` is "TG". Any other text stays whole.
+/*
+ * Returns the number in a text such as "TG91" or "tg 91", where `label` is "TG". Any other text stays whole.
  */
 const char *skip_label(const char *text, const char *label);

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause OR GPL-2.0-only */
-/* Drops what is malformed, steers the rest of the hub's traffic to AF_XDP, and leaves all else to the kernel.
+/*
+ * Drops what is malformed, steers the rest of the hub's traffic to AF_XDP, and leaves all else to the kernel.
  */
 #include <linux/bpf.h>
 

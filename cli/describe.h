@@ -10,8 +10,10 @@
 /* Returns the facts of a datagram, or NULL if it is of no protocol that repeaters speak to the hub. */
 json_t *describe(const struct recorded *datagram);
 
-/* Gives what a datagram carries of a call as a service packet, if it is MSC or DMRD. False if it carries
- * nothing. */
+/*
+ * Gives what a datagram carries of a call as a service packet, if it is MSC or DMRD. False if it carries
+ * nothing.
+ */
 bool service_packet_in(const struct recorded *datagram, struct packet *packet);
 
 /* describe_homebrew.c. These two take OpenBridge's bursts too. The second leaves those to describe(). */

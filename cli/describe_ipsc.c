@@ -1,4 +1,5 @@
-/* The facts of the packets of IP Site Connect. They have no magic number, so their shape has to fit closely.
+/*
+ * The facts of the packets of IP Site Connect. They have no magic number, so their shape has to fit closely.
  */
 #include "cli/describe.h"
 #include "wire/ipsc/packet.h"

@@ -141,7 +141,8 @@ static void stop(struct trial *trial)
     }
 }
 
-/* Its errors, and what is not in the log's form, such as the words of the loader. Returns how many it found.
+/*
+ * Its errors, and what is not in the log's form, such as the words of the loader. Returns how many it found.
  */
 static unsigned report_log(struct doctor *doctor, const struct trial *trial, enum result result)
 {

@@ -1,5 +1,7 @@
-/* The examination under systemd: `mschub doctor --here`, in a passing unit with the restrictions of the
- * hub's. */
+/*
+ * The examination under systemd: `mschub doctor --here`, in a passing unit with the restrictions of the
+ * hub's.
+ */
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 

@@ -56,8 +56,10 @@ enum section {
     SECTION_COUNT
 };
 
-/* The identifier and the name of each protocol, and its kind of section. Their numbers are stored, so add at
- * the end. */
+/*
+ * The identifier and the name of each protocol, and its kind of section. Their numbers are stored, so add at
+ * the end.
+ */
 #define PROTOCOLS(X)                                \
     X(MSC, "msc", SECTION_SITE)                     \
     X(OPENBRIDGE, "openbridge", SECTION_TRUNK)      \
@@ -240,7 +242,8 @@ struct config {
  */
 struct config *config_read(const char *path, const char *bytes, size_t size, const struct hosts *hosts);
 
-/* Returns the config if it is fit for use. Otherwise it frees it, and `error` gets the first of its errors.
+/*
+ * Returns the config if it is fit for use. Otherwise it frees it, and `error` gets the first of its errors.
  */
 struct config *config_unless_refused(struct config *config, struct error *error);
 
@@ -256,8 +259,10 @@ char *config_find_run_dir(const char *path, struct error *error);
 /* The effective config, with no secrets or file names. */
 json_t *config_to_json(const struct config *config);
 
-/* Lists what differs, as the arrays `added`, `removed` and `changed`. A secret shows only that it has
- * changed. */
+/*
+ * Lists what differs, as the arrays `added`, `removed` and `changed`. A secret shows only that it has
+ * changed.
+ */
 json_t *config_difference(const struct config *current, const struct config *next);
 
 /* Fails if `next` changes a key that only a restart can apply. */

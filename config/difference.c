@@ -37,7 +37,8 @@ static void add_if_changed(json_t *changed, const struct heading *heading, const
     json_array_append_new(changed, section);
 }
 
-/* Lists the sections that `other` lacks. With `changed` it also lists those that `other` has in another form.
+/*
+ * Lists the sections that `other` lacks. With `changed` it also lists those that `other` has in another form.
  */
 static void compare_sections(const GPtrArray *sections, const struct config *other, json_t *lacking,
                              json_t *changed)

@@ -70,7 +70,8 @@ static inline bool key_is_in(const struct key *key, enum section section)
     return key->sections >> section & 1;
 }
 
-/* finish.c: checks what spans keys and sections, and derives the rest of struct config. `hosts` may be NULL.
+/*
+ * finish.c: checks what spans keys and sections, and derives the rest of struct config. `hosts` may be NULL.
  */
 void config_finish(struct config *config, const struct hosts *hosts);
 
@@ -82,7 +83,8 @@ void claims_settle(struct config *config);
 /* protocols.c: checks the keys of a [site] against its protocol, and prepares its key. */
 bool protocol_check_site(struct config *config, struct site *site, struct error *error);
 
-/* trunks.c: checks a [trunk]. `taken` is a set of texts, in which the trunks before it have left their marks.
+/*
+ * trunks.c: checks a [trunk]. `taken` is a set of texts, in which the trunks before it have left their marks.
  */
 bool trunk_check(struct config *config, struct site *site, GHashTable *taken, struct error *error);
 

@@ -1,4 +1,5 @@
-/* Who may use HTTP, and by which names: the keys of a [user], and http_hosts. docs/login.md is their manual.
+/*
+ * Who may use HTTP, and by which names: the keys of a [user], and http_hosts. docs/login.md is their manual.
  */
 #pragma once
 
@@ -13,7 +14,8 @@ struct digest user_name_digest(const char *name);
 /* Finds a user by name, in any letter case. It takes as long whether there is one or not. */
 const struct user *config_user_named(const struct config *config, const char *name);
 
-/* Checks a [user] against those before it. `tokens` is a set of texts, in which they have left their marks.
+/*
+ * Checks a [user] against those before it. `tokens` is a set of texts, in which they have left their marks.
  */
 bool user_check(struct user *user, GHashTable *tokens, struct error *error);
 

@@ -1,4 +1,5 @@
-/* Reading the config's lines, sections and keys. It goes on after an error, so that one run finds them all.
+/*
+ * Reading the config's lines, sections and keys. It goes on after an error, so that one run finds them all.
  */
 #include "base/decode.h"
 #include "base/suggest.h"

@@ -1,4 +1,5 @@
-/* The lists of the modules. Each ends with NULL. Modules start in this order, and stop in the opposite one.
+/*
+ * The lists of the modules. Each ends with NULL. Modules start in this order, and stop in the opposite one.
  */
 #pragma once
 

@@ -7,8 +7,10 @@
 
 #define INTERVAL (100 * MS)
 
-/* The thread counts its own rounds and not the clock, so that a machine that was paused is not taken as
- * stuck. */
+/*
+ * The thread counts its own rounds and not the clock, so that a machine that was paused is not taken as
+ * stuck.
+ */
 static unsigned rounds_allowed, rounds_waited;
 
 void watchdog_allow(uint64_t duration)

@@ -1,4 +1,5 @@
-/* mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
+/*
+ * mschub-dataplane. It warms up, waits as a spare until it is told to go, and exits when the supervisor does.
  */
 #include <errno.h>
 #include <fcntl.h>

@@ -47,8 +47,10 @@ static bool is_in_a_list(const struct tables *tables, unsigned slot, uint32_t ta
     return decide_subscription(tables, &call, member, &subscription);
 }
 
-/* A simplex hotspot sends everything on its second slot. The call belongs to the slot on which it has the
- * talkgroup. */
+/*
+ * A simplex hotspot sends everything on its second slot. The call belongs to the slot on which it has the
+ * talkgroup.
+ */
 static uint8_t slot_meant_by_simplex(const struct tables *tables, const struct site_rules *site,
                                      uint32_t source, uint32_t talkgroup)
 {

@@ -171,8 +171,10 @@ static inline void shm_enter_epoch(const struct shm *shm, struct worker_area *ar
 /* Wakes the other side through its eventfd, but only if it has said that it sleeps. */
 void shm_wake(uint32_t *asleep, int descriptor);
 
-/* Tells the other side that this one sleeps. The caller must look at its rings once more before it really
- * sleeps. */
+/*
+ * Tells the other side that this one sleeps. The caller must look at its rings once more before it really
+ * sleeps.
+ */
 static inline void shm_announce_sleep(uint32_t *asleep)
 {
     ORDERED_SWAP(*asleep, 1);

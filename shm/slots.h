@@ -8,7 +8,8 @@
 #include "wire/quality.h"
 #include "wire/translate.h"
 
-/* In what form an endpoint is sent calls. With no bit it gets plain service packets. The last two are stored.
+/*
+ * In what form an endpoint is sent calls. With no bit it gets plain service packets. The last two are stored.
  */
 enum {
     FORM_DMRD = 0x0001,           /* It speaks Homebrew. */
@@ -19,8 +20,10 @@ enum {
     FORM_VIA_NETWORKING = 0x4000, /* They travel between the networking ports. */
 };
 
-/* Two bits of a link's flags tell the inner loop how to make a copy. With neither it is a plain service
- * packet. */
+/*
+ * Two bits of a link's flags tell the inner loop how to make a copy. With neither it is a plain service
+ * packet.
+ */
 enum {
     LINK_KIND_MASK = 0x6000,
     LINK_DMRD = 0x2000,               /* The form is FORM_DMRD and no more. */

@@ -1,5 +1,7 @@
-/* One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's
- * going. */
+/*
+ * One call, as the operator sees it. A record stands alone: it still reads after a reload or a repeater's
+ * going.
+ */
 #pragma once
 
 #include "base/json.h"

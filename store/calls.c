@@ -58,7 +58,8 @@ static const char *const migrations[DATABASE_VERSION] = {
 
 static const struct sqlite_format format = {APPLICATION_ID, DATABASE_VERSION, migrations};
 
-/* Entry N stands in for the columns that a file of version N lacks, when it is read without being converted.
+/*
+ * Entry N stands in for the columns that a file of version N lacks, when it is read without being converted.
  */
 static const char *const missing_columns[DATABASE_VERSION + 1] = {
     [1] = "NULL AS unheard, NULL AS rssi_dbm, NULL AS talker_alias, NULL AS ber_pct, ",
@@ -191,7 +192,8 @@ static struct call_record read_record(sqlite3_stmt *statement)
     return record;
 }
 
-/* A radio or a talkgroup can be in two columns. Each gets an index and a SELECT, and SQLite merges the two.
+/*
+ * A radio or a talkgroup can be in two columns. Each gets an index and a SELECT, and SQLite merges the two.
  */
 static const char *index_and_condition(const struct call_filter *filter, unsigned arm, int version)
 {

@@ -12,7 +12,8 @@ struct database *database_open(const char *path, struct error *note);
 struct database *database_open_to_read(const char *path, struct error *error);
 void database_close(struct database *database);
 
-/* Adds all the records, or none. A file that is too damaged to take them is set aside first, which `note`
+/*
+ * Adds all the records, or none. A file that is too damaged to take them is set aside first, which `note`
  * then says.
  */
 bool database_add(struct database *database, const struct call_record *records, size_t count,

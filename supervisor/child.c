@@ -40,7 +40,8 @@ static void exec_child(const struct program *program, const int *descriptors, in
         if (needed)
             moved[i] = fcntl(descriptor, F_DUPFD_CLOEXEC, FD_COUNT);
     }
-    /* A number with nothing for it is filled too, or the child would take a file of its own for one of these.
+    /*
+     * A number with nothing for it is filled too, or the child would take a file of its own for one of these.
      */
     int nothing = fcntl(open("/dev/null", O_RDONLY | O_CLOEXEC), F_DUPFD_CLOEXEC, FD_COUNT);
     for (int i = FD_CHANNEL; i < FD_COUNT; i++)

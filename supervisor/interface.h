@@ -15,7 +15,8 @@ bool interface_follow(struct resources *resources, uint64_t now);
 /* Serves all of the interface's addresses, if the config names none. Returns true if the set has changed. */
 bool interface_add_addresses(struct resources *resources);
 
-/* For when frames do not get through: goes from native XDP to generic, and from that to the kernel's sockets.
+/*
+ * For when frames do not get through: goes from native XDP to generic, and from that to the kernel's sockets.
  */
 void interface_step_down(struct resources *resources, const char *cause);
 

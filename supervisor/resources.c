@@ -208,7 +208,8 @@ bool resources_open(struct resources *resources, const struct config *config, st
 {
     int *descriptors = resources->descriptors;
     const struct setup *setup = &resources->setup;
-    /* With af_xdp too: they take whatever AF_XDP does not, and hold what comes while no dataplane is there.
+    /*
+     * With af_xdp too: they take whatever AF_XDP does not, and hold what comes while no dataplane is there.
      */
     for (unsigned i = 0; i < setup_address_count(setup) && config->driver != DRIVER_DPDK; i++) {
         if (!resources_open_address(resources, i, setup->addresses[i], PATIENCE, error))

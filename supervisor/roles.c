@@ -355,8 +355,10 @@ void roles_stop(struct supervisor *self)
         struct child *child = &self->children[order[i]];
         bool was_ready = child->ready;
 
-        /* A control that has just replaced another may not have said so yet, and still has that one's changes
-         * to save. */
+        /*
+         * A control that has just replaced another may not have said so yet, and still has that one's changes
+         * to save.
+         */
         uint64_t patience = was_ready || order[i] == ROLE_CONTROL ? 10 * SECOND : 0;
         if (!child_end(child, patience) && was_ready) {
             log_error("%s did not stop cleanly: %s", role_names[order[i]], child->failure.text);

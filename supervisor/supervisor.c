@@ -56,7 +56,8 @@ static void look_at_host(struct supervisor *self, uint64_t now)
     }
 }
 
-/* systemd watches only the supervisor, which replaces the others itself and may have to wait between tries.
+/*
+ * systemd watches only the supervisor, which replaces the others itself and may have to wait between tries.
  */
 static void tick(struct supervisor *self)
 {

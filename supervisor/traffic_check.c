@@ -17,7 +17,8 @@
 #define QUIET (10 * SECOND)
 #define REFUSAL_LOG_INTERVAL MINUTE
 
-/* True if frames that were redirected to the queue a second ago are missing, and it has received none since.
+/*
+ * True if frames that were redirected to the queue a second ago are missing, and it has received none since.
  */
 static bool count_queue(struct queue_check *queue, struct host_status *host, uint64_t redirected,
                         uint64_t received)

@@ -28,7 +28,8 @@ WIRE_INLINE uint64_t checksum_add(uint64_t sum, const uint8_t *p, size_t length)
     return sum + word;
 }
 
-/* Sums a length that is a multiple of 4, and known to the compiler, with no loop left. The sum is below 2^34.
+/*
+ * Sums a length that is a multiple of 4, and known to the compiler, with no loop left. The sum is below 2^34.
  */
 WIRE_INLINE uint64_t checksum_of_words(const uint8_t *p, size_t length)
 {

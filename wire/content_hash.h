@@ -28,6 +28,7 @@ WIRE_INLINE uint32_t voice_content_hash(const struct packet *p)
 /* The hash of a voice burst, CSBK, data header or data block. It is 0 for any other packet. */
 uint32_t packet_content_hash(const struct packet *p);
 
-/* Whether a voice burst is the vocoder's silence, perhaps with a few wrong bits. Every radio sends the same.
+/*
+ * Whether a voice burst is the vocoder's silence, perhaps with a few wrong bits. Every radio sends the same.
  */
 bool packet_is_silence(const struct packet *p);

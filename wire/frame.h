@@ -1,4 +1,5 @@
-/* Building Ethernet, IPv4 and UDP frames, and the two answers that a host with no kernel owes: ARP and ping.
+/*
+ * Building Ethernet, IPv4 and UDP frames, and the two answers that a host with no kernel owes: ARP and ping.
  */
 #pragma once
 
@@ -93,7 +94,8 @@ size_t frame_build(uint8_t *frame, const struct frame_ends *ends, const uint8_t 
 /* The unfolded sum of a UDP datagram and its pseudo-header. */
 uint64_t frame_udp_sum(const uint8_t *ip, const uint8_t *udp);
 
-/* Writes the answer to an ARP request or a ping for `address`. Returns its length, or 0 for any other frame.
+/*
+ * Writes the answer to an ARP request or a ping for `address`. Returns its length, or 0 for any other frame.
  */
 size_t frame_answer_host(uint8_t answer[FRAME_MAX], const uint8_t *frame, size_t length,
                          const uint8_t *own_mac, uint32_t address);

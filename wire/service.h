@@ -1,4 +1,5 @@
-/* Reading the 72-byte service packet, which carries voice and data. Slots are 0 and 1 everywhere in the code.
+/*
+ * Reading the 72-byte service packet, which carries voice and data. Slots are 0 and 1 everywhere in the code.
  */
 #pragma once
 
@@ -122,6 +123,7 @@ WIRE_INLINE uint32_t packet_emb(const struct packet *p)
 /* The voice LC of a header, terminator or sync packet. False if there is none, or it fails its check. */
 bool packet_read_lc(const struct packet *p, struct lc *lc);
 
-/* Whether the call is to a group: by the data header if this is a valid one, else by the packet's own flag.
+/*
+ * Whether the call is to a group: by the data header if this is a valid one, else by the packet's own flag.
  */
 bool packet_is_group(const struct packet *p);

@@ -28,8 +28,10 @@ static bool holds_ids(const struct lc *lc)
     return opcode < LC_ALIAS_HEADER || opcode > LC_POSITION || !lc_has_standard_meaning(lc);
 }
 
-/* A receiver can mend one wrong byte of a header's LC, so a damaged one is translated too, and stays as
- * damaged. */
+/*
+ * A receiver can mend one wrong byte of a header's LC, so a damaged one is translated too, and stays as
+ * damaged.
+ */
 static bool translate_lc(uint8_t *burst, enum data_type type, const struct translation *to)
 {
     uint8_t block[BLOCK_LENGTH];

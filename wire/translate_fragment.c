@@ -102,7 +102,8 @@ static uint32_t translate_other(unsigned index, const struct translation *to, co
     struct lc before;
     unsigned checksum = lc_decode_unchecked(heard, &before);
     put_be24(before.bytes + LC_DESTINATION, lc_destination(to->call));
-    /* The checksum is worked out anew if its column has a wrong bit, and that is not one of the two above it.
+    /*
+     * The checksum is worked out anew if its column has a wrong bit, and that is not one of the two above it.
      */
     if (__builtin_parity(heard[2] & THIRD_CHECKSUM_COLUMN) && !((heard[2] ^ own[2]) & THIRD_ABOVE_CHECKSUM))
         checksum = lc_checksum(&before);

@@ -17,8 +17,10 @@ enum { UTF8_CHARACTER_MAX = 4 };
 /* Writes one character, or '?' for one that is unsafe as above or does not exist. Returns how many bytes. */
 size_t utf8_write_safely(char out[UTF8_CHARACTER_MAX], uint32_t character);
 
-/* Each reads one character and returns how many bytes it takes, or 0 if `size` bytes hold only a part of it.
- * What is malformed is read as NOT_A_CHARACTER. */
+/*
+ * Each reads one character and returns how many bytes it takes, or 0 if `size` bytes hold only a part of it.
+ * What is malformed is read as NOT_A_CHARACTER.
+ */
 enum { NOT_A_CHARACTER = 0xffff };
 size_t utf8_next(const uint8_t *bytes, size_t size, uint32_t *character);
 size_t utf16be_next(const uint8_t *bytes, size_t size, uint32_t *character);

@@ -235,8 +235,10 @@ WIRE_INLINE const uint8_t *frame_ip_header(const uint8_t *frame, const uint8_t *
     return NULL;
 }
 
-/* Whether the headers are those of nearly all voice: no tag, no option, no fragment, and a plain service
- * packet. */
+/*
+ * Whether the headers are those of nearly all voice: no tag, no option, no fragment, and a plain service
+ * packet.
+ */
 WIRE_INLINE bool has_usual_headers(const struct hub_address *hub, const uint8_t *frame, const uint8_t *end)
 {
     const uint8_t *ip = frame + FRAME_IP;

@@ -22,11 +22,14 @@ bool network_run(int network, struct error *error, const char *format, ...) PRIN
 bool network_join(int one, const char *one_name, int other, const char *other_name, unsigned queues,
                   struct error *error);
 
-/* Starts a program there, which dies with this one. Its output goes to the file `log`. Returns its pid, or
- * -1. */
+/*
+ * Starts a program there, which dies with this one. Its output goes to the file `log`. Returns its pid, or
+ * -1.
+ */
 pid_t process_start(int network, const char *const *arguments, const char *log);
 
-/* Sends a signal, or with 0 none, and waits for at most `patience` before it kills. Returns the wait status.
+/*
+ * Sends a signal, or with 0 none, and waits for at most `patience` before it kills. Returns the wait status.
  */
 int process_stop(pid_t pid, int signal, uint64_t patience);
 

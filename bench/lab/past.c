@@ -75,8 +75,10 @@ static void add_day(struct history_batch *batch, const struct past *past, unsign
     }
 }
 
-/* The history is thinned as it would be at the end, so the fine buckets of old days are gone before the next
- * are made. */
+/*
+ * The history is thinned as it would be at the end, so the fine buckets of old days are gone before the next
+ * are made.
+ */
 bool past_write(const char *path, const struct past *past, struct error *error)
 {
     g_autoptr(GRand) random = g_rand_new_with_seed(1);

@@ -46,8 +46,10 @@ static uint64_t missed_by_interface(void)
     return missed;
 }
 
-/* Frames that were steered and never read found the ring full. Those that still wait in it count too, until
- * a later call finds that they were read. */
+/*
+ * Frames that were steered and never read found the ring full. Those that still wait in it count too, until a
+ * later call finds that they were read.
+ */
 static uint64_t af_xdp_overflows(UNUSED struct transport *transport)
 {
     struct steering steering = {0};
@@ -99,8 +101,10 @@ static bool attach_steering(const struct load_plan *plan, struct setup *setup, s
            FAIL(error, "cannot attach the XDP program to %s: %s", setup->interface, strerror(errno));
 }
 
-/* The queues last as long as the process. Only DPDK's own memory points to what libxdp allocates for them,
- * and LeakSanitizer does not look there. */
+/*
+ * The queues last as long as the process. Only DPDK's own memory points to what libxdp allocates for them,
+ * and LeakSanitizer does not look there.
+ */
 static bool open_queues(const struct setup *setup, struct io **io, struct error *error)
 {
     int queues_map = bpf_object__find_map_fd_by_name(xdp.object, "queues");

@@ -1,4 +1,5 @@
-/* The transport on a driver that carries whole frames. It stands in for the kernel of the repeaters' hosts.
+/*
+ * The transport on a driver that carries whole frames. It stands in for the kernel of the repeaters' hosts.
  */
 #include "base/text.h"
 #include "bench/load/transport.h"

@@ -49,7 +49,8 @@ static bool is_refused(const struct slave *slave, struct error *error)
     return true;
 }
 
-/* With sockets ARP is the kernel's work, and its table has flags of 0 for an address that has not answered.
+/*
+ * With sockets ARP is the kernel's work, and its table has flags of 0 for an address that has not answered.
  */
 static bool kernel_lacks_arp(uint32_t address)
 {
@@ -126,8 +127,10 @@ static bool bring_up(struct generator *generator, struct error *error)
     return FAIL(error, "interrupted, with %u of %u repeaters registered", sim->up, plan->repeaters);
 }
 
-/* A master may miss a repeater's first keep-alive, and send it no calls until the next. Some never answer
- * one, so the wait is limited and is no fault. */
+/*
+ * A master may miss a repeater's first keep-alive, and send it no calls until the next. Some never answer
+ * one, so the wait is limited and is no fault.
+ */
 static void await_keep_alives(struct generator *generator)
 {
     struct sim *sim = generator->sim;

@@ -40,7 +40,8 @@ static double playable(const struct load_plan *plan, double calls)
     return MIN(calls, plan->real_time ? full : full * SPEED_MAX);
 }
 
-/* `low` has passed and `high` has failed, and each is 0 until one has. It returns 0 when the search is over.
+/*
+ * `low` has passed and `high` has failed, and each is 0 until one has. It returns 0 when the search is over.
  */
 static double next_load(const struct load_plan *plan, double low, double high, double step)
 {

@@ -38,8 +38,10 @@ struct transport *transport_on_sockets(const struct load_plan *plan, unsigned po
 /* Starts DPDK, which a process can do only once. */
 struct transport *transport_on_dpdk(const struct load_plan *plan, struct error *error);
 
-/* Asks by ARP for the master or the gateway, and answers ARP for the repeaters. It leaves `overflows` and
- * `close` to the driver. Release it with g_free(). */
+/*
+ * Asks by ARP for the master or the gateway, and answers ARP for the repeaters. It leaves `overflows` and
+ * `close` to the driver. Release it with g_free().
+ */
 struct transport *transport_on_frames(const struct load_plan *plan, struct io *io, struct error *error);
 
 /* The UDP port that a repeater's port 0 has in a frame. */

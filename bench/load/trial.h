@@ -20,7 +20,8 @@ struct load_trial {
     uint64_t blocked;   /* How long in all a link that waits for the master had no room. */
     uint64_t overflows; /* The packets that its own buffers dropped, in either direction. */
 
-    /* On a link that waits, slow reading drops nothing, but holds the master up for this share of the time.
+    /*
+     * On a link that waits, slow reading drops nothing, but holds the master up for this share of the time.
      */
     double holding_share;
 

@@ -27,7 +27,8 @@ static void fill_with_noise(uint8_t block[BLOCK_LENGTH], const struct call_plan 
         block[i] = (uint8_t)noise(plan, stream, i);
 }
 
-/* The top bit of each frame stays clear, since the highest pitches stand for silence, tones and lost frames.
+/*
+ * The top bit of each frame stays clear, since the highest pitches stand for silence, tones and lost frames.
  */
 static void fill_with_speech(uint8_t burst[BURST_LENGTH], const struct call_plan *plan,
                              const struct stream *stream)

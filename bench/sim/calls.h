@@ -20,8 +20,10 @@ struct call_plan {
     uint64_t voice;       /* calls that differ only in this say different things */
 };
 
-/* An array of struct packet. The speech is noise with valid FEC, which depends on the voice, the source and
- * the sequence. */
+/*
+ * An array of struct packet. The speech is noise with valid FEC, which depends on the voice, the source and
+ * the sequence.
+ */
 GArray *call_packets(const struct call_plan *plan);
 
 static inline struct packet *packet_at(const GArray *packets, size_t place)

@@ -54,8 +54,10 @@ static bool opens_call(const struct ipsc_sending *sending, const struct packet *
     return sending->last_type == PACKET_TERMINATOR && packet_type(packet) != PACKET_TERMINATOR;
 }
 
-/* Like a real repeater, it starts each call's RTP numbers anywhere. A packet that is left out leaves a gap in
- * them. */
+/*
+ * Like a real repeater, it starts each call's RTP numbers anywhere. A packet that is left out leaves a gap in
+ * them.
+ */
 void ipsc_peer_send_packet(struct slave *slave, const struct packet *packet)
 {
     struct ipsc_sending *sending = &slave->ipsc->sending[packet_slot(packet)];

@@ -1,5 +1,4 @@
-/* mschub-sim: virtual repeaters that register with any master, make calls, and report what
- * they heard. */
+/* mschub-sim: virtual repeaters that register with any master, make calls, and report what they heard. */
 #include <sys/resource.h>
 
 #include "base/datagram.h"

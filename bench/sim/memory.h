@@ -1,5 +1,7 @@
-/* A whole hub in this process, as a medium: the shipped engine and control, joined in memory, on a virtual
- * clock. */
+/*
+ * A whole hub in this process, as a medium: the shipped engine and control, joined in memory, on a virtual
+ * clock.
+ */
 #pragma once
 
 #include "bench/sim/sim.h"

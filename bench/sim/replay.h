@@ -1,4 +1,5 @@
-/* Packets from a file: a pcap or pcapng, or text with the hex of one UDP payload at the start of each line.
+/*
+ * Packets from a file: a pcap or pcapng, or text with the hex of one UDP payload at the start of each line.
  */
 #pragma once
 

@@ -122,7 +122,8 @@ struct slave {
     GArray *heard; /* struct heard, if the sim records */
 };
 
-/* A call on its way, and what became of it. Sync packets and wake-ups carry no number, and are not counted.
+/*
+ * A call on its way, and what became of it. Sync packets and wake-ups carry no number, and are not counted.
  */
 struct transmission {
     struct slave *from;
@@ -190,8 +191,10 @@ static inline bool slave_is_homebrew(const struct slave *slave)
     return slave->kind == SLAVE_HOMEBREW || slave->kind == SLAVE_HOTSPOT;
 }
 
-/* slave.c has these for every kind. A Homebrew client or a Motorola repeater has one socket, which counts as
- * its networking port. */
+/*
+ * slave.c has these for every kind. A Homebrew client or a Motorola repeater has one socket, which counts as
+ * its networking port.
+ */
 void slave_start(struct slave *slave);
 void slave_stop(struct slave *slave);
 void slave_send(struct slave *slave, enum hub_port port, const uint8_t *payload, size_t length);

@@ -64,7 +64,8 @@ static bool lacks(const struct slave *slave, enum hub_port service)
     return slave->lacking >> service & 1;
 }
 
-/* Some masters test the first bytes, which are "P2P8" from present hardware and "PTPP" in the notes of 2012.
+/*
+ * Some masters test the first bytes, which are "P2P8" from present hardware and "PTPP" in the notes of 2012.
  */
 static void write_magic(const struct slave *slave, uint8_t *packet)
 {

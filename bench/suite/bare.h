@@ -1,5 +1,7 @@
-/* The baselines that run on DPDK's AF_XDP driver with nothing of the hub in their loops. Each is a helper's
- * job. */
+/*
+ * The baselines that run on DPDK's AF_XDP driver with nothing of the hub in their loops. Each is a helper's
+ * job.
+ */
 #pragma once
 
 #include "bench/suite/results.h"
@@ -13,7 +15,8 @@ struct bare_job {
     uint64_t time;
 };
 
-/* values[0] gets how many frames it sent, and values[1] in how many seconds; values[2] is set once it sends.
+/*
+ * values[0] gets how many frames it sent, and values[1] in how many seconds; values[2] is set once it sends.
  */
 bool bare_send(void *job, struct job_result *result);
 

@@ -64,8 +64,10 @@ static void on_networking(struct loop *loop, const uint8_t *frame, const struct 
         answer(loop, frame, view, bytes, net_write_redirect(bytes, request, 1, FIRST_PORT + PORT_SERVICE));
 }
 
-/* The frame is made once, for the address 0. A copy is that frame with an address, and with both checksums
- * finished. The talker is the first of its talkgroup, so its listeners' addresses follow its own. */
+/*
+ * The frame is made once, for the address 0. A copy is that frame with an address, and with both checksums
+ * finished. The talker is the first of its talkgroup, so its listeners' addresses follow its own.
+ */
 static void fan_out(struct loop *loop, const uint8_t *frame, const struct frame_view *view)
 {
     uint8_t model[CALL_FRAME];

@@ -1,5 +1,7 @@
-/* A bar chart in SVG for each measure: those of its figures that have the unit of the first, with their
- * spread. */
+/*
+ * A bar chart in SVG for each measure: those of its figures that have the unit of the first, with their
+ * spread.
+ */
 #include "base/table.h"
 #include "bench/suite/results.h"
 

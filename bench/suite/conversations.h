@@ -21,7 +21,8 @@ struct conversations {
     uint64_t digest; /* While checking, this sums what each copy says and who it is for. */
 };
 
-/* Makes a hub with `listeners` + 1 repeaters in each talkgroup, and their traffic. Returns NULL on an error.
+/*
+ * Makes a hub with `listeners` + 1 repeaters in each talkgroup, and their traffic. Returns NULL on an error.
  */
 struct conversations *conversations_new(unsigned groups, unsigned listeners, bool mapped,
                                         struct error *error);
@@ -30,8 +31,10 @@ void conversations_free(struct conversations *self);
 /* Takes one burst of frames from the driver, and sends all their copies. */
 typedef void relay_step(void *relay, uint64_t now);
 
-/* Plays a lap, on a clock that runs as real calls would. Returns the nanoseconds for a copy, or 0 if the
- * number of copies was wrong. */
+/*
+ * Plays a lap, on a clock that runs as real calls would. Returns the nanoseconds for a copy, or 0 if the
+ * number of copies was wrong.
+ */
 double conversations_time(struct conversations *self, relay_step *step, void *relay);
 
 /* Plays until all is steady, and then fails unless each listener gets each packet of a lap, whole. */

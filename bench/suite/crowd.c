@@ -165,8 +165,10 @@ bool measure_flood(struct run *run)
         stage_open(&stage, run) &&
         stage_start(&stage, UNLIMITED "[site wide]\naddress = 198.18.0.0/24\nslot1 = 7\n" WITNESSES) &&
         stage_join(&stage, SLAVE_PLAIN, FIRST_WITNESS, WITNESS_COUNT);
-    /* The worker has its CPU to itself, and a packet that the flooded veth turns away is sent again: that is
-     * not the hub's loss. */
+    /*
+     * The worker has its CPU to itself, and a packet that the flooded veth turns away is sent again: that is
+     * not the hub's loss.
+     */
     pin_to(run->cpus[0]);
     if (good)
         setsockopt(sockets_descriptor(stage.sockets, PORT_SERVICE), IPPROTO_IP, IP_RECVERR, &(int){1},
@@ -179,8 +181,10 @@ bool measure_flood(struct run *run)
         g_autofree char *name = g_strconcat("copies lost to ", floods[i].name, NULL);
         target(run, name, lost, AT_MOST, 0);
 
-        /* A flood that passes the prefilter shares the AF_XDP ring with the call. The count takes a second to
-         * settle. */
+        /*
+         * A flood that passes the prefilter shares the AF_XDP ring with the call. The count takes a second to
+         * settle.
+         */
         sim_run(stage.sim, 1500 * MS);
         g_autofree char *overflow = g_strconcat(floods[i].name, ": frames that found the ring full", NULL);
         sample(run, overflow, "", stage_statistic(&stage, "prefilter.drops.unreceived") - unreceived);

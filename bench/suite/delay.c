@@ -1,4 +1,5 @@
-/* delay and idle: from just before a packet is sent to the kernel's timestamp on each copy that comes back.
+/*
+ * delay and idle: from just before a packet is sent to the kernel's timestamp on each copy that comes back.
  */
 #include <signal.h>
 

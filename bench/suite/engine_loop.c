@@ -55,7 +55,8 @@ GArray *populated_hub_frames_on(const struct memory_hub *memory, unsigned slot, 
         g_autoptr(GArray) voice =
             call_packets(&(struct call_plan){slot, 1 + first + call, 10001 + first + call, .no_opening = true,
                                              .superframes = bursts / SUPERFRAME_BURSTS + 1});
-        /* The frames come round again, and must not be taken for repeats. So a short loop jumps in its count.
+        /*
+         * The frames come round again, and must not be taken for repeats. So a short loop jumps in its count.
          */
         for (size_t i = 0; bursts <= SEQUENCE_GAP_MAX && i < bursts; i++)
             put_le32(packet_at(voice, i)->bytes + SVC_SEQUENCE, 1 + 2 * SEQUENCE_GAP_MAX * (uint32_t)i);

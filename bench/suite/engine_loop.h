@@ -30,8 +30,10 @@ GArray *populated_hub_frames(const struct memory_hub *memory, unsigned first, un
 GArray *populated_hub_frames_on(const struct memory_hub *memory, unsigned slot, unsigned first,
                                 unsigned count, unsigned members, unsigned bursts);
 
-/* Takes over `frames` and the worker. It fails unless each listener gets each packet once, with good
- * checksums and the same speech. */
+/*
+ * Takes over `frames` and the worker. It fails unless each listener gets each packet once, with good
+ * checksums and the same speech.
+ */
 struct engine_loop *engine_loop_new(struct memory_hub *memory, unsigned worker, GArray *frames,
                                     unsigned listeners, struct error *error);
 void engine_loop_free(struct engine_loop *self, struct memory_hub *memory, unsigned worker);
@@ -39,6 +41,8 @@ void engine_loop_free(struct engine_loop *self, struct memory_hub *memory, unsig
 /* Returns the nanoseconds for a copy, or 0 if any was missing. */
 double engine_loop_run(struct engine_loop *self, uint64_t now, unsigned listeners, uint64_t time);
 
-/* The baseline: it takes buffers, writes a ready-made header, the packet and its checksum, and gives them to
- * the same sink. */
+/*
+ * The baseline: it takes buffers, writes a ready-made header, the packet and its checksum, and gives them to
+ * the same sink.
+ */
 double stamp_loop(unsigned listeners, uint64_t time);

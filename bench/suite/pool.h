@@ -6,8 +6,10 @@
 
 #include "dataplane/io/io.h"
 
-/* The size of a DPDK buffer with its headers and its headroom, and the length of the ring that the hub asks
- * for. */
+/*
+ * The size of a DPDK buffer with its headers and its headroom, and the length of the ring that the hub asks
+ * for.
+ */
 enum { POOL_STRIDE = 2368, POOL_BUFFERS = 2048 };
 
 /* It comes first in a driver's own struct, and fills in take() and give(). */

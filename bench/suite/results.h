@@ -25,8 +25,10 @@ void target(struct run *run, const char *name, double value, enum bound bound, d
 /* Sorts an array of doubles, and gives the value that `share` of them stay within. */
 double share_of(GArray *values, double share);
 
-/* A target for the ratio of two figures. Samples that were taken in turns are compared in pairs, which
- * cancels drift. */
+/*
+ * A target for the ratio of two figures. Samples that were taken in turns are compared in pairs, which
+ * cancels drift.
+ */
 void target_ratio(struct run *run, const char *figure, const char *baseline, enum bound bound, double limit);
 
 void results_print(const json_t *measures);

@@ -20,7 +20,8 @@
 
 enum { MEMBERS = 10, FIRST_MOTOROLA = 4, KEYED_MOTOROLA = 5, FIRST_CLIENT = 6, FIRST_HOTSPOT = 8 };
 
-/* A kill may cost each listener the packet that was coming, and a Motorola repeater also the one on its beat.
+/*
+ * A kill may cost each listener the packet that was coming, and a Motorola repeater also the one on its beat.
  */
 enum { LOST_TO_A_KILL = MEMBERS - 1 + FIRST_CLIENT - FIRST_MOTOROLA };
 

@@ -26,8 +26,10 @@ bool stage_open_with_queues(struct stage *stage, struct run *run, unsigned queue
 void stage_close(struct stage *stage);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(stage_t, stage_close)
 
-/* Starts the hub with its worker on the measured CPU. `config` goes on from within [hub]. Any earlier
- * repeaters are gone. */
+/*
+ * Starts the hub with its worker on the measured CPU. `config` goes on from within [hub]. Any earlier
+ * repeaters are gone.
+ */
 bool stage_start(struct stage *stage, const char *config);
 
 /* The same with no interface and no CPU, unless `config` has them. */

@@ -1,5 +1,7 @@
-/* trunks: calls from repeaters of one hub to repeaters of another, over OpenBridge on the loopback of a
- * namespace. */
+/*
+ * trunks: calls from repeaters of one hub to repeaters of another, over OpenBridge on the loopback of a
+ * namespace.
+ */
 #include <netinet/in.h>
 #include <unistd.h>
 

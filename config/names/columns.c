@@ -139,7 +139,8 @@ static bool choose_by_titles(enum names_kind kind, const struct survey *survey, 
         role++;
     layout->id = column_titled(kind, &layout->header, role);
 
-    /* FreeDMR's lists have a column `tgid` with texts such as REF4016, beside an `id` that is always right.
+    /*
+     * FreeDMR's lists have a column `tgid` with texts such as REF4016, beside an `id` that is always right.
      */
     unsigned plain = column_titled(kind, &layout->header, ROLE_LOOSE_ID);
     if (role == ROLE_ID && survey->columns[plain].ids > survey->columns[layout->id].ids &&
@@ -151,7 +152,8 @@ static bool choose_by_titles(enum names_kind kind, const struct survey *survey, 
     return role != ROLE_ID && rival_of(survey, layout->id) != NO_COLUMN;
 }
 
-/* With no header the ID comes first, unless a column of call types shows the file to be a list of contacts.
+/*
+ * With no header the ID comes first, unless a column of call types shows the file to be a list of contacts.
  */
 static bool choose_by_cells(enum names_kind kind, const struct survey *survey, struct layout *layout)
 {

@@ -151,8 +151,10 @@ struct names *names_from_csv(enum names_kind kind, const char *columns, const ch
     if (!read_rows(&intake, columns, text, size, separator, '"', &is_closed, error))
         return NULL;
 
-    /* DMRIds.dat knows no quoting, and has names that begin with a quote. A spreadsheet's tabbed text does
-     * quote. */
+    /*
+     * DMRIds.dat knows no quoting, and has names that begin with a quote. A spreadsheet's tabbed text does
+     * quote.
+     */
     struct intake plain = {kind};
     bool plain_is_closed;
     if ((separator == '\t' || separator == ' ') && strchr(text, '"') &&

@@ -30,8 +30,10 @@ static size_t word_length(const char *word, const char *end)
     return (size_t)(p - word);
 }
 
-/* Western words have an accent here and there, and none of the signs that Shift JIS begins its characters
- * with. */
+/*
+ * Western words have an accent here and there, and none of the signs that Shift JIS begins its characters
+ * with.
+ */
 static bool looks_western(const char *word, size_t length)
 {
     size_t run = 0;

@@ -109,7 +109,8 @@ static bool take_array(struct walk *walk)
     return walk->has_enough || take_sign(walk, ']') || fail_here(walk);
 }
 
-/* Takes a member of an object. It goes into an object that only wraps the list, and then counts up `depth`.
+/*
+ * Takes a member of an object. It goes into an object that only wraps the list, and then counts up `depth`.
  */
 static bool take_member(struct walk *walk, unsigned *depth)
 {

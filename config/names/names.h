@@ -26,7 +26,8 @@ struct names *names_load(enum names_kind kind, const struct names_source *source
 /* The functions down to names_resolve() take NULL as an empty list. */
 void names_free(struct names *names);
 
-/* Takes a further reference, which names_free() gives back. A list never changes, so any thread may read it.
+/*
+ * Takes a further reference, which names_free() gives back. A list never changes, so any thread may read it.
  */
 struct names *names_hold(const struct names *names);
 

@@ -99,8 +99,10 @@ static struct ranges without(const struct ranges *ranges, const struct ranges *h
     return rest;
 }
 
-/* The owner of a simplex hotspot names slot 2 for everything, so what the site lacks there is sought on the
- * other slot. */
+/*
+ * The owner of a simplex hotspot names slot 2 for everything, so what the site lacks there is sought on the
+ * other slot.
+ */
 static void add_other_slot(struct ranges *wanted, const struct ranges *fixed, const struct ranges *dynamic)
 {
     struct ranges lacking = without(wanted, fixed);

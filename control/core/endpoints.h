@@ -39,7 +39,8 @@ void *endpoint_protocol_state(const struct hub *hub, uint32_t index);
 
 struct description endpoint_describe(const struct hub *hub, uint32_t index);
 
-/* A key for the share that its entries have of a bounded table: its address's share, or else its section's.
+/*
+ * A key for the share that its entries have of a bounded table: its address's share, or else its section's.
  */
 gpointer endpoint_share(const struct hub *hub, uint32_t index);
 

@@ -21,8 +21,10 @@ struct hub_options {
     int drops_map;            /* The prefilter's map of drops, or -1. */
     struct shelf trunk_shelf; /* Where the trunks' sockets outlive control. */
 
-    /* Further modules, or NULL. They start before the first tables are built, so those have all that they
-     * restore. */
+    /*
+     * Further modules, or NULL. They start before the first tables are built, so those have all that they
+     * restore.
+     */
     const struct module *const *restoring;
 };
 

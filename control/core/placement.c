@@ -1,4 +1,5 @@
-/* From an endpoint and a config to the endpoint's entries in the shared tables: its site, headers and lists.
+/*
+ * From an endpoint and a config to the endpoint's entries in the shared tables: its site, headers and lists.
  */
 #include "control/core/internal.h"
 #include "control/core/problems.h"

@@ -14,8 +14,10 @@ enum {
 
 #define PROBLEM_LIFE HOUR
 
-/* Problems can be provoked from outside, so they have small allowances of their own: one for the addresses
- * of sites, and one for all others. */
+/*
+ * Problems can be provoked from outside, so they have small allowances of their own: one for the addresses of
+ * sites, and one for all others.
+ */
 #define LINE_INTERVAL (100 * MS)
 #define LINE_BURST (500 * LINE_INTERVAL)
 #define PROBLEM_INTERVAL (5 * SECOND)

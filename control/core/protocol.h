@@ -54,7 +54,8 @@ struct protocol {
     /* For a protocol that the dataplane speaks: the way to a repeater if it had `site`, which may be NULL. */
     struct way (*find_way)(void *state, uint32_t index, const struct site *site);
 
-    /* Takes the control traffic of the dataplane's ports, which have a bit each. `index` is 0 for a stranger.
+    /*
+     * Takes the control traffic of the dataplane's ports, which have a bit each. `index` is 0 for a stranger.
      */
     unsigned ports;
     void (*receive)(void *state, uint32_t index, const struct datagram *datagram, const uint8_t *payload,

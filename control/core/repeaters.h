@@ -34,8 +34,10 @@ bool repeater_review(struct hub *hub, uint32_t index);
 #define SHUT_OUT_TIME (5 * MINUTE)
 bool repeater_is_shut_out(const struct hub *hub, uint32_t index);
 
-/* Does repeater_review() for a repeater that has just reported its ID. An earlier registration with that ID
- * is removed. */
+/*
+ * Does repeater_review() for a repeater that has just reported its ID. An earlier registration with that ID
+ * is removed.
+ */
 bool repeater_identified(struct hub *hub, uint32_t index);
 
 /* A peer that is not registered has sent a keep-alive. It may be a repeater that shares another's ID. */

@@ -1,4 +1,5 @@
-/* How long the steps of control's loop take. Voice that passes through control waits for the step under way.
+/*
+ * How long the steps of control's loop take. Voice that passes through control waits for the step under way.
  */
 #pragma once
 

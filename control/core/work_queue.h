@@ -1,5 +1,7 @@
-/* Work that may block or take long, such as disk and name look-ups. Each queue has one thread, and keeps its
- * order. */
+/*
+ * Work that may block or take long, such as disk and name look-ups. Each queue has one thread, and keeps its
+ * order.
+ */
 #pragma once
 
 #include <event2/event.h>

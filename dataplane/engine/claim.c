@@ -1,4 +1,5 @@
-/* Step 4: take and give up endpoints' slots. Workers may race for one, so each change is a compare-and-swap.
+/*
+ * Step 4: take and give up endpoints' slots. Workers may race for one, so each change is a compare-and-swap.
  */
 #include "dataplane/engine/state.h"
 #include "wire/compose.h"
@@ -160,8 +161,10 @@ static bool needs_header(const struct engine *engine, const struct delivery *del
     return !(hang & HANG_KEYED_UP) || hang_age(hang, engine->now) > JUST_KEYED_UP;
 }
 
-/* Only a Hytera repeater needs the sender to keep the beat. A client has a buffer, and a Motorola repeater
- * its queue. */
+/*
+ * Only a Hytera repeater needs the sender to keep the beat. A client has a buffer, and a Motorola repeater
+ * its queue.
+ */
 static void note_need_of_pace(struct engine *engine, uint64_t token, uint32_t slot, union link link)
 {
     if (!engine->shm->in[token_source(token)].is_buffered || (link.flags & LINK_KIND_MASK) == LINK_DMRD)
@@ -187,8 +190,10 @@ bool claim_slot(struct engine *engine, const struct delivery *delivery, uint64_t
     if (token_same_call(owner, token)) {
         if (owner & OWNER_SENDING)
             return offer_to_sender(engine, delivery, slot);
-        /* Either the call's rank has changed, or the slot is in two of its lists and hears it through the
-         * other. */
+        /*
+         * Either the call's rank has changed, or the slot is in two of its lists and hears it through the
+         * other.
+         */
         return !((owner ^ token) & OWNER_MAPPED) && SWAP_IF(out->owner, &owner, token);
     }
     union link link = {LOAD_RELAXED(out->link.word)};

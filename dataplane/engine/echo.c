@@ -5,7 +5,8 @@
 #include "dataplane/engine/calls.h"
 #include "wire/content_hash.h"
 
-/* A radio sends its data again if it gets no answer, so the same may go back to its own repeater this often.
+/*
+ * A radio sends its data again if it gets no answer, so the same may go back to its own repeater this often.
  */
 enum { OWN_COPIES_MAX = 2 };
 

@@ -2,7 +2,8 @@
 #include "base/pace.h"
 #include "dataplane/engine/calls.h"
 
-/* Reading an LC takes a microsecond, which a flood must not be able to make the worker spend on each packet.
+/*
+ * Reading an LC takes a microsecond, which a flood must not be able to make the worker spend on each packet.
  */
 #define DROPPED_INTERVAL (SECOND / 50)
 #define DROPPED_BURST SECOND

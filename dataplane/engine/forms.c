@@ -137,8 +137,10 @@ static bool must_make(struct engine *engine, enum made_form form)
     return !is_made;
 }
 
-/* Returns the packet with the call's own LC in place of whatever is embedded, or NULL if it is not to be
- * sent. */
+/*
+ * Returns the packet with the call's own LC in place of whatever is embedded, or NULL if it is not to be
+ * sent.
+ */
 static const struct packet *without_alias(struct engine *engine, const struct delivery *delivery,
                                           const struct packet *packet)
 {

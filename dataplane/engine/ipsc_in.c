@@ -1,5 +1,7 @@
-/* Steps 1 and 2 for a Motorola repeater: check a packet's signature, make a burst of it, and give that to the
- * jitter buffer. */
+/*
+ * Steps 1 and 2 for a Motorola repeater: check a packet's signature, make a burst of it, and give that to the
+ * jitter buffer.
+ */
 #include "dataplane/engine/state.h"
 
 enum drop ipsc_check(const struct engine *engine, uint32_t repeater, const struct frame_view *view,

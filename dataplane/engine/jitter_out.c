@@ -107,8 +107,10 @@ static void mend_framing(const struct slot_in *in, struct packet *packet)
         remake(in, packet, type, packet_sequence(packet));
 }
 
-/* The record of a call gives the order and the timing with which its bursts came, and not those of the
- * playing. */
+/*
+ * The record of a call gives the order and the timing with which its bursts came, and not those of the
+ * playing.
+ */
 static void note_link_quality(struct slot_in *in, struct jitter *jitter, const struct held_burst *burst)
 {
     struct quality *quality = &in->tally.quality;

@@ -60,7 +60,8 @@ HOT_INLINE void look_at_slot(const struct engine *engine, struct searches *searc
     const struct slot_history *history = &engine->shm->history[expected->slot];
     const struct packet *packet = expected->packet;
 
-    /* Only a slot's owning worker may read its state. A call that is about to begin is likely to have no map.
+    /*
+     * Only a slot's owning worker may read its state. A call that is about to begin is likely to have no map.
      */
     expected->opens_call = LOAD_RELAXED(in->owning_worker) != engine->worker_id || !in->call.token;
     if (UNLIKELY(expected->opens_call)) {

@@ -237,8 +237,10 @@ static void play(struct engine *engine, uint32_t slot)
         timers_set(&engine->playout_timers, slot, due);
 }
 
-/* Voice that has piled up would be heard later and later. A whole superframe goes, so that no gap is left to
- * fill. */
+/*
+ * Voice that has piled up would be heard later and later. A whole superframe goes, so that no gap is left to
+ * fill.
+ */
 static void drop_excess_voice(struct engine *engine, uint32_t slot)
 {
     const struct playout *playout = &engine->shm->playout[slot];

@@ -174,8 +174,9 @@ static const uint8_t places[64] CACHE_ALIGNED = {
 DEFINE_STAMPER(stamp_avx2, "avx2", __m256i, _mm256_broadcastsi128_si256, _mm256_shuffle_epi8)
 DEFINE_STAMPER(stamp_avx512, "avx512f,avx512bw", __m512i, _mm512_broadcast_i32x4, _mm512_shuffle_epi8)
 
-/* The header's last 16 bytes need none of the listener's, so that part of the register gets its ID
- * instead. */
+/*
+ * The header's last 16 bytes need none of the listener's, so that part of the register gets its ID instead.
+ */
 enum { ID_IN_FRAME = FRAME_PAYLOAD + DMRD_ID };
 _Static_assert(ID_IN_FRAME >= 48 && ID_IN_FRAME + 4 <= 64 && FRAME_PAYLOAD <= 48,
                "the ID has those 16 bytes to itself");

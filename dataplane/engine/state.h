@@ -182,16 +182,20 @@ HOT_INLINE bool gate_rate_allows(const struct engine *engine, struct slot_in *in
     return !interval || pace_allows(&in->rate_due, engine->now, interval, RATE_BURST);
 }
 
-/* ipsc_in.c: reads a packet of a call from the Motorola repeater `repeater`, if its ID and signature are
- * right. */
+/*
+ * ipsc_in.c: reads a packet of a call from the Motorola repeater `repeater`, if its ID and signature are
+ * right.
+ */
 enum drop ipsc_check(const struct engine *engine, uint32_t repeater, const struct frame_view *view,
                      struct ipsc_call_packet *packet);
 
 /* Takes such a packet for its slot. */
 enum drop ipsc_receive(struct engine *engine, uint32_t slot, const struct ipsc_call_packet *packet);
 
-/* playout.c: makes a packet that DMRD can carry into a burst for Motorola repeaters. `lc` is that of its
- * call. */
+/*
+ * playout.c: makes a packet that DMRD can carry into a burst for Motorola repeaters. `lc` is that of its
+ * call.
+ */
 void playout_convert(const struct engine *engine, uint64_t token, const struct packet *packet,
                      const struct lc *lc, struct playout_burst *burst);
 
@@ -223,8 +227,10 @@ void gate_finish(struct engine *engine, uint32_t slot);
 /* sweep.c: ends the calls whose time is up, and gives up the slots that have fallen silent. */
 void sweep_slots(struct engine *engine);
 
-/* Makes the next sweep look at one of this engine's slots. Call it when the slot's call changes, or its
- * packets begin to wait. */
+/*
+ * Makes the next sweep look at one of this engine's slots. Call it when the slot's call changes, or its
+ * packets begin to wait.
+ */
 HOT_INLINE void sweep_soon(struct engine *engine, uint32_t slot)
 {
     engine->owned.next_looks[engine->owned.places[slot]] = 0;

@@ -29,7 +29,8 @@ void eal_clear_errors(void)
     logged_errors[0] = 0;
 }
 
-/* The first lines name the cause, and the last only say what failed for it, so those are the ones to be cut.
+/*
+ * The first lines name the cause, and the last only say what failed for it, so those are the ones to be cut.
  */
 static ssize_t collect_errors(UNUSED void *cookie, const char *text, size_t size)
 {

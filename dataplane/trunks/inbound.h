@@ -63,6 +63,8 @@ enum judgement loops_review(struct inbound *inbound, const struct parcel *parcel
 /* Whether an emergency of the call's radio was carried or announced at about the call's time. */
 bool loops_emergency_is_known(const struct inbound *inbound);
 
-/* Whether so many of the radio's calls have gone on with nothing proven that they may be circling.
- * Emergencies are counted apart, so that no other calls can spend their laps. */
+/*
+ * Whether so many of the radio's calls have gone on with nothing proven that they may be circling.
+ * Emergencies are counted apart, so that no other calls can spend their laps.
+ */
 bool loops_laps_are_spent(const struct trunk_worker *trunks, uint32_t radio, bool emergency);

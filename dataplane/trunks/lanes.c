@@ -10,7 +10,8 @@ static bool is_idle(uint32_t endpoint)
     return endpoint && endpoint < ENDPOINT_INDEXES;
 }
 
-/* The first that has rested, so that the last ones fall out of use. Else it is the one that was left first.
+/*
+ * The first that has rested, so that the last ones fall out of use. Else it is the one that was left first.
  */
 static struct lane_cell *find_idle(const struct trunk *trunk)
 {

@@ -1,5 +1,7 @@
-/* The packets of one call from a trunk, in order. What they carry decides where each belongs, and their
- * stream IDs and sequences are hints. */
+/*
+ * The packets of one call from a trunk, in order. What they carry decides where each belongs, and their
+ * stream IDs and sequences are hints.
+ */
 #pragma once
 
 #include "wire/compose.h"

@@ -97,8 +97,10 @@ static bool is_known(const struct inbound *inbound, const struct parcel *parcel,
            memory_holds(&inbound->trunk->taken, &search);
 }
 
-/* Whether the call's stream ID has just come or gone another way. It counts against an emergency only if that
- * call was one too. */
+/*
+ * Whether the call's stream ID has just come or gone another way. It counts against an emergency only if that
+ * call was one too.
+ */
 static bool stream_went_another_way(const struct inbound *inbound)
 {
     struct search search = search_for(inbound);

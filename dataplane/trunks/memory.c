@@ -291,8 +291,10 @@ bool memory_holds(const struct memory *memory, const struct search *search)
     if (!talker || talker->carried < search->since)
         return false;
     uint64_t window = elapsed(*memory->book->now, search->since);
-    /* Going back in time: whether a voice call, and a data call, that reaches into the window has yet to
-     * begin. */
+    /*
+     * Going back in time: whether a voice call, and a data call, that reaches into the window has yet to
+     * begin.
+     */
     bool inside[2] = {false, false};
     struct walk walk = walk_back(memory, talker);
     for (const struct note *note; (note = next_note(&walk));) {

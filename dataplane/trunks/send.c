@@ -1,5 +1,7 @@
-/* Calls on their way to a trunk. A trunk's slots are never held, so it is sent every call that it subscribes
- * to. */
+/*
+ * Calls on their way to a trunk. A trunk's slots are never held, so it is sent every call that it subscribes
+ * to.
+ */
 #include "dataplane/trunks/inbound.h"
 #include "wire/content_hash.h"
 #include "wire/data/call.h"
@@ -93,8 +95,10 @@ static uint32_t open_outbound(struct trunk *trunk, const struct slot_message *co
         .emergency = lc.bytes[LC_OPTIONS] & LC_EMERGENCY,
         .last = trunks->now,
     };
-    /* The slot bit is set only where the far end could not tell without it, since a standard trunk has it
-     * clear. */
+    /*
+     * The slot bit is set only where the far end could not tell without it, since a standard trunk has it
+     * clear.
+     */
     outbound->packet.slot =
         !outbound->packet.private && slot_number(copy->slot) != trunk_slot_of(trunk, &outbound->packet);
     PUBLISH(outbound->token, token);

@@ -61,8 +61,10 @@ static bool is_signed_for(const struct trunk *trunk, const uint8_t *bytes)
                            SIGNATURE_LENGTH);
 }
 
-/* A far end that has moved shows it by its signature. That only hastens the look-up of its name, which
- * decides. */
+/*
+ * A far end that has moved shows it by its signature. That only hastens the look-up of its name, which
+ * decides.
+ */
 static void look_for_move(struct trunk_worker *trunks, uint32_t socket, const uint8_t *bytes)
 {
     unsigned tries = 0;
@@ -217,7 +219,8 @@ static bool send_as_segments(struct batch *batch, unsigned first, unsigned end)
     return true;
 }
 
-/* Sends a part of the batch that is all for one socket. A datagram that is refused costs the others nothing.
+/*
+ * Sends a part of the batch that is all for one socket. A datagram that is refused costs the others nothing.
  */
 static void send_run(struct batch *batch, unsigned next, unsigned end)
 {

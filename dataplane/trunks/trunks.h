@@ -6,7 +6,8 @@
 
 #include "dataplane/engine/engine.h"
 
-/* Carries on with the calls of the last dataplane. `shelf` has the trunks' sockets. A failure returns NULL.
+/*
+ * Carries on with the calls of the last dataplane. `shelf` has the trunks' sockets. A failure returns NULL.
  */
 struct trunk_worker *trunk_worker_new(struct engine *engine, int shelf, uint64_t now);
 void trunk_worker_free(struct trunk_worker *trunks);

@@ -68,8 +68,10 @@ static struct gap_time gaps_before(const GArray *gaps, uint64_t date)
     return (struct gap_time){gap->stopped_before, gap->unknown_before + part};
 }
 
-/* Adds a stretch in which the site was in one state. While the hub was stopped, a site that was in service
- * was down. */
+/*
+ * Adds a stretch in which the site was in one state. While the hub was stopped, a site that was in service
+ * was down.
+ */
 static void add_stretch(struct uptime *uptime, const GArray *gaps, uint64_t began, uint64_t ended,
                         enum site_state state)
 {

@@ -220,8 +220,10 @@ static void add_gap(GString *sql, int64_t began, int64_t ended, bool stopped)
                                stopped);
 }
 
-/* A machine with no clock of its own may have run with an old date, and the time since then was not all a
- * gap. */
+/*
+ * A machine with no clock of its own may have run with an old date, and the time since then was not all a
+ * gap.
+ */
 static bool enter_dates(struct sqlite_file *file, const struct history_batch *batch, struct error *error)
 {
     g_autoptr(GString) sql = g_string_new(NULL);

@@ -63,7 +63,8 @@ void history_recall(struct history *history, void (*take)(void *context, const s
 /* Returns the `date` of the last batch, or 0. */
 uint64_t history_last_date(struct history *history);
 
-/* Adds the whole batch, or none of it. A file that is too damaged is set aside first, which `note` then says.
+/*
+ * Adds the whole batch, or none of it. A file that is too damaged is set aside first, which `note` then says.
  */
 bool history_add(struct history *history, const struct history_batch *batch, struct error *note);
 
@@ -73,6 +74,8 @@ struct history_limits {
     uint64_t bytes;
 };
 
-/* Removes some of what is too old, or of the least valuable if the file is too large. It returns true if
- * there may be more. */
+/*
+ * Removes some of what is too old, or of the least valuable if the file is too large. It returns true if
+ * there may be more.
+ */
 bool history_thin(struct history *history, struct history_limits limits);

@@ -6,8 +6,10 @@
 #include "store/history/query.h"
 #include "store/sqlite.h"
 
-/* Sums are kept for buckets of these lengths. In the file a bucket is named by its start, in seconds since
- * 1970. */
+/*
+ * Sums are kept for buckets of these lengths. In the file a bucket is named by its start, in seconds since
+ * 1970.
+ */
 enum step { STEP_MINUTES, STEP_HOUR, STEP_DAY, STEP_MONTH, STEP_COUNT };
 enum sums { SUMS_OF_SITES, SUMS_OF_TALKGROUPS, SUMS_OF_RADIOS, SUMS_COUNT };
 
@@ -35,7 +37,8 @@ struct floors floors_read(const struct sqlite_file *file, enum sums sums);
 /* Rounds a time down to the finest bucket that is kept there. */
 int64_t round_to_kept(const struct floors *floors, int64_t time);
 
-/* The longest step whose bucket is kept, begins at `time` and ends by `end`. Both have been rounded as above.
+/*
+ * The longest step whose bucket is kept, begins at `time` and ends by `end`. Both have been rounded as above.
  */
 enum step longest_step(const struct floors *floors, int64_t time, int64_t end);
 
@@ -62,8 +65,10 @@ struct reading {
 /* Returns NULL unless the site passes the query. */
 const struct stored_site *wanted_site(const struct reading *reading, int64_t id);
 
-/* Offers a row, which is an object with the query's fields, and takes it over. It returns false if no more
- * are wanted. */
+/*
+ * Offers a row, which is an object with the query's fields, and takes it over. It returns false if no more
+ * are wanted.
+ */
 bool offer_row(struct reading *reading, json_t *row);
 
 /* Ends a statement that has been stepped through, and says why if that failed. */

@@ -1,5 +1,7 @@
-/* The questions that the history answers. The hub asks them on a thread, and so do the commands when no hub
- * runs. */
+/*
+ * The questions that the history answers. The hub asks them on a thread, and so do the commands when no hub
+ * runs.
+ */
 #pragma once
 
 #include "api/selection.h"

@@ -1,5 +1,7 @@
-/* Adding samples to the buckets of every step. Those for one bucket are summed first, so that it is written
- * once. */
+/*
+ * Adding samples to the buckets of every step. Those for one bucket are summed first, so that it is written
+ * once.
+ */
 #include <math.h>
 
 #include "store/history/internal.h"

@@ -1,5 +1,7 @@
-/* What lies behind a key: the commands of a dispatcher that has logged in, a trunk's signed packets, and a
- * master's. */
+/*
+ * What lies behind a key: the commands of a dispatcher that has logged in, a trunk's signed packets, and a
+ * master's.
+ */
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 

@@ -1,5 +1,7 @@
-/* libFuzzer targets: one for each parser that the project wrote. $MSCHUB_FUZZ names the target, and
- * $MSCHUB_SEEDS a folder for its first inputs. */
+/*
+ * libFuzzer targets: one for each parser that the project wrote. $MSCHUB_FUZZ names the target, and
+ * $MSCHUB_SEEDS a folder for its first inputs.
+ */
 #include <pcap/pcap.h>
 
 #include "base/log.h"

@@ -1,4 +1,5 @@
-/* Random calls, losses, joins, crashes and reloads, in memory: no slot ever interleaves two calls or sticks.
+/*
+ * Random calls, losses, joins, crashes and reloads, in memory: no slot ever interleaves two calls or sticks.
  */
 #include "shm/decide.h"
 #include "tests/support/rig.h"

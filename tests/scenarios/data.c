@@ -123,8 +123,10 @@ TEST(field_case_33_a_position_reads_the_same_under_hyteras_vendor_code)
     CHECK_EQUAL(occurrences(events(), "\"latitude\":45.0,\"longitude\":-90.0"), 2);
 }
 
-/* The tests below hand the monitor what the engine would, which lets one repeater stand for thousands of
- * calls. */
+/*
+ * The tests below hand the monitor what the engine would, which lets one repeater stand for thousands of
+ * calls.
+ */
 static void report(uint32_t slot, uint32_t serial, const GArray *packets)
 {
     for (guint i = 0; i < packets->len; i++) {

@@ -1,5 +1,7 @@
-/* Homebrew clients are routed by the same rules as Hytera repeaters. Simplex hotspots and options add to
- * those. */
+/*
+ * Homebrew clients are routed by the same rules as Hytera repeaters. Simplex hotspots and options add to
+ * those.
+ */
 #include "bench/sim/radios.h"
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"

@@ -1,5 +1,7 @@
-/* What the hub makes of a Motorola repeater's packets: its registration, and real calls on strong and weak
- * signals. */
+/*
+ * What the hub makes of a Motorola repeater's packets: its registration, and real calls on strong and weak
+ * signals.
+ */
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"
 #include "wire/dmr/speech.h"
@@ -272,8 +274,10 @@ TEST(data_that_a_repeater_took_for_voice_starts_no_call)
     CHECK_EQUAL(rows("calls"), 0);
 }
 
-/* As an XPR 8400 does it: each superframe has another counter, and two of three have alias text for their
- * IDs. */
+/*
+ * As an XPR 8400 does it: each superframe has another counter, and two of three have alias text for their
+ * IDs.
+ */
 static bool put_alias_in_ids(struct captured *row, unsigned place)
 {
     static const char texts[][7] = {"N0CALL", "\0A\0B\0C"};

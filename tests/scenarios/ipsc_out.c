@@ -1,4 +1,5 @@
-/* What a Motorola repeater is sent: an unbroken beat with its own RTP state, whatever the sender's link does.
+/*
+ * What a Motorola repeater is sent: an unbroken beat with its own RTP state, whatever the sender's link does.
  */
 #include "bench/sim/radios.h"
 #include "tests/support/captures.h"
@@ -43,8 +44,10 @@ static const struct sent_packet *sent_at(guint place)
     return &g_array_index(sent, struct sent_packet, place);
 }
 
-/* Checks what was sent since the last time, and returns it with a letter for each packet and a dot for
- * silence. */
+/*
+ * Checks what was sent since the last time, and returns it with a letter for each packet and a dot for
+ * silence.
+ */
 static const char *take_outline(void)
 {
     GArray *got = heard(moto);
@@ -70,8 +73,10 @@ static const char *take_outline(void)
     return outline;
 }
 
-/* One header, 18 voice bursts and a terminator. Burst i is sent `delays[i]` ms late, or lost if that is
- * negative. */
+/*
+ * One header, 18 voice bursts and a terminator. Burst i is sent `delays[i]` ms late, or lost if that is
+ * negative.
+ */
 static const char *outline_with(const int delays[20])
 {
     GArray *call = CALL(hill, 1, 11, 91, .superframes = 3);

@@ -1,5 +1,7 @@
-/* The jitter buffer: what listeners get from clients whose bursts are late, swapped, doubled or wrongly
- * numbered. */
+/*
+ * The jitter buffer: what listeners get from clients whose bursts are late, swapped, doubled or wrongly
+ * numbered.
+ */
 #include "tests/support/captures.h"
 #include "tests/support/rig.h"
 

@@ -243,7 +243,8 @@ TEST(a_slot_that_sends_too_fast_is_limited)
     HEARS(c, talk(a, CALL(a, 2, .destination = 9)));
 }
 
-/* The rules, said again in their simplest form: what `listener` should get of packets that come one by one.
+/*
+ * The rules, said again in their simplest form: what `listener` should get of packets that come one by one.
  */
 static GArray *expected_of(const GArray *sent, unsigned slots, uint32_t only_talkgroup)
 {
@@ -285,7 +286,8 @@ TEST(every_captured_service_packet_reaches_just_the_right_repeaters)
     GArray *more = captured_packets("service-from-masters.tsv", "");
     g_array_append_vals(sent, more->data, more->len);
     CHECK(sent->len > 2000);
-    /* Two loose sync packets have the IDs of a call just before them, and without a pause they would be late.
+    /*
+     * Two loose sync packets have the IDs of a call just before them, and without a pause they would be late.
      */
     int first = 0;
     for (guint i = 1; i + 1 < sent->len; i++) {
@@ -305,8 +307,10 @@ TEST(every_captured_service_packet_reaches_just_the_right_repeaters)
     CHECK_PACKETS(without_made_terminators(heard(nine), sent), expected_of(sent, 2, 9));
     CHECK_PACKETS(without_made_terminators(heard(none), sent), expected_of(sent, 3, 4242));
     CHECK(nine->packets > 500);
-    /* The radios of the captured texts are all at the one repeater, so it is sent those back, and nothing
-     * else. */
+    /*
+     * The radios of the captured texts are all at the one repeater, so it is sent those back, and nothing
+     * else.
+     */
     const GArray *back = heard(from);
     CHECK(back->len > 20);
     for (guint i = 0; i < back->len; i++)

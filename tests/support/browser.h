@@ -1,5 +1,7 @@
-/* Headless Chromium, driven over its debugging pipe. It can reach nothing but 127.0.0.1, and ends with the
- * test. */
+/*
+ * Headless Chromium, driven over its debugging pipe. It can reach nothing but 127.0.0.1, and ends with the
+ * test.
+ */
 #pragma once
 
 #include "tests/support/rig.h"

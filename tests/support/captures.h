@@ -1,5 +1,7 @@
-/* Real packets, from ../shared/captures or $MSCHUB_CAPTURES. A test that asks for them skips if they are not
- * there. */
+/*
+ * Real packets, from ../shared/captures or $MSCHUB_CAPTURES. A test that asks for them skips if they are not
+ * there.
+ */
 #pragma once
 
 #include "tests/support/check.h"

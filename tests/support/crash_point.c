@@ -1,4 +1,5 @@
-/* The memory is made read-only. Each store then faults, is counted, and is let through for one instruction.
+/*
+ * The memory is made read-only. Each store then faults, is counted, and is let through for one instruction.
  */
 #include "tests/support/crash_point.h"
 

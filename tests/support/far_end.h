@@ -1,5 +1,7 @@
-/* The far end of an OpenBridge trunk, which a test plays. Its packets are written from the protocol's
- * description, and not with the product's own code. */
+/*
+ * The far end of an OpenBridge trunk, which a test plays. Its packets are written from the protocol's
+ * description, and not with the product's own code.
+ */
 #pragma once
 
 #include "tests/support/rig.h"

@@ -65,7 +65,8 @@ void pass(uint64_t time);
 /* Returns once the hub has dealt with all that was sent, and the copies are in. */
 void settle(struct slave *through);
 
-/* The packets of a call. The source is ten times the repeater's ID plus one, unless the plan says otherwise.
+/*
+ * The packets of a call. The source is ten times the repeater's ID plus one, unless the plan says otherwise.
  */
 #define CALL(slave, ...) make_call(slave, (struct call_plan){__VA_ARGS__})
 GArray *make_call(struct slave *slave, struct call_plan plan);
@@ -142,7 +143,8 @@ struct outcome {
     const char *out, *err;
 };
 
-/* Runs a shell command in the hub's namespace, with the built programs on the PATH and the config in $CONF.
+/*
+ * Runs a shell command in the hub's namespace, with the built programs on the PATH and the config in $CONF.
  */
 struct outcome shell(const char *format, ...) PRINTF_LIKE(1);
 json_t *parsed(const char *text);

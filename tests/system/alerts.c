@@ -39,7 +39,8 @@ static const char *begin_with_webhook(void)
     return alert;
 }
 
-/* Returns the body of the next request, and answers with this status. With 0 it leaves the request waiting.
+/*
+ * Returns the body of the next request, and answers with this status. With 0 it leaves the request waiting.
  */
 static const json_t *take_request(unsigned status)
 {

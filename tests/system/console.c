@@ -1,4 +1,5 @@
-/* The web console in a real browser. With MSCHUB_SCREENSHOTS set to a folder, it also saves pictures there.
+/*
+ * The web console in a real browser. With MSCHUB_SCREENSHOTS set to a folder, it also saves pictures there.
  */
 #include "bench/lab/past.h"
 #include "config/secrets.h"

@@ -3,8 +3,10 @@
 #include "tests/support/rig.h"
 #include "tests/unit/data_samples.h"
 
-/* Takes a packet from each call in turn, a millisecond apart. Calls 0 and 1 come from one repeater, and so
- * on. */
+/*
+ * Takes a packet from each call in turn, a millisecond apart. Calls 0 and 1 come from one repeater, and so
+ * on.
+ */
 static void write_capture(GArray *const *calls, size_t count)
 {
     GByteArray *file = LATER(g_byte_array_new(), g_byte_array_unref);
@@ -80,8 +82,10 @@ TEST(decode_shows_the_captured_texts_and_position)
     }
 }
 
-/* Writes each row as a datagram. Rows of different programs, or in different directions, come from different
- * peers. */
+/*
+ * Writes each row as a datagram. Rows of different programs, or in different directions, come from different
+ * peers.
+ */
 static void write_rows(const char *name)
 {
     GByteArray *file = LATER(g_byte_array_new(), g_byte_array_unref);

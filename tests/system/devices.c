@@ -1,4 +1,5 @@
-/* The dpdk driver on DPDK's own devices, with and without hugepages. It runs alone, since it reserves some.
+/*
+ * The dpdk driver on DPDK's own devices, with and without hugepages. It runs alone, since it reserves some.
  */
 #include <signal.h>
 

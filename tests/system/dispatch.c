@@ -1,5 +1,7 @@
-/* Every command of the dispatcher protocol, from a TCP client through the real hub to a virtual radio, or
- * back. */
+/*
+ * Every command of the dispatcher protocol, from a TCP client through the real hub to a virtual radio, or
+ * back.
+ */
 #include <signal.h>
 #include <sys/socket.h>
 

@@ -1,5 +1,7 @@
-/* Two hubs on af_xdp with the real keepalived, from the shipped config, and the real Redis. The repeaters'
- * host is the switch. */
+/*
+ * Two hubs on af_xdp with the real keepalived, from the shipped config, and the real Redis. The repeaters'
+ * host is the switch.
+ */
 #include <signal.h>
 #include <unistd.h>
 

@@ -279,8 +279,10 @@ TEST(a_standby_follows_a_redis_stream_with_a_refused_emergency)
     check_the_run(true);
 }
 
-/* These two come from a cluster, in which the second of two repeaters was dropped and its emergency
- * cancelled. */
+/*
+ * These two come from a cluster, in which the second of two repeaters was dropped and its emergency
+ * cancelled.
+ */
 static void check_the_cluster(void)
 {
     CHECK_EQUAL(rows("repeaters"), 1);

@@ -87,7 +87,8 @@ TEST(two_calls_to_4000_repeaters_at_1_gbit_lose_nothing)
 {
     enum { CROWD = 4000, TRIES = 3 };
     join_crowd(CROWD + 1);
-    /* A busy machine may hold the NIC's thread still until copies are too late, which is no fault of the hub.
+    /*
+     * A busy machine may hold the NIC's thread still until copies are too late, which is no fault of the hub.
      */
     uint64_t lost = 1;
     for (unsigned tries = 0; lost && tries < TRIES; tries++)

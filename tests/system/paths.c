@@ -131,8 +131,10 @@ TEST(a_list_of_addresses_that_cannot_be_right_is_refused_with_its_cause)
     }
 }
 
-/* The field's host gets a second MAC address, 198.51.100.3, and drops the hub's frames that come to its
- * first. */
+/*
+ * The field's host gets a second MAC address, 198.51.100.3, and drops the hub's frames that come to its
+ * first.
+ */
 TEST(answers_go_to_the_gateway_of_the_route_and_not_to_the_one_that_packets_come_from)
 {
     prepare("af_xdp", 1);

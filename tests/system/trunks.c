@@ -287,8 +287,10 @@ TEST(through_a_kill_of_control_a_call_out_keeps_its_numbers_and_a_call_in_its_si
     CHECK_TEXT(word("calls", "0.site"), "east");
 }
 
-/* That `got` is `wanted` with so many packets missing at most, and nothing else. Bytes before `from` may
- * differ. */
+/*
+ * That `got` is `wanted` with so many packets missing at most, and nothing else. Bytes before `from` may
+ * differ.
+ */
 static void check_nearly_whole(const GArray *got, const GArray *wanted, size_t from, guint may_lose)
 {
     guint found = 0;

@@ -183,8 +183,10 @@ TEST(confirmed_blocks_are_ordered_by_their_own_numbers_and_wrong_sequences_do_no
     CHECK_TEXT(shown(plain), "[Three blocks of ordinary text]");
 }
 
-/* `order` has a digit for each part that comes. Gives the alias, with a '!' for each time that it became
- * whole. */
+/*
+ * `order` has a digit for each part that comes. Gives the alias, with a '!' for each time that it became
+ * whole.
+ */
 static const char *alias_from(const char *order, uint8_t vendor, unsigned coding, unsigned characters,
                               const uint8_t *bytes, size_t length)
 {

@@ -120,8 +120,10 @@ TEST(a_stopped_hub_counts_against_its_sites_once_and_an_unwatched_time_not_at_al
     add_state(&batch, SITE_DOWN, start + 8 * HOUR);
     add_batch(history, &batch, start + 10 * HOUR);
 
-    /* It was down from hour 8 to 13, and the hub from 10 to 12 and from 20 to 21. Nobody watched from 30
-     * to 80. */
+    /*
+     * It was down from hour 8 to 13, and the hub from 10 to 12 and from 20 to 21. Nobody watched from 30 to
+     * 80.
+     */
     batch.stopped = start, batch.resumed = start + 12 * HOUR;
     add_state(&batch, SITE_UP, start + 13 * HOUR);
     add_batch(history, &batch, start + 20 * HOUR);

@@ -12,8 +12,10 @@ TEST(silence_is_coded_as_on_the_air)
     CHECK_BYTES(coded, sizeof(coded), "b9e881526173002a6b");
 }
 
-/* Bit k of the 72 stands at place 4 (k mod 18) + k div 18. The first word has bits 0 to 23, and the second 24
- * to 46. */
+/*
+ * Bit k of the 72 stands at place 4 (k mod 18) + k div 18. The first word has bits 0 to 23, and the second 24
+ * to 46.
+ */
 static void flip(uint8_t coded[SPEECH_CODED_LENGTH], unsigned k)
 {
     unsigned place = 4 * (k % 18) + k / 18;

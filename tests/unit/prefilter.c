@@ -64,7 +64,8 @@ static struct prefilter *load(void)
     return LATER(prefilter, prefilter_close);
 }
 
-/* The reason for which the kernel dropped it, or -1. With no socket bound, what is for the hub goes on too.
+/*
+ * The reason for which the kernel dropped it, or -1. With no socket bound, what is for the hub goes on too.
  */
 static int run(const struct prefilter *prefilter, const struct frame *frame)
 {

@@ -1,5 +1,7 @@
-/* Two workers race for the same slots while control republishes the tables and reads their calls. `make
- * sanitize` runs it under ThreadSanitizer. */
+/*
+ * Two workers race for the same slots while control republishes the tables and reads their calls. `make
+ * sanitize` runs it under ThreadSanitizer.
+ */
 #include <pthread.h>
 
 #include "control/services/calls/record.h"

@@ -31,8 +31,10 @@ TEST(bond_through_a_failover)
     CHECK_TEXT(text_at(hub_says("status"), "prefilter"), "generic");
 }
 
-/* A router at 198.51.100.3, inside the guest, since the kernel that runs the tests may lack VLANs and
- * WireGuard. */
+/*
+ * A router at 198.51.100.3, inside the guest, since the kernel that runs the tests may lack VLANs and
+ * WireGuard.
+ */
 static void add_router(void)
 {
     in_guest("ip netns add router; ip link set router netns router; ip netns exec router sh -ec '"

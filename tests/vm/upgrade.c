@@ -1,4 +1,5 @@
-/* From the package of release 07fa9d4 to this source's. It runs first, so that the others find the new one.
+/*
+ * From the package of release 07fa9d4 to this source's. It runs first, so that the others find the new one.
  */
 #include "tests/vm/scene.h"
 

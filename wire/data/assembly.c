@@ -102,7 +102,8 @@ static bool join(struct assembly *assembly, const struct piece *const *order)
     return dmr_crc32(call->bytes, length) == get_le32(call->bytes + length);
 }
 
-/* Each piece goes where its number says. Those with no usable number fill the gaps in the order of arrival.
+/*
+ * Each piece goes where its number says. Those with no usable number fill the gaps in the order of arrival.
  */
 static void sort_pieces(const struct assembly *assembly, const struct piece **order)
 {

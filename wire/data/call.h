@@ -1,5 +1,7 @@
-/* DMR data calls: a header, and blocks that add up to a payload with a CRC. Also the CSBKs that the hub
- * knows. */
+/*
+ * DMR data calls: a header, and blocks that add up to a payload with a CRC. Also the CSBKs that the hub
+ * knows.
+ */
 #pragma once
 
 #include "wire/compose.h"
@@ -15,7 +17,8 @@ enum data_format {
 };
 enum data_service { SAP_COMPRESSED_UDP = 0x3, SAP_IP = 0x4, SAP_PROPRIETARY = 0x9, SAP_SHORT = 0xa };
 
-/* How the header of FORMAT_SHORT says that its data is coded. The parts of ISO 8859 follow on from the first.
+/*
+ * How the header of FORMAT_SHORT says that its data is coded. The parts of ISO 8859 follow on from the first.
  */
 enum short_coding {
     SHORT_BINARY = 0x00,
@@ -63,8 +66,10 @@ struct data_call {
     uint8_t bytes[DATA_BYTES_MAX];
 };
 
-/* How many blocks follow a data header. A second, proprietary header counts among the blocks of the first,
- * and announces none itself. */
+/*
+ * How many blocks follow a data header. A second, proprietary header counts among the blocks of the first,
+ * and announces none itself.
+ */
 unsigned data_header_blocks(const uint8_t header[BLOCK_LENGTH]);
 
 /* The CRC-9 of a confirmed block of either rate. */

@@ -1,5 +1,7 @@
-/* Positions: Hytera's location protocol, the NMEA sentence that some radios send instead, and the LC of a
- * voice call. */
+/*
+ * Positions: Hytera's location protocol, the NMEA sentence that some radios send instead, and the LC of a
+ * voice call.
+ */
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -129,8 +131,10 @@ static bool read_report(const uint8_t *fix, struct content *content)
     return read_fix(fields, content);
 }
 
-/* The frame's own check byte is not tested: one known report has it wrong, and the data call's CRC covers it
- * all. */
+/*
+ * The frame's own check byte is not tested: one known report has it wrong, and the data call's CRC covers it
+ * all.
+ */
 bool location_read(const uint8_t *bytes, size_t length, struct content *content)
 {
     static const struct {

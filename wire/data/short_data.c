@@ -1,5 +1,7 @@
-/* Short data: text in the character set that its header names, and what Hytera radios send under the name of
- * BCD. */
+/*
+ * Short data: text in the character set that its header names, and what Hytera radios send under the name of
+ * BCD.
+ */
 #include "wire/data/charset.h"
 
 /* Hytera's other protocols start with their number, and end with 03 and no second byte of a character. */
@@ -29,8 +31,10 @@ static bool has_only_padding_after_text(const uint8_t *p, size_t length)
     return at == length;
 }
 
-/* The header tells nothing here, so the bytes must look like the texts in captures: 00 00 or 00 01, then
- * UTF-16LE. A higher second byte is let through, unless it all looks like a real BCD number. */
+/*
+ * The header tells nothing here, so the bytes must look like the texts in captures: 00 00 or 00 01, then
+ * UTF-16LE. A higher second byte is let through, unless it all looks like a real BCD number.
+ */
 static void read_hytera_text(const struct data_call *call, struct content *content)
 {
     const uint8_t *body = call->bytes + SHORT_PREFIX;

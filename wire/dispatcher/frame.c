@@ -34,8 +34,10 @@ size_t ph_write(uint8_t out[PH_FRAME_MAX], const struct ph_frame *frame)
     return PH_OVERHEAD + length;
 }
 
-/* It looks past a frame that is not whole, since a damaged length would else hold up the good frames behind
- * it. */
+/*
+ * It looks past a frame that is not whole, since a damaged length would else hold up the good frames behind
+ * it.
+ */
 size_t ph_find(const uint8_t *bytes, size_t size, struct ph_frame *frame, size_t *skipped)
 {
     size_t waiting = size;

@@ -1,5 +1,7 @@
-/* The block product turbo code (196,96), which protects the twelve bytes of a header, a CSBK or a block of
- * data. */
+/*
+ * The block product turbo code (196,96), which protects the twelve bytes of a header, a CSBK or a block of
+ * data.
+ */
 #include <string.h>
 
 #include "wire/dmr/bits.h"

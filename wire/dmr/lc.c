@@ -122,8 +122,10 @@ void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRA
     memcpy(fragments, &sum, sizeof(sum));
 }
 
-/* Returns how one fragment changes if the ID at `at` becomes `id`, and brings the sum of the bytes up to
- * date. */
+/*
+ * Returns how one fragment changes if the ID at `at` becomes `id`, and brings the sum of the bytes up to
+ * date.
+ */
 WIRE_INLINE uint32_t change_of_id(const struct lc *lc, size_t at, uint32_t id, unsigned index, unsigned *sum)
 {
     uint32_t change = 0;
@@ -178,7 +180,8 @@ bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc)
 {
     if (read_matrix(fragments, true, lc) != lc_checksum(lc))
         return false;
-    /* Five bits of checksum let one garbled message in 31 through, so the whole code word must be close too.
+    /*
+     * Five bits of checksum let one garbled message in 31 through, so the whole code word must be close too.
      */
     uint32_t clean[LC_FRAGMENTS];
     int errors = 0;

@@ -1,5 +1,7 @@
-/* Link control (LC): the nine bytes that say who calls whom, in a header or terminator and spread over voice
- * bursts. */
+/*
+ * Link control (LC): the nine bytes that say who calls whom, in a header or terminator and spread over voice
+ * bursts.
+ */
 #pragma once
 
 #include "wire/dmr/burst.h"
@@ -44,8 +46,10 @@ WIRE_INLINE bool lc_is_voice(const struct lc *lc)
     return lc_is_group(lc) || (lc->bytes[LC_OPCODE] & LC_OPCODE_MASK) == LC_PRIVATE_VOICE;
 }
 
-/* Whether a talker alias or position can be read as the standard has it. Hytera's have the same layout. Other
- * vendors use those opcodes for other things. */
+/*
+ * Whether a talker alias or position can be read as the standard has it. Hytera's have the same layout. Other
+ * vendors use those opcodes for other things.
+ */
 WIRE_INLINE bool lc_has_standard_meaning(const struct lc *lc)
 {
     return !(lc->bytes[LC_OPCODE] & LC_PROTECTED) &&
@@ -84,8 +88,10 @@ uint32_t lc_fragment_change(const struct lc *lc, uint32_t source, uint32_t desti
 /* Decodes an embedded LC. It corrects one bit in each row, and fails if the checksum is wrong. */
 bool lc_from_fragments(const uint32_t fragments[LC_FRAGMENTS], struct lc *lc);
 
-/* The two steps of lc_to_fragments(). Encoding is linear in the LC and the checksum, so it can encode a
- * change. */
+/*
+ * The two steps of lc_to_fragments(). Encoding is linear in the LC and the checksum, so it can encode a
+ * change.
+ */
 unsigned lc_checksum(const struct lc *lc);
 void lc_encode(const struct lc *lc, unsigned checksum, uint32_t fragments[LC_FRAGMENTS]);
 

@@ -6,8 +6,10 @@
 
 enum { STATES = 8, STEPS = 49, HALF_BITS = 98, MIDDLE_BITS = 68, FAR = 1000 };
 
-/* The state is the last three bits that went in. Tables B.7 and B.8 of TS 102 361-1, as the four bits that
- * are sent. */
+/*
+ * The state is the last three bits that went in. Tables B.7 and B.8 of TS 102 361-1, as the four bits that
+ * are sent.
+ */
 static unsigned symbol_for(unsigned state, unsigned tribit)
 {
     static const uint8_t first_points[STATES] = {0, 4, 1, 5, 3, 7, 2, 6};

@@ -1,5 +1,7 @@
-/* The packets of IP Site Connect that carry a call. They hold what a burst says, with no FEC and no sync
- * word. */
+/*
+ * The packets of IP Site Connect that carry a call. They hold what a burst says, with no FEC and no sync
+ * word.
+ */
 #pragma once
 
 #include "wire/service.h"
@@ -16,8 +18,10 @@ struct ipsc_content {
     uint8_t bits[IPSC_VOICE_LENGTH]; /* Three voice frames, or a block. */
 };
 
-/* Takes the FEC off the burst of a packet, and corrects what it can. `lc` is that of its call, as it is
- * heard. */
+/*
+ * Takes the FEC off the burst of a packet, and corrects what it can. `lc` is that of its call, as it is
+ * heard.
+ */
 void ipsc_content_of(const struct packet *packet, const struct lc *lc, struct ipsc_content *content);
 
 /* Makes a voice burst that says nothing, a header or a terminator. */
@@ -63,7 +67,8 @@ struct ipsc_call_packet {
     uint8_t has_colour;
 };
 
-/* The packet must have IPSC_CALL_LENGTH_MIN bytes at least. Bytes beyond its own length fields are ignored.
+/*
+ * The packet must have IPSC_CALL_LENGTH_MIN bytes at least. Bytes beyond its own length fields are ignored.
  */
 void ipsc_read_call(const uint8_t *bytes, size_t length, struct ipsc_call_packet *packet);
 

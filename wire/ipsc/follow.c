@@ -127,7 +127,8 @@ static void open_call(struct ipsc_follower *follower, const struct ipsc_call_pac
     };
 }
 
-/* Returns false if the burst's place in the superframe cannot be told. The EMB is too often damaged to go by.
+/*
+ * Returns false if the burst's place in the superframe cannot be told. The EMB is too often damaged to go by.
  */
 static bool place_voice(struct ipsc_follower *follower, const struct ipsc_call_packet *packet,
                         struct ipsc_content *content)

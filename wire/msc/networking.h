@@ -1,4 +1,5 @@
-/* Networking (PTPP) packets, for both the master's side and the slave's. Writers return the packet's length.
+/*
+ * Networking (PTPP) packets, for both the master's side and the slave's. Writers return the packet's length.
  */
 #pragma once
 

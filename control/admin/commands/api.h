@@ -82,7 +82,8 @@ void record_act(const struct query *query, bool refused);
 /* problems.c: returns an array of struct problem, which stays as it is while the hub goes on. */
 GArray *copy_problems(const struct hub *hub);
 
-/* protocols.c: the listings that protocols bring with them. It returns NULL if no protocol has this command.
+/*
+ * protocols.c: the listings that protocols bring with them. It returns NULL if no protocol has this command.
  */
 const struct running_module *protocol_with_command(const struct hub *hub, const char *command);
 void command_of_protocol(const struct query *query);

@@ -1,4 +1,5 @@
-/* explain: who would hear a call that began now, and why the others would not. The sender's row comes first.
+/*
+ * explain: who would hear a call that began now, and why the others would not. The sender's row comes first.
  */
 #include "api/values.h"
 #include "control/admin/commands/listing.h"

@@ -15,7 +15,8 @@ struct listing {
     const char *order;         /* The default for `sort` may be NULL. */
     size_t item_size;
 
-    /* Begins the walk. After a reload it is stopped and begun again, so it may keep pointers into the config.
+    /*
+     * Begins the walk. After a reload it is stopped and begun again, so it may keep pointers into the config.
      */
     void (*start)(void *walk, const struct hub *hub, struct answer *answer);
 

@@ -1,4 +1,5 @@
-/* Finding the endpoints that the parameter `repeater` means: by site name, address, address and port, or ID.
+/*
+ * Finding the endpoints that the parameter `repeater` means: by site name, address, address and port, or ID.
  */
 #pragma once
 

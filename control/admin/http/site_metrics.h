@@ -1,5 +1,7 @@
-/* The metrics of sites. They name the first sites, and then every other that is not up, so the limit hides
- * none of those. */
+/*
+ * The metrics of sites. They name the first sites, and then every other that is not up, so the limit hides
+ * none of those.
+ */
 #pragma once
 
 #include "base/json.h"

@@ -56,8 +56,10 @@ static char *text_of_descriptor(const struct configs *configs, int descriptor, s
     return descriptor_read(descriptor, configs->path, CONFIG_TEXT_MAX, &size, error);
 }
 
-/* A Hytera repeater that is shut out sends keep-alives to the voice port, and would start anew if they were
- * dropped. */
+/*
+ * A Hytera repeater that is shut out sends keep-alives to the voice port, and would start anew if they were
+ * dropped.
+ */
 static GArray *addresses_shut_out(struct configs *configs)
 {
     const struct hub *hub = configs->api->hub;
@@ -71,8 +73,10 @@ static GArray *addresses_shut_out(struct configs *configs)
     return blocks;
 }
 
-/* Adds the sites' addresses to `blocks`, and lets those through the prefilter if there is one. It may take
- * long. */
+/*
+ * Adds the sites' addresses to `blocks`, and lets those through the prefilter if there is one. It may take
+ * long.
+ */
 static void filter_by_sites(const struct hub *hub, const struct config *config, GArray *blocks)
 {
     if (hub_drops_map(hub) < 0)

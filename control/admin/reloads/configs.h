@@ -1,4 +1,5 @@
-/* The configs that the supervisor sends: reading each, putting it in force, and telling the prefilter of it.
+/*
+ * The configs that the supervisor sends: reading each, putting it in force, and telling the prefilter of it.
  */
 #pragma once
 

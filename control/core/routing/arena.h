@@ -1,5 +1,7 @@
-/* The memory behind one generation of tables. A block that is given up is used again only when no worker can
- * see it. */
+/*
+ * The memory behind one generation of tables. A block that is given up is used again only when no worker can
+ * see it.
+ */
 #pragma once
 
 #include <glib.h>

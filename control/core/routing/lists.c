@@ -29,8 +29,10 @@ static void retire(struct routing *routing, uint32_t at, size_t size)
         arena_retire(&routing->arena, at, size, LOAD_RELAXED(routing->shm->epoch) + 1);
 }
 
-/* Keys are never taken out, since a reader could miss one behind them. A new table leaves the empty ones
- * behind. */
+/*
+ * Keys are never taken out, since a reader could miss one behind them. A new table leaves the empty ones
+ * behind.
+ */
 static struct route_table *renew_table(struct routing *routing, unsigned slot)
 {
     const struct route_table *old = table_of(routing, slot);

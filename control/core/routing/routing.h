@@ -17,8 +17,10 @@ void routing_free(struct routing *routing);
 /* Sets the rules for what an endpoint sends. `site` may be NULL. In live tables this holds at once. */
 void routing_set_site(struct routing *routing, uint32_t endpoint, const struct site *site);
 
-/* Notes that an endpoint joins or leaves all the lists of a site. A simplex one is in them all with its
- * second slot. */
+/*
+ * Notes that an endpoint joins or leaves all the lists of a site. A simplex one is in them all with its
+ * second slot.
+ */
 void routing_change_site(struct routing *routing, uint32_t endpoint, bool simplex, const struct site *site,
                          bool add);
 
@@ -40,13 +42,16 @@ void routing_build(struct routing *routing, GArray *changes);
 /* Makes the workers use the tables that have been built. */
 void routing_go_live(struct routing *routing);
 
-/* Rewrites some of the live lists that have changed, each with one store. It returns true if more are
- * waiting. */
+/*
+ * Rewrites some of the live lists that have changed, each with one store. It returns true if more are
+ * waiting.
+ */
 bool routing_publish_some(struct routing *routing);
 
 /* Whether the memory has run out since this was last asked. */
 bool routing_take_overflow(struct routing *routing);
 
-/* Waits until no worker reads the half that is not live, and gives its pages back. It may block for a second.
+/*
+ * Waits until no worker reads the half that is not live, and gives its pages back. It may block for a second.
  */
 void routing_wipe_spare_half(struct shm *shm);

@@ -1,8 +1,10 @@
 /* Turning the config into rules that workers read, and a site into the lists that its endpoints belong to. */
 #include "control/core/routing/internal.h"
 
-/* Packets a second. All the repeaters that an address may have must be able to start at once with none
- * dropped. */
+/*
+ * Packets a second. All the repeaters that an address may have must be able to start at once with none
+ * dropped.
+ */
 enum { ADDRESS_RATE_MIN = 1000, RATE_PER_REPEATER = 3 };
 
 static struct range_list write_ranges(struct routing *routing, const struct ranges *ranges)

@@ -1,5 +1,7 @@
-/* The trunks' sockets. They stand on a shelf of the supervisor's, where the dataplane and the next control
- * find them. */
+/*
+ * The trunks' sockets. They stand on a shelf of the supervisor's, where the dataplane and the next control
+ * find them.
+ */
 #include <unistd.h>
 
 #include "base/datagram.h"

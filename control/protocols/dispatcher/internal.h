@@ -60,8 +60,10 @@ static inline bool dispatcher_is_disabled(const struct dispatcher *dispatcher)
     return endpoint_is_disabled(dispatcher->hub, dispatcher->voice);
 }
 
-/* listener.c: opens or closes the port, as the config asks. A port that cannot be opened is tried again
- * later. */
+/*
+ * listener.c: opens or closes the port, as the config asks. A port that cannot be opened is tried again
+ * later.
+ */
 void listener_tend(struct dispatchers *dispatchers);
 
 /* connection.c */

@@ -16,7 +16,8 @@ struct failures {
     uint64_t next_try;
 };
 
-/* Digests are compared, so that the time shows nothing of the key's length either; nor whether the ID exists.
+/*
+ * Digests are compared, so that the time shows nothing of the key's length either; nor whether the ID exists.
  */
 static const struct site *site_for(const struct dispatcher *dispatcher)
 {

@@ -1,5 +1,7 @@
-/* The master's side of Homebrew, which MMDVM repeaters and hotspots speak. Their voice stays in the
- * dataplane. */
+/*
+ * The master's side of Homebrew, which MMDVM repeaters and hotspots speak. Their voice stays in the
+ * dataplane.
+ */
 #pragma once
 
 #include "control/core/module.h"

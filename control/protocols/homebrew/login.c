@@ -169,8 +169,10 @@ void login_take_description(struct master *master, const struct request *request
     client->described = true;
     publish(master, request->index, request);
 
-    /* An earlier client with this ID is not told that it is replaced. If it lives, its next ping shows that
-     * two share the ID. */
+    /*
+     * An earlier client with this ID is not told that it is replaced. If it lives, its next ping shows that
+     * two share the ID.
+     */
     master->closes_quietly = true;
     bool admitted = repeater_identified(master->hub, request->index);
     master->closes_quietly = false;

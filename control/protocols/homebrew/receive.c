@@ -94,6 +94,7 @@ void master_receive(void *state, uint32_t index, const struct datagram *datagram
                kind == HOMEBREW_CLOSE) {
         on_client_packet(master, &request, payload);
     }
-    /* Aliases and positions that come in packets of their own are ignored, since the bursts have them whole.
+    /*
+     * Aliases and positions that come in packets of their own are ignored, since the bursts have them whole.
      */
 }

@@ -1,5 +1,7 @@
-/* The record of a client, in the state file and between the hubs of a cluster. It holds no key and no text of
- * options. */
+/*
+ * The record of a client, in the state file and between the hubs of a cluster. It holds no key and no text of
+ * options.
+ */
 #include "control/core/saved.h"
 #include "control/protocols/homebrew/internal.h"
 

@@ -1,4 +1,5 @@
-/* The module's state is the hub itself. All that it knows of a repeater is in that repeater's registration.
+/*
+ * The module's state is the hub itself. All that it knows of a repeater is in that repeater's registration.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
-/* The master's side of Motorola's IP Site Connect, as the centre of a star. The voice stays in the dataplane.
+/*
+ * The master's side of Motorola's IP Site Connect, as the centre of a star. The voice stays in the dataplane.
  */
 #pragma once
 

@@ -128,7 +128,8 @@ static bool is_known(const struct request *request)
     return request->index && endpoint_registration(request->hub, request->index)->id == request->id;
 }
 
-/* NAT has given a known repeater another port. Its ID, which is in every packet, says which repeater that is.
+/*
+ * NAT has given a known repeater another port. Its ID, which is in every packet, says which repeater that is.
  */
 static bool follow_to_new_port(struct request *request)
 {

@@ -1,4 +1,5 @@
-/* A session is what this protocol knows of one Hytera repeater. It has the index of the repeater's endpoint.
+/*
+ * A session is what this protocol knows of one Hytera repeater. It has the index of the repeater's endpoint.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
-/* topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly.
+/*
+ * topology = mesh: the hub tells the devices of each other, as a native master does, and they talk directly.
  */
 #include "control/core/holds.h"
 #include "control/protocols/msc/internal.h"

@@ -155,8 +155,10 @@ static bool is_silent(const struct session *session, const struct candidate *can
     return has_socket && session->heard[port] <= candidate->first;
 }
 
-/* Whether the session sent its other keep-alives together with the candidate, and none at the candidate's
- * port. */
+/*
+ * Whether the session sent its other keep-alives together with the candidate, and none at the candidate's
+ * port.
+ */
 static bool came_together(const struct session *session, const struct candidate *candidate)
 {
     if (session->heard[candidate->datagram.port] + SAME_BEAT >= candidate->last)

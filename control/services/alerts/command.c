@@ -1,5 +1,7 @@
-/* Running an alert's command. No shell reads it, and the message reaches it only as input and in the
- * environment. */
+/*
+ * Running an alert's command. No shell reads it, and the message reaches it only as input and in the
+ * environment.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>

@@ -1,5 +1,7 @@
-/* The file of what has been told and not yet ended, and of the messages that wait. docs/storage.md describes
- * it. */
+/*
+ * The file of what has been told and not yet ended, and of the messages that wait. docs/storage.md describes
+ * it.
+ */
 #include <errno.h>
 #include <math.h>
 #include <unistd.h>

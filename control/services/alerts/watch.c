@@ -54,8 +54,10 @@ static bool wants(const struct outbox *outbox, enum alert_event event, const cha
     return outbox->alert && outbox->alert->events >> event & 1 && alert_covers(outbox->alert, site, customer);
 }
 
-/* `excess` is how far the reading is past its limit. A site that gives no reading keeps the concern that it
- * has. */
+/*
+ * `excess` is how far the reading is past its limit. A site that gives no reading keeps the concern that it
+ * has.
+ */
 static void look_at_reading(struct alerts *alerts, struct concern model, double excess, double margin)
 {
     bool is_past = excess > 0;
@@ -72,8 +74,10 @@ static void look_at_reading(struct alerts *alerts, struct concern model, double 
     mark(alerts, &model, is_past);
 }
 
-/* A dispatcher comes and goes with its user, so it is watched only by an [alert] that names sites or
- * customers. */
+/*
+ * A dispatcher comes and goes with its user, so it is watched only by an [alert] that names sites or
+ * customers.
+ */
 static void look_at_site(struct alerts *alerts, struct outbox *outbox, const struct site_health *site)
 {
     const struct alert *alert = outbox->alert;
@@ -100,8 +104,10 @@ static void look_at_site(struct alerts *alerts, struct outbox *outbox, const str
     look_at_reading(alerts, model, model.value - alert->high_celsius, CELSIUS_MARGIN);
 }
 
-/* Emergencies and their ends have messages of their own. So those may overtake the others, and each kind
- * stays in order. */
+/*
+ * Emergencies and their ends have messages of their own. So those may overtake the others, and each kind
+ * stays in order.
+ */
 static struct draft *urgent_draft(struct outbox *outbox)
 {
     if (!outbox->urgent)

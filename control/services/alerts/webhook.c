@@ -17,8 +17,10 @@ static int is_called_off(void *context, UNUSED curl_off_t to_receive, UNUSED cur
     return LOAD_RELAXED(*delivery->stopping);
 }
 
-/* A redirect is not followed, since it would take the message and the header to a place that the config does
- * not name. */
+/*
+ * A redirect is not followed, since it would take the message and the header to a place that the config does
+ * not name.
+ */
 static void set_options(CURL *curl, struct delivery *delivery, struct curl_slist *headers)
 {
     curl_easy_setopt(curl, CURLOPT_URL, delivery->webhook);

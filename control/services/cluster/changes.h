@@ -16,6 +16,7 @@ GByteArray *changes_collect(struct changes *changes, const GByteArray *state);
  */
 GByteArray *changes_fold(const GByteArray *history);
 
-/* Returns the changes that lead from the state `own` to the end of `history`, which begins with a snapshot.
+/*
+ * Returns the changes that lead from the state `own` to the end of `history`, which begins with a snapshot.
  */
 GByteArray *changes_towards(const GByteArray *own, const GByteArray *history);

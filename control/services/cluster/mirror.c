@@ -181,7 +181,8 @@ static void begin_reading(struct mirror *mirror)
     begin_job(mirror, read_on_thread, on_read);
 }
 
-/* The state keeps its old date until all is applied, so that a restart in between follows the stream again.
+/*
+ * The state keeps its old date until all is applied, so that a restart in between follows the stream again.
  */
 static uint64_t follow_slice(struct mirror *mirror)
 {

@@ -146,7 +146,8 @@ static struct sender *sender_at(struct decoder *decoder, uint32_t slot)
     return sender;
 }
 
-/* A block can come under a new token, when a reload has rerouted its call or when it trails the call's end.
+/*
+ * A block can come under a new token, when a reload has rerouted its call or when it trails the call's end.
  */
 static bool continues(const struct hub *hub, const struct sender *sender, const struct data_report *report)
 {

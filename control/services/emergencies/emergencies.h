@@ -1,5 +1,7 @@
-/* Radios that have declared an emergency. One stays open until it is acknowledged, and listed until it is
- * cancelled. */
+/*
+ * Radios that have declared an emergency. One stays open until it is acknowledged, and listed until it is
+ * cancelled.
+ */
 #pragma once
 
 #include "control/core/module.h"

@@ -87,7 +87,8 @@ static void count_readings(struct tally *tally, const struct description *descri
     tally->readings.celsius = fmaxf(tally->readings.celsius, description->celsius);
 }
 
-/* A trunk with no keep-alives may be quiet for days, so a restart must not make it one that was never heard.
+/*
+ * A trunk with no keep-alives may be quiet for days, so a restart must not make it one that was never heard.
  */
 static void recall_trunk(const struct hub *hub, uint32_t index, const struct site *site)
 {

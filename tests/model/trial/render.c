@@ -24,8 +24,10 @@ static void fill_with_noise(uint8_t *bytes, size_t length, uint32_t words)
     memcpy(bytes, digest, length);
 }
 
-/* Speech must be validly coded, to come back the same from IP Site Connect. The top bit of each frame stays
- * clear, so that it is not silence. */
+/*
+ * Speech must be validly coded, to come back the same from IP Site Connect. The top bit of each frame stays
+ * clear, so that it is not silence.
+ */
 static void fill_with_speech(uint8_t bytes[BURST_LENGTH], uint32_t words)
 {
     uint64_t frames[SPEECH_FRAMES];

@@ -43,8 +43,10 @@ void sender_note_heard(struct trial *trial, unsigned station, const struct burst
     actor->last_heard[burst->slot] = trial->tick;
 }
 
-/* What the station has heard so far of its last call, under its own numbers. It is sometimes on the other
- * slot. */
+/*
+ * What the station has heard so far of its last call, under its own numbers. It is sometimes on the other
+ * slot.
+ */
 static GArray *make_echo(struct trial *trial, const struct step *step)
 {
     struct actor *actor = &trial->actors[step->station];

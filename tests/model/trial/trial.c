@@ -84,7 +84,8 @@ static bool any_is_sending(const struct trial *trial, unsigned end)
     return false;
 }
 
-/* What control was playing is lost with it, as docs/reliability.md says. So it is killed between such calls.
+/*
+ * What control was playing is lost with it, as docs/reliability.md says. So it is killed between such calls.
  */
 static void kill_control(struct trial *trial)
 {
