@@ -33,10 +33,10 @@ static enum exit_status run(const struct invocation *invocation)
 
 const struct command trunks_command = {
     .name = "trunks",
-    .summary = "List the trunks, and say why any is down.\nOpenBridge has no keep-alive, so there \"up\" "
-               "means that the hub can send. "
-               "A Homebrew trunk is up while it is logged in.\nHEARD shows when a packet last came, and "
-               "`mschub problems` explains each kind of drop.",
+    .summary = "List the trunks, and say why any is down.\n"
+               "OpenBridge has no keep-alive, so such a trunk is up once it has been heard. "
+               "A Homebrew trunk is up while it is logged in.\n"
+               "HEARD shows when a packet last came, and `mschub problems` explains each kind of drop.",
     .arguments = "",
     .options = OPTIONS(COMMON_OPTIONS),
     .run = run,

@@ -54,7 +54,8 @@ static const struct usage usage = {
     "wire, sockets, link, engine, mix, maps, scale, workers, small, xdp, delay, idle, crowd, hotspots, "
     "motorola, "
     "flood.\n"
-    "These run only by name: takeover, socket-workers, calls, config, records, trunks, steps, load, soak.\n"
+    "These run only by name: takeover, socket-workers, calls, config, records, reports, trunks, steps,\n"
+    "load, soak.\n"
     "Most need root, for network namespaces. It exits 1 if a delivery fails, and not for a missed target.",
     "[MEASURES]",
     OPTIONS(

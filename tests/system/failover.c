@@ -176,6 +176,26 @@ TEST(the_standby_takes_over_an_mmdvm_and_a_motorola_repeater_with_no_new_login)
     CHECK_EQUAL(motorola->ipsc->bad_signatures, 0);
 }
 
+TEST(a_blocked_radio_and_a_disabled_site_stay_so_after_a_takeover)
+{
+    begin();
+    const struct instance *first = nodes[0].hub;
+    CHECK_EQUAL(shell("'%s' block -c '%s' 666 && '%s' disable -c '%s' deaf --for 1h", first->program,
+                      first->config_path, first->program, first->config_path)
+                    .status,
+                0);
+    AWAIT(at(&nodes[1], "holds", "") == 2);
+    plug(0, false);
+    instance_stop(nodes[0].hub, SIGKILL);
+    AWAIT(is_active(&nodes[1]));
+    pass(200 * MS); /* for the address to be announced */
+
+    talk(a, CALL(a, 1, 666, 91));
+    CHECK_EQUAL(heard(b)->len, 0);
+    HEARS(b, talk(a, CALL(a, 1, 111, 91)));
+    CHECK_EQUAL(at(&nodes[1], "holds", ""), 2);
+}
+
 TEST(a_planned_handover_loses_at_most_a_packet)
 {
     begin();
