@@ -109,11 +109,13 @@ static void start_browser(void)
                            "about:blank",
                            geteuid() == 0 ? "--no-sandbox" : NULL,
                            NULL};
+    /* The browser is killed, and would leave its own temporary files behind. */
+    g_auto(GStrv) environment = g_environ_setenv(g_get_environ(), "TMPDIR", temporary_folder(), true);
     int in[2];
     int out[2];
     CHECK(pipe2(in, O_CLOEXEC) == 0 && pipe2(out, O_CLOEXEC) == 0);
     CHECK(g_spawn_async_with_pipes_and_fds(
-        NULL, words, NULL,
+        NULL, words, (const char *const *)environment,
         G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_STDOUT_TO_DEV_NULL | G_SPAWN_STDERR_TO_DEV_NULL, lead_own_group,
         NULL, -1, -1, -1, (int[]){in[0], out[1]}, (int[]){3, 4}, 2, &browser.pid, NULL, NULL, NULL, NULL));
     close(in[0]);

@@ -272,6 +272,22 @@ TEST(two_thousand_repeaters_are_paged_sorted_and_searched_and_links_can_be_share
     has_kept_to_the_hub();
 }
 
+/* The browser keeps pages that it has left for its Back button, and has only six connections for them all. */
+TEST(pages_that_have_been_left_give_their_connections_back)
+{
+    begin("[site hilltop]\naddress = @1\nslot1 = 91\n");
+    browser_open(1280, 900, "light");
+    for (unsigned i = 0; i < 9; i++) {
+        visit("sites", "forwarding");
+        browser_go("about:blank");
+    }
+    browser_value("history.back()");
+    PAGE_SHOWS("hilltop");
+    join(1);
+    go("");
+    PAGE_SHOWS("1\nrepeater");
+}
+
 TEST(the_map_asks_for_tiles_only_where_the_config_says)
 {
     uint16_t tiles = free_port();

@@ -9,6 +9,7 @@ import { request } from "./api.js";
 
 const SILENCE_MS = 15000; // The hub sends something at least every 10 s.
 const RETRY_MS = 2000;
+const PAGE_LEFT = "the page was left";
 export const RATES_MS = 120000;
 
 export const feed = {
@@ -98,8 +99,11 @@ export async function startFeed() {
   while (!signal.aborted) {
     const connection = new AbortController();
     signal.onabort = () => connection.abort();
+
+    // A page that is kept for the Back button is frozen, and would hold on to its connection.
+    addEventListener("pagehide", () => connection.abort(PAGE_LEFT), { signal: connection.signal });
     await readPictures(connection).catch(() => {
-      if (!signal.aborted) loseHub();
+      if (!signal.aborted && connection.signal.reason !== PAGE_LEFT) loseHub();
     });
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
   }
