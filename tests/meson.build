@@ -58,6 +58,7 @@ foreach name : [
   'unit/layers',
   'unit/names',
   'unit/load',
+  'unit/overflow',
   'unit/pci',
   'unit/prefilter',
   'unit/shared',

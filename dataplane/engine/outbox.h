@@ -32,5 +32,6 @@ struct outbox {
     uint64_t stalled_since; /* Since when frames have waited and none has left, or 0. */
 
     unsigned first_waiting, waiting_count;
+    unsigned newly_waiting;        /* These have been added in the current round. */
     struct waiting_frame *waiting; /* A ring of WAITING_MAX frames. */
 };

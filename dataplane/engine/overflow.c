@@ -5,6 +5,13 @@
 
 #define RECLAIM_INTERVAL MS
 
+/*
+ * A frame that waits costs twice as much as one that does not, and every new frame has to queue behind it. So
+ * a round sends several frames for each that it has added. Otherwise one pause of the driver would keep a
+ * busy worker on the slow path for good.
+ */
+enum { SENT_FOR_EACH_ADDED = 4, SENT_IN_A_ROUND_MAX = 16 * SLICE };
+
 static struct waiting_frame *waiting_at(const struct outbox *outbox, unsigned place)
 {
     return &outbox->waiting[(outbox->first_waiting + place) % WAITING_MAX];
@@ -38,6 +45,7 @@ void overflow_add(struct engine *engine, struct outbox *outbox, const uint8_t *f
     waiting->since = engine->now;
     waiting->length = (uint16_t)length;
     memcpy(waiting->bytes, frame, length);
+    outbox->newly_waiting++;
     COUNT(engine, TX_WAITED, 1);
 }
 
@@ -84,8 +92,10 @@ bool overflow_work(struct engine *engine, struct outbox *outbox)
     struct io *io = outbox->io;
     unsigned before = outbox->waiting_count;
     if (before) {
+        unsigned most = MIN(SLICE + SENT_FOR_EACH_ADDED * outbox->newly_waiting, SENT_IN_A_ROUND_MAX);
+        outbox->newly_waiting = 0;
         drop_late_frames(engine, outbox);
-        for (unsigned sent = 0; outbox->waiting_count && sent < SLICE && send_burst(engine, outbox);)
+        for (unsigned sent = 0; outbox->waiting_count && sent < most && send_burst(engine, outbox);)
             sent += BURST;
     }
     if (engine->now >= outbox->next_reclaim) {
