@@ -222,3 +222,19 @@ TEST(emergencies_overtake_what_waits_and_each_kind_stays_in_order)
     CHECK_TEXT(shell("jq -j '.events[] | .event, \" \", .state, \"|\"' night").out,
                "emergency began|emergency ended|emergency began|down began|down ended|");
 }
+
+TEST(a_full_outbox_gives_up_old_outages_before_any_emergency)
+{
+    begin("");
+    shell("mkdir night");
+    slave_stop(b);
+    pass(5 * MINUTE);
+    for (unsigned radio = 1; radio <= 100; radio++) {
+        talk(a, CALL(a, 1, radio, 91, .emergency = true));
+        pass(20 * SECOND);
+    }
+    shell("rmdir night");
+    pass(20 * MINUTE);
+    CHECK_TEXT(shell("jq -r '.events[].event' night | uniq -c | xargs").out, "100 emergency\n");
+    CHECK_EQUAL(number("alerts", "0.given_up"), 1);
+}

@@ -52,6 +52,9 @@ TEST(an_outage_is_kept_with_its_reason_and_planned_time_counts_neither_way)
     CHECK_NEAR(number_at(outage, "duration_s"), 604, 5);
     CHECK_NEAR(number_at(availability_of("b"), "up_pct"), 83.2, 0.2);
     CHECK_EQUAL(number_at(availability_of("b"), "outages"), 1);
+    CHECK_EQUAL(number_at(availability_of("b"), "lossy_s"), 0);
+    CHECK_TEXT(text_at(row_of("outages", "{'site':'never'}"), "why"),
+               "nothing has registered from its address");
     CHECK_EQUAL(number_at(availability_of("a"), "up_pct"), 100);
     CHECK_NEAR(number_at(availability_of("a"), "planned_s"), 600, 1);
     CHECK_HOLDS(text_at(row_of("outages", "{'site':'a'}"), "why"), "mast work");

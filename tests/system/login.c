@@ -154,7 +154,8 @@ TEST(init_sets_the_hosts_and_check_warns_of_an_open_console_on_a_public_address)
                     .out,
                 "[\"localhost\"");
     write_file("open.conf", "[hub]\ndriver = socket\nhttp = 0.0.0.0:8080\n", -1);
-    CHECK_HOLDS(shell("mschub check -c open.conf").err, "the console is open with no log-in");
+    CHECK_HOLDS(shell("mschub check -c open.conf").err,
+                "takes in any public address of this machine, and the console is open with no log-in");
     CHECK(!strstr(shell("sed -i s/0.0.0.0/10.1.1.1/ open.conf; mschub check -c open.conf").err, "console"));
     CHECK_HOLDS(
         shell("printf '[user a]\\npassword = hunter22\\n' >>open.conf; mschub check -c open.conf").err,

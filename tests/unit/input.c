@@ -144,6 +144,8 @@ TEST(times_are_read_as_people_write_them_and_an_ambiguous_one_is_refused)
         {"since", "2026-12-20T08:30+01:00", "since 2026-12-20 07:30"},
         {"since", "2026-12-20 08:30 UTC-5", "since 2026-12-20 13:30"},
         {"since", "2026-07-01 Europe/Berlin", "since 2026-06-30 22:00"},
+        {"since", "2026-12-20T08", "since 2026-12-20 08:00"},
+        {"until", "2026-12-20 08:30", "before 2026-12-20 08:30"},
         {"during", "last-month", "from 2026-11-01 00:00 to 2026-12-01 00:00"},
         {"during", "last night", "from 2026-12-20 18:00 to 2026-12-21 08:00"},
         {"since", "03/04/2026", "is ambiguous, since the day or the month may come first"},
