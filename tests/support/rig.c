@@ -154,7 +154,11 @@ void pass(uint64_t time)
     sim_run(rig.sim, time);
 }
 
-/* The answer to a keep-alive goes through the dataplane and control behind all that was sent before it. */
+/*
+ * The answer to a keep-alive goes through the dataplane and control behind all that was sent before it. It
+ * can leave in the middle of control's step, before a key-up is in the tables. A command is answered only
+ * after that step.
+ */
 void settle(struct slave *through)
 {
     if (rig.memory) {
@@ -169,6 +173,8 @@ void settle(struct slave *through)
          through->answers[port] == before && rig.sim->now < until;)
         sim_step(rig.sim, until);
     CHECK_THAT(through->answers[port] != before, "the hub does not answer keep-alives");
+    if (rig.hub)
+        json_decref(client_fetch(rig.hub->run_dir, "holds", NULL, &(struct error){""}));
     pass(0);
 }
 
