@@ -6,7 +6,12 @@
 #include "wire/compose.h"
 
 #define CLOSEST_BURSTS (50 * MS)
-#define LONGEST_WAIT_FOR_A_GAP (120 * MS) /* It applies to a call that is not paced. */
+
+/*
+ * It applies to a call that is not paced. It is well below the delay in playout.c, or the burst behind a gap
+ * would miss its own beat at a Motorola repeater.
+ */
+#define LONGEST_WAIT_FOR_A_GAP (90 * MS)
 
 enum { LOST_BEATS_MAX = 3 };
 

@@ -29,13 +29,18 @@ static void keep(struct slave *slave, const uint8_t *payload, size_t length, UNU
     g_array_append_val(sent, packet);
 }
 
-static void begin(const char *hub_keys)
+static void begin_with(const char *config)
 {
-    start_on("memory", text_of("%s" SITES, hub_keys));
+    start_on("memory", config);
     hill = join(1);
     moto = join_motorola(3, 3, NULL);
     sent = LATER(g_array_new(false, false, sizeof(struct sent_packet)), g_array_unref);
     rig.sim->on_datagram = keep;
+}
+
+static void begin(const char *hub_keys)
+{
+    begin_with(text_of("%s" SITES, hub_keys));
 }
 
 static const struct sent_packet *sent_at(guint place)
@@ -77,21 +82,27 @@ static const char *take_outline(void)
  * One header, 18 voice bursts and a terminator. Burst i is sent `delays[i]` ms late, or lost if that is
  * negative.
  */
-static const char *outline_with(const int delays[20])
+static const char *outline_from(struct slave *sender, const int delays[20])
 {
-    GArray *call = CALL(hill, 1, 11, 91, .superframes = 3);
+    GArray *call = CALL(sender, 1, 11, 91, .superframes = 3);
     for (guint i = call->len; i-- > 0;) {
-        if (i < 5 || packet_type(packet_at(call, i)) == PACKET_SYNC)
+        if (packet_type(packet_at(call, i)) == PACKET_SYNC)
             g_array_remove_index(call, i);
     }
+    g_array_remove_range(call, 0, call->len - 20);
     for (int time = 0; time < 6000; time += 10) {
         for (guint i = 0; i < call->len; i++) {
             if (delays[i] >= 0 && (int)i * 60 + delays[i] == time)
-                slave_send_packet(hill, packet_at(call, i));
+                slave_send_packet(sender, packet_at(call, i));
         }
         pass(10 * MS);
     }
     return take_outline();
+}
+
+static const char *outline_with(const int delays[20])
+{
+    return outline_from(hill, delays);
 }
 
 TEST(jitter_and_swaps_within_120_ms_do_not_show)
@@ -111,6 +122,16 @@ TEST(a_lost_or_late_burst_is_replaced_by_silence)
     CHECK_TEXT(outline_with((int[20]){[4] = 220, 160, 100, 40}), "HABC..FABCDEFABCDEFT");
     CHECK_EQUAL(number("stats", "dataplane.silences"), 6);
     CHECK_TEXT(outline_with((int[20]){[4] = 150}), "HABC.EFABCDEFABCDEFT");
+}
+
+/* With no Hytera repeater listening the call is not paced, and the bursts behind a gap wait for it. */
+TEST(a_burst_that_a_motorola_repeater_or_a_hotspot_loses_costs_no_other)
+{
+    begin_with(SITES "[site spot]\nprotocol = homebrew\nkey = passw0rd\nslot1 = 91\n");
+    ask("disable", "{'site':'hill'}");
+    struct slave *senders[] = {join_motorola(4, 4, NULL), log_in(SLAVE_HOMEBREW, 11, 3100011, NULL)};
+    for (size_t i = 0; i < COUNT_OF(senders); i++)
+        CHECK_TEXT(outline_from(senders[i], (int[20]){[7] = -1, 20}), "HABCDEF.BCDEFABCDEFT");
 }
 
 TEST(a_delay_that_grows_for_good_costs_no_speech)
