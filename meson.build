@@ -74,7 +74,9 @@ if cunit.found()
                  and run[0] not in ['unit/layers', 'unit/prefilter', 'scenarios/crashes', 'scenarios/trunk_crashes',
                                     'scenarios/alerts', 'unit/history', 'unit/input', 'unit/names'])
     suites = [run[0].split('/')[1]] + (in_memory ? ['in_memory'] : [])
-    test(' '.join(run), tester, args: run, depends: [programs, slow_nic], protocol: 'tap', timeout: 600,
+    # The tester takes any part of a file's name, so without its ending `ipsc` would run `ipsc_in` too.
+    arguments = [run[0] + '.c'] + (run.length() > 1 ? [run[1]] : [])
+    test(' '.join(run), tester, args: arguments, depends: [programs, slow_nic], protocol: 'tap', timeout: 600,
          is_parallel: run[0] != 'system/devices', suite: suites,
          env: {'MSCHUB_SOURCE': meson.project_source_root()})
   endforeach

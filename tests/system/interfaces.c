@@ -40,7 +40,9 @@ TEST(an_interface_that_is_made_anew_is_named_while_it_is_gone_and_then_taken_up)
         CHECK_DONE(network_run(rig.lab.hub, &error, "ip link delete h0"));
         await_replacement(dataplane);
         AWAIT(instance_pid(rig.hub, "dataplane") && number("status", "healthy") < 1);
-        CHECK_HOLDS(word("status", "troubles.0"), "interface h0 is gone");
+
+        /* An interface goes down before it goes, and the hub may have seen only that much. */
+        AWAIT(strstr(word("status", "troubles.0"), "interface h0 is gone"));
 
         dataplane = instance_pid(rig.hub, "dataplane");
         CHECK_DONE(network_join(rig.lab.hub, "h0", rig.lab.field, "f0", queues, &error) &&
